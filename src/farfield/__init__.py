@@ -1,0 +1,1 @@
+"""Radionuclides leaving a waste repository through groundwater."""

@@ -1,0 +1,6 @@
+"""Physical constants, in SI units."""
+
+YEAR = 365.25 * 86400.0
+GRAVITY = 9.80665
+AVOGADRO = 6.02214076e23
+ELECTRON_VOLT = 1.602176634e-19

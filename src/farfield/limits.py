@@ -1,0 +1,19 @@
+"""The largest input that is accepted. Each limit is checked before the memory is asked for."""
+
+from farfield.errors import InputError
+
+CELLS = 10_000_000
+NUCLIDES = 500
+OUTPUTS = 10_000
+STEPS = 10_000_000
+CASE_BYTES = 10 * 2**20
+TABLE_BYTES = 50 * 2**20
+DATA_BYTES = 2 * 2**30  # meshes, grids and outlines
+FORMULA_LENGTH = 10_000
+FORMULA_DEPTH = 200
+
+
+def check_cells(count: float) -> None:
+    """Refuse a mesh of more than `CELLS` triangles."""
+    if not count <= CELLS:
+        raise InputError(f"the mesh would have {count:.3g} cells and the limit is {CELLS:,}; make it coarser")

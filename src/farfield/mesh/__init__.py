@@ -1,0 +1,1 @@
+"""Triangular meshes: their geometry, the meshers and the file readers."""

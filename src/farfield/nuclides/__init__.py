@@ -1,0 +1,1 @@
+"""Decay chains and nuclide data."""

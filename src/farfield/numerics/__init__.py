@@ -1,0 +1,1 @@
+"""Fluxes, bounds and linear solvers: functions on arrays that know no physics."""

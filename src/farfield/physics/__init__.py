@@ -1,0 +1,1 @@
+"""Flow, transport, waste and dose, in SI units and moles."""

@@ -1,0 +1,1 @@
+"""The time loop: coupling, step control and the budget."""
