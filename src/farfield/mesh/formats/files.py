@@ -1,0 +1,71 @@
+"""Choose the reader for a mesh file."""
+
+import codecs
+from pathlib import Path
+
+from farfield import limits
+from farfield.errors import InputError
+from farfield.mesh.formats.assembly import assemble
+from farfield.mesh.formats.content import Content
+from farfield.mesh.formats.msh import read_msh
+from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
+from farfield.mesh.formats.vtu import read_vtu
+from farfield.mesh.mesh import Mesh
+from farfield.reading import decode, naming, read_bytes, wide_encoding
+
+_OTHER_FILES = {
+    ".asc": "an ESRI grid holds values, not a mesh; give it as `raster`",
+    ".geojson": "GeoJSON holds an outline, not a mesh; give it as `outline`",
+    ".json": "GeoJSON holds an outline, not a mesh; give it as `outline`",
+    ".geo": "a Gmsh script is not yet a mesh; run `gmsh -2` on it and give the .msh file",
+    ".poly": "Triangle's input is not yet a mesh; run `triangle -p` on it and give the .ele file",
+    ".pvd": "this is a list of files; give one of the .vtu files that it names",
+    ".pvtu": "this is a list of pieces; save them as one .vtu file in ParaView",
+}
+
+
+def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
+    """The checked mesh of a file whose unit of length is `scale` metres."""
+    content = read_content(path)
+    with naming(path):
+        mesh = assemble(content, scale)
+    return with_marked_lines(mesh) if _is_triangle(path) and not content.lines else mesh
+
+
+def mesh_files(path: Path) -> list[Path]:
+    """Every file that `read_mesh` reads for `path`."""
+    return triangle_files(path) if _is_triangle(path) else [path]
+
+
+def read_content(path: Path) -> Content:
+    """What a file holds. Its first bytes tell the format, since `.msh` is the suffix of several."""
+    if _is_triangle(path):
+        return read_triangle(path)
+    data = read_bytes(path, limits.DATA_BYTES)
+    with naming(path):
+        data = decode(data).encode() if wide_encoding(data) else data.removeprefix(codecs.BOM_UTF8)
+        head = data[:4096].lstrip()
+        if path.suffix.lower() in _OTHER_FILES:
+            raise InputError(_OTHER_FILES[path.suffix.lower()])
+        if head.startswith(b"$") or b"$MeshFormat" in head:
+            return read_msh(data)
+        if head.startswith(b"<") and b"<VTKFile" in head:
+            return read_vtu(data)
+        raise InputError(_unknown(head))
+
+
+def _is_triangle(path: Path) -> bool:
+    return path.suffix.lower() in (".node", ".ele")
+
+
+def _unknown(head: bytes) -> str:
+    if not head:
+        return "the file is empty; write the mesh again"
+    if head.startswith(b"version https://git-lfs"):
+        return "this is a Git LFS pointer, not the mesh; run `git lfs pull`"
+    if head.startswith(b"#FEM_MSH"):
+        return "this is an OpenGeoSys 5 mesh; convert it to .vtu with OGS2VTK"
+    return (
+        "this is not a Gmsh .msh, VTK .vtu or Triangle .node/.ele mesh; "
+        "convert it to one, for example with `meshio convert`"
+    )

@@ -1,0 +1,132 @@
+"""The .node and .ele files of Triangle, with the boundary markers of its .edge, .poly or .node file."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from farfield import limits
+from farfield.arrays import Floats, Ints
+from farfield.errors import InputError
+from farfield.mesh.formats.content import Content, damaged, is_whole, members, node_positions, solid, whole
+from farfield.mesh.mesh import Mesh
+from farfield.reading import decode, naming, read_bytes, split_numbers
+
+_MARKER = "marker"
+_CORNER = np.radians(20)  # how much more the boundary must turn at one end of a face than at the other
+
+
+def triangle_files(path: Path) -> list[Path]:
+    """The .node and .ele files, then the .edge or else the .poly file if there is one."""
+    cased = str.upper if path.suffix.isupper() else str.lower
+    node, ele, edge, poly = (path.with_suffix(cased(end)) for end in (".node", ".ele", ".edge", ".poly"))
+    return [node, ele, *[extra for extra in (edge, poly) if extra.is_file()][:1]]
+
+
+def read_triangle(path: Path) -> Content:
+    node_path, ele_path, *extra = triangle_files(path)
+    node_data, ele_data = read_bytes(node_path, limits.DATA_BYTES), read_bytes(ele_path, limits.DATA_BYTES)
+    with naming(node_path):
+        numbers, nodes, point_arrays = _nodes(_uncommented(node_data))
+    with naming(ele_path):
+        corners, attributes, curved = _elements(_uncommented(ele_data))
+        polygons = node_positions(numbers, corners)[:, [0, 1, 2, 2]]
+    tagged = attributes.shape[1] > 0 and is_whole(attributes[:, 0])
+    return Content(
+        nodes,
+        polygons,
+        lines=_marked_segments(extra[0], numbers) if extra else {},
+        tags=attributes[:, 0].astype(np.int64) if tagged else None,
+        cell_arrays=_attributes(attributes),
+        point_arrays=point_arrays,
+        curved=curved,
+    )
+
+
+def _uncommented(data: bytes) -> str:
+    return re.sub(r"#.*", "", decode(data))
+
+
+def _header(text: str, defaults: list[int]) -> tuple[list[int], str]:
+    line, _, rest = text.lstrip().partition("\n")
+    given = whole(split_numbers(line), "a count in the first line").tolist()
+    if not 0 < len(given) <= len(defaults) or min(given) < 0 or max(given[1:], default=0) > 1000:
+        raise damaged(f"its first line should be up to {len(defaults)} counts")
+    return given + defaults[len(given) :], rest
+
+
+def _rows(values: Floats, count: int, width: int) -> Floats:
+    if len(values) != count * width:
+        raise damaged(f"it announces {count} rows of {width} numbers and has {len(values)} numbers")
+    return values.reshape(count, width)
+
+
+def _attributes(columns: Floats) -> dict[str, Floats]:
+    return {f"attribute_{i + 1}": column for i, column in enumerate(columns.T)}
+
+
+def _nodes(text: str) -> tuple[Ints, Floats, dict[str, Floats]]:
+    (count, dimension, attributes, markers), text = _header(text, [0, 2, 0, 0])
+    if dimension == 3:
+        raise solid("the three coordinates of TetGen")
+    rows = _rows(split_numbers(text), count, 3 + attributes + markers)
+    arrays = _attributes(rows[:, 3 : 3 + attributes])
+    if markers:
+        arrays[_MARKER] = whole(rows[:, -1], "a boundary marker").astype(np.float64)
+    return whole(rows[:, 0], "a node's number"), np.pad(rows[:, 1:3], ((0, 0), (0, 1))), arrays
+
+
+def _elements(text: str) -> tuple[Ints, Floats, bool]:
+    (count, nodes, attributes), text = _header(text, [0, 3, 0])
+    limits.check_cells(count)
+    if nodes not in (3, 6):
+        raise InputError(f"its elements have {nodes} nodes; give triangles, with 3 or 6")
+    rows = _rows(split_numbers(text), count, 1 + nodes + attributes)
+    return whole(rows[:, 1:4], "a node's number"), rows[:, 1 + nodes :], nodes == 6
+
+
+def _marked_segments(path: Path, numbers: Ints) -> dict[str, Ints]:
+    data = read_bytes(path, limits.DATA_BYTES)
+    with naming(path):
+        text = _uncommented(data)
+        if path.suffix.lower() == ".poly":
+            (own_nodes, *_), text = _header(text, [0, 2, 0, 0])
+            if own_nodes:  # Triangle's input, with a numbering of its own
+                return {}
+        (count, markers), text = _header(text, [0, 0])
+        if not markers:
+            return {}
+        rows = whole(_rows(split_numbers(text)[: 4 * count], count, 4), "a node or a marker")
+        segments = node_positions(numbers, rows[:, 1:3])
+    return {str(marker): segments[found] for marker, found in members(rows[:, 3]).items() if marker}
+
+
+def with_marked_lines(mesh: Mesh) -> Mesh:
+    """Name the outer faces after the markers of their nodes.
+
+    A corner carries the marker of only one of its two sides, so a face whose ends differ takes the marker of
+    the end that is not the corner.
+    """
+    if not np.any(mesh.point_arrays.get(_MARKER, 0)):
+        return mesh
+    ends = mesh.faces[mesh.outer_faces]
+    markers = mesh.point_arrays[_MARKER][ends].astype(np.int64)
+    turns = _turns(mesh)[ends]
+    marker = np.where(turns[:, 0] > turns[:, 1], markers[:, 1], markers[:, 0])
+    unclear = (markers[:, 0] != markers[:, 1]) & (np.abs(turns[:, 0] - turns[:, 1]) < _CORNER)
+    marker[unclear] = 0
+    note = "lines were inferred from the nodes' boundary markers"
+    if unclear.any():
+        note += f", and {unclear.sum()} outer faces between two markers belong to none"
+    return replace(
+        mesh,
+        lines={str(value): ends[rows] for value, rows in members(marker).items() if value},
+        notes=(*mesh.notes, note + "; the .edge file of `triangle -e` gives them exactly"),
+    )
+
+
+def _turns(mesh: Mesh) -> Floats:
+    """The angle by which the boundary turns at each outer vertex."""
+    inside = np.bincount(mesh.cells.ravel(), mesh.angles.ravel(), len(mesh.points))
+    return np.asarray(np.abs(inside - np.pi), dtype=np.float64)
