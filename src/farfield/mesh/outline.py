@@ -23,6 +23,7 @@ from farfield.reading import decode, naming, read_bytes
 _DEFAULT_CELLS = 5000
 _EQUILATERAL = 3**0.5 / 4  # the area of a triangle with sides of one
 _GROWTH = 0.25  # of the cell size, per unit of distance
+_PER_SHORT_SIDE = 40  # cells that the grading adds for each side much shorter than a cell, roughly
 _FINEST = 1e-6  # of the outline's extent: Gmsh perturbs its points by a little less
 _OPTIONS = {
     "General.Terminal": 0,
@@ -96,9 +97,9 @@ def _sizing(
 def _estimate(polygons: list[Polygon], total_area: float, sizing: _Sizing) -> float:
     """Cells of the coarse size, those along the rings, and the integral of the grading around each spot."""
     lengths = np.concatenate([_side_lengths(ring) for rings in polygons for ring in rings])
-    on_rings = np.maximum(lengths / sizing.coarse, 1).sum()
+    on_rings = np.where(lengths < sizing.coarse / 2, _PER_SHORT_SIDE, 3 * lengths / sizing.coarse).sum()
     per_spot = 2 * np.pi / (_EQUILATERAL * _GROWTH**2) * np.log(sizing.coarse / sizing.fine)
-    return float(total_area / _EQUILATERAL / sizing.coarse**2 + 3 * on_rings + per_spot * len(sizing.spots))
+    return float(total_area / _EQUILATERAL / sizing.coarse**2 + on_rings + per_spot * len(sizing.spots))
 
 
 def _side_lengths(ring: Floats) -> Floats:
