@@ -65,11 +65,17 @@ def _separator(lines: list[str]) -> str:
     counts = {mark: sum(map(_sets_apart, rows)) for mark, rows in split.items()}
     for mark in _SEPARATORS[:-1]:
         if counts[mark] and 2 * counts[mark] >= max(counts.values()):
-            return mark
+            return " " if mark == "," and _commas_are_decimal(sample) else mark
     for mark in _SEPARATORS[:-1]:  # no bare numbers, as in `I-129,5 mol`
         if 2 * sum(len(cells) > 1 for cells in split[mark]) > len(sample):
             return mark
     return " " if counts[" "] else ";"
+
+
+def _commas_are_decimal(lines: list[str]) -> bool:
+    """Every line that starts with a digit is several numbers between spaces, as in `10 200,5`."""
+    rows = [line.split() for line in lines if line.lstrip(" \t+-")[:1].isdigit()]
+    return bool(rows) and all(len(row) > 1 and all(readings(w) and w[0] != "," for w in row) for row in rows)
 
 
 def _sets_apart(cells: list[str]) -> bool:

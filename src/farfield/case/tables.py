@@ -86,6 +86,7 @@ class Table:
         return index
 
     def _number(self, cell: str, index: int) -> float:
+        """Other cells settle `1,234`. Between semicolons `1.234` needs that too, from its own column."""
         if not cell:
             raise InputError("the cell is empty; give it a value, or remove the row")
         found = readings(cell)
@@ -97,9 +98,7 @@ class Table:
         if other in everywhere:
             if mark not in everywhere and mark + other in everywhere:
                 return found[other]
-        elif mark == "." and self.separator != ";":
-            return found[mark]
-        elif mark in (own if mark == "." else everywhere):  # semicolons suggest that a point groups thousands
+        elif mark in own or (self.separator != ";" if mark == "." else mark in everywhere):
             return found[mark]
         raise ambiguous(cell, found)
 
