@@ -1,4 +1,4 @@
-"""The two ways in which farfield says no."""
+"""What farfield raises."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run could not go on. What it had computed is kept; the command exits with status 1."""
+
+
+class CaseWarning(UserWarning):
+    """Something in a case is legal but doubtful."""

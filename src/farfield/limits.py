@@ -10,7 +10,7 @@ CASE_BYTES = 10 * 2**20
 TABLE_BYTES = 50 * 2**20
 DATA_BYTES = 2 * 2**30  # meshes, grids and outlines
 FORMULA_LENGTH = 10_000
-FORMULA_DEPTH = 200
+FORMULA_DEPTH = 100  # brackets within brackets
 
 
 def check_cells(count: float) -> None:

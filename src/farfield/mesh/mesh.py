@@ -1,12 +1,15 @@
 """A conforming mesh of triangles in a plane, with its names and arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+
+Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,10 @@ class Mesh:
         return self._topology[2]
 
     @cached_property
+    def all_faces(self) -> Ints:
+        return np.arange(self.face_count)
+
+    @cached_property
     def outer_faces(self) -> Ints:
         return np.flatnonzero(self.face_cells[:, 1] < 0)
 
@@ -102,6 +109,11 @@ class Mesh:
         """(cells, 3): 1 where a face's normal points out of the cell, else -1."""
         owned = self.face_cells[:, 0][self.cell_faces] == np.arange(self.cell_count)[:, None]
         return np.where(owned, 1.0, -1.0)
+
+    @cached_property
+    def neighbours(self) -> Ints:
+        """(cells, 3) cell across each face, or -1."""
+        return self.face_cells.ravel()[2 * self.cell_faces + (self.cell_signs > 0)]
 
     @cached_property
     def corners(self) -> Floats:
@@ -141,6 +153,16 @@ class Mesh:
         """(cells, 3) angle at each vertex, in radians."""
         a, b = self.cell_normals[:, [1, 2, 0]], self.cell_normals[:, [2, 0, 1]]
         return np.arctan2(2 * self.areas[:, None], -(a * b).sum(axis=2))
+
+    @cached_property
+    def _derived(self) -> dict[Callable[..., Any], Any]:
+        return {}
+
+    def derived(self, build: Callable[["Mesh"], Derived]) -> Derived:
+        """`build(self)`, computed once for this mesh however many runs use it."""
+        if build not in self._derived:
+            self._derived[build] = build(self)
+        return cast(Derived, self._derived[build])
 
     def faces_between(self, pairs: Ints) -> Ints:
         """The face that joins each of (n, 2) vertex pairs, or -1 where none does."""

@@ -1,0 +1,5 @@
+"""The `[uncertainty]` table."""
+
+from typing import Any
+
+Distribution = dict[str, Any]

@@ -1,0 +1,133 @@
+"""The conditions on each outer face."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.case.problems import CaseError, Key
+from farfield.case.resolve.mesh import find_faces
+from farfield.case.resolve.nuclides import per_nuclide
+from farfield.case.resolve.scene import Scene
+from farfield.case.schema import Boundary
+from farfield.constants import GRAVITY
+from farfield.numerics.fluxes import IMPOSED
+from farfield.physics.fluid import HEAT
+from farfield.physics.signal import Signal
+
+Patches = list[tuple[Any, Signal]]
+
+
+@dataclass(eq=False)
+class Conditions:
+    """What the boundaries set, in their order; `held` and `outside` are by equation.
+
+    Attributes:
+        boundary: the number of each outer face's boundary; one past the last if it has none.
+        wet: the outer faces that water can cross.
+    """
+
+    boundary: Ints
+    fixed: Flags
+    wet: Flags
+    held: dict[str, Flags]
+    heads: Patches = field(default_factory=list)
+    inflows: Patches = field(default_factory=list)
+    outside: dict[str, Patches] = field(default_factory=lambda: defaultdict(list))
+
+    def outside_signal(self, name: str, entering: Floats | float) -> Signal:
+        """An equation's boundary data. Where nothing is said, water enters with the value `entering`."""
+        background = np.zeros((len(self.fixed), 3))
+        background.T[:IMPOSED] = entering
+        return Signal.patched(background, self.outside[name])
+
+
+def build_conditions(scene: Scene) -> Conditions:
+    count, tables, findings = len(scene.mesh.outer_faces), scene.tables.boundaries, scene.findings
+    held = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
+    conditions = Conditions(np.full(count, len(tables)), np.zeros(count, bool), np.zeros(count, bool), held)
+    placed: dict[str, Ints] = {}
+    for number, (name, table) in enumerate(tables.items()):
+        with findings.at("boundaries", name, *(["on"] if table.on else [])):
+            placed[name] = find_faces(scene.mesh, table.on or [name], scene.tables.mesh, scene.inputs)
+            conditions.boundary[placed[name]] = number
+        for apply in (_water, _solutes, _heat) if name in placed else ():
+            with findings.at("boundaries", name):
+                apply(scene, conditions, table, placed[name], ("boundaries", name))
+    for number, (name, table) in enumerate(tables.items()):
+        faces, key = placed.get(name, np.empty(0, int)), ("boundaries", name)
+        taken = conditions.boundary[faces] != number
+        if taken.any():
+            later = list(tables)[conditions.boundary[faces][taken][0]]
+            findings.warn(
+                key,
+                f"{taken.sum()} of its {len(faces)} faces also belong to the later {later!r}, and count there",
+            )
+        if (
+            len(faces)
+            and (table.inflow_concentration or table.inflow_temperature)
+            and not conditions.wet[faces].any()
+        ):
+            findings.warn(key, "no water crosses it, so the values of entering water are not used")
+    return conditions
+
+
+def _areas(scene: Scene, faces: Ints) -> Floats:
+    return scene.mesh.lengths[scene.mesh.outer_faces[faces]] * scene.tables.mesh.thickness.number
+
+
+def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
+    if table.inflow:
+        inflow = scene.on_faces(table.inflow, faces, (*key, "inflow"))
+        conditions.inflows.append((faces, inflow.times(_areas(scene, faces))))
+    elif table.head:
+        conditions.heads.append((faces, scene.on_faces(table.head, faces, (*key, "head"))))
+    elif table.pressure:
+        weight = scene.tables.fluid.density.number * GRAVITY
+        elevation = scene.mesh.midpoints[scene.mesh.outer_faces[faces], 1] * scene.section
+        pressure = scene.on_faces(table.pressure, faces, (*key, "pressure"))
+        conditions.heads.append((faces, pressure.map(lambda values: values / weight + elevation)))
+    else:
+        return
+    if not table.inflow:
+        conditions.inflows.append((faces, Signal.constant(np.zeros(1))))
+    conditions.fixed[faces], conditions.wet[faces] = not table.inflow, True
+
+
+def _solutes(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
+    held, entering = (
+        per_nuclide(getattr(table, kind), scene.chain, (*key, kind), scene.findings, amounts=True)
+        for kind in ("concentration", "inflow_concentration")
+    )
+    for name in [name for name in scene.chain.names if name in held or name in entering]:
+        if name in held and name in entering and held[name][1] == entering[name][1]:
+            raise CaseError([(key, f"{name} has both a concentration and an inflow_concentration; give one")])
+        holds = name in held and (name not in entering or held[name][1] < entering[name][1])
+        value, at = (
+            (held[name][0], (*key, "concentration"))
+            if holds
+            else (entering[name][0], (*key, "inflow_concentration"))
+        )
+        signal = scene.on_faces(value, faces, at, thirds=True).times(scene.in_moles(value, name, at))
+        conditions.outside[name].append(((faces, slice(IMPOSED)), signal))
+        conditions.held[name][faces] = holds
+
+
+def _heat(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
+    for kind in ("temperature", "inflow_temperature", "heat_flux"):
+        value = getattr(table, kind)
+        if value is None:
+            continue
+        scene.need_heat((*key, kind))
+        conditions.held[HEAT][faces] = kind == "temperature"
+        if kind == "heat_flux":
+            signal = scene.on_faces(value, faces, (*key, kind)).times(_areas(scene, faces))
+            conditions.outside[HEAT].append(((faces, IMPOSED), signal))
+        else:
+            conditions.outside[HEAT].append(
+                ((faces, slice(IMPOSED)), scene.on_faces(value, faces, (*key, kind), thirds=True))
+            )
+        if kind == "temperature":
+            conditions.outside[HEAT].append(((faces, IMPOSED), Signal.constant(np.zeros(1))))

@@ -1,0 +1,166 @@
+"""The rock's properties in each cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case.keys import EVERY
+from farfield.case.problems import Key
+from farfield.case.resolve.nuclides import find_nuclide
+from farfield.case.resolve.scene import Scene
+from farfield.case.schema import Material, Principal
+from farfield.case.values import Value
+from farfield.constants import GRAVITY
+from farfield.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Rock:
+    """Arrays over the cells, in SI units; those in dictionaries are by nuclide, or by element.
+
+    Attributes:
+        storage: φ R.
+        diffusivity: φ D.
+    """
+
+    material: Ints
+    conductivity: Floats
+    dispersivity: Floats
+    porosity: dict[str, Floats]
+    storage: dict[str, Floats]
+    diffusivity: dict[str, Floats]
+    solubility: dict[str, Floats]
+    thermal_conductivity: Floats
+    heat_capacity: Floats
+
+
+def element_of(scene: Scene, name: str) -> str:
+    """A solute with no element is its own."""
+    return scene.chain.nuclides[name].element or name
+
+
+def build_rock(scene: Scene) -> Rock:
+    count, names, findings = scene.mesh.cell_count, scene.chain.names, scene.findings
+    rock = Rock(
+        np.full(count, -1),
+        np.ones((count, 3)),
+        np.zeros((count, 2)),
+        {name: np.ones(count) for name in names},
+        {name: np.ones(count) for name in names},
+        {name: np.zeros(count) for name in names},
+        {},
+        np.zeros(count),
+        np.ones(count),
+    )
+    placed = findings.sound("materials")
+    for number, (name, material) in enumerate(scene.tables.materials.items()):
+        before = len(findings.mistakes)
+        with findings.at("materials", name, "region"):
+            rock.material[scene.cells(material.region or [name])] = number
+        placed &= len(findings.mistakes) == before
+    if placed and rock.material.min() < 0:
+        bare = np.flatnonzero(rock.material < 0)
+        x, y = scene.mesh.centroids[bare[0]]
+        inside = [name for name, cells in scene.regions.items() if name != "all" and bare[0] in cells]
+        hint = (
+            f"in the region {inside[0]!r}; add a material for it"
+            if inside
+            else 'give the first material region = "all"'
+        )
+        findings.mistakes.append(
+            (("materials",), f"{len(bare)} cells have no material, as at ({x:.6g}, {y:.6g}); {hint}")
+        )
+    for number, (name, material) in enumerate(scene.tables.materials.items()):
+        cells, key = np.flatnonzero(rock.material == number), ("materials", name)
+        if placed and not len(cells):
+            findings.warn(key, "it is not used, because later materials cover all its cells")
+        for fill in (_fill_flow, _fill_solutes, _fill_solubility, _fill_heat):
+            with findings.at(*key):
+                fill(scene, rock, material, cells, key)
+    return rock
+
+
+def _fill_flow(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+    fluid = scene.tables.fluid
+    given, scale = material.conductivity, 1.0
+    if given is None:
+        given, scale = material.permeability, fluid.density.number * GRAVITY / fluid.viscosity.number
+    key = (*key, "conductivity" if material.conductivity else "permeability")
+    if isinstance(given, Principal):
+        first, second = (scale * scene.at_centroids(value, cells, key) for value in given.principal)
+        angle = np.radians(scene.at_centroids(given.angle, cells, key))
+        cos, sin = np.cos(angle), np.sin(angle)
+        tensor = (
+            first * cos**2 + second * sin**2,
+            (first - second) * cos * sin,
+            first * sin**2 + second * cos**2,
+        )
+        rock.conductivity[cells] = np.column_stack(tensor)
+    else:
+        assert given is not None
+        rock.conductivity[cells] = np.outer(scale * scene.at_centroids(given, cells, key), [1, 0, 1])
+
+
+def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+    def field(value: Value, name: str) -> Floats:
+        return scene.at_centroids(value, cells, (*key, name))
+
+    def by_nuclide(name: str, fallback: str | None) -> dict[str, Floats]:
+        given = getattr(material, name)
+        values = scene.by_nuclide(given, (*key, name))
+        if given and fallback and (missing := [n for n in scene.chain.names if n not in values]):
+            scene.findings.warn((*key, name), f"{', '.join(missing)} get {fallback}; add default to say so")
+        fields = {id(value): field(value, name) for value in {id(v): v for v in values.values()}.values()}
+        return {nuclide: fields[id(value)] for nuclide, value in values.items()}
+
+    porosity = field(material.porosity, "porosity")
+    accessible = by_nuclide("accessible_porosity", None)
+    pore, effective = (
+        by_nuclide("pore_diffusion", "no diffusion"),
+        by_nuclide("effective_diffusion", "no diffusion"),
+    )
+    kd, retardation = by_nuclide("kd", "no sorption"), by_nuclide("retardation", "no sorption")
+    density = field(material.bulk_density, "bulk_density") if material.bulk_density else 0.0
+    if material.bulk_density and material.kd is None:
+        scene.findings.warn((*key, "bulk_density"), "it is not used without kd")
+    for name in scene.chain.names:
+        open_pores = accessible.get(name, porosity)
+        if (open_pores > porosity * (1 + 1e-9)).any():
+            scene.findings.warn((*key, "accessible_porosity"), f"that of {name} is above the porosity")
+        rock.porosity[name][cells] = open_pores
+        rock.storage[name][cells] = open_pores * retardation.get(name, 1.0) + density * kd.get(name, 0.0)
+        rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
+    if material.dispersivity:
+        along, across = (field(value, "dispersivity") for value in material.dispersivity)
+        rock.dispersivity[cells] = np.column_stack([along, across])
+        if (across > along).any():
+            scene.findings.warn(
+                (*key, "dispersivity"), "the transverse value, the second, is above the longitudinal"
+            )
+
+
+def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+    key = (*key, "solubility")
+    for typed in material.solubility or {}:
+        name = find_nuclide(typed, scene.chain.names) if typed != EVERY else None
+        if name and element_of(scene, name).lower() != typed.lower() and scene.chain.nuclides[name].element:
+            raise InputError(
+                f"solubility belongs to an element, not to {typed}; write {element_of(scene, name)}"
+            )
+    for name, value in scene.by_nuclide(material.solubility, key).items():
+        limits = rock.solubility.setdefault(element_of(scene, name), np.full(scene.mesh.cell_count, np.inf))
+        limits[cells] = scene.at_centroids(value, cells, key)
+
+
+def _fill_heat(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+    for name in ("thermal_conductivity", "heat_capacity"):
+        value = getattr(material, name)
+        if scene.heated and value is None:
+            scene.findings.mistakes.append(
+                ((*key, name), "this key is needed, because initial.temperature is given")
+            )
+        elif scene.heated:
+            getattr(rock, name)[cells] = scene.at_centroids(value, cells, (*key, name))
+        elif value is not None:
+            scene.findings.warn((), "thermal properties are not used without initial.temperature")

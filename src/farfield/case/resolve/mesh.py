@@ -1,0 +1,239 @@
+"""The mesh of a case, its regions, and the faces that its names mean."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case import measures
+from farfield.case.formula import Formula
+from farfield.case.geometry_schema import Faces, HorizonSource, Layers, MeshTable, Region
+from farfield.case.problems import Findings
+from farfield.case.resolve.inputs import Inputs, column_unit
+from farfield.case.suggest import match, pick
+from farfield.case.tables import read_table
+from farfield.errors import InputError
+from farfield.limits import check_cells
+from farfield.mesh import generate, search
+from farfield.mesh.layers import Horizon, layers
+from farfield.mesh.mesh import Mesh
+
+
+def length_scale(table: MeshTable) -> float:
+    """Metres in a unit of the mesh file's coordinates."""
+    return measures.LENGTH.match(table.length_unit or "m")[0].factor
+
+
+def expected_cells(table: MeshTable) -> float:
+    """How many cells a built-in mesher will make; 0 if a file decides."""
+    sized = table.rectangle or table.layers
+    count = 2 * sum(table.grid.nx) * sum(table.grid.ny) if table.grid else sized.cells if sized else 0
+    return float(min(count * 4**table.refine, 1e300))
+
+
+def build_mesh(
+    table: MeshTable, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
+) -> Mesh:
+    """The mesh. Meshers that can do so follow the `boxes`, and refine at them and at `wells`."""
+    features = (boxes, wells) if table.layers or table.outline else None
+    shape = table.model_dump(exclude={"view", "thickness"})
+    return inputs.once("mesh", repr((shape, features)), lambda: _build(table, boxes, wells, inputs), keep=1)
+
+
+def _build(
+    table: MeshTable, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
+) -> Mesh:
+    if table.rectangle:
+        mesh = generate.rectangle(table.rectangle.x, table.rectangle.y, table.rectangle.cells)
+    elif table.grid:
+        mesh = generate.grid(table.grid.x, table.grid.nx, table.grid.y, table.grid.ny)
+    elif table.layers:
+        mesh = _layers(table.layers, boxes, wells, inputs)
+    elif table.outline:
+        from farfield.mesh.outline import mesh_outline
+
+        size, finest = (value and value.number for value in (table.outline.size, table.outline.finest))
+        spots = np.array([*wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes)]).reshape(
+            -1, 2
+        )
+        mesh = mesh_outline(inputs.path(table.outline.file), size, spots, finest, length_scale(table))
+    else:
+        from farfield.mesh.formats import mesh_files, read_mesh
+
+        assert table.file is not None
+        path = inputs.path(table.file)
+        mesh = read_mesh(path, length_scale(table))
+        for other in set(mesh_files(path)) - {path}:
+            inputs.path(str(PurePosixPath(table.file.replace("\\", "/")).with_name(other.name)))
+    check_cells(mesh.cell_count * 4**table.refine)
+    for _ in range(table.refine):
+        mesh = generate.refine(mesh)
+    if not mesh.areas.min() > 1e-100:
+        raise InputError("the cells are too small to tell their corners apart; check the coordinates")
+    return mesh
+
+
+def _layers(
+    table: Layers, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
+) -> Mesh:
+    horizons, kinks = [], []
+    for name, given in [("bottom", table.bottom), *table.tops.items()]:
+        try:
+            horizon, xs = _horizon(name, given, table.x, inputs)
+        except InputError as error:
+            raise InputError(f"the horizon {name}: {error}") from None
+        horizons.append(horizon)
+        kinks += xs.tolist()
+    return layers(
+        table.x,
+        horizons[0],
+        dict(zip(table.tops, horizons[1:], strict=True)),
+        table.cells,
+        kinks,
+        boxes,
+        wells,
+    )
+
+
+def _horizon(
+    name: str, given: float | list[tuple[float, float]] | HorizonSource, span: Sequence[float], inputs: Inputs
+) -> tuple[Horizon, Floats]:
+    """The elevation as a function of x, and where it has kinks."""
+
+    def metres(unit: str) -> float:
+        return measures.LENGTH.match(unit)[0].factor
+
+    if not isinstance(given, HorizonSource):
+        x, y = (
+            np.array([(end, given) for end in span] if isinstance(given, float) else given).reshape(-1, 2).T
+        )
+    elif given.file is not None:
+        table = read_table(inputs.path(given.file))
+        column = 1 if given.column is None and len(table.names) == 2 else table.index(given.column or name)
+        x = table.numbers(0) * metres(column_unit(table, 0, None, "m"))
+        y = table.numbers(column) * metres(column_unit(table, column, given.unit, "m"))
+    else:
+        formula, scale = Formula(given.formula or ""), metres(given.unit or "m")
+
+        def elevation(at: Floats) -> Floats:
+            values = np.broadcast_to(formula(at, at, 0.0), at.shape) * scale
+            if not np.isfinite(values).all():
+                raise InputError(
+                    f"the formula of {name} has no value at x = {at[np.argmin(np.isfinite(values))]:.6g}"
+                )
+            return values
+
+        return elevation, np.empty(0)
+    if len(x) < 2 or not (np.diff(x) > 0).all():
+        raise InputError("it needs two or more points, whose x increase")
+    if x[0] > span[0] or x[-1] < span[1]:
+        raise InputError(
+            f"it covers x from {x[0]:g} to {x[-1]:g}, but the section goes from {span[0]:g} to {span[1]:g}"
+        )
+    return lambda at: np.interp(at, x, y), x
+
+
+def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
+    """The cells of the mesh's own regions, of `all`, and of the case's."""
+    regions = {"all": np.arange(mesh.cell_count), **mesh.regions}
+    for name, table in tables.items():
+        with findings.at("regions", name):
+            if name in regions:
+                raise InputError(f"the mesh already has a region {name!r}; choose another name")
+            regions[name] = _region(mesh, table)
+            if table.box and all(
+                len(search.cells_at(mesh, (x, y))[0]) for x in table.box[::2] for y in table.box[1::2]
+            ):
+                share = mesh.areas[regions[name]].sum() / max(
+                    np.ptp(table.box[::2]) * np.ptp(table.box[1::2]), 1e-300
+                )
+                if abs(share - 1) > 0.1:
+                    findings.warn(
+                        ("regions", name),
+                        f"its cells have {share:.0%} of the box's area; refine the mesh there",
+                    )
+    return regions
+
+
+def _extent(mesh: Mesh) -> str:
+    (x0, y0), (x1, y1) = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    return f"the mesh spans x from {x0:.8g} to {x1:.8g} and y from {y0:.8g} to {y1:.8g}"
+
+
+def _region(mesh: Mesh, table: Region) -> Ints:
+    if str(table.tag) in mesh.regions:  # a group whose cells also carry another's tag
+        return mesh.regions[str(table.tag)]
+    if table.tag is not None:
+        if mesh.tags is None or table.tag not in mesh.tags:
+            tags = (
+                "no tags"
+                if mesh.tags is None
+                else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
+            )
+            raise InputError(f"no cell has the tag {table.tag}; the mesh has {tags}")
+        return np.flatnonzero(mesh.tags == table.tag)
+    inside = (
+        search.in_box(mesh, mesh.centroids, table.box)
+        if table.box
+        else search.in_polygon(mesh.centroids, table.polygon or [])
+    )
+    if not inside.any():
+        raise InputError(f"no cell's centroid lies in it; enlarge it or refine the mesh; {_extent(mesh)}")
+    return np.flatnonzero(inside)
+
+
+def cells_touching(mesh: Mesh, point: Sequence[float]) -> tuple[Ints, Floats]:
+    """The cells at a point of the mesh, and the angle that each takes up there."""
+    cells, coordinates = search.cells_at(mesh, point)
+    if not len(cells):
+        raise InputError(f"({point[0]:.8g}, {point[1]:.8g}) is outside the mesh; {_extent(mesh)}")
+    return cells, search.angles_at(mesh, cells, coordinates)
+
+
+def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inputs: Inputs) -> Ints:
+    """The numbers, among the outer faces, of those at `places`."""
+    found = []
+    for place in places:
+        if isinstance(place, str):
+            name = match(place, mesh.lines) or pick(
+                place, [*mesh.lines, *search.SIDES], "line or side of the mesh called"
+            )
+            faces = (
+                mesh.faces_between(mesh.lines[name]) if name in mesh.lines else search.side_faces(mesh, name)
+            )
+        elif place.box:
+            name, faces = (
+                "the box",
+                mesh.outer_faces[search.in_box(mesh, mesh.midpoints[mesh.outer_faces], place.box)],
+            )
+        else:
+            name = str(place.file)
+            faces = _faces_of_file(name, table, inputs)
+        if not len(faces):
+            raise InputError(f"{name} holds no outer face; {_extent(mesh)}")
+        inside = (faces < 0) | (mesh.face_cells[faces, 1] >= 0)
+        if inside.any():
+            raise InputError(
+                f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh"
+            )
+        found.append(faces)
+    return np.searchsorted(mesh.outer_faces, np.unique(np.concatenate(found)))
+
+
+def _faces_of_file(name: str, table: MeshTable, inputs: Inputs) -> Ints:
+    from farfield.mesh.formats import read_boundary
+
+    if not table.file:
+        raise InputError("a boundary file needs a mesh that is read from a file")
+    mesh = (
+        _build(table.model_copy(update={"refine": 0}), [], [], inputs)
+        if table.refine
+        else build_mesh(table, [], [], inputs)
+    )
+    faces = inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), mesh))
+    for _ in range(table.refine):
+        mesh = generate.refine(replace(mesh, lines={name: mesh.faces[faces]}))
+        faces = mesh.faces_between(mesh.lines[name])
+    return faces

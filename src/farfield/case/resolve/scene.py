@@ -1,0 +1,250 @@
+"""Evaluate a case's values on its mesh."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case import measures, timeline
+from farfield.case.case import Tables
+from farfield.case.formula import Formula
+from farfield.case.keys import PerNuclide
+from farfield.case.problems import CaseError, Findings, Key
+from farfield.case.raster import read_raster
+from farfield.case.resolve.inputs import Inputs, column_unit, value_column
+from farfield.case.resolve.mesh import length_scale
+from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
+from farfield.case.suggest import pick
+from farfield.case.tables import read_table
+from farfield.case.values import Function, Grid, MeshArray, Series, Value
+from farfield.constants import YEAR
+from farfield.errors import InputError
+from farfield.mesh.mesh import Mesh
+from farfield.nuclides.chain import Chain
+from farfield.physics.signal import Events, Signal
+
+_CENTROID = np.full((1, 3), 1 / 3)
+_CELL_MEAN = (np.eye(3) * 3 + 1) / 6  # three inner points, exact for quadratics
+_THIRDS = (np.eye(2) + 1) / 3
+_MIDPOINT = np.full((1, 2), 0.5)
+_SURVEYED = 64  # places at which a formula of time is looked at in advance
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Points in cells or on faces: for each row of `vertices`, one point for each row of `weights`."""
+
+    mesh: Mesh
+    cells: Ints
+    vertices: Ints
+    weights: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.cells), len(self.weights)
+
+    def interpolate(self, at_vertices: Floats) -> Floats:
+        return at_vertices.take(self.vertices) @ self.weights.T
+
+    @cached_property
+    def xy(self) -> tuple[Floats, Floats]:
+        return self.interpolate(self.mesh.points[:, 0]), self.interpolate(self.mesh.points[:, 1])
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A case with its mesh, regions and nuclides."""
+
+    tables: Tables
+    inputs: Inputs
+    findings: Findings
+    mesh: Mesh
+    regions: dict[str, Ints]
+    chain: Chain
+
+    @property
+    def end(self) -> float:
+        return self.tables.time.end.number if self.tables.time else 0.0
+
+    @property
+    def section(self) -> bool:
+        return self.tables.mesh.view == "section" if self.tables.mesh.view else self.mesh.vertical
+
+    @property
+    def heated(self) -> bool:
+        return any(part.temperature for part in (self.tables.initial, *self.tables.initial.regions.values()))
+
+    @cached_property
+    def volumes(self) -> Floats:
+        return self.mesh.areas * self.tables.mesh.thickness.number
+
+    def need_heat(self, key: Key) -> None:
+        if not self.heated and self.findings.sound("initial"):
+            raise CaseError([(key, "heat is not solved; give initial.temperature, or remove this key")])
+
+    def cells(self, names: Sequence[str]) -> Ints:
+        """The cells of the named regions together."""
+        parts = [self.regions[pick(name, self.regions, "region")] for name in names]
+        if not any(map(len, parts)):
+            raise InputError(f"the region {names[0]!r} has no cells")
+        return parts[0] if len(parts) == 1 else np.unique(np.concatenate(parts))
+
+    def by_nuclide(self, values: PerNuclide | None, key: Key, amounts: bool = False) -> dict[str, Value]:
+        return {
+            name: v for name, (v, _) in per_nuclide(values, self.chain, key, self.findings, amounts).items()
+        }
+
+    def in_moles(self, value: Value, name: str, key: Key) -> float:
+        """The factor that turns `value`, an amount of the nuclide, into moles."""
+        with _blaming(key):
+            zero = isinstance(value.form, float) and value.form == 0
+            return 1.0 if zero else moles_per_unit(value.si_unit, self.chain.nuclides[name])
+
+    def number(self, value: Value, key: Key) -> float:
+        self._check(np.array(value.number), value, key)
+        return value.number
+
+    def at_centroids(self, value: Value, cells: Ints, key: Key) -> Floats:
+        """A value that is constant in time, at the centroids of `cells`."""
+        return self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[
+            :, 0
+        ]
+
+    def cell_means(self, value: Value, cells: Ints, key: Key) -> Signal:
+        """A value's mean over each of `cells`."""
+        weights = (
+            _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
+        )
+        signal = self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
+        return signal.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
+
+    def on_faces(self, value: Value, outer: Ints, key: Key, thirds: bool = False) -> Signal:
+        """A value at the midpoint of each of the `outer` faces, or at the (faces, 2) thirds of each."""
+        vertices = self.mesh.faces[self.mesh.outer_faces[outer]]
+        places = Places(self.mesh, self.mesh.outer_cells[outer], vertices, _THIRDS if thirds else _MIDPOINT)
+        signal = self.signal(value, places, key)
+        return signal if thirds else signal.map(lambda values: values[:, 0])
+
+    def signal(self, value: Value, places: Places, key: Key) -> Signal:
+        """A value at `places` in SI units, checked wherever and whenever it is evaluated."""
+        form, unit = value.form, value.unit
+        if isinstance(form, float):
+            return Signal.constant(np.broadcast_to(self.number(value, key), places.shape))
+
+        def converted(numbers: Floats, where: Places | None, time: float | None = None) -> Floats:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return self._check(numbers * unit.factor + unit.offset, value, key, where, time)
+
+        with _blaming(key):
+            if isinstance(form, Series):
+                times, numbers = self._series(form, value)
+                series = timeline.series_signal(
+                    times, converted(numbers, None), form.linear, value.measure.zero_before
+                )
+                return series.map(lambda number: np.broadcast_to(number, places.shape))
+            if isinstance(form, MeshArray | Grid):
+                numbers = (
+                    self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
+                )
+                return Signal.constant(converted(np.broadcast_to(numbers, places.shape), places))
+
+            def at(time: float, where: Places = places) -> Floats:
+                with _blaming(key):
+                    numbers = form(*where.xy, time / YEAR)
+                    if np.ndim(numbers) and numbers.shape != where.shape:
+                        raise InputError(
+                            "the function must return one number for each x and y that it is given"
+                        )
+                return converted(
+                    np.broadcast_to(numbers, where.shape), where, time if value.varies_in_time else None
+                )
+
+            if not (value.varies_in_time and self.end):
+                return Signal.constant(at(0.0))
+            step = -(-len(places.cells) // (_SURVEYED if value.varies_in_space else 1))
+            few = replace(places, cells=places.cells[::step], vertices=places.vertices[::step])
+            if isinstance(form, Formula):
+                times = timeline.survey_times(self.end, form.numbers, 1001)
+                jumps = timeline.find_jumps(form.switches, times)
+                survey = form(*few.xy, times[:, None, None] / YEAR) * unit.factor + unit.offset
+                survey = np.broadcast_to(survey, (len(times), *few.shape))
+                if (wrong := value.measure.first_invalid(survey)) is not None:
+                    at(times[wrong // survey[0].size], few)
+            else:
+                times, jumps = timeline.survey_times(self.end, [], 301), frozenset()
+                survey = np.array([at(time, few) for time in times])
+            at(0.0)
+            landmarks = timeline.find_landmarks(times, survey.reshape(len(times), -1), jumps)
+            return Signal(at, events=Events(jumps, landmarks=landmarks))
+
+    def _check(
+        self, values: Floats, value: Value, key: Key, places: Places | None = None, time: float | None = None
+    ) -> Floats:
+        measure = value.measure
+        wrong = measure.first_invalid(values)
+        if wrong is not None:
+            where = f" at ({places.xy[0].flat[wrong]:.6g}, {places.xy[1].flat[wrong]:.6g})" if places else ""
+            where += "" if time is None else f" at t = {time / YEAR:.6g} a"
+            what = "formula" if isinstance(value.form, Formula) else "value"
+            raise CaseError(
+                [(key, f"the {what}{where} {measure.complaint(values.flat[wrong], value.si_unit)}")]
+            )
+        if time is None:
+            low, high = measure.plausible
+            odd = values[((values < low) | (values > high)) & (values != 0)]
+            if odd.size:
+                usual = f"{low:g} to {high:g} {value.si_unit}".rstrip()
+                found = f"{odd.flat[0]:.4g} {value.si_unit}".rstrip()
+                self.findings.warn(key, f"{found} is unusual for {measure.name} ({usual}); check the unit")
+        return values
+
+    def _series(self, series: Series, value: Value) -> tuple[Floats, Floats]:
+        if not isinstance(series.source, str):
+            times, numbers, time_unit = series.source[:, 0], series.source[:, 1], series.time_unit or "a"
+        else:
+            name = series.source
+            table = self.inputs.once("table", name, lambda: read_table(self.inputs.path(name)))
+            column = value_column(table, series.column)
+            if column == 0:
+                raise InputError(f"the first column, {table.names[0]!r}, holds the times; choose another")
+            column_unit(table, column, {k.lower(): v for k, v in value.typed.items()}.get("unit", ""), None)
+            times, numbers = table.numbers(0), table.numbers(column)
+            time_unit = column_unit(table, 0, series.time_unit, "a")
+        return times * measures.TIME.match(time_unit)[0].factor, numbers
+
+    def _array(self, array: MeshArray, places: Places) -> Floats:
+        mesh, numbers = self.mesh, array.source
+        if isinstance(numbers, str):
+            arrays = {
+                name: a
+                for name, a in {**mesh.point_arrays, **mesh.cell_arrays}.items()
+                if not name.startswith("_")
+            }
+            name = pick(numbers, arrays, "array of the mesh called")
+            numbers, by_cell = arrays[name].reshape(len(arrays[name]), -1), name in mesh.cell_arrays
+            if numbers.shape[1] != 1:
+                raise InputError(f"the array {name!r} has {numbers.shape[1]} components; it must have one")
+            return numbers[places.cells] if by_cell else places.interpolate(numbers[:, 0])
+        children = 4**self.tables.mesh.refine
+        if len(numbers) not in (mesh.cell_count, mesh.cell_count // children):
+            raise InputError(f"the array has {len(numbers)} values, but the mesh has {mesh.cell_count} cells")
+        return numbers[places.cells // (mesh.cell_count // len(numbers)), None]
+
+    def _grid(self, grid: Grid, places: Places) -> Floats:
+        raster = self.inputs.once("raster", grid.file, lambda: read_raster(self.inputs.path(grid.file)))
+        points = np.column_stack([axis.ravel() for axis in places.xy]) / length_scale(self.tables.mesh)
+        return raster.sample(points).reshape(places.shape)
+
+
+@contextmanager
+def _blaming(key: Key) -> Iterator[None]:
+    """Give a bare `InputError` its key."""
+    try:
+        yield
+    except CaseError:
+        raise
+    except InputError as error:
+        raise CaseError([(key, str(error))]) from None

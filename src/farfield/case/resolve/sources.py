@@ -1,0 +1,97 @@
+"""Wells and distributed sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case.problems import CaseError, Key
+from farfield.case.resolve.mesh import cells_touching
+from farfield.case.resolve.scene import Scene
+from farfield.case.schema import SourceTable
+from farfield.case.values import Value
+from farfield.physics.equation import Feed
+from farfield.physics.flow import Source
+from farfield.physics.fluid import HEAT
+from farfield.physics.signal import Signal
+
+_PER_VOLUME = ("1/s", "W/m3", "mol/m3/s", "kg/m3/s", "Bq/m3/s")
+
+
+@dataclass(frozen=True)
+class _Spread:
+    """Where a source acts, and each cell's share of a total."""
+
+    scene: Scene
+    cells: Ints
+    shares: Floats
+    well: bool
+
+    def rate(self, value: Value | None, key: Key, shares: Floats | None = None) -> Signal:
+        """What each cell gets of a rate that is a total or per m³ of rock."""
+        if value is None:
+            return Signal.constant(np.zeros(len(self.cells)))
+        if value.si_unit in _PER_VOLUME and self.well:
+            raise CaseError([(key, "a well has no volume, so give its total rate and not one per m3")])
+        if value.si_unit in _PER_VOLUME:
+            return self.scene.cell_means(value, self.cells, key).times(self.scene.volumes[self.cells])
+        if value.varies_in_space:
+            raise CaseError([(key, "a total rate cannot vary in space; give a rate per m3 of rock")])
+        return self.scene.cell_means(value, self.cells[:1], key).times(
+            self.shares if shares is None else shares
+        )
+
+
+def build_source(
+    scene: Scene, name: str, table: SourceTable, conductivity: Floats, initial: dict[str, Floats]
+) -> tuple[Source, dict[str, Feed]]:
+    """A source, and what it feeds to each equation that has `initial` values."""
+    key = ("sources", name)
+    if table.at:
+        # A well on a face or a vertex is shared by angle, and its water also by conductivity.
+        cells, shares = cells_touching(scene.mesh, table.at)
+        watered = shares * np.sqrt(
+            conductivity[cells, 0] * conductivity[cells, 2] - conductivity[cells, 1] ** 2
+        )
+    else:
+        cells = scene.cells(table.region or [name])
+        watered = shares = scene.volumes[cells]
+    spread = _Spread(scene, cells, shares / shares.sum(), well=table.at is not None)
+    source = Source(
+        name,
+        cells,
+        watered / watered.sum(),
+        spread.rate(table.water, (*key, "water"), watered / watered.sum()),
+    )
+    if (
+        (table.concentration or table.temperature)
+        and not source.water.varies
+        and source.water.at(0.0).max() <= 0
+    ):
+        scene.findings.warn(key, "it injects no water, so the values of injected water are not used")
+    if (table.concentration or table.temperature) and scene.tables.numerics.source_form == "published":
+        raise CaseError(
+            [(key, "the published source form has no values for injected water; use release and heat")]
+        )
+
+    feeds = {}
+    injected = scene.by_nuclide(table.concentration, (*key, "concentration"), amounts=True)
+    releases = scene.by_nuclide(table.release, (*key, "release"), amounts=True)
+    for nuclide in scene.chain.names:
+        carried = released = spread.rate(None, key)
+        if value := injected.get(nuclide):
+            at = (*key, "concentration")
+            carried = scene.cell_means(value, cells, at).times(scene.in_moles(value, nuclide, at))
+        if value := releases.get(nuclide):
+            at = (*key, "release")
+            released = spread.rate(value, at).times(scene.in_moles(value, nuclide, at))
+        feeds[nuclide] = Feed(carried, released)
+    for kind in ("temperature", "heat"):
+        if getattr(table, kind):
+            scene.need_heat((*key, kind))
+    if HEAT in initial:
+        warmth = Signal.constant(initial[HEAT][cells])
+        if table.temperature:
+            warmth = scene.cell_means(table.temperature, cells, (*key, "temperature"))
+        feeds[HEAT] = Feed(warmth, spread.rate(table.heat, (*key, "heat")))
+    return source, feeds

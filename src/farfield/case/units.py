@@ -1,0 +1,164 @@
+"""Units as hydrogeologists write them, through Pint.
+
+The registry is the project's own and small. It loads at once, and it has no are, attometre or millidebye for
+`a`, `am` and `mD` to be mistaken for. Becquerel and sievert are dimensions of their own.
+"""
+
+import re
+import unicodedata
+from functools import cache
+from typing import Any, NamedTuple
+
+from farfield.case.suggest import nearest
+from farfield.case.text import parse_number
+from farfield.errors import InputError
+
+_PREFIXES = {"p": "pico", "n": "nano", "u": "micro", "m": "milli", "c": "centi", "d": "deci", "h": "hecto"}
+_PREFIXES |= {"k": "kilo", "M": "mega", "G": "giga", "T": "tera", "P": "peta", "E": "exa"}
+_POWERS = dict(zip(_PREFIXES.values(), (-12, -9, -6, -3, -2, -1, 2, 3, 6, 9, 12, 15, 18), strict=True))
+
+# name: definition, symbols, the prefixes that it takes, and other spellings
+UNITS = {
+    "meter": ("[length]", "m", "numcdk", "metre"),
+    "second": ("[time]", "s", "", "sec"),
+    "gram": ("[mass]", "g", "pnumk", ""),
+    "mole": ("[substance]", "mol", "pnumk", ""),
+    "kelvin": ("[temperature]", "K", "", "degK"),
+    "becquerel": ("[activity]", "Bq", "mkMGTPE", ""),
+    "sievert": ("[dose]", "Sv", "pnum", ""),
+    "degree": ("[angle]", "deg", "", ""),
+    "radian": ("57.29577951308232 degree", "rad", "", ""),
+    "minute": ("60 second", "min", "", ""),
+    "hour": ("60 minute", "h hr", "", ""),
+    "day": ("24 hour", "d", "", ""),
+    "week": ("7 day", "", "", ""),
+    "year": ("365.25 day", "a y yr", "kMG", "yrs annum julian_year"),
+    "foot": ("0.3048 meter", "ft", "", "feet"),
+    "inch": ("0.0254 meter", "", "", "inches"),
+    "survey_foot": ("1200 / 3937 meter", "ftUS", "", ""),
+    "liter": ("1e-3 meter ** 3", "L l", "umM", "litre"),
+    "gallon": ("3.785411784 liter", "gal", "", ""),
+    "tonne": ("1e6 gram", "t", "", "metric_ton"),
+    "molar": ("mole / liter", "M", "pnum", ""),
+    "newton": ("1e3 gram * meter / second ** 2", "N", "k", ""),
+    "pascal": ("newton / meter ** 2", "Pa", "umhkMG", ""),
+    "bar": ("1e5 pascal", "bar", "m", ""),
+    "atmosphere": ("101325 pascal", "atm", "", "standard_atmosphere"),
+    "psi": ("6894.757293168 pascal", "", "", ""),
+    "poise": ("0.1 pascal * second", "P", "c", ""),
+    "darcy": ("9.869232667160128e-13 meter ** 2", "D", "num", ""),
+    "joule": ("newton * meter", "J", "kMGT", ""),
+    "electron_volt": ("1.602176634e-19 joule", "eV", "kM", ""),
+    "watt": ("joule / second", "W", "umkMG", ""),
+    "curie": ("3.7e10 becquerel", "Ci", "pnumkM", ""),
+    "rem": ("0.01 sievert", "rem", "m", ""),
+    "percent": ("0.01", "%", "", ""),
+    "celsius": ("kelvin", "degC C", "", "degree_Celsius"),
+    "fahrenheit": ("5 / 9 kelvin", "degF F", "", "degree_Fahrenheit"),
+}
+_ZERO_POINTS = {"celsius": 273.15, "fahrenheit": 459.67 * 5 / 9}
+_TOKEN = re.compile(
+    r"\s*(?:(?P<name>[A-Za-z_%]+|\))(?:\s*(?:\^|\*\*)\s*)?(?P<power>\(-?\d\)|[-+]?\d(?!\d))?|(?P<sign>[(/*.]|1(?=\s*(/|$))))"
+)
+_NUMBER = re.compile(
+    r"[-+]?\s*(?:\d|[.,]\d)(?:[\d.,'_]|\s(?=\d{3}(?!\d)))*(?:[eEdD][-+]?\d+|\s*[x×*·]\s*10\^?[-+]?\d+)?"
+)
+
+
+class Unit(NamedTuple):
+    """A number in this unit is `factor` times as many SI units, plus `offset` if it is a temperature."""
+
+    factor: float
+    offset: float
+    dimension: frozenset[tuple[str, float]]
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(None)
+    for name, power in _POWERS.items():
+        registry.define(f"{name}- = 1e{power}")
+    for name, (definition, *_) in UNITS.items():
+        registry.define(f"{name} = {definition}")
+    return registry
+
+
+@cache
+def _spellings() -> tuple[dict[str, str], dict[str, str]]:
+    """Pint's name for each symbol, in its own letter case, and for each word, in lower case."""
+    symbols, words = {}, {}
+    for name, (_, short, prefixes, others) in UNITS.items():
+        for prefix, long in [("", ""), *((prefix, _PREFIXES[prefix]) for prefix in prefixes)]:
+            symbols |= {prefix + symbol: long + name for symbol in short.split()}
+            words |= {
+                (long + word + end).lower(): long + name
+                for word in (name, *others.split())
+                for end in ("", "s")
+            }
+    return symbols, words
+
+
+def _spelled(word: str) -> str:
+    symbols, words = _spellings()
+    if word in symbols:
+        return symbols[word]
+    # Letter case is forgiven only where it cannot be a prefix's: `MOL` and `bq`, but not `ma` or `MD`.
+    alike = {name for symbol, name in symbols.items() if symbol.lower() == word.lower()}
+    if (
+        (len(alike) == 1
+        and len(word) > 1
+        and word[0] not in "mMpP")
+        or alike in ({"mole"}, {"pascal"}, {"minute"})
+    ):
+        return alike.pop()
+    if word.lower() in words:
+        return words[word.lower()]
+    raise InputError(f"{word!r} is not a unit; {nearest(word, symbols)}")
+
+
+def _plain(text: str) -> str:
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: "^" + run[0], text.replace("º", "°").replace("˚", "°"))
+    text = unicodedata.normalize("NFKC", text).translate(str.maketrans("−–μ⋅", "--u·"))
+    return re.sub(r"(°|\b[dD]eg(?:rees?)? )\s*([CFKcf])\b", r" deg\2", text).replace("°", " deg").strip()
+
+
+@cache
+def parse_unit(text: str) -> Unit:
+    """The unit of `text`, such as `m2/s`, `mPa s`, `W/(m K)`, `mol m-3` or `°C`."""
+    plain, parts, at = _plain(text).replace("·", "*"), [], 0
+    plain = "1" + plain if plain.startswith("/") else "1" if plain in ("", "-") else plain
+    while at < len(plain):
+        token = _TOKEN.match(plain, at)
+        if not token or len(parts) > 40:
+            raise InputError(f"cannot read the unit {text[:60]!r}; write it like m2/s, mol/m3/a or W/(m K)")
+        if token["name"]:
+            name = ")" if token["name"] == ")" else _spelled(token["name"])
+            parts.append(f"{name} ** {token['power']}" if token["power"] else name)
+        else:
+            parts.append(token["sign"].replace(".", "*"))
+        at = token.end()
+    expression = re.sub(r"(?<=[\w)]) (?=[a-z(])(?<!\*\* )", " * ", " ".join(parts))
+    try:
+        unit = _registry().parse_units(expression)
+        factor, _ = _registry().get_root_units(unit)
+    except Exception:  # Pint's parser raises many kinds
+        raise InputError(
+            f"cannot read the unit {text[:60]!r}; write it like m2/s, mol/m3/a or W/(m K)"
+        ) from None
+    dimension = dict(unit.dimensionality)
+    factor = float(
+        f"{factor * 1e-3 ** dimension.get('[mass]', 0):.15g}"
+    )  # Pint's root unit of mass is the gram
+    return Unit(factor, _ZERO_POINTS.get(expression, 0.0), frozenset(dimension.items()))
+
+
+def split_quantity(text: str) -> tuple[float, str]:
+    """The number of `text`, and its unit, which may be empty."""
+    plain = _plain(text)
+    found = _NUMBER.match(plain)
+    if not found:
+        raise InputError(f"{text[:60]!r} does not start with a number")
+    number = re.sub(r"\s*[x×*·]\s*10\^?", "e", found[0])
+    return parse_number(number), plain[found.end() :].strip()

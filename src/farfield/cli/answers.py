@@ -1,0 +1,34 @@
+"""What the commands print when they are done."""
+
+from farfield.cli.terminal import say, table
+from farfield.results import wording
+from farfield.results.wording import Summary, number
+
+
+def print_answers(summary: Summary) -> None:
+    say(summary["title"] or "Done")
+    reached = (
+        f"{summary['steps']:,} steps to {number(summary['time_a'])} a" if summary["steps"] else "steady flow"
+    )
+    say(
+        f"{summary['mesh']['cells']:,} cells, {reached}, {sum(summary['timings'].values()):.1f} s; "
+        f"every budget closes to {max(*summary['closure'].values(), 1e-16):.0e}"
+    )
+    rows = [[term, number(rate, 4)] for term, rate in summary["water_m3_a"].items() if rate]
+    table("Water at the end, into the rock", ["where", "m³/a"], rows)
+    for listing in wording.peak_listings(summary, most=4):
+        table(*listing)
+    say()
+    for line in (
+        wording.hottest(summary),
+        *(wording.verdict(name, dose) for name, dose in summary["doses"].items()),
+    ):
+        if line:
+            say(line)
+
+
+def print_understanding(summary: Summary) -> None:
+    say(summary["title"] or "Untitled case")
+    for listing in wording.input_listings(summary):
+        table(*listing)
+    say()

@@ -1,0 +1,154 @@
+"""The commands and their options. Each imports what it needs only when it is called."""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from farfield._version import __version__
+from farfield.cli.terminal import complain, progress_bar, say, warn
+from farfield.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from farfield.case.case import Case
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a value, as in materials.clay.porosity=0.2. Repeatable."
+    ),
+]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use at most.  [default: all]")
+]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with what the folder holds.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace whatever results the folder holds.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
+Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        say(f"farfield {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate radionuclides leaving a waste repository through groundwater, from inventory to dose."""
+
+
+def _load(path: Path, settings: list[str] | None) -> "Case":
+    from farfield.case.case import load_case
+
+    values: dict[str, Any] = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write it as KEY=VALUE")
+        try:
+            values[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):  # text with no quotes, which the shell has taken
+            values[key] = text.strip() or None
+    return load_case(path, values)
+
+
+@app.command()
+def run(
+    case: CaseFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: CASE-results]")
+    ] = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    no_report: NoReport = False,
+    quiet: Quiet = False,
+) -> None:
+    """Run a case and write its results."""
+    from farfield.case.resolve import resolve
+    from farfield.cli.answers import print_answers
+    from farfield.runner import run_in_folder
+
+    loaded, folder = _load(case, settings), out or case.with_name(f"{case.stem}-results")
+    with progress_bar(quiet) as bar:
+        resolved = resolve(loaded)
+        warn(resolved.warnings)
+        results = run_in_folder(
+            resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing)
+        )
+        warn(results.warnings[len(resolved.warnings) :])
+        if not no_report:
+            bar.show("writing the report")
+            results.write_report()
+    if not quiet:
+        print_answers(results.summary)
+        say(f"Results are in {folder}" + ("" if no_report else "; open report.html there"))
+
+
+@app.command()
+def check(case: CaseFile, settings: Settings = None) -> None:
+    """Check a case, and show how it was understood."""
+    from farfield.case.resolve import resolve
+    from farfield.cli.answers import print_understanding
+    from farfield.results.summary import describe
+
+    resolved = resolve(_load(case, settings))
+    print_understanding(describe(resolved))
+    warn(resolved.warnings)
+    say(f"{case} is valid")
+
+
+@app.command()
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave it out to list them.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
+) -> None:
+    """List the shipped examples, or write one out with its data."""
+    from farfield.examples import example_titles, write_example
+
+    if name is None:
+        for known, title in example_titles().items():
+            say(f"{known:20}{title}")
+    else:
+        path = write_example(name, out)
+        say(f"Wrote {path}; run it with: farfield run {path}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results or samples.")],
+) -> None:
+    """Build a folder's report.html again."""
+    from farfield.results.results import open_results
+
+    say(f"Wrote {open_results(folder).write_report()}")
+
+
+def main() -> None:
+    """Run the command line. Wrong input exits with 2, and a failed or interrupted run with 1."""
+    try:
+        app(prog_name="farfield")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(2)
+    except (RunError, OSError) as error:
+        complain(str(error))
+        sys.exit(1)
+    except SystemExit as leaving:
+        if leaving.code != 130:  # Typer's word for Ctrl-C
+            raise
+        complain("interrupted; what was computed is kept, so go on with --resume")
+        sys.exit(1)

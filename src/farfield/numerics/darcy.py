@@ -1,0 +1,204 @@
+"""Crouzeix-Raviart heads with Raviart-Thomas fluxes for  div u = s,  u = f - κ ∇h.
+
+The head is linear in each cell and continuous at the midpoints of faces. The flux is Marini's,
+
+    u|K = f_K - κ_K ∇h + s_K / 2 · (x - centroid),
+
+which is the mixed finite element solution: it is continuous across faces and balances in every cell. Fluxes are
+taken from head differences and are corrected as fluxes, never recomputed from the corrected head. So those in
+clay do not drown in the round-off of the aquifer beside it.
+"""
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.errors import RunError
+from farfield.mesh.mesh import Mesh
+from farfield.numerics.compiled import kernel
+from farfield.numerics.direct import Factors
+from farfield.numerics.elimination import Pattern
+from farfield.numerics.lanes import get, put
+
+_BALANCED = 1e-12  # of the flux through the cells at a face
+_ACCEPTABLE = 1e-7
+_CORRECTIONS = 8
+
+
+def _pattern(mesh: Mesh) -> tuple[Pattern, Ints]:
+    """The faces' pattern, and where each cell's six off-diagonal entries stand in it."""
+    count = mesh.face_count
+    rows = np.append(mesh.cell_faces[:, [1, 2, 0, 2, 0, 1]], mesh.all_faces)
+    columns = np.append(mesh.cell_faces[:, [2, 0, 1, 1, 2, 0]], mesh.all_faces)
+    order = np.argsort(rows * count + columns)
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order))
+    row_start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
+    cells = np.where(mesh.face_cells < 0, mesh.face_cells[:, :1], mesh.face_cells)[:, [0, 1, 1]]
+    pattern = Pattern(row_start, columns[order].astype(np.int32), mesh.centroids.take(cells, axis=0))
+    return pattern, places[:-count].reshape(-1, 6)
+
+
+class Darcy:
+    """The flow equations on one mesh.
+
+    Args:
+        tensors: (cells, 3) κ as xx, xy, yy, at a mobility of one.
+        fixed: the faces whose head is given. Every connected piece needs one.
+    """
+
+    def __init__(self, mesh: Mesh, tensors: Floats, fixed: Flags) -> None:
+        self._mesh, self._fixed = mesh, fixed
+        pattern, self._places = mesh.derived(_pattern)
+        self._values = np.zeros(len(pattern.columns))
+        self._factors = Factors(pattern, symmetric=True)
+        a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
+        xx, xy, yy = tensors.T[:, :, None]
+        products = xx * a[..., 0] * b[..., 0] + yy * a[..., 1] * b[..., 1]
+        products += xy * (a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0])
+        self._couplings = np.ascontiguousarray(products / mesh.areas[:, None])  # of the two faces beside each
+        self._mobility = np.empty(0)
+        self.factorisations = self.solves = 0
+
+    def _factorise(self, mobility: Floats) -> None:
+        sums = self._fixed.astype(float)
+        _assemble(
+            self._mesh.cell_faces, self._couplings, mobility, self._fixed, self._places, self._values, sums
+        )
+        self._factors.factorise(self._values, 1.0, sums)
+        self._mobility = mobility
+        self.factorisations += 1
+
+    def solve(
+        self, mobility: Floats, head: Floats, sources: Floats, outflow: Floats, driven: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The head on each face and the flux out of its owner.
+
+        Args:
+            mobility: the factor on κ in each cell.
+            head: the given head on fixed faces, and a guess on the others.
+            sources: the water that enters each cell.
+            outflow: the water that leaves through each outer face that is not fixed; zero on other faces.
+            driven: (cells, 2) f.
+        """
+        mesh = self._mesh
+        if not np.array_equal(mobility, self._mobility):
+            self._factorise(mobility)
+        out = np.zeros((mesh.cell_count, 3))
+        if driven is not None:
+            out += mesh.cell_normals[..., 0] * driven[:, :1] + mesh.cell_normals[..., 1] * driven[:, 1:]
+        head, change = head.copy(), head
+        residual, gross, flux = (
+            np.empty(mesh.face_count),
+            np.empty(mesh.cell_count),
+            np.empty(mesh.face_count),
+        )
+        for correction in range(_CORRECTIONS + 1):
+            np.negative(outflow, out=residual)
+            stagnant = 1e-10 * np.ptp(head)
+            _correct(
+                mesh.cell_faces, self._couplings, mobility, change, sources, stagnant, out, residual, gross
+            )
+            worst, face = _settle(
+                mesh.face_cells, mesh.cell_faces, self._fixed, out, outflow, gross, residual, flux
+            )
+            if worst <= _BALANCED or correction == _CORRECTIONS:
+                break
+            change = self._factors.solve(residual)
+            head += change
+            self.solves += 1
+        if not worst <= _ACCEPTABLE:
+            x, y = mesh.midpoints[face]
+            raise RunError(
+                f"the water does not balance near ({x:.6g}, {y:.6g}); "
+                "look there for very flat cells or for conductivities over twenty decades apart"
+            )
+        return head, flux
+
+
+def cell_velocities(mesh: Mesh, flux: Floats) -> Floats:
+    """(cells, 2) mean of the Raviart-Thomas field with these face fluxes."""
+    velocities = np.empty((mesh.cell_count, 2))
+    _average(mesh.cell_faces, mesh.cell_signs, mesh.corners, mesh.areas, flux, velocities)
+    return velocities
+
+
+@kernel
+def _average(
+    cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, flux: Floats, velocities: Floats
+) -> None:
+    for cell in range(len(areas)):
+        a = signs[cell, 0] * get(flux, cell_faces[cell, 0])
+        b = signs[cell, 1] * get(flux, cell_faces[cell, 1])
+        c = signs[cell, 2] * get(flux, cell_faces[cell, 2])
+        for axis in range(2):
+            first, second = (
+                corners[cell, 1, axis] - corners[cell, 0, axis],
+                corners[cell, 2, axis] - corners[cell, 0, axis],
+            )
+            velocities[cell, axis] = ((a + c - 2 * b) * first + (a + b - 2 * c) * second) / (6 * areas[cell])
+
+
+@kernel
+def _assemble(
+    cell_faces: Ints,
+    couplings: Floats,
+    mobility: Floats,
+    fixed: Flags,
+    places: Ints,
+    values: Floats,
+    sums: Floats,
+) -> None:
+    for cell in range(len(mobility)):
+        for k in range(3):
+            i, j = cell_faces[cell, (k + 1) % 3], cell_faces[cell, (k + 2) % 3]
+            value = mobility[cell] * couplings[cell, k]
+            if fixed[i] or fixed[j]:
+                if not (fixed[i] and fixed[j]):
+                    sums[j if fixed[i] else i] -= value
+                value = 0.0
+            put(values, places[cell, k], value), put(values, places[cell, k + 3], value)
+
+
+@kernel
+def _correct(
+    cell_faces: Ints, couplings: Floats, mobility: Floats, change: Floats, sources: Floats, stagnant: float,
+    out: Floats, residual: Floats, gross: Floats,
+) -> None:  # fmt: skip
+    """Add the fluxes of a head `change` to what leaves each cell, and sum those on each face."""
+    for cell in range(len(mobility)):
+        i, j, k = cell_faces[cell, 0], cell_faces[cell, 1], cell_faces[cell, 2]
+        jk, ki, ij = (
+            couplings[cell, 0] * mobility[cell],
+            couplings[cell, 1] * mobility[cell],
+            couplings[cell, 2] * mobility[cell],
+        )
+        to_j, to_k = ij * (get(change, j) - get(change, i)), jk * (get(change, k) - get(change, j))
+        to_i = ki * (get(change, i) - get(change, k))
+        a, b, c = out[cell, 0] + (to_i - to_j), out[cell, 1] + (to_j - to_k), out[cell, 2] + (to_k - to_i)
+        third = (sources[cell] - (a + b + c)) / 3
+        a, b, c = a + third, b + third, c + third
+        out[cell, 0], out[cell, 1], out[cell, 2] = a, b, c
+        gross[cell] = abs(a) + abs(b) + abs(c) - stagnant * (ij + jk + ki)
+        put(residual, i, get(residual, i) + a), put(residual, j, get(residual, j) + b)
+        put(residual, k, get(residual, k) + c)
+
+
+@kernel
+def _settle(
+    face_cells: Ints, cell_faces: Ints, fixed: Flags, out: Floats, outflow: Floats, gross: Floats,
+    residual: Floats, flux: Floats,
+) -> tuple[float, int]:  # fmt: skip
+    """Take each face's flux from its quieter cell, and find the worst relative residual and its face."""
+    worst, where = 0.0, 0
+    for face in range(len(flux)):
+        cell, other, sign = face_cells[face, 0], face_cells[face, 1], 1.0
+        scale = max(get(gross, cell), get(gross, other if other >= 0 else cell))
+        if other >= 0 and get(gross, other) < get(gross, cell):
+            cell, sign = other, -1.0
+        side = (get(cell_faces, 3 * cell + 1) == face) + 2 * (get(cell_faces, 3 * cell + 2) == face)
+        flux[face] = sign * get(out, 3 * cell + side) if other >= 0 or fixed[face] else outflow[face]
+        if fixed[face]:
+            residual[face] = 0.0
+        elif not abs(residual[face]) <= worst * scale and worst < np.inf:
+            worst, where = abs(residual[face]) / scale if abs(residual[face]) < np.inf else np.inf, face
+    return worst, where

@@ -1,0 +1,78 @@
+"""Exact solutions of the decay equations  dN/dt = A N  that are never negative.
+
+exp(A t) is the product of the matrices exp(A 2^j) for the binary digits of t. These are made by squaring, with
+the diagonal put right each time. Every term is positive, so nothing cancels: equal half-lives need no special
+case, and a daughter twenty decades under its parent keeps its digits.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.numerics.compiled import kernel
+from farfield.numerics.lanes import get, put
+
+
+class Powers(NamedTuple):
+    """exp(A t) and its integral from 0 to t, for t = `shortest` · 2^level, as (levels, entries) arrays."""
+
+    shortest: float
+    rows: Ints
+    columns: Ints
+    exponentials: Floats
+    integrals: Floats
+
+
+def decay_powers(matrix: Floats, longest: float) -> Powers:
+    """The tables for times up to `longest`. `matrix` holds -λ on its diagonal and b λ off it; it has no cycle."""
+    size, rates = len(matrix), -np.diag(matrix)
+    fastest = max(float(rates.max()), 1 / longest)
+    shortest = 2.0 ** math.floor(math.log2(2.0**-56 / fastest))
+    shortest = min(shortest, 2.0 ** math.floor(math.log2(longest) - 110))
+    levels = math.ceil(math.log2(longest / shortest)) + 1
+    rows, columns = np.nonzero(_descent(matrix))
+    exponentials, integrals = np.empty((2, levels, len(rows)))
+    exponential, integral = (
+        np.eye(size) + matrix * shortest,
+        (np.eye(size) + matrix * shortest / 2) * shortest,
+    )
+    for level in range(levels):
+        exponential[np.diag_indices(size)] = np.exp(-rates * shortest * 2.0**level)
+        exponentials[level], integrals[level] = exponential[rows, columns], integral[rows, columns]
+        exponential, integral = exponential @ exponential, integral + exponential @ integral
+    return Powers(shortest, rows.copy(), columns.copy(), exponentials, integrals)
+
+
+def _descent(matrix: Floats) -> Floats:
+    """Not zero where the row's nuclide is the column's, or descends from it."""
+    reach = ((matrix != 0) | np.eye(len(matrix), dtype=bool)).astype(float)
+    for _ in range(len(matrix).bit_length()):
+        reach = np.sign(reach @ reach)
+    return reach
+
+
+def decay(powers: Powers, amounts: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Each row of `amounts` after its time, and its integral over that time."""
+    after, integrals = np.array(amounts, dtype=float, order="C"), np.zeros(amounts.shape)
+    _decay(powers, np.array(times, dtype=float), after, integrals, np.empty(amounts.shape[1]))
+    return after, integrals
+
+
+@kernel
+def _decay(powers: Powers, times: Floats, amounts: Floats, totals: Floats, before: Floats) -> None:
+    shortest, rows, columns, exponentials, integrals = powers
+    size = len(before)
+    for case in range(len(times)):
+        left, length = times[case], shortest * 2.0 ** (len(exponentials) - 1)
+        for level in range(len(exponentials) - 1, -1, -1):
+            if left >= length:
+                left -= length
+                for i in range(size):
+                    before[i], amounts[case, i] = amounts[case, i], 0.0
+                for k in range(len(rows)):
+                    at, parent = case * size + rows[k], get(before, columns[k])
+                    put(amounts, at, get(amounts, at) + exponentials[level, k] * parent)
+                    put(totals, at, get(totals, at) + integrals[level, k] * parent)
+            length /= 2

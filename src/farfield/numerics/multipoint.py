@@ -1,0 +1,218 @@
+"""Second-order fluxes on any triangles: multipoint diffusion, and advection of reconstructed values.
+
+Diffusion is the symmetric O-scheme (the multipoint flux mixed element of Wheeler and Yotov), in its hybrid
+form, which needs no inverse of the tensor. Each face is cut in two. Each half has an unknown λ, a third of the
+way along the face. In the corner of cell K between halves e and f, with outward face normals n,
+
+    ∇c = 3 / (2 |K|) · (n_e (λ_e - c_K) + n_f (λ_f - c_K)),        F_e = -½ n_e · D ∇c,
+
+and the fluxes are continuous: one small positive definite system at each vertex. It is exact for piecewise
+linear solutions, and coercive for every triangle and tensor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.mesh.mesh import Mesh
+from farfield.numerics.compiled import kernel
+from farfield.numerics.fluxes import IMPOSED, BoundaryWeights, FluxMap, entering_weights
+from farfield.numerics.lanes import get, less_product, load, multiply, put, spread, store
+from farfield.numerics.reconstruction import add_advection, face_values
+from farfield.numerics.stencil import Stencil
+
+_ROUNDNESS = 1e-8  # share of its trace that is added to a tensor of rank one, so that it can be solved
+
+
+class _Fans(NamedTuple):
+    """The cell corners and the half faces around each vertex."""
+
+    corner_start: Ints
+    corner_cell: Ints
+    corner_halves: Ints  # (corners, 2), counted within the fan
+    corner_normals: Floats  # (corners, 4): both outward normals, times √(3 / (4 |K|))
+    half_start: Ints
+    half_corners: (
+        Ints  # (halves, 2): 2 · corner + which of its halves, in the owner and the neighbour (or -1)
+    )
+    half_item: Ints  # where the half's weights start in the stencil
+    half_outer: Ints  # 2 · outer face + end, or -1
+    response_start: Ints  # of each outer half: the fluxes that it drives through the halves of its fan
+
+
+def _ranges(starts: Ints, counts: Ints) -> Ints:
+    """`starts[i], starts[i] + 1, ...`, `counts[i]` of each, one run after another."""
+    ends = np.cumsum(counts)
+    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1])
+
+
+def _grouped(keys: Ints, groups: int) -> tuple[Ints, Ints, Ints]:
+    """The order that sorts `keys`, its inverse, and where each key starts in it."""
+    order = np.argsort(keys, kind="stable")
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return order, rank, np.append(0, np.cumsum(np.bincount(keys, minlength=groups)))
+
+
+class Multipoint:
+    """Fluxes of the `second-order` scheme. A face's stencil is the cells around its two vertices.
+
+    Args:
+        medium: a number for each cell. No gradient is taken between cells whose numbers differ by 1 or more.
+    """
+
+    def __init__(self, mesh: Mesh, medium: Floats) -> None:
+        vertices, ends = len(mesh.points), mesh.faces.ravel()
+        corners, _, corner_start = _grouped(mesh.cells.ravel(), vertices)
+        halves, half_rank, half_start = _grouped(ends, vertices)
+        cell, widths = corners // 3, np.diff(corner_start)[ends]
+        items = np.append(0, np.cumsum(widths))
+        cells = cell.astype(np.int32)[_ranges(corner_start[ends], widths)]
+        self.stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
+        self._face_values = face_values(self.stencil, medium)
+
+        sides = 3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3
+        faces, vertex = mesh.cell_faces.ravel()[sides], mesh.cells.ravel()[corners, None]
+        corner_halves = half_rank[2 * faces + (ends[2 * faces] != vertex)]
+        half_corners = np.full(2 * len(halves), -1, np.int32)
+        place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
+        half_corners[place.ravel()] = np.arange(place.size)
+        normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
+        outer_halves = (2 * mesh.outer_faces[:, None] + [0, 1]).ravel()
+        half_outer = np.full(len(halves), -1, np.int32)
+        half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
+        reach = np.diff(half_start)[ends[outer_halves]]
+        self._fans = _Fans(
+            corner_start.astype(np.int32),
+            cell.astype(np.int32),
+            (corner_halves - half_start[vertex]).astype(np.int32),
+            normals * np.sqrt(0.75 / mesh.areas[cell, None]),
+            half_start.astype(np.int32),
+            half_corners.reshape(-1, 2),
+            items[halves].astype(np.int32),
+            half_outer,
+            np.append(0, np.cumsum(reach)).astype(np.int32),
+        )
+        self._driven_faces = halves[_ranges(half_start[ends[outer_halves]], reach)] // 2
+        self._driving_halves = np.repeat(np.arange(len(outer_halves)), reach)
+        self._widest = int(np.diff(half_start).max())
+
+    def flux_map(self, carried: Floats, tensors: Floats, held: Flags) -> FluxMap:
+        mesh = self.stencil.mesh
+        entering = np.maximum(-carried[mesh.outer_faces], 0) / 2
+        weights, responses = np.empty(len(self.stencil.cells)), np.zeros(len(self._driven_faces))
+        work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
+        _diffuse(self._fans, tensors, held, entering, weights, responses, *work)
+        add_advection(self.stencil, self._face_values, carried, weights)
+
+        outer, end = np.divmod(self._driving_halves, 2)
+        by_value = responses * np.where(held, 1.0, entering)[outer]
+        by_flux = responses * np.where(held, 0.0, 0.5)[outer]
+        parts = (
+            entering_weights(mesh, carried),
+            BoundaryWeights(self._driven_faces, 3 * outer + end, by_value),
+            BoundaryWeights(self._driven_faces, 3 * outer + IMPOSED, by_flux),
+        )
+        boundary = BoundaryWeights(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        return FluxMap(self.stencil, weights, boundary, carried)
+
+
+@kernel
+def _diffuse(
+    fans: _Fans, tensors: Floats, held: Flags, entering: Floats,
+    weights: Floats, responses: Floats, system: Floats, local: Floats,
+) -> None:  # fmt: skip
+    """Solve each vertex's system for a unit value in each cell and a unit datum on each outer half."""
+    (
+        corner_start,
+        corner_cell,
+        corner_halves,
+        normals,
+        half_start,
+        half_corners,
+        half_item,
+        half_outer,
+        response_start,
+    ) = fans
+    for vertex in range(len(corner_start) - 1):
+        corner0, cells = int(corner_start[vertex]), int(corner_start[vertex + 1] - corner_start[vertex])
+        half0, halves = int(half_start[vertex]), int(half_start[vertex + 1] - half_start[vertex])
+        # A row of `system`: the matrix, then from `right` on the cells' and the outer halves' right sides.
+        right = (halves + 3) // 4 * 4
+        width = right + (cells + 2 * (halves - cells) + 3) // 4 * 4
+        for at in range(0, halves * width, 4):
+            store(system, at, spread(0.0))
+        for k in range(cells):
+            corner = corner0 + k
+            cell, e, f = corner_cell[corner], corner_halves[corner, 0], corner_halves[corner, 1]
+            xx, xy, yy = get(tensors, 3 * cell), get(tensors, 3 * cell + 1), get(tensors, 3 * cell + 2)
+            if xx * yy - xy * xy < _ROUNDNESS * (xx + yy) ** 2:
+                xx, yy = xx + _ROUNDNESS * (xx + yy), yy + _ROUNDNESS * (xx + yy)
+            ex, ey, fx, fy = normals[corner, 0], normals[corner, 1], normals[corner, 2], normals[corner, 3]
+            ee = ex * (xx * ex + xy * ey) + ey * (xy * ex + yy * ey)
+            ef = fx * (xx * ex + xy * ey) + fy * (xy * ex + yy * ey)
+            ff = fx * (xx * fx + xy * fy) + fy * (xy * fx + yy * fy)
+            put(local, 3 * k, ee), put(local, 3 * k + 1, ff), put(local, 3 * k + 2, ef)
+            put(system, e * width + e, get(system, e * width + e) + ee)
+            put(system, f * width + f, get(system, f * width + f) + ff)
+            put(system, e * width + f, ef), put(system, f * width + e, ef)
+            put(system, e * width + right + k, ee + ef), put(system, f * width + right + k, ff + ef)
+        datum = right + cells
+        for e in range(halves if halves > cells else 0):
+            outer = half_outer[half0 + e]
+            if outer >= 0:
+                if held[outer // 2]:
+                    for at in range(e * width, (e + 1) * width):
+                        put(system, at, 0.0)
+                put(
+                    system,
+                    e * width + e,
+                    1.0 if held[outer // 2] else get(system, e * width + e) + entering[outer // 2],
+                )
+                put(system, e * width + datum, 1.0)
+                datum += 1
+        for e in range(halves):  # Gauss-Jordan; a half between cells that do not diffuse drops out
+            pivot, begin = get(system, e * width + e), e // 4 * 4
+            inverse = spread(1 / pivot if pivot > 0 else 0.0)
+            for at in range(e * width + begin, (e + 1) * width, 4):
+                store(system, at, multiply(load(system, at), inverse))
+            for f in range(halves):
+                factor = get(system, f * width + e)
+                if f != e and factor != 0:
+                    for at in range(begin, width, 4):
+                        row = load(system, f * width + at)
+                        store(
+                            system,
+                            f * width + at,
+                            less_product(row, load(system, e * width + at), spread(factor)),
+                        )
+        for e in range(halves):
+            # Of the two equal fluxes, that of the cell which conducts less has the smaller round-off.
+            side, other, sign = (
+                half_corners[half0 + e, 0] - 2 * corner0,
+                half_corners[half0 + e, 1] - 2 * corner0,
+                1.0,
+            )
+            outer = half_outer[half0 + e]
+            if outer >= 0:
+                sign = 1.0 if held[outer // 2] else 0.0
+            elif get(local, 3 * (other // 2) + other % 2) < get(local, 3 * (side // 2) + side % 2):
+                side, sign = other, -1.0
+            k = side // 2
+            f = corner_halves[corner0 + k, 1 - side % 2]
+            own, cross = sign * get(local, 3 * k + side % 2), sign * get(local, 3 * k + 2)
+            item = get(half_item, half0 + e)
+            for j in range(cells):
+                put(
+                    weights,
+                    item + j,
+                    -own * get(system, e * width + right + j) - cross * get(system, f * width + right + j),
+                )
+            put(weights, item + k, get(weights, item + k) + own + cross)
+            datum = right + cells
+            for g in range(halves if halves > cells else 0):
+                if half_outer[half0 + g] >= 0:
+                    response = -own * get(system, e * width + datum) - cross * get(system, f * width + datum)
+                    responses[response_start[half_outer[half0 + g]] + e] = response
+                    datum += 1

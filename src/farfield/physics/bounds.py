@@ -1,0 +1,141 @@
+"""The maximum principle of one step: which bounds hold, and what the limiter may scale to keep them."""
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats
+from farfield.numerics.fluxes import IMPOSED
+from farfield.numerics.limiter import hold_back
+from farfield.physics.equation import Equation
+from farfield.physics.transfers import Transfers, integrate
+
+_ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
+_LOWER, _UPPER = 1, -1
+
+
+def keep_within(
+    equation: Equation,
+    amounts: Floats,
+    capacity: Floats,
+    transfers: Transfers,
+    given: Floats,
+    extremes: tuple[float, float],
+    capped: bool,
+) -> tuple[Floats, bool]:
+    """The step's `amounts` within their physical bounds, and whether the limiter had to act.
+
+    Args:
+        given: what each cell started with, plus what parents and waste gave it.
+        extremes: the lowest and highest value so far.
+        capped: whether the upper bound applies.
+    """
+    limited = False
+    if equation.floor is not None and _has_negatives(amounts, transfers):
+        amounts, limited = _enforce(_LOWER, equation.floor, amounts, capacity, transfers), True
+    if equation.published_level is not None:
+        return amounts, limited
+    for sign, extreme, applies in (
+        (_LOWER, extremes[0], equation.floor is None),
+        (_UPPER, extremes[1], capped),
+    ):
+        if not applies:
+            continue
+        reached = _extreme(sign, amounts / capacity)
+        if _passes(sign, reached, extreme):
+            level = _extreme(sign, np.array([extreme, _extreme_of_data(sign, transfers, given, capacity)]))
+            if _passes(sign, reached, level):
+                amounts, limited = _enforce(sign, level, amounts, capacity, transfers), True
+    return amounts, limited
+
+
+def _extreme(sign: int, values: Floats) -> float:
+    return float(values.min() if sign == _LOWER else values.max())
+
+
+def _passes(sign: int, value: float, level: float) -> bool:
+    return sign * (level - value) > _ROUND_OFF * abs(level)
+
+
+def _imposed(transfers: Transfers) -> Floats:
+    return integrate(transfers.duration, [stage.outside[:, IMPOSED] for stage in transfers.stages])
+
+
+def _extreme_of_data(sign: int, transfers: Transfers, given: Floats, capacity: Floats) -> float:
+    """The extreme of what enters from outside, and of what each cell would hold if nothing moved."""
+    stages, mesh = transfers.stages, transfers.stages[0].motion.fluxes.stencil.mesh
+    alone = given + integrate(transfers.duration, [stage.by_cell(stage.releases) for stage in stages])
+    np.add.at(alone, mesh.outer_cells, _imposed(transfers))
+    candidates = [alone / capacity]
+    for stage in stages:
+        open_faces = stage.motion.held | (stage.motion.fluxes.carried[mesh.outer_faces] < 0)
+        candidates.append(stage.outside[open_faces, :IMPOSED].ravel())
+        candidates += [
+            value[water > 0] for value, water in zip(stage.injected, stage.motion.flow.waters, strict=True)
+        ]
+    return _extreme(sign, np.concatenate(candidates))
+
+
+def may_enter(sign: int, level: float, transfers: Transfers) -> Flags:
+    """The outer faces through which something on the allowed side of `level` can come in."""
+    outer = transfers.stages[0].motion.fluxes.stencil.mesh.outer_faces
+    allowed = np.zeros(len(outer), bool)
+    for stage in transfers.stages:
+        beyond = sign * (stage.outside[:, :IMPOSED] - level) > 0
+        allowed |= (beyond[:, 0] | beyond[:, 1]) & (
+            stage.motion.held | (stage.motion.fluxes.carried[outer] < 0)
+        )
+    return allowed
+
+
+def _has_negatives(amounts: Floats, transfers: Transfers) -> bool:
+    """Whether a cell ends negative, or a negative value made something out of nothing on the way."""
+    if amounts.min() < 0 or (transfers.decayed is not None and transfers.decayed.min() < 0):
+        return True
+    if len(transfers.stages) == 1:
+        return False
+    return any(pumped.min() < 0 for pumped in transfers.pumped) or bool(
+        (transfers.outer[~may_enter(_LOWER, 0.0, transfers)] < 0).any()
+    )
+
+
+def _enforce(sign: int, level: float, amounts: Floats, capacity: Floats, transfers: Transfers) -> Floats:
+    """Apply the limiter to `sign · (c - level)`, which obeys the same equation with sources ≥ 0."""
+    stages, duration = transfers.stages, transfers.duration
+    mesh, sources = stages[0].motion.fluxes.stencil.mesh, stages[0].sources
+    amounts, faces = amounts.copy(), transfers.faces
+    moved = faces.copy()
+    if level:
+        moved -= level * integrate(duration, [stage.motion.fluxes.carried for stage in stages])
+        moved[mesh.outer_faces] += _imposed(transfers)
+        moved *= sign
+
+    # An oscillation can draw from a clean boundary, a well or decay. That is undone before anything is scaled.
+    drawn = np.where(may_enter(sign, level, transfers), 0.0, np.minimum(moved[mesh.outer_faces], 0))
+    moved[mesh.outer_faces] -= drawn
+    transfers.outer -= sign * drawn
+    np.add.at(amounts, mesh.outer_cells, sign * drawn)
+    drains = []
+    for k, source in enumerate(sources):
+        sink = integrate(duration, [stage.sinks[k] for stage in stages])
+        drain = sign * (transfers.pumped[k] - level * sink)
+        drawn = np.where(sink > 0, np.minimum(drain, 0), 0.0)
+        transfers.pumped[k] -= sign * drawn
+        amounts[source.cells] += sign * drawn
+        drains.append(np.maximum(drain, 0))
+    lost = stages[0].by_cell(drains)
+    decayed = transfers.decayed if sign == _LOWER else None
+    if decayed is not None:
+        amounts += np.minimum(decayed, 0)
+        np.maximum(decayed, 0, out=decayed)
+        lost += decayed
+
+    beyond = sign * (amounts - level * capacity) if level else amounts
+    shares, withheld = hold_back(mesh, beyond, moved, lost)
+    faces -= sign * withheld
+    transfers.outer -= sign * withheld[mesh.outer_faces]
+    for pumped, drain, source in zip(transfers.pumped, drains, sources, strict=True):
+        pumped -= sign * shares[source.cells] * drain
+    if decayed is not None:
+        decayed *= 1 - shares
+    if not level:
+        return np.maximum(amounts, 0) * (1 - shares)
+    return np.where(beyond < 0, level * capacity, amounts - sign * shares * beyond)

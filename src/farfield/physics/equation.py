@@ -1,0 +1,163 @@
+"""One transported quantity, and its terms for a given flow and time.
+
+Heat and every nuclide obey
+
+    ∂t(capacity · c) + div(carrier · c u - D ∇c) = gains - losses · c - decay · capacity · c,
+    D = diffusivity · I + α_T |u| I + (α_L - α_T) u uᵀ / |u|.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats
+from farfield.numerics.darcy import cell_velocities
+from farfield.numerics.fluxes import Discretisation, FluxMap
+from farfield.numerics.two_point import centroid_distances, monotone_weights
+from farfield.physics.flow import Flow, Source
+from farfield.physics.signal import Signal
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What a source brings to each of its cells: the value in `injected` water, and a `release` per second."""
+
+    injected: Signal
+    release: Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """The coefficients and data of one nuclide, or of heat.
+
+    Attributes:
+        capacity: of each whole cell: φ R V in m³, or C V in J/K.
+        carrier: 1, or the heat capacity of water.
+        diffusivity: φ D_pore, or the thermal conductivity.
+        dispersivity: (cells, 2) α_L and α_T, if there is any.
+        held: the outer faces at which the `outside` value is held.
+        outside: the boundary data of a `FluxMap`.
+        feeds: one for each source.
+        floor: the value that nothing can fall under, or None if there are sinks that may lower it.
+        parents: the nuclides that decay to this one, with their branching fractions.
+        published_level: in the paper's source form a source takes s · (c - this); None in the physical form.
+    """
+
+    name: str
+    capacity: Floats
+    carrier: float
+    diffusivity: Floats
+    dispersivity: Floats | None
+    initial: Floats
+    held: Flags
+    outside: Signal
+    feeds: tuple[Feed, ...]
+    floor: float | None
+    decay: float = 0.0
+    parents: tuple[tuple[str, float], ...] = ()
+    published_level: float | None = None
+
+    @cached_property
+    def signals(self) -> list[Signal]:
+        return [self.outside, *(signal for feed in self.feeds for signal in (feed.injected, feed.release))]
+
+    def moves_like(self, other: "Equation") -> bool:
+        """Whether the two have the same fluxes for the same values."""
+        return (
+            self.carrier == other.carrier
+            and self.dispersivity is other.dispersivity
+            and np.array_equal(self.diffusivity, other.diffusivity)
+            and np.array_equal(self.held, other.held)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """How equations that move alike move in one flow."""
+
+    flow: Flow
+    fluxes: FluxMap
+    tensors: Floats
+    held: Flags
+
+    @staticmethod
+    def of(equation: Equation, flow: Flow, discretisation: Discretisation, thickness: float) -> "Motion":
+        mesh = discretisation.stencil.mesh
+        tensors = np.zeros((mesh.cell_count, 3))
+        tensors[:, 0] = tensors[:, 2] = thickness * equation.diffusivity
+        if equation.dispersivity is not None:
+            x, y = cell_velocities(mesh, flow.flux).T
+            along, across = equation.dispersivity.T
+            speed = np.sqrt(x * x + y * y)
+            excess = (along - across) / np.maximum(speed, 1e-150)
+            tensors[:, 0] += across * speed + excess * x * x
+            tensors[:, 1] = excess * x * y
+            tensors[:, 2] += across * speed + excess * y * y
+        fluxes = discretisation.flux_map(equation.carrier * flow.flux, tensors, equation.held)
+        return Motion(flow, fluxes, tensors, equation.held)
+
+    @cached_property
+    def monotone(self) -> Floats:
+        """The face weights that a monotone scheme would have."""
+        mesh = self.fluxes.stencil.mesh
+        return monotone_weights(
+            mesh, mesh.derived(centroid_distances), self.fluxes.carried, self.tensors, self.held
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """An equation's terms at one instant. Those in tuples are by source, over its cells.
+
+    Attributes:
+        outside: the boundary data.
+        injected: the value in the water that each source brings in.
+        releases: what each source gives without water.
+        gains: what each source gives in all, per second.
+        sinks: the rate at which each source takes a unit value.
+    """
+
+    motion: Motion
+    sources: tuple[Source, ...]
+    outside: Floats
+    injected: tuple[Floats, ...]
+    releases: tuple[Floats, ...]
+    gains: tuple[Floats, ...]
+    sinks: tuple[Floats, ...]
+
+    @staticmethod
+    def of(
+        equation: Equation, motion: Motion, sources: tuple[Source, ...], time: float, end: float
+    ) -> "Stage":
+        """The terms with sources and entering water at `time`, and held values at `end`."""
+        outside = equation.outside.at(time)
+        if end != time and equation.outside.varies:
+            outside = np.where(equation.held[:, None], equation.outside.at(end), outside)
+        releases = tuple(feed.release.at(time) for feed in equation.feeds)
+        injected = tuple(feed.injected.at(time) for feed in equation.feeds)
+        carried = [equation.carrier * water for water in motion.flow.waters]
+        if equation.published_level is None:
+            sinks = tuple(np.maximum(-rate, 0) for rate in carried)
+            brought = [np.maximum(rate, 0) * value for rate, value in zip(carried, injected, strict=True)]
+        else:
+            sinks, brought = tuple(carried), [rate * equation.published_level for rate in carried]
+        return Stage(
+            motion, sources, outside, injected, releases, tuple(map(np.add, brought, releases)), sinks
+        )
+
+    def by_cell(self, by_source: tuple[Floats, ...] | list[Floats]) -> Floats:
+        """Add up arrays over each source's cells into one over all cells."""
+        total = np.zeros(self.motion.fluxes.stencil.mesh.cell_count)
+        for source, values in zip(self.sources, by_source, strict=True):
+            total[source.cells] += values
+        return total
+
+    @cached_property
+    def inflow(self) -> Floats | None:
+        """What enters each cell per second whatever its value, or None if nothing does."""
+        if not (self.outside.any() or any(gain.any() for gain in self.gains)):
+            return None
+        rates = self.by_cell(self.gains)
+        self.motion.fluxes.add_inflow(rates, self.outside)
+        return rates

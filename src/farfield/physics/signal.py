@@ -1,0 +1,77 @@
+"""Data that may change with time."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from farfield.arrays import Floats
+
+_NUDGE = 1e-14
+
+
+def just_after(time: float) -> float:
+    """A time that sees the new side of a jump at `time`."""
+    return time * (1 + _NUDGE) + 1e-200
+
+
+def just_before(time: float) -> float:
+    return time * (1 - _NUDGE)
+
+
+@dataclass(frozen=True)
+class Events:
+    """The times that steps must not pass over.
+
+    Attributes:
+        jumps: where data are discontinuous.
+        knots: where a series changes its slope.
+        landmarks: where a formula bends; only error-controlled steps land on these.
+    """
+
+    jumps: frozenset[float] = frozenset()
+    knots: frozenset[float] = frozenset()
+    landmarks: frozenset[float] = frozenset()
+
+    @staticmethod
+    def union(parts: Iterable["Events"]) -> "Events":
+        parts = list(parts)
+        return Events(
+            frozenset().union(*(part.jumps for part in parts)),
+            frozenset().union(*(part.knots for part in parts)),
+            frozenset().union(*(part.landmarks for part in parts)),
+        )
+
+
+@dataclass(frozen=True)
+class Signal:
+    """An array as a function of time. Callers must not change the arrays that it returns."""
+
+    at: Callable[[float], Floats]
+    varies: bool = True
+    events: Events = Events()
+
+    @staticmethod
+    def constant(values: Floats) -> "Signal":
+        return Signal(lambda _: values, varies=False)
+
+    def map(self, function: Callable[[Floats], Floats]) -> "Signal":
+        if not self.varies:
+            return Signal.constant(function(self.at(0.0)))
+        return replace(self, at=lambda time: function(self.at(time)))
+
+    def times(self, factor: Floats | float) -> "Signal":
+        return self.map(lambda values: values * factor)
+
+    @staticmethod
+    def patched(background: Floats, patches: Sequence[tuple[Any, "Signal"]]) -> "Signal":
+        """`background` with each signal written at its index, in order."""
+
+        def at(time: float) -> Floats:
+            values = background.copy()
+            for index, signal in patches:
+                values[index] = signal.at(time)
+            return values
+
+        if not any(signal.varies for _, signal in patches):
+            return Signal.constant(at(0.0))
+        return Signal(at, events=Events.union(signal.events for _, signal in patches))

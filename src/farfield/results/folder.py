@@ -1,0 +1,145 @@
+"""Where a run's output goes as it is computed: to a results folder, or to memory."""
+
+import os
+import zipfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.errors import InputError
+from farfield.mesh.mesh import Mesh
+from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
+from farfield.results.files import FORMAT_VERSION, Journal, read_json, replacing, write_json
+from farfield.results.vtkhdf import FieldWriter
+
+SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
+_FILES = (CHECKPOINT, REPORT, FIELDS, *(f"{table}.csv" for table in HEADERS), SUMMARY)
+
+Labels = Mapping[str, Sequence[Label]]
+
+
+def claim(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: bool) -> dict[str, Any] | None:
+    """Decide what a run may do with a folder: the checkpoint to go on from, or None once it has been cleared.
+
+    Args:
+        identity: the `fingerprint` of the case without its end, and its `end_a`.
+    """
+    if not overwrite and any((folder / name).exists() for name in _FILES):
+        mend = "choose another folder with --out, or replace them with --overwrite"
+        if not (folder / SUMMARY).exists():
+            raise InputError(f"{folder} holds files that a run would replace; {mend}")
+        old = read_json(folder / SUMMARY)
+        same = old.get("fingerprint") == identity["fingerprint"]
+        if resume and not (same and identity["end_a"] >= old["end_a"]):
+            raise InputError(
+                f"the case or its files have changed since {folder} was written, and only a later time.end can be "
+                f"resumed; undo the change, or {mend}"
+            )
+        if not resume and not (same and identity["end_a"] == old["end_a"]):
+            raise InputError(f"{folder} holds the results of another case; {mend}")
+        if (folder / CHECKPOINT).exists() and resume:
+            return _read_checkpoint(folder)
+        if (folder / CHECKPOINT).exists() and old["status"] != "complete":
+            raise InputError(
+                f"{folder} holds an unfinished run of this case; go on with --resume, or start again with --overwrite"
+            )
+    for name in _FILES:
+        (folder / name).unlink(missing_ok=True)
+    return None
+
+
+def _read_checkpoint(folder: Path) -> dict[str, Any]:
+    try:
+        with np.load(folder / CHECKPOINT, allow_pickle=False) as file:
+            saved = dict(file)
+        lengths = {name: int(saved[f"length.{name}"]) for name in HEADERS if f"length.{name}" in saved}
+        whole = (folder / FIELDS).exists() and all(
+            (folder / f"{n}.csv").stat().st_size >= size for n, size in lengths.items()
+        )
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        whole = False
+    if not whole:
+        raise InputError(
+            f"{folder} cannot be resumed, because a file in it is missing or damaged; start again with --overwrite"
+        )
+    return saved
+
+
+class FolderSink:
+    """Writes to a folder. With a checkpoint, it first cuts off whatever was written after it."""
+
+    def __init__(
+        self, folder: Path, mesh: Mesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None
+    ) -> None:
+        self._folder, saved = folder, checkpoint or {}
+        (folder / REPORT).unlink(missing_ok=True)
+        self._fields = FieldWriter(folder / FIELDS, mesh, int(saved.get("outputs", 0)))
+        self._tables: dict[str, tuple[Journal, str]] = {}
+        for name, header in HEADERS.items():
+            if labels[name] or name == "probes":
+                journal = Journal(folder / f"{name}.csv", int(saved.get(f"length.{name}", 0)))
+                self._tables[name] = journal, row_template(labels[name], len(header) - 4)
+                if not journal.length:
+                    journal.add(csv_line(header))
+
+    def add_rows(self, time: float, rows: Mapping[str, Floats]) -> None:
+        for name, (journal, template) in self._tables.items():
+            journal.add((template % tuple(rows[name].ravel().tolist())).replace("\0", repr(time)))
+
+    def add_fields(self, time: float, fields: Mapping[str, Floats]) -> None:
+        self._fields.add(time, fields)
+
+    def checkpoint(self, state: Mapping[str, Any]) -> None:
+        """Store a simulation's state, after making sure of all that was written up to it."""
+        for journal, _ in self._tables.values():
+            journal.sync()
+        with (self._folder / FIELDS).open("rb+") as fields:
+            os.fsync(fields.fileno())
+        marks = {f"length.{name}": journal.length for name, (journal, _) in self._tables.items()}
+        marks |= {"outputs": self._fields.count, "format_version": FORMAT_VERSION}
+        with replacing(self._folder / CHECKPOINT) as file:
+            np.savez(file, **state, **marks)  # type: ignore[arg-type]
+
+    def summarise(self, summary: dict[str, Any]) -> None:
+        write_json(self._folder / SUMMARY, summary)
+
+    def close(self) -> None:
+        self._fields.close()
+        for journal, _ in self._tables.values():
+            journal.close()
+
+
+class MemorySink:
+    """Keeps a run's output, and reads like a `FieldReader`."""
+
+    def __init__(self, mesh: Mesh, labels: Labels) -> None:
+        self.mesh, self._labels = mesh, labels
+        self._rows: list[tuple[float, Mapping[str, Floats]]] = []
+        self._fields: list[tuple[float, Mapping[str, Floats]]] = []
+
+    def add_rows(self, time: float, rows: Mapping[str, Floats]) -> None:
+        self._rows.append((time, rows))
+
+    def add_fields(self, time: float, fields: Mapping[str, Floats]) -> None:
+        self._fields.append((time, fields))
+
+    @property
+    def times(self) -> Floats:
+        return np.array([time for time, _ in self._fields])
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._fields[0][1])
+
+    def read(self, name: str, output: int) -> Floats:
+        return self._fields[output][1][name].copy()
+
+    def curves(self, table: str) -> Curves:
+        times, values = (
+            np.array([time for time, _ in self._rows]),
+            np.array([rows[table] for _, rows in self._rows]),
+        )
+        return Curves(self._labels[table], times, values)

@@ -1,0 +1,97 @@
+"""Turn a simulation's records and fields into the rows and arrays that are stored."""
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.constants import YEAR
+from farfield.physics.fluid import HEAT
+from farfield.results.curves import Label
+from farfield.simulation.budget import WATER
+from farfield.simulation.simulation import Record, Simulation
+
+_UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": ""}
+_UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y"), "m/s")
+
+
+def field_unit(name: str) -> str:
+    return _UNITS.get(name, "mol/m3")
+
+
+def in_years(time: float) -> float:
+    """A time in years, without the round-off of the conversion."""
+    return float(f"{time / YEAR:.15g}")
+
+
+class Layout:
+    """The rows of one simulation's tables.
+
+    Attributes:
+        labels: of each table.
+        peak_labels: the kind and label of each of the simulation's peaks, or None for one of no interest.
+    """
+
+    def __init__(self, simulation: Simulation) -> None:
+        model, observer = simulation.model, simulation.observer
+        self._model, self._budget = model, observer.budget
+        names, terms = model.chain.names, [*observer.budget.terms, "storage", "error"]
+        units = [{WATER: "m3", HEAT: "J"}.get(quantity, "mol") for quantity in observer.budget.quantities]
+        budget = [
+            Label(q, term, unit)
+            for q, unit in zip(observer.budget.quantities, units, strict=True)
+            for term in terms
+        ]
+        places = [
+            *(f"material:{name}" for name in model.materials),
+            *(f"waste:{w.name}" for w in model.wastes),
+        ]
+        self.labels = {
+            "probes": [
+                Label(p.name, q, field_unit(q)) for q in observer.probe_quantities for p in model.probes
+            ],
+            "budget": [
+                label for label, used in zip(budget, observer.budget.applies.ravel(), strict=True) if used
+            ],
+            "dose": [
+                Label(receptor.name, q, "Sv/a") for q in (*names, "total") for receptor in model.receptors
+            ],
+            "inventory": [
+                Label(place, name, "mol") for name in names for place in (*places, "discharged", "decayed")
+            ],
+        }
+        self._outlets = len(model.boundaries) + len(model.flow.sources)
+        self.peak_labels: list[tuple[str, Label] | None] = [
+            *(
+                ("probe", label) if label.second in (*names, "temperature") else None
+                for label in self.labels["probes"]
+            ),
+            *(
+                ("discharge", Label(term, quantity, "mol/a")) if quantity in names else None
+                for quantity in observer.budget.quantities
+                for term in terms[: self._outlets]
+            ),
+            *(("dose", label) for label in self.labels["dose"]),
+            *[("field", Label("all", "temperature", "K"))] * model.heated,
+        ]
+        self._packed = sum((waste.inventory for waste in model.wastes), np.zeros(len(names)))
+        self._lineage = np.linalg.inv(np.eye(len(names)) - model.chain.branches())
+
+    def rows(self, record: Record) -> dict[str, Floats]:
+        """Each table's (labels, columns) values at the record's time."""
+        readings, used = record.readings, self._budget.applies
+        totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
+        held = readings.inventory[:, len(self._model.materials) :].sum(axis=1)
+        in_waste = np.maximum(
+            self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0
+        )
+        gone = np.maximum(-totals[:, : self._outlets], 0).sum(axis=1), in_waste - totals[:, -3]
+        return {
+            "probes": readings.probes.reshape(-1, 1),
+            "budget": np.column_stack([record.rates[used] * YEAR, record.cumulative[used]]),
+            "dose": readings.doses.reshape(-1, 1) * YEAR,
+            "inventory": np.column_stack([readings.inventory, *gone]).reshape(-1, 1),
+        }
+
+    def stored_fields(self, fields: dict[str, Floats]) -> dict[str, Floats]:
+        """The fields with the materials, and with the flux along the mesh file's own axes."""
+        flux = fields["darcy_flux"] @ self._model.mesh.file_axes
+        return fields | {"darcy_flux": flux, "material": self._model.material.astype(float)}

@@ -1,0 +1,209 @@
+"""The results of a run, as Python sees them."""
+
+from collections.abc import Callable
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.case.suggest import nearest
+from farfield.errors import InputError
+from farfield.mesh.mesh import Mesh
+from farfield.nuclides.names import canonical_name
+from farfield.results.curves import HEADERS, Curve, Curves, read_curves
+from farfield.results.files import locked, read_json
+from farfield.results.folder import FIELDS, REPORT, SUMMARY, FolderSink, claim
+from farfield.results.vtkhdf import FieldReader
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Fields(Protocol):
+    """The fields at each output, in memory or in a file."""
+
+    @property
+    def mesh(self) -> Mesh: ...
+    @property
+    def times(self) -> Floats: ...
+    @property
+    def names(self) -> list[str]: ...
+    def read(self, name: str, output: int) -> Floats: ...
+
+
+def _named(name: str, choices: list[str], kind: str) -> str:
+    found = name if name in choices else canonical_name(name)
+    if found not in choices:
+        raise InputError(f"the results have no {kind} {name!r}; {nearest(name, choices)}")
+    return str(found)
+
+
+class Results:
+    """What a run computed. Times are in years; other units are those of the result files.
+
+    Attributes:
+        summary: the content of `summary.json`.
+        folder: where the files are, or None if the run wrote none.
+    """
+
+    def __init__(
+        self,
+        summary: dict[str, Any],
+        fields: Callable[[], Fields],
+        curves: Callable[[str], Curves],
+        folder: Path | None,
+    ) -> None:
+        self.summary, self.folder = summary, folder
+        self._fields, self._curves = cache(fields), cache(curves)
+
+    def __repr__(self) -> str:
+        return f"<Results {self.summary['title']!r}: {self.status}>"
+
+    @property
+    def status(self) -> str:
+        """`complete`, `interrupted` or `failed`."""
+        return str(self.summary["status"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.summary["warnings"])
+
+    @property
+    def nuclides(self) -> list[str]:
+        return list(self.summary["nuclides"])
+
+    @property
+    def mesh(self) -> Mesh:
+        """The cells that the fields belong to, in the model's plane."""
+        return self._fields().mesh
+
+    @property
+    def times(self) -> Floats:
+        """The times at which there are fields."""
+        return self._fields().times.copy()
+
+    @property
+    def field_names(self) -> list[str]:
+        return list(self._fields().names)
+
+    def _output(self, time: float | None) -> int:
+        times = self._fields().times
+        index = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+        if time is not None and not np.isclose(times[index], time, rtol=1e-6, atol=0):
+            raise InputError(f"there are no fields at {time:g} a; the nearest are at {times[index]:.7g} a")
+        return index
+
+    def field(self, name: str, time: float | None = None) -> Floats:
+        """A field's value in each cell, at one of the `times`; by default the last."""
+        return self._fields().read(_named(name, self.field_names, "field"), self._output(time))
+
+    def _curve(self, table: str, first: str, second: str, column: int = 0) -> Curve:
+        curves, (_, first_kind, second_kind, *_) = self._curves(table), HEADERS[table]
+        first = _named(
+            first, list(dict.fromkeys(label.first for label in curves.labels)), f"{table} {first_kind}"
+        )
+        rows = {label.second: row for row, label in enumerate(curves.labels) if label.first == first}
+        row = rows[_named(second, list(rows), f"{table} {second_kind}")]
+        return Curve(curves.times.copy(), curves.values[:, row, column].copy(), curves.labels[row].unit)
+
+    def probe(self, name: str, quantity: str) -> Curve:
+        """A nuclide, `head`, `pressure`, `temperature`, `darcy_flux_x` or `darcy_flux_y` at a probe."""
+        return self._curve("probes", name, quantity)
+
+    def rate(self, quantity: str, term: str) -> Curve:
+        """A line of the budget per year, positive into the rock: `rate("water", "boundary:left")`."""
+        times, values, unit = self._curve("budget", quantity, term)
+        return Curve(times, values, f"{unit}/a")
+
+    def cumulative(self, quantity: str, term: str) -> Curve:
+        """A line of the budget, summed from time 0."""
+        return self._curve("budget", quantity, term, column=1)
+
+    def discharge(self, name: str, quantity: str) -> Curve:
+        """What leaves per year through the boundary or the source `name`."""
+        terms = [term for term in self.summary["released"] if name in (term, term.partition(":")[2])]
+        if len(terms) != 1:
+            choices = terms or [term.partition(":")[2] for term in self.summary["released"]]
+            raise InputError(f"{name!r} is not one boundary or source; {nearest(name, choices)}")
+        times, values, unit = self.rate(quantity, terms[0])
+        return Curve(times, 0.0 - values, unit)
+
+    def dose(self, name: str, nuclide: str = "total") -> Curve:
+        """The dose rate of one of the case's `[dose]` tables."""
+        return self._curve("dose", name, nuclide)
+
+    def inventory(self, place: str, nuclide: str) -> Curve:
+        """How much of a nuclide is in `material:NAME` or `waste:NAME`, or has been `discharged` or `decayed`."""
+        return self._curve("inventory", place, nuclide)
+
+    def plot_field(self, name: str, time: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """A map of a field on a linear scale."""
+        from farfield.results import plots
+
+        return plots.field(self, _named(name, self.field_names, "field"), self._output(time), ax)
+
+    def plot_plume(
+        self, nuclide: str, time: float | None = None, *, decades: float = 8, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A map of a concentration over this many `decades` under its highest value."""
+        from farfield.results import plots
+
+        return plots.plume(self, _named(nuclide, self.nuclides, "nuclide"), self._output(time), decades, ax)
+
+    def plot_breakthrough(self, name: str, *, log: bool = True, ax: "Axes | None" = None) -> "Axes":
+        """Each nuclide's concentration at the probe `name`, or its discharge through that boundary or source."""
+        from farfield.results import plots
+
+        return plots.breakthrough(self, name, log, ax)
+
+    def plot_dose(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The total dose, the nuclides that matter, and the limit; by default of the first `[dose]` table."""
+        from farfield.results import plots
+
+        return plots.dose(self, name or next(iter(self.summary["doses"]), ""), ax)
+
+    def write_report(self, path: str | PathLike[str] | None = None) -> Path:
+        """Write the report, one self-contained HTML page; by default into the results folder."""
+        from farfield.results.report import write_report
+
+        target = Path(path) if path else (self.folder or Path()) / REPORT
+        write_report(self, target)
+        return target
+
+    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the results as a folder that `open_results` and ParaView read. It has no checkpoint."""
+        folder, tables, fields = Path(folder), {name: self._curves(name) for name in HEADERS}, self._fields()
+        if self.folder and folder.resolve() == self.folder.resolve():
+            return
+        with locked(folder):
+            claim(folder, self.summary, resume=False, overwrite=overwrite)
+            sink = FolderSink(folder, fields.mesh, {name: table.labels for name, table in tables.items()})
+            try:
+                sink.summarise(self.summary | {"status": "interrupted"})
+                for row, time in enumerate(
+                    tables["budget"].times[: min(len(t.times) for t in tables.values() if t.labels)]
+                ):
+                    sink.add_rows(
+                        float(time),
+                        {name: t.values[row] if t.labels else np.empty(0) for name, t in tables.items()},
+                    )
+                for output, time in enumerate(fields.times):
+                    sink.add_fields(time, {name: fields.read(name, output) for name in fields.names})
+                sink.summarise(self.summary)
+            finally:
+                sink.close()
+
+
+def open_results(folder: str | PathLike[str]) -> Results:
+    """Open a results folder, also that of a run that was cut off. Its files are read when they are needed."""
+    path = Path(folder).absolute()
+    summary = read_json(path / SUMMARY)
+    return Results(
+        summary,
+        lambda: FieldReader(path / FIELDS),
+        lambda table: read_curves(path / f"{table}.csv", table),
+        path,
+    )

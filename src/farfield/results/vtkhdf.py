@@ -1,0 +1,184 @@
+"""The fields' file: one transient VTKHDF unstructured grid, which is whole at every instant.
+
+HDF5 does not survive being cut off in a write. So an output is added to a hidden twin of the file, and the two
+then change places by an atomic rename. The twin is always one output behind, and is removed at the end.
+"""
+
+import io
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.errors import InputError
+from farfield.mesh.mesh import Mesh
+
+_TRIANGLE = 5
+_SAME_EVERY_STEP = {
+    "PartOffsets": 0,
+    "NumberOfParts": 1,
+    "PointOffsets": 0,
+    "CellOffsets": 0,
+    "ConnectivityIdOffsets": 0,
+}
+
+
+class _GuardedFile(io.FileIO):
+    """Keeps a failed write from HDF5, which cannot close a file after one."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return size or 0
+
+
+@contextmanager
+def _editing(path: Path, new: bool) -> Iterator[Any]:
+    with _GuardedFile(path, "w+" if new else "r+") as raw:
+        try:
+            with h5py.File(raw, "w" if new else "r+") as file:
+                yield file
+        finally:
+            if raw.failure:
+                raise raw.failure
+
+
+class FieldWriter:
+    """Adds outputs to the file at `path`, of which the first `count` are already there."""
+
+    def __init__(self, path: Path, mesh: Mesh, count: int = 0) -> None:
+        self._path, self._mesh, self.count = path, mesh, count
+        self._twin, self._spare = path.with_name(f".{path.name}.next"), path.with_name(f".{path.name}.last")
+        self._behind: tuple[float, Mapping[str, Floats]] | None = None
+        self.close()
+        if count:
+            shutil.copyfile(path, self._twin)
+            with _editing(self._twin, new=False) as file:
+                _resize(file["VTKHDF"], count, mesh.cell_count)
+            self._twin.replace(path)
+
+    def add(self, time: float, fields: Mapping[str, Floats]) -> None:
+        if self.count and not self._behind:
+            shutil.copyfile(self._path, self._twin)
+        with _editing(self._twin, new=not self.count) as file:
+            if not self.count:
+                _begin(file, self._mesh, fields)
+            for output in (*filter(None, [self._behind]), (time, fields)):
+                _append(file["VTKHDF"], *output)
+        try:
+            os.link(self._path, self._spare)
+            self._behind = time, fields
+        except OSError:  # the first output, or a file system without links: the next twin is a copy
+            self._behind = None
+        self._twin.replace(self._path)
+        if self._behind:
+            self._spare.replace(self._twin)
+        self.count += 1
+
+    def close(self) -> None:
+        self._behind = None
+        self._twin.unlink(missing_ok=True)
+        self._spare.unlink(missing_ok=True)
+
+
+def _begin(file: Any, mesh: Mesh, fields: Mapping[str, Floats]) -> None:
+    grid, count = file.create_group("VTKHDF"), mesh.cell_count
+    grid.attrs["Version"] = np.array([2, 0], dtype=np.int64)
+    grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
+    grid["NumberOfPoints"], grid["NumberOfCells"], grid["NumberOfConnectivityIds"] = (
+        [len(mesh.points)],
+        [count],
+        [3 * count],
+    )
+    grid["Points"] = (
+        np.column_stack([mesh.points, np.zeros(len(mesh.points))])
+        if mesh.file_points is None
+        else mesh.file_points
+    )
+    grid["Connectivity"], grid["Offsets"] = (
+        mesh.cells.ravel().astype(np.int64),
+        3 * np.arange(count + 1, dtype=np.int64),
+    )
+    grid["Types"] = np.full(count, _TRIANGLE, np.uint8)
+    file["farfield/points"] = mesh.points
+    grid.create_group("Steps").attrs["NSteps"] = 0
+    grid.create_group("CellData", track_order=True)
+    for name in ("Values", *_SAME_EVERY_STEP, *(f"CellDataOffsets/{name}" for name in fields)):
+        grid["Steps"].create_dataset(
+            name, (0,), float if name == "Values" else np.int64, maxshape=(None,), chunks=(64,)
+        )
+    for name, values in fields.items():
+        row = values.shape[1:]
+        grid["CellData"].create_dataset(name, (0, *row), float, maxshape=(None, *row), chunks=(count, *row))
+
+
+def _resize(grid: Any, outputs: int, cells: int) -> None:
+    steps = grid["Steps"]
+    for name in ("Values", *_SAME_EVERY_STEP):
+        steps[name].resize((outputs,))
+    for name, data in grid["CellData"].items():
+        data.resize(outputs * cells, axis=0)
+        steps["CellDataOffsets"][name].resize((outputs,))
+    steps.attrs.modify("NSteps", outputs)
+
+
+def _append(grid: Any, time: float, fields: Mapping[str, Floats]) -> None:
+    steps, cells = grid["Steps"], int(grid["NumberOfCells"][0])
+    index = int(steps.attrs["NSteps"])
+    _resize(grid, index + 1, cells)
+    for name, value in {"Values": time, **_SAME_EVERY_STEP}.items():
+        steps[name][index] = value
+    for name, values in fields.items():
+        grid["CellData"][name][index * cells :] = values
+        steps["CellDataOffsets"][name][index] = index * cells
+
+
+class FieldReader:
+    """Reads the file's fields one at a time, and keeps it closed in between."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with self._open() as file:
+            grid = file["VTKHDF"]
+            self.times: Floats = grid["Steps/Values"][:]
+            self.names: list[str] = list(grid["CellData"])
+            self.mesh = Mesh(
+                file["farfield/points"][:],
+                grid["Connectivity"][:].reshape(-1, 3),
+                file_points=grid["Points"][:],
+            )
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            with h5py.File(self._path, "r", locking=False) as file:
+                yield file
+        except (OSError, KeyError) as error:
+            raise InputError(
+                f"{self._path} is missing or damaged ({str(error)[:80]}); run the case again"
+            ) from None
+
+    def read(self, name: str, output: int) -> Floats:
+        with self._open() as file:
+            start = output * self.mesh.cell_count
+            return np.asarray(file["VTKHDF/CellData"][name][start : start + self.mesh.cell_count])

@@ -1,0 +1,208 @@
+"""Run a case from start to end, into memory or into a folder."""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import closing, suppress
+from os import PathLike
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from farfield.case.case import Case, load_case
+from farfield.case.resolve import Resolved, resolve
+from farfield.constants import YEAR
+from farfield.errors import CaseWarning, InputError, RunError
+from farfield.interrupts import deferred_interrupts
+from farfield.results.files import locked, write_json
+from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim
+from farfield.results.layout import Layout, in_years
+from farfield.results.results import Results, open_results
+from farfield.results.summary import answers, describe
+from farfield.simulation.simulation import Simulation
+
+Progress = Callable[[float, float], None]
+
+_CHECKPOINT_SECONDS = 1.0  # at least this far apart,
+_CHECKPOINT_SHARE = 0.01  # and taking at most this share of the time
+
+
+def run(
+    case: Case | str | PathLike[str],
+    out: str | PathLike[str] | None = None,
+    *,
+    threads: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a case, or the case file at a path. No file is written unless `out` names a folder.
+
+    Args:
+        threads: how many to use at most; by default all that the process may.
+        resume: go on from the checkpoint in `out`.
+        overwrite: replace whatever results `out` holds.
+        progress: called after each step with the time reached and the end, in years.
+
+    Raises:
+        InputError: before any work, if the case is wrong or the folder holds other results.
+        RunError: if the run cannot go on. What was written to `out` until then is kept.
+    """
+    resolved = resolve(case if isinstance(case, Case) else load_case(case))
+    for text in resolved.warnings:
+        warnings.warn(text, CaseWarning, stacklevel=2)
+    if out is None and resume:
+        raise InputError("resume needs out, the folder of the run to go on with")
+    if out is None:
+        results = run_in_memory(resolved, threads, progress)
+    else:
+        results = run_in_folder(resolved, Path(out), threads, resume, overwrite, progress)
+    for text in results.warnings[len(resolved.warnings) :]:
+        warnings.warn(text, CaseWarning, stacklevel=2)
+    return results
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Run:
+    """A simulation, and what has to be said of it."""
+
+    def __init__(self, resolved: Resolved, description: dict[str, Any], threads: int | None) -> None:
+        if threads is not None and threads < 1:
+            raise InputError("threads must be at least 1")
+        self._started, self._description = perf_counter(), description
+        try:
+            self.simulation = Simulation(resolved.model, threads or usable_cores())
+        except (RunError, InputError) as error:
+            raise RunError(f"at the start: {error}") from None
+        self.layout = Layout(self.simulation)
+        self._ready = perf_counter()
+
+    def write(self, sink: FolderSink | MemorySink) -> None:
+        simulation, time = self.simulation, in_years(self.simulation.state.time)
+        sink.add_rows(time, self.layout.rows(simulation.record))
+        if simulation.record.output:
+            sink.add_fields(time, self.layout.stored_fields(simulation.observer.fields(simulation.state)))
+
+    def step(self, progress: Progress | None) -> None:
+        try:
+            self.simulation.advance()
+        except (RunError, InputError) as error:
+            raise RunError(f"in the step from {self.simulation.state.time / YEAR:.6g} a: {error}") from None
+        if progress:
+            progress(self.simulation.state.time / YEAR, self._description["end_a"])
+
+    def summary(self, status: str, **more: Any) -> dict[str, Any]:
+        timings = {"setup_s": self._ready - self._started, "steps_s": perf_counter() - self._ready}
+        found = answers(self.simulation, self.layout) | {"timings": timings}
+        found["warnings"] = [
+            *self._description["warnings"],
+            *self.simulation.doubts,
+            *_open_ends(found, status),
+        ]
+        return self._description | {"status": status, **more} | found
+
+
+def _open_ends(found: dict[str, Any], status: str) -> list[str]:
+    doubts = [
+        f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
+        for quantity, error in found["closure"].items()
+        if error > 1e-6
+    ]
+    for name, dose in found["doses"].items() if status == "complete" else ():
+        if dose["peak_Sv_a"] and dose["time_a"] == found["time_a"] and dose["rising"]:
+            doubts.append(f"dose.{name}: it is still rising at the end of the run, so its peak comes later")
+    return doubts
+
+
+def run_in_memory(
+    resolved: Resolved, threads: int | None = None, progress: Progress | None = None
+) -> Results:
+    current = _Run(resolved, describe(resolved), threads)
+    sink = MemorySink(resolved.model.mesh, current.layout.labels)
+    current.write(sink)
+    with closing(current.simulation):
+        while not current.simulation.finished:
+            current.step(progress)
+            current.write(sink)
+    return Results(current.summary("complete"), lambda: sink, sink.curves, None)
+
+
+def run_in_folder(
+    resolved: Resolved,
+    folder: Path,
+    threads: int | None,
+    resume: bool,
+    overwrite: bool,
+    progress: Progress | None,
+) -> Results:
+    if resume and overwrite:
+        raise InputError("give only one of resume and overwrite")
+    description = describe(resolved)
+    with locked(folder):
+        checkpoint = claim(folder, description, resume, overwrite)
+        try:
+            _fill(resolved, description, folder, checkpoint, threads, progress)
+        except (OSError, MemoryError) as error:
+            cause = (
+                f"cannot write to {folder}: {error.strerror or error}"
+                if isinstance(error, OSError)
+                else "memory ran out"
+            )
+            raise RunError(
+                f"{cause}; what was written is kept, so make room and go on with --resume"
+            ) from None
+    return open_results(folder)
+
+
+def _fill(
+    resolved: Resolved,
+    description: dict[str, Any],
+    folder: Path,
+    checkpoint: dict[str, Any] | None,
+    threads: int | None,
+    progress: Progress | None,
+) -> None:
+    """Compute what the folder lacks. Until that is done its summary says that the run was interrupted."""
+    blank = {"time_a": 0.0, "steps": 0, "peaks": [], "doses": {}, "released": {}, "closure": {}}
+    if checkpoint is None:
+        write_json(folder / SUMMARY, description | blank)
+    try:
+        current = _Run(resolved, description, threads)
+    except RunError as error:
+        if checkpoint is None:
+            write_json(folder / SUMMARY, description | blank | {"status": "failed", "error": str(error)})
+        raise
+    simulation = current.simulation
+    if checkpoint is not None:
+        simulation.restore(checkpoint)
+    write_json(folder / SUMMARY, current.summary("interrupted"))
+    with (
+        deferred_interrupts() as asked,
+        closing(simulation),
+        closing(FolderSink(folder, resolved.model.mesh, current.layout.labels, checkpoint)) as sink,
+    ):
+        try:
+            if checkpoint is None:
+                current.write(sink)
+            due = perf_counter() + _CHECKPOINT_SECONDS + 2e-5 * resolved.model.mesh.cell_count
+            while not (simulation.finished or asked.is_set()):
+                current.step(progress)
+                current.write(sink)
+                if (now := perf_counter()) > due and not simulation.finished:
+                    sink.checkpoint(simulation.save())
+                    sink.summarise(current.summary("interrupted"))
+                    due = perf_counter() + max(
+                        _CHECKPOINT_SECONDS, (perf_counter() - now) / _CHECKPOINT_SHARE
+                    )
+            sink.checkpoint(simulation.save())
+        except Exception as error:
+            with suppress(OSError):
+                sink.close()
+                sink.summarise(current.summary("failed", error=str(error) or type(error).__name__))
+            raise
+        sink.summarise(current.summary("complete" if simulation.finished else "interrupted"))
+    if not simulation.finished:
+        raise KeyboardInterrupt

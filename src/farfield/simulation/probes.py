@@ -1,0 +1,66 @@
+"""Values at points."""
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.mesh.search import angles_at, cells_at
+from farfield.numerics.reconstruction import point_weights
+from farfield.physics.flow import Flow
+from farfield.simulation.model import Model
+
+
+class Probes:
+    """Reads fields at a model's probes. A probe on a face or a vertex takes the mean of the cells there."""
+
+    def __init__(self, model: Model) -> None:
+        mesh, self._model = model.mesh, model
+        by_cell, by_face, sheltered = [], [], []
+        for probe in model.probes:
+            cells, coordinates = cells_at(mesh, probe.point)
+            shares = angles_at(mesh, cells, coordinates)
+            shares /= shares.sum()
+            fits = [point_weights(mesh, model.medium, cell, np.array(probe.point)) for cell in cells]
+            by_cell.append(
+                (
+                    np.concatenate([c for c, _ in fits]),
+                    np.concatenate([s * w for s, (_, w) in zip(shares, fits, strict=True)]),
+                )
+            )
+            # Crouzeix-Raviart and Raviart-Thomas basis functions, and so the head and the flux, at the point
+            spans = (probe.point - mesh.corners[cells]) * (shares / (2 * model.volumes[cells]))[:, None, None]
+            parts = (
+                shares[:, None, None] * (1 - 2 * coordinates[:, :, None]),
+                spans * mesh.cell_signs[cells, :, None],
+            )
+            by_face.append((mesh.cell_faces[cells].ravel(), np.concatenate(parts, axis=2).reshape(-1, 3)))
+            around = np.isin(mesh.cells, mesh.cells[cells]).any(axis=1)
+            on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.outer_faces]).any()
+            sheltered.append(not on_edge and np.ptp(model.medium[around]) < 1)
+        self._sheltered = np.array(sheltered, bool)
+        self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
+        self._faces, self._face_weights, self._face_starts = _joined(by_face)
+
+    def flow(self, flow: Flow) -> Floats:
+        """(3, probes): the head and the two parts of the Darcy flux."""
+        if not self._model.probes:
+            return np.empty((3, 0))
+        on_faces = np.column_stack([flow.head[self._faces], flow.flux[self._faces], flow.flux[self._faces]])
+        return np.add.reduceat(on_faces * self._face_weights, self._face_starts).T
+
+    def read(self, values: Floats, lowest: float, highest: float) -> Floats:
+        """`values` at each probe, within the given bounds.
+
+        Inside a material the probe lies among the centroids, so it cannot read less than the least of them.
+        """
+        if not self._model.probes:
+            return np.empty(0)
+        near = values[self._cells]
+        least = np.where(self._sheltered, np.minimum.reduceat(near, self._cell_starts), lowest)
+        return np.clip(np.add.reduceat(near * self._cell_weights, self._cell_starts), least, highest)
+
+
+def _joined(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats, Ints]:
+    if not parts:
+        return np.empty(0, int), np.empty(0), np.empty(0, int)
+    starts = np.cumsum([0, *(len(indices) for indices, _ in parts[:-1])])
+    return np.concatenate([indices for indices, _ in parts]), np.concatenate([w for _, w in parts]), starts
