@@ -19,9 +19,7 @@ def deferred_interrupts() -> Iterator[threading.Event]:
 
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     usual = (signal.SIG_DFL, signal.default_int_handler)  # a program's own handlers are left alone
-    before = {
-        number: signal.signal(number, handle) for number in numbers if signal.getsignal(number) in usual
-    }
+    before = {number: signal.signal(number, handle) for number in numbers if signal.getsignal(number) in usual}
     try:
         yield asked
     finally:

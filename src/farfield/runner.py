@@ -99,27 +99,29 @@ class _Run:
         found = answers(self.simulation, self.layout) | {"timings": timings}
         found["warnings"] = [
             *self._description["warnings"],
-            *self.simulation.doubts,
-            *_open_ends(found, status),
+            *_doubts(found, status),
         ]
         return self._description | {"status": status, **more} | found
 
 
-def _open_ends(found: dict[str, Any], status: str) -> list[str]:
+def _doubts(found: dict[str, Any], status: str) -> list[str]:
     doubts = [
         f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
         for quantity, error in found["closure"].items()
         if error > 1e-6
     ]
+    if found["swinging_steps"] > 2:
+        doubts.append(
+            f"time.steps: the flow swings back and forth in {found['swinging_steps']} steps, so they are too long "
+            "for its coupling; give more, or leave steps out to have them chosen"
+        )
     for name, dose in found["doses"].items() if status == "complete" else ():
         if dose["peak_Sv_a"] and dose["time_a"] == found["time_a"] and dose["rising"]:
             doubts.append(f"dose.{name}: it is still rising at the end of the run, so its peak comes later")
     return doubts
 
 
-def run_in_memory(
-    resolved: Resolved, threads: int | None = None, progress: Progress | None = None
-) -> Results:
+def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:
     current = _Run(resolved, describe(resolved), threads)
     sink = MemorySink(resolved.model.mesh, current.layout.labels)
     current.write(sink)
@@ -151,9 +153,7 @@ def run_in_folder(
                 if isinstance(error, OSError)
                 else "memory ran out"
             )
-            raise RunError(
-                f"{cause}; what was written is kept, so make room and go on with --resume"
-            ) from None
+            raise RunError(f"{cause}; what was written is kept, so make room and go on with --resume") from None
     return open_results(folder)
 
 
@@ -194,9 +194,7 @@ def _fill(
                 if (now := perf_counter()) > due and not simulation.finished:
                     sink.checkpoint(simulation.save())
                     sink.summarise(current.summary("interrupted"))
-                    due = perf_counter() + max(
-                        _CHECKPOINT_SECONDS, (perf_counter() - now) / _CHECKPOINT_SHARE
-                    )
+                    due = perf_counter() + max(_CHECKPOINT_SECONDS, (perf_counter() - now) / _CHECKPOINT_SHARE)
             sink.checkpoint(simulation.save())
         except Exception as error:
             with suppress(OSError):

@@ -26,18 +26,14 @@ FORMAT_VERSION = 1
 
 def _known_version(version: int) -> int:
     if version != FORMAT_VERSION:
-        raise InputError(
-            f"this farfield reads format {FORMAT_VERSION}; a later format needs a later farfield"
-        )
+        raise InputError(f"this farfield reads format {FORMAT_VERSION}; a later format needs a later farfield")
     return version
 
 
 class Tables(Table):
     """The top level of a case file."""
 
-    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key(
-        "Of the case file.", 1
-    )
+    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key("Of the case file.", 1)
     title: str = key("Heads the summary and the report.", "")
     mesh: MeshTable = needed("")
     regions: dict[Name, Region] = key("", {})
@@ -186,9 +182,7 @@ def _changed(typed: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     return typed
 
 
-def _all_mistakes(
-    typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]], folder: Path
-) -> list[tuple[Key, str]]:
+def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]], folder: Path) -> list[tuple[Key, str]]:
     """The schema's mistakes, and those that resolving finds in the entries that the schema has no fault with."""
     from farfield.case.resolve import find_mistakes
 

@@ -36,10 +36,7 @@ def _either(first: Any, second: Any) -> Any:
 
 
 FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{
-        name: (getattr(np, name), 1)
-        for name in ("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil")
-    },
+    **{name: (getattr(np, name), 1) for name in ("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil")},
     **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     **{name: (getattr(np, f"arc{name[1:]}"), 1) for name in ("asin", "acos", "atan")},
     **{name: (np.vectorize(getattr(math, name), otypes=[float]), 1) for name in ("erf", "erfc")},
@@ -128,18 +125,14 @@ class Formula:
 
 def _parse(text: str) -> ast.expr:
     if len(text) > limits.FORMULA_LENGTH:
-        raise InputError(
-            f"the formula has {len(text):,} characters and the limit is {limits.FORMULA_LENGTH:,}"
-        )
+        raise InputError(f"the formula has {len(text):,} characters and the limit is {limits.FORMULA_LENGTH:,}")
     if max(accumulate((c in "([{") - (c in ")]}") for c in text), default=0) > limits.FORMULA_DEPTH:
         raise InputError(f"the formula's brackets are nested more than {limits.FORMULA_DEPTH} deep")
     if "#" in text:
         raise InputError("a formula cannot hold '#'")
     plain = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda run: "^" + run[0], text)
     plain = unicodedata.normalize("NFKC", plain).translate(str.maketrans("−–×·", "--**")).lower()
-    plain = (
-        re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", " ".join(plain.split())).replace("^", "**").replace("π", "pi")
-    )
+    plain = re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", " ".join(plain.split())).replace("^", "**").replace("π", "pi")
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(plain, mode="eval").body
@@ -185,9 +178,7 @@ def _expand(node: ast.expr) -> list[ast.expr | _Operation]:
                 raise InputError(f"the formula uses {name!r}, but it can use only x, y, t, pi and e")
             return [_CONSTANTS.get(name, name)]
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right) if not (_is_test(left) and _is_test(right)):
-            raise InputError(
-                "in a formula, put each comparison beside & or | in brackets, or write 'and' or 'or'"
-            )
+            raise InputError("in a formula, put each comparison beside & or | in brackets, or write 'and' or 'or'")
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
             return [left, right, _Call(_OPERATORS[type(operator)], 2)]
         case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
@@ -200,9 +191,7 @@ def _expand(node: ast.expr) -> list[ast.expr | _Operation]:
             return [*chain, *[_Call(_both, 2)] * (len(tests) - 1)]
         case ast.Call(ast.Name(id=name), arguments, []):
             if name not in FUNCTIONS:
-                raise InputError(
-                    f"the formula calls {name!r}, which is not a function; {nearest(name, FUNCTIONS)}"
-                )
+                raise InputError(f"the formula calls {name!r}, which is not a function; {nearest(name, FUNCTIONS)}")
             function, count = FUNCTIONS[name]
             if len(arguments) != count:
                 raise InputError(f"in a formula, {name} takes {count} argument(s), not {len(arguments)}")

@@ -49,9 +49,7 @@ class Grid(Table):
     def _check_counts(self) -> "Grid":
         for axis, breaks, counts in (("x", self.x, self.nx), ("y", self.y, self.ny)):
             if len(counts) != len(breaks) - 1:
-                raise InputError(
-                    f"{axis} has {len(breaks)} breaks, so n{axis} needs {len(breaks) - 1} count(s)"
-                )
+                raise InputError(f"{axis} has {len(breaks)} breaks, so n{axis} needs {len(breaks) - 1} count(s)")
         return self
 
 
@@ -74,13 +72,9 @@ class HorizonSource(Table):
 def _horizon(typed: Any) -> Any:
     if isinstance(typed, Mapping):
         return HorizonSource.model_validate(typed)
-    if isinstance(typed, PathLike) or (
-        isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))
-    ):
+    if isinstance(typed, PathLike) or (isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))):
         return HorizonSource.model_validate({"file": typed})
-    return TypeAdapter(list[Point] if isinstance(typed, list | np.ndarray) else Coordinate).validate_python(
-        typed
-    )
+    return TypeAdapter(list[Point] if isinstance(typed, list | np.ndarray) else Coordinate).validate_python(typed)
 
 
 Horizon = Annotated[
@@ -94,9 +88,7 @@ class Layers(Table):
 
     x: Span = needed("The left and right side.")
     bottom: Horizon = needed("The base of the lowest layer.")
-    tops: dict[Name, Horizon] = Field(
-        min_length=1, description="The top of each layer by name, lowest first."
-    )
+    tops: dict[Name, Horizon] = Field(min_length=1, description="The top of each layer by name, lowest first.")
     cells: Count = key("About how many.", 5000)
 
 
@@ -105,9 +97,7 @@ class Outline(Table):
 
     file: File = needed("The GeoJSON file.")
     size: Annotated[Value | None, one(measures.LENGTH)] = key("Of a cell; by default for about 5000 cells.")
-    finest: Annotated[Value | None, one(measures.LENGTH)] = key(
-        "At wells and sources; by default `size` / 8."
-    )
+    finest: Annotated[Value | None, one(measures.LENGTH)] = key("At wells and sources; by default `size` / 8.")
 
     @model_validator(mode="before")
     @classmethod
@@ -124,16 +114,12 @@ class MeshTable(Table):
     grid: Grid | None = key("See below.")
     layers: Layers | None = key("See below.")
     outline: Outline | None = key("See below; or just the file's name.")
-    length_unit: str | None = key(
-        "Of the coordinates in `file` or `outline`, and in grids; metres by default."
-    )
+    length_unit: str | None = key("Of the coordinates in `file` or `outline`, and in grids; metres by default.")
     view: Annotated[str | None, choice("plan", "section")] = key(
         "In a section gravity acts along -y. The default is a plan, except for `layers` and vertical meshes."
     )
     thickness: Annotated[Value, one(measures.LENGTH)] = key("Across the plane of the mesh.", "1 m")
-    refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key(
-        "How many times to cut every cell in four.", 0
-    )
+    refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key("How many times to cut every cell in four.", 0)
 
     @model_validator(mode="after")
     def _check_length_unit(self) -> "MeshTable":
@@ -177,7 +163,5 @@ def _regions(typed: Any) -> list[str]:
     return items
 
 
-Places = Annotated[
-    list[str | Faces] | None, Read(_places, "a name, `{ box }`, `{ file }` or a list of these")
-]
+Places = Annotated[list[str | Faces] | None, Read(_places, "a name, `{ box }`, `{ file }` or a list of these")]
 Regions = Annotated[list[str] | None, Read(_regions, "a name, or a list of names")]

@@ -49,17 +49,13 @@ class Measure:
             raise InputError(f"{self.name} has no unit, but this is in {text}")
         if not unit.dimension:
             raise InputError(f'{self.name} needs a unit, as in "{self.example}"')
-        hint = "".join(
-            f"; {hint}" for other, hint in self.hints if parse_unit(other).dimension == unit.dimension
-        )
+        hint = "".join(f"; {hint}" for other, hint in self.hints if parse_unit(other).dimension == unit.dimension)
         raise InputError(f'{text} is not a unit of {self.name}, which is written like "{self.example}"{hint}')
 
     def first_invalid(self, values: Floats) -> int | None:
         """The flat index of a value that is out of range or not a number, if there is one."""
         valid = (
-            (values > self.low if self.above else values >= self.low)
-            & (values <= self.high)
-            & (np.abs(values) < 1e100)
+            (values > self.low if self.above else values >= self.low) & (values <= self.high) & (np.abs(values) < 1e100)
         )
         return None if np.all(valid) else int(np.argmin(valid))
 
@@ -90,12 +86,8 @@ WEIBULL_SHAPE = Measure("a Weibull shape", ("",), "2", low=0.1, high=100)
 TOLERANCE = Measure("the tolerance", ("",), "0.005", low=1e-8, high=0.2)
 LENGTH = Measure("length", ("m",), "10 m", above=True)
 DISPERSIVITY = Measure("dispersivity", ("m",), "10 m", plausible=(0, 5e3))
-HEAD = Measure(
-    "head", ("m",), "100 m", low=_ANY, plausible=(-2e4, 2e4), hints=(("Pa", "use the key pressure"),)
-)
-PRESSURE = Measure(
-    "pressure", ("Pa",), "1 MPa", low=_ANY, plausible=(-1e6, 3e8), hints=(("m", "use the key head"),)
-)
+HEAD = Measure("head", ("m",), "100 m", low=_ANY, plausible=(-2e4, 2e4), hints=(("Pa", "use the key pressure"),))
+PRESSURE = Measure("pressure", ("Pa",), "1 MPa", low=_ANY, plausible=(-1e6, 3e8), hints=(("m", "use the key head"),))
 ANGLE = Measure("angle", ("deg",), "30 deg", low=_ANY)
 TIME = Measure("time", ("s",), "1000 a")
 DURATION = replace(TIME, above=True, plausible=(0, 1e18))

@@ -56,9 +56,7 @@ def schema_mistakes(error: ValidationError) -> list[tuple[Key, str]]:
         elif kind == "extra_forbidden":
             mistakes.append((key, f"unknown key; {item['input']}"))
         elif kind == "missing":
-            mistakes.append(
-                (key[:-1], "the list is too short") if key[-1].isdigit() else (key, "this key is needed")
-            )
+            mistakes.append((key[:-1], "the list is too short") if key[-1].isdigit() else (key, "this key is needed"))
         elif kind == "too_long":
             mistakes.append((key, f"there are too many items; the limit is {context['max_length']}"))
         elif kind in _EXPECTED:
@@ -70,8 +68,7 @@ def schema_mistakes(error: ValidationError) -> list[tuple[Key, str]]:
     return [
         (key, message)
         for key, message in mistakes
-        if message != "this key is needed"
-        or (key[:-1], f"unknown key; did you mean {key[-1]!r}?") not in meant
+        if message != "this key is needed" or (key[:-1], f"unknown key; did you mean {key[-1]!r}?") not in meant
     ]
 
 

@@ -54,8 +54,7 @@ class Raster:
         values = self.values[row, column]
         if (missing := np.isnan(values)).any():
             raise InputError(
-                f"{self.path.name}: {_first(points[missing])} is on a NODATA cell; "
-                "fill the grid under the mesh"
+                f"{self.path.name}: {_first(points[missing])} is on a NODATA cell; fill the grid under the mesh"
             )
         return np.asarray(values)
 
@@ -149,9 +148,7 @@ def _without_commas(body: str) -> str:
     """Decimal commas, as a GIS writes them in some countries. Some word must show that they are decimal."""
     with_comma = re.findall(r"[^\s,]*,\S*", body[:1_000_000])
     if "." in body or re.search(r",(?!\d)|,\d+,", body):
-        raise InputError(
-            f"{with_comma[0][:40] if with_comma else ','!r} has a comma; separate values by spaces"
-        )
+        raise InputError(f"{with_comma[0][:40] if with_comma else ','!r} has a comma; separate values by spaces")
     if all(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", word) for word in with_comma) and with_comma:
         parse_number(with_comma[0])
     return body.replace(",", ".")

@@ -36,9 +36,7 @@ class Principal(Table):
     """A tensor by its principal values."""
 
     principal: Pair
-    angle: Annotated[Value, one(m.ANGLE, space=True)] = key(
-        "From x to the first principal axis, anticlockwise.", 0
-    )
+    angle: Annotated[Value, one(m.ANGLE, space=True)] = key("From x to the first principal axis, anticlockwise.", 0)
 
 
 class PrincipalConductivity(Principal):
@@ -70,17 +68,11 @@ class Material(Table):
     accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
         "Stands for φ in a nuclide's storage, retardation and diffusion."
     )
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
-        "D in the pore water; default 0."
-    )
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
-        "φ D, in its place."
-    )
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("D in the pore water; default 0.")
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("φ D, in its place.")
     kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("Linear sorption: R = 1 + ρ_b Kd / φ.")
     bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key(
-        "R, in place of `kd`; default 1."
-    )
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("R, in place of `kd`; default 1.")
     dispersivity: Annotated[Pair | None, pair(m.DISPERSIVITY, space=True)] = key(
         "Longitudinal and transverse, for solutes; default 0."
     )
@@ -103,9 +95,7 @@ class Koval(Table):
     """Viscosity from a solute: μ = μ0 (1 + (M^¼ - 1) c / c_ref)⁻⁴."""
 
     solute: str = needed("A name from `[nuclides]`.")
-    mobility_ratio: Annotated[Value, one(m.RATIO)] = needed(
-        "M, the viscosity of clean water over that at c_ref."
-    )
+    mobility_ratio: Annotated[Value, one(m.RATIO)] = needed("M, the viscosity of clean water over that at c_ref.")
     concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("c_ref.")
 
 
@@ -114,21 +104,15 @@ class Brine(Table):
 
     solute: str = needed("A name from `[nuclides]`.")
     density: Annotated[Value, one(m.DENSITY)] = needed("Of the water at `concentration`.")
-    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed(
-        "Where the water has that density."
-    )
+    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("Where the water has that density.")
 
 
 class FluidTable(Table):
     """The water."""
 
-    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key(
-        "θ*, where the next two hold.", "20 degC"
-    )
+    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key("θ*, where the next two hold.", "20 degC")
     density: Annotated[Value, one(m.DENSITY)] = key("ρ0.", "1000 kg/m3")
-    viscosity: Annotated[Value, one(m.VISCOSITY)] = key(
-        "μ0. It turns permeability into conductivity.", "1 mPa s"
-    )
+    viscosity: Annotated[Value, one(m.VISCOSITY)] = key("μ0. It turns permeability into conductivity.", "1 mPa s")
     heat_capacity: Annotated[Value, one(m.HEAT_CAPACITY)] = key("Per m³ of water.", "4.18 MJ/m3/K")
     activation_temperature: Annotated[Value, one(m.ACTIVATION)] = key(
         "B in μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
@@ -169,12 +153,8 @@ class NuclideTable(Table):
 class InitialValues(Table):
     """The state at time 0 in one region."""
 
-    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, space=True)] = key(
-        "Dissolved; default 0."
-    )
-    temperature: Annotated[Value | None, one(m.TEMPERATURE, space=True)] = key(
-        "Heat is solved when this is given."
-    )
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, space=True)] = key("Dissolved; default 0.")
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, space=True)] = key("Heat is solved when this is given.")
 
 
 class Initial(InitialValues):
@@ -200,9 +180,7 @@ class Boundary(Table):
     inflow: Annotated[Value | None, one(m.VELOCITY, True, True)] = key(
         "Darcy flux into the domain. By default no water crosses."
     )
-    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
-        "Held on the boundary."
-    )
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Held on the boundary.")
     inflow_concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
         "Of entering water; default 0."
     )
@@ -210,9 +188,7 @@ class Boundary(Table):
     inflow_temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
         "Of entering water; by default the initial temperature there."
     )
-    heat_flux: Annotated[Value | None, one(m.HEAT_FLUX, True, True)] = key(
-        "Conducted into the domain; default 0."
-    )
+    heat_flux: Annotated[Value | None, one(m.HEAT_FLUX, True, True)] = key("Conducted into the domain; default 0.")
 
 
 class SourceTable(Table):
@@ -228,9 +204,7 @@ class SourceTable(Table):
     temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
         "Of injected water; by default the initial temperature there."
     )
-    release: Annotated[PerNuclide | None, each(m.RELEASE, True, True)] = key(
-        "Solute that comes without water."
-    )
+    release: Annotated[PerNuclide | None, each(m.RELEASE, True, True)] = key("Solute that comes without water.")
     heat: Annotated[Value | None, one(m.HEAT_RATE, True, True)] = key("Heat that comes without water.")
 
     @model_validator(mode="after")
@@ -268,9 +242,7 @@ class InventoryFile(Table):
 
 
 def _inventory(typed: Any) -> PerNuclide | InventoryFile:
-    if isinstance(typed, PathLike) or (
-        isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))
-    ):
+    if isinstance(typed, PathLike) or (isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))):
         typed = {"file": typed}
     if isinstance(typed, Mapping) and any(str(name).lower() == "file" for name in typed):
         return InventoryFile.model_validate(typed)
@@ -286,8 +258,8 @@ class WasteTable(Table):
         PerNuclide | InventoryFile,
         Read(_inventory, 'per nuclide: `"1 mol"`; or `{ file, column, unit }`', m.AMOUNT),
     ] = needed("At time 0, in mol, kg or Bq. A table's first column names the nuclides.")
-    failure: Annotated[Value | Failure, table_or(Failure, one(m.TIME), "{ weibull = { shape, scale } }")] = (
-        key("When the packages fail.", 0)
+    failure: Annotated[Value | Failure, table_or(Failure, one(m.TIME), "{ weibull = { shape, scale } }")] = key(
+        "When the packages fail.", 0
     )
     instant_release: Annotated[PerNuclide | None, each(m.FRACTION)] = key(
         "The share of what a package holds when it fails that leaves at once; default 0."

@@ -38,9 +38,7 @@ def split_rows(text: str) -> tuple[list[Row], list[Row], str]:
         if comment := _COMMENT.match(line):
             remarks[i + 1], lines[i] = line[comment.end() :], ""
     separator = declared[1] if declared and declared[1] != '"' else _separator(lines)
-    comments = [
-        Row(line, _cells(remark, separator)) for line, remark in islice(remarks.items(), SAMPLE) if remark
-    ]
+    comments = [Row(line, _cells(remark, separator)) for line, remark in islice(remarks.items(), SAMPLE) if remark]
     return [row for row in _rows(lines, separator) if any(row.cells)], comments, separator
 
 

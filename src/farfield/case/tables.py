@@ -55,9 +55,7 @@ class Table:
                     alike = " and ".join(repr(self.names[i]) for i in found[:10])
                     raise InputError(f"{self.path.name}: {name!r} could be the columns {alike}; rename one")
         listed = ", ".join(map(repr, self.names[:50]))
-        known = (
-            f"its columns are {listed}" if self.has_header else f"it has no header, so give one of {listed}"
-        )
+        known = f"its columns are {listed}" if self.has_header else f"it has no header, so give one of {listed}"
         raise InputError(f"{self.path.name}: there is no column {name!r}; {known}")
 
     def unit(self, index: int) -> str | None:
@@ -185,9 +183,7 @@ def _unit(name: str, in_units_row: str) -> str | None:
 
 def _plain(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.casefold())
-    return "".join(
-        c for c in letters if unicodedata.category(c) not in ("Mn", "Cf") and c != "_" and c.strip()
-    )
+    return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf") and c != "_" and c.strip())
 
 
 def _key(name: str) -> str:

@@ -20,24 +20,18 @@ def series_signal(times: Floats, values: Floats, linear: bool, zero_before: bool
         a, b = times[backwards[0] : backwards[0] + 2] / YEAR
         raise InputError(f"the times of a series must increase, but {b:.6g} a follows {a:.6g} a")
     if times[0] > 0 and not zero_before:
-        raise InputError(
-            f"the series starts at {times[0] / YEAR:.6g} a and says nothing of before; start it at 0"
-        )
+        raise InputError(f"the series starts at {times[0] / YEAR:.6g} a and says nothing of before; start it at 0")
     following = np.append(values[1:] if linear else values[:-1], values[-1])
     lengths = np.append(np.diff(times), np.inf)
 
     def at(time: float) -> Floats:
         k = int(np.searchsorted(times, time, side="right")) - 1
-        return np.array(
-            0.0 if k < 0 else values[k] + (following[k] - values[k]) * ((time - times[k]) / lengths[k])
-        )
+        return np.array(0.0 if k < 0 else values[k] + (following[k] - values[k]) * ((time - times[k]) / lengths[k]))
 
     before = np.append(0.0, np.where(lengths > 0, following, values)[:-1])
     slopes = np.divide(following - values, lengths, out=np.zeros(len(times)), where=lengths > 0)
     bent = ~np.isclose(slopes, np.append(0, slopes[:-1]), rtol=1e-12, atol=0)
-    return Signal(
-        at, events=Events(frozenset(times[before != values].tolist()), frozenset(times[bent].tolist()))
-    )
+    return Signal(at, events=Events(frozenset(times[before != values].tolist()), frozenset(times[bent].tolist())))
 
 
 def survey_times(end: float, numbers: Sequence[float], count: int) -> Floats:
@@ -60,9 +54,7 @@ def find_jumps(switches: Callable[[Floats], Floats], times: Floats) -> frozenset
         found += high[done & (high >= 1e-15 * times[-1])].tolist()
         low, high = np.append(low[~done], middle[~done]), np.append(middle[~done], high[~done])
         if len(low) / 2 + len(found) > _MOST_JUMPS:
-            raise InputError(
-                f"the formula switches more than {_MOST_JUMPS:,} times in this run; use its mean"
-            )
+            raise InputError(f"the formula switches more than {_MOST_JUMPS:,} times in this run; use its mean")
     return frozenset(found)
 
 
@@ -77,9 +69,7 @@ def find_landmarks(times: Floats, values: Floats, jumps: frozenset[float]) -> fr
         if last - first < 2:
             continue
         along = (times[first : last + 1, None] - times[first]) / (times[last] - times[first])
-        strayed = np.abs(
-            values[first : last + 1] - values[first] - along * (values[last] - values[first])
-        ).max(axis=1)
+        strayed = np.abs(values[first : last + 1] - values[first] - along * (values[last] - values[first])).max(axis=1)
         if strayed.max() > allowed:
             worst = first + int(strayed.argmax())
             landmarks.append(float(times[worst]))

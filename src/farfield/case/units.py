@@ -92,11 +92,7 @@ def _spellings() -> tuple[dict[str, str], dict[str, str]]:
     for name, (_, short, prefixes, others) in UNITS.items():
         for prefix, long in [("", ""), *((prefix, _PREFIXES[prefix]) for prefix in prefixes)]:
             symbols |= {prefix + symbol: long + name for symbol in short.split()}
-            words |= {
-                (long + word + end).lower(): long + name
-                for word in (name, *others.split())
-                for end in ("", "s")
-            }
+            words |= {(long + word + end).lower(): long + name for word in (name, *others.split()) for end in ("", "s")}
     return symbols, words
 
 
@@ -106,11 +102,10 @@ def _spelled(word: str) -> str:
         return symbols[word]
     # Letter case is forgiven only where it cannot be a prefix's: `MOL` and `bq`, but not `ma` or `MD`.
     alike = {name for symbol, name in symbols.items() if symbol.lower() == word.lower()}
-    if (
-        (len(alike) == 1
-        and len(word) > 1
-        and word[0] not in "mMpP")
-        or alike in ({"mole"}, {"pascal"}, {"minute"})
+    if (len(alike) == 1 and len(word) > 1 and word[0] not in "mMpP") or alike in (
+        {"mole"},
+        {"pascal"},
+        {"minute"},
     ):
         return alike.pop()
     if word.lower() in words:
@@ -144,13 +139,9 @@ def parse_unit(text: str) -> Unit:
         unit = _registry().parse_units(expression)
         factor, _ = _registry().get_root_units(unit)
     except Exception:  # Pint's parser raises many kinds
-        raise InputError(
-            f"cannot read the unit {text[:60]!r}; write it like m2/s, mol/m3/a or W/(m K)"
-        ) from None
+        raise InputError(f"cannot read the unit {text[:60]!r}; write it like m2/s, mol/m3/a or W/(m K)") from None
     dimension = dict(unit.dimensionality)
-    factor = float(
-        f"{factor * 1e-3 ** dimension.get('[mass]', 0):.15g}"
-    )  # Pint's root unit of mass is the gram
+    factor = float(f"{factor * 1e-3 ** dimension.get('[mass]', 0):.15g}")  # Pint's root unit of mass is the gram
     return Unit(factor, _ZERO_POINTS.get(expression, 0.0), frozenset(dimension.items()))
 
 

@@ -82,17 +82,13 @@ class Value:
     def varies_in_space(self) -> bool:
         form = self.form
         return (
-            bool(form.variables - {"t"})
-            if isinstance(form, Formula | Function)
-            else isinstance(form, MeshArray | Grid)
+            bool(form.variables - {"t"}) if isinstance(form, Formula | Function) else isinstance(form, MeshArray | Grid)
         )
 
     @property
     def varies_in_time(self) -> bool:
         return (
-            "t" in self.form.variables
-            if isinstance(self.form, Formula | Function)
-            else isinstance(self.form, Series)
+            "t" in self.form.variables if isinstance(self.form, Formula | Function) else isinstance(self.form, Series)
         )
 
     def __eq__(self, other: object) -> bool:
@@ -168,9 +164,7 @@ def _form(form: str, source: Any, table: Mapping[str, Any]) -> Formula | Functio
     if form == "series":
         return _series(source, table)
     if isinstance(source, str):
-        return (
-            Formula(source) if form == "formula" else MeshArray(source) if form == "array" else Grid(source)
-        )
+        return Formula(source) if form == "formula" else MeshArray(source) if form == "array" else Grid(source)
     if form == "formula" and callable(source):
         return _function(source)
     if form == "raster" or not isinstance(source, np.ndarray | list):
@@ -183,9 +177,7 @@ def _function(call: Callable[..., Any]) -> Function:
         parameters = inspect.signature(call).parameters.values()
     except (TypeError, ValueError):
         return Function(call, frozenset("xy"))
-    needed = [
-        p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.default is p.empty or p.name == "t")
-    ]
+    needed = [p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.default is p.empty or p.name == "t")]
     if len(needed) not in (2, 3):
         raise InputError("a function must take (x, y) or (x, y, t)")
     return Function(call, frozenset("xyt"[: len(needed)]))

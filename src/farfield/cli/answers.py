@@ -7,9 +7,7 @@ from farfield.results.wording import Summary, number
 
 def print_answers(summary: Summary) -> None:
     say(summary["title"] or "Done")
-    reached = (
-        f"{summary['steps']:,} steps to {number(summary['time_a'])} a" if summary["steps"] else "steady flow"
-    )
+    reached = f"{summary['steps']:,} steps to {number(summary['time_a'])} a" if summary["steps"] else "steady flow"
     say(
         f"{summary['mesh']['cells']:,} cells, {reached}, {sum(summary['timings'].values()):.1f} s; "
         f"every budget closes to {max(*summary['closure'].values(), 1e-16):.0e}"

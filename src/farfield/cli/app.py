@@ -14,20 +14,14 @@ from farfield.errors import InputError, RunError
 if TYPE_CHECKING:
     from farfield.case.case import Case
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a value, as in materials.clay.porosity=0.2. Repeatable."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in materials.clay.porosity=0.2. Repeatable."),
 ]
-Threads = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Threads to use at most.  [default: all]")
-]
+Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use at most.  [default: all]")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on with what the folder holds.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace whatever results the folder holds.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
@@ -86,9 +80,7 @@ def run(
     with progress_bar(quiet) as bar:
         resolved = resolve(loaded)
         warn(resolved.warnings)
-        results = run_in_folder(
-            resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing)
-        )
+        results = run_in_folder(resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing))
         warn(results.warnings[len(resolved.warnings) :])
         if not no_report:
             bar.show("writing the report")

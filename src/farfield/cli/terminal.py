@@ -59,19 +59,13 @@ class Bar:
 
     def show(self, text: str, share: float | None = None) -> None:
         if self._progress and self._task is not None:
-            self._progress.update(
-                self._task, description=text, total=None if share is None else 1, completed=share
-            )
+            self._progress.update(self._task, description=text, total=None if share is None else 1, completed=share)
 
     def timeline(self, timing: "Timing") -> Callable[[float, float], None]:
         """Follows a run. Chosen steps grow geometrically, so their progress is half on a logarithmic scale."""
 
         def follow(time: float, end: float) -> None:
-            share = (
-                time / end
-                if timing.steps
-                else (time / end + math.log1p(1e6 * time / end) / math.log1p(1e6)) / 2
-            )
+            share = time / end if timing.steps else (time / end + math.log1p(1e6 * time / end) / math.log1p(1e6)) / 2
             self.show(f"{time:.3g} of {end:.3g} a", share)
 
         return follow

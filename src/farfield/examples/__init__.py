@@ -22,9 +22,7 @@ def write_example(name: str, folder: str | PathLike[str] = ".") -> Path:
     try:
         for target, content in contents.items():
             if target.exists() and target.read_bytes() != content:
-                raise InputError(
-                    f"{target} exists and differs from the example's; move it, or choose another folder"
-                )
+                raise InputError(f"{target} exists and differs from the example's; move it, or choose another folder")
         Path(folder).mkdir(parents=True, exist_ok=True)
         for target, content in contents.items():
             target.write_bytes(content)

@@ -48,9 +48,7 @@ def layers(
     rows = np.sqrt(cells / 2 / ((x[1] - x[0]) / height) ** 0.25)
     spacing = (x[1] - x[0]) * rows / (cells / 2)
     for _ in range(6):  # grading adds cells, so the spacing is adjusted until the count is near
-        columns = np.concatenate(
-            [[x[0]], *(_graded(a, b, spacing, focus_x, 1)[1:] for a, b in pairwise(breaks))]
-        )
+        columns = np.concatenate([[x[0]], *(_graded(a, b, spacing, focus_x, 1)[1:] for a, b in pairwise(breaks))])
         columns, levels = _levels(horizons, list(tops), boxes, columns, _TOUCH * height)
         ys = _rows(columns, levels, boxes, wells, height / rows)
         stretch = np.sqrt(2 * (len(columns) - 1) * (len(ys) - 1) / cells)
@@ -121,9 +119,7 @@ def _levels(
             ):
                 place = np.interp(level, heights[:, end], np.arange(len(heights)))
                 layer = min(int(place), len(heights) - 2)
-                line[beyond] = (heights[layer] + (place - layer) * (heights[layer + 1] - heights[layer]))[
-                    beyond
-                ]
+                line[beyond] = (heights[layer] + (place - layer) * (heights[layer + 1] - heights[layer]))[beyond]
             lines.append(line)
     crossings = []
     for first, second in combinations(lines, 2):
@@ -155,9 +151,7 @@ def _rows(
             base, top = np.interp(x, columns, low), np.interp(x, columns, high)
             within = np.clip(y, base, top)
             foci.append(y - within + (within - base) / max(top - base, 1e-300) * widest)
-        fractions = (
-            _graded(0.0, widest, spacing, np.array(foci), 3 if widest > _FINEST * spacing else 2) / widest
-        )
+        fractions = _graded(0.0, widest, spacing, np.array(foci), 3 if widest > _FINEST * spacing else 2) / widest
         rows += [low + fraction * (high - low) for fraction in fractions[1:-1]] + [high]
     return np.array(rows)
 
@@ -174,9 +168,7 @@ def _triangulate(columns: Floats, ys: Floats, touch: float) -> Mesh:
         nodes[:-1, 1:].ravel(),
     )
     rising = np.abs(points[c, 1] - points[a, 1]) <= np.abs(points[d, 1] - points[b, 1]) + touch
-    cells = np.where(
-        rising[:, None], np.column_stack([a, b, c, a, c, d]), np.column_stack([a, b, d, b, c, d])
-    )
+    cells = np.where(rising[:, None], np.column_stack([a, b, c, a, c, d]), np.column_stack([a, b, d, b, c, d]))
     cells = cells.reshape(-1, 3)
     used, cells = np.unique(cells[(cells != np.roll(cells, 1, axis=1)).all(axis=1)], return_inverse=True)
     return Mesh(points[used], cells.reshape(-1, 3))

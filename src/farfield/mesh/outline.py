@@ -88,9 +88,7 @@ def _sizing(
     sizing = _Sizing(coarse, fine, np.unique(spots, axis=0) / scale)
     limits.check_cells(_estimate(polygons, total, sizing))
     if len(spots) and fine < _FINEST * extent:
-        raise InputError(
-            f"`refine_size` is too small for this outline; give {_FINEST * extent * scale:.2g} m or more"
-        )
+        raise InputError(f"`refine_size` is too small for this outline; give {_FINEST * extent * scale:.2g} m or more")
     return sizing
 
 
@@ -110,9 +108,7 @@ def _import_gmsh() -> Any:
     try:
         import gmsh
     except ImportError:
-        raise InputError(
-            'meshing an outline needs Gmsh; install it with `pip install "farfield[mesh]"`'
-        ) from None
+        raise InputError('meshing an outline needs Gmsh; install it with `pip install "farfield[mesh]"`') from None
     except (OSError, AttributeError) as error:
         raise InputError(
             f"Gmsh is installed but cannot be loaded ({error}); install the system libraries that it needs "
@@ -171,9 +167,7 @@ def _generate(gmsh: Any, polygons: list[Polygon], sizing: _Sizing) -> Content:
     try:
         gmsh.model.mesh.generate(2)
     except Exception as error:  # Gmsh raises nothing more specific
-        raise InputError(
-            f"Gmsh could not mesh the outline ({error}); simplify it, or change `size`"
-        ) from None
+        raise InputError(f"Gmsh could not mesh the outline ({error}); simplify it, or change `size`") from None
     numbers, coordinates, _ = gmsh.model.mesh.getNodes()
     numbers, nodes = numbers.astype(np.int64), coordinates.reshape(-1, 3) * sizing.coarse + [*origin, 0]
 

@@ -130,9 +130,7 @@ def _check_projected(points: Floats, system: str | None) -> list[str]:
             '(if they are lengths, add "crs": {"properties": {"name": "local"}})'
         )
     if system is not None:
-        return [
-            f"the file's reference system ({system}) is not looked up: its unit is taken from `length_unit`"
-        ]
+        return [f"the file's reference system ({system}) is not looked up: its unit is taken from `length_unit`"]
     if in_range:
         return ["the outline's coordinates are taken as lengths; if they are degrees, project them first"]
     return []
@@ -141,9 +139,7 @@ def _check_projected(points: Floats, system: str | None) -> list[str]:
 def _check_crossings(rings: list[Floats], tolerance: float) -> None:
     ends = np.concatenate([sides(ring) for ring in rings])
     starts = np.cumsum([0, *map(len, rings)])
-    following = np.concatenate(
-        [np.roll(np.arange(len(r)), -1) + s for r, s in zip(rings, starts, strict=False)]
-    )
+    following = np.concatenate([np.roll(np.arange(len(r)), -1) + s for r, s in zip(rings, starts, strict=False)])
     for first, second in close_segments(ends, np.full(len(ends), tolerance)):
         i, j = np.r_[first, second], np.r_[second, first]
         heights = cross((ends[i, 1] - ends[i, 0])[:, None], ends[j] - ends[i, :1])
@@ -157,12 +153,9 @@ def _check_crossings(rings: list[Floats], tolerance: float) -> None:
             where = place(ends[j[k], 0] + share * (ends[j[k], 1] - ends[j[k], 0]))
             if np.searchsorted(starts, i[k], "right") == np.searchsorted(starts, j[k], "right"):
                 raise InputError(
-                    f"a ring crosses or touches itself at {where} (a bow-tie); "
-                    "put its points in order around it"
+                    f"a ring crosses or touches itself at {where} (a bow-tie); put its points in order around it"
                 )
-            raise InputError(
-                f"two rings cross or touch at {where}; dissolve them into one, or move them apart"
-            )
+            raise InputError(f"two rings cross or touch at {where}; dissolve them into one, or move them apart")
 
 
 def _check_nesting(polygons: list[Polygon]) -> None:
@@ -173,8 +166,7 @@ def _check_nesting(polygons: list[Polygon]) -> None:
         covered[number] = False
         if covered.any():
             raise InputError(
-                f"the polygon at {place(firsts[covered.argmax()])} lies inside another; "
-                "remove it, or make it a hole"
+                f"the polygon at {place(firsts[covered.argmax()])} lies inside another; remove it, or make it a hole"
             )
         marks = np.array([hole[0] for hole in holes]).reshape(-1, 2)
         astray = ~inside(marks, [outer])

@@ -42,9 +42,7 @@ def angles_at(mesh: Mesh, cells: Ints, coordinates: Floats) -> Floats:
 def in_box(mesh: Mesh, points: Floats, box: Sequence[float]) -> Flags:
     """Which of `points` lie in or on the box x0, y0, x1, y1."""
     slack, (x, y) = mesh.derived(_slack), points.T
-    return np.asarray(
-        (x >= box[0] - slack) & (y >= box[1] - slack) & (x <= box[2] + slack) & (y <= box[3] + slack)
-    )
+    return np.asarray((x >= box[0] - slack) & (y >= box[1] - slack) & (x <= box[2] + slack) & (y <= box[3] + slack))
 
 
 def in_polygon(points: Floats, polygon: Sequence[Sequence[float]]) -> Flags:

@@ -51,21 +51,15 @@ class Chain:
         self.names = list(self.nuclides)
         for nuclide in self.nuclides.values():
             if nuclide.decays_to and math.isinf(nuclide.half_life):
-                raise InputError(
-                    f"{nuclide.name} is stable and cannot decay; remove decays_to or give a half-life"
-                )
+                raise InputError(f"{nuclide.name} is stable and cannot decay; remove decays_to or give a half-life")
             if sum(nuclide.decays_to.values()) > 1 + 1e-6:
                 total = sum(nuclide.decays_to.values())
                 raise InputError(f"the branches of {nuclide.name} add up to {total:.7g}; they may not pass 1")
-        sorter = TopologicalSorter(
-            {name: [parent for parent, _ in self.parents(name)] for name in self.names}
-        )
+        sorter = TopologicalSorter({name: [parent for parent, _ in self.parents(name)] for name in self.names})
         try:
             self.parents_first = list(sorter.static_order())
         except CycleError as error:
-            raise InputError(
-                f"the decays go round in a circle, {' → '.join(error.args[1])}; remove one"
-            ) from None
+            raise InputError(f"the decays go round in a circle, {' → '.join(error.args[1])}; remove one") from None
 
     def parents(self, name: str) -> tuple[tuple[str, float], ...]:
         """The nuclides that decay to `name`, with their branching fractions."""
@@ -73,9 +67,7 @@ class Chain:
 
     def branches(self) -> Floats:
         """The share of each column's decays that gives each row's nuclide."""
-        shares = [
-            [parent.decays_to.get(name, 0.0) for parent in self.nuclides.values()] for name in self.names
-        ]
+        shares = [[parent.decays_to.get(name, 0.0) for parent in self.nuclides.values()] for name in self.names]
         return np.array(shares).reshape(len(self.names), len(self.names))
 
     def decay_constants(self) -> Floats:

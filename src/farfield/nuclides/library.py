@@ -92,9 +92,7 @@ def fold(name: str, listed: Collection[str]) -> Folded:
             skipped[entry.name] = atoms[entry.name]
         for daughter, share in entry.branches.items():
             atoms[daughter] += atoms[entry.name] * share
-    return Folded(
-        {member: min(n, 1.0) for member, n in atoms.items() if member in listed and member != name}, skipped
-    )
+    return Folded({member: min(n, 1.0) for member, n in atoms.items() if member in listed and member != name}, skipped)
 
 
 def _parents_first(name: str, listed: Collection[str]) -> list[Entry]:

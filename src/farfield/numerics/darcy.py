@@ -21,6 +21,7 @@ from farfield.numerics.lanes import get, put
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
 _ACCEPTABLE = 1e-7
+_STAGNANT = 1e-10  # of the range of heads: across a cell, a smaller difference counts as this one
 _CORRECTIONS = 8
 
 
@@ -61,9 +62,7 @@ class Darcy:
 
     def _factorise(self, mobility: Floats) -> None:
         sums = self._fixed.astype(float)
-        _assemble(
-            self._mesh.cell_faces, self._couplings, mobility, self._fixed, self._places, self._values, sums
-        )
+        _assemble(self._mesh.cell_faces, self._couplings, mobility, self._fixed, self._places, self._values, sums)
         self._factors.factorise(self._values, 1.0, sums)
         self._mobility = mobility
         self.factorisations += 1
@@ -86,7 +85,7 @@ class Darcy:
         out = np.zeros((mesh.cell_count, 3))
         if driven is not None:
             out += mesh.cell_normals[..., 0] * driven[:, :1] + mesh.cell_normals[..., 1] * driven[:, 1:]
-        head, change = head.copy(), head
+        head, change, stagnant = head.copy(), head, 0.0
         residual, gross, flux = (
             np.empty(mesh.face_count),
             np.empty(mesh.cell_count),
@@ -94,13 +93,9 @@ class Darcy:
         )
         for correction in range(_CORRECTIONS + 1):
             np.negative(outflow, out=residual)
-            stagnant = 1e-10 * np.ptp(head)
-            _correct(
-                mesh.cell_faces, self._couplings, mobility, change, sources, stagnant, out, residual, gross
-            )
-            worst, face = _settle(
-                mesh.face_cells, mesh.cell_faces, self._fixed, out, outflow, gross, residual, flux
-            )
+            stagnant = max(stagnant, _STAGNANT * float(np.ptp(head)))
+            _correct(mesh.cell_faces, self._couplings, mobility, change, sources, stagnant, out, residual, gross)
+            worst, face = _settle(mesh.face_cells, mesh.cell_faces, self._fixed, out, outflow, gross, residual, flux)
             if worst <= _BALANCED or correction == _CORRECTIONS:
                 break
             change = self._factors.solve(residual)
@@ -123,9 +118,7 @@ def cell_velocities(mesh: Mesh, flux: Floats) -> Floats:
 
 
 @kernel
-def _average(
-    cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, flux: Floats, velocities: Floats
-) -> None:
+def _average(cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, flux: Floats, velocities: Floats) -> None:
     for cell in range(len(areas)):
         a = signs[cell, 0] * get(flux, cell_faces[cell, 0])
         b = signs[cell, 1] * get(flux, cell_faces[cell, 1])

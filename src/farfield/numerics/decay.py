@@ -32,7 +32,7 @@ def decay_powers(matrix: Floats, longest: float) -> Powers:
     shortest = 2.0 ** math.floor(math.log2(2.0**-56 / fastest))
     shortest = min(shortest, 2.0 ** math.floor(math.log2(longest) - 110))
     levels = math.ceil(math.log2(longest / shortest)) + 1
-    rows, columns = np.nonzero(_descent(matrix))
+    rows, columns = np.nonzero(descent(matrix))
     exponentials, integrals = np.empty((2, levels, len(rows)))
     exponential, integral = (
         np.eye(size) + matrix * shortest,
@@ -45,7 +45,7 @@ def decay_powers(matrix: Floats, longest: float) -> Powers:
     return Powers(shortest, rows.copy(), columns.copy(), exponentials, integrals)
 
 
-def _descent(matrix: Floats) -> Floats:
+def descent(matrix: Floats) -> Floats:
     """Not zero where the row's nuclide is the column's, or descends from it."""
     reach = ((matrix != 0) | np.eye(len(matrix), dtype=bool)).astype(float)
     for _ in range(len(matrix).bit_length()):

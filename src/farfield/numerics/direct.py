@@ -236,9 +236,7 @@ def _factorise(
                     for k in range(min(j, 4)):
                         put(front, corner + k * rows + j, get(front, corner + j * rows + k))
                 _pack(lower, panel, tiles, strip, strip, pivots, first, packed)
-                _update_tiles(
-                    upper, panel, tiles, strip, strip, packed, front, corner, rows, upper, start, 16, 4
-                )
+                _update_tiles(upper, panel, tiles, strip, strip, packed, front, corner, rows, upper, start, 16, 4)
             _eliminate_strip(lower, upper, start, end, pivots, first + 4 * strip, not symmetric)
             start = end
         for column in range(strips, tiles):
@@ -270,12 +268,7 @@ def _solve(
             x0 = get(work, j)
             x1 = get(work, j + 1) - get(lower, at + 1) * x0
             x2 = get(work, j + 2) - get(lower, at + 2) * x0 - get(lower, at + 6) * x1
-            x3 = (
-                get(work, j + 3)
-                - get(lower, at + 3) * x0
-                - get(lower, at + 7) * x1
-                - get(lower, at + 11) * x2
-            )
+            x3 = get(work, j + 3) - get(lower, at + 3) * x0 - get(lower, at + 7) * x1 - get(lower, at + 11) * x2
             (
                 put(x, first + j, x0 / get(pivots, first + j)),
                 put(x, first + j + 1, x1 / get(pivots, first + j + 1)),

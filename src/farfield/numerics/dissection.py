@@ -49,9 +49,7 @@ def _bins(sites: Floats, unknown: int, x: float, y: float, offset: float) -> tup
 
 
 @inner
-def _best_cut(
-    sites: Floats, order: Ints, start: int, end: int, counts: Ints
-) -> tuple[float, float, float, int]:
+def _best_cut(sites: Floats, order: Ints, start: int, end: int, counts: Ints) -> tuple[float, float, float, int]:
     """The line that parts `order[start:end]` most evenly with the fewest unknowns on it; cut 0 if none."""
     stride = (end - start) // _SAMPLE + 1
     x0, y0 = sites[order[start], 0], sites[order[start], 1]

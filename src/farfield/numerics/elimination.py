@@ -107,9 +107,7 @@ def _analyse(pattern: Pattern) -> Fronts:
         room *= 2
     width = pivots.astype(np.int64)
     fronts.panel_start[:] = np.append(0, np.cumsum(width * (width + 4) // 2 + width * np.diff(rim_start)))
-    return fronts._replace(
-        rim_slot=rim_slot[: rim_start[-1]].copy(), rim_in_parent=in_parent[: rim_start[-1]].copy()
-    )
+    return fronts._replace(rim_slot=rim_slot[: rim_start[-1]].copy(), rim_in_parent=in_parent[: rim_start[-1]].copy())
 
 
 @kernel

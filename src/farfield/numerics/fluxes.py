@@ -71,9 +71,7 @@ class FluxMap:
         stencil = self.stencil
         fluxes = np.empty(len(faces))
         face_cells = stencil.mesh.face_cells
-        _evaluate(
-            faces, stencil.start, stencil.cells, self.weights, self._uniform, face_cells, values, fluxes
-        )
+        _evaluate(faces, stencil.start, stencil.cells, self.weights, self._uniform, face_cells, values, fluxes)
         return fluxes
 
     def fluxes(self, values: Floats, data: Floats) -> Floats:

@@ -1,11 +1,22 @@
 """The linear systems of implicit steps, solved with as few factorisations as possible."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+
+import numpy as np
 
 from farfield.arrays import Floats
 from farfield.numerics.direct import Factors
 from farfield.numerics.elimination import Pattern
 from farfield.numerics.fluxes import FluxMap
+from farfield.numerics.iterative import Incomplete
+
+_WORTH_ITERATING = 70  # entries of a factor for each unknown: multipoint fluxes on some 20,000 cells
+_MOST_ITERATIONS = 50  # about what a factorisation then costs
+_TOLERANCE = 1e-7  # of each cell's own value,
+_DEPTH = 1e-8  # down to this share of the peak
+_ROUND_OFF = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,25 +33,48 @@ class System:
 
 
 class ImplicitSolver:
-    """Solves one equation's systems, one after another."""
+    """Solves one equation's systems, one after another. Factors are kept for as long as the system is the same.
+
+    Attributes:
+        too_stiff: the shortest step at which iteration has been found slower than factorising.
+    """
 
     def __init__(self, pattern: Pattern) -> None:
-        self._factors = Factors(pattern)
+        self._pattern = pattern
+        self._factors: Factors | None = None
         self._factored: System | None = None
-        self.factorisations = self.solves = 0
-        self.exact = True
+        self.factorisations = self.solves = self.iterations = 0
+        self.too_stiff = math.inf
 
     @property
     def definite(self) -> bool:
-        return self._factors.definite
+        """Whether the last system that was factorised had only positive pivots."""
+        return self._factors is not None and self._factors.definite
 
-    def solve(self, system: System, right_side: Floats, guess: Floats | None = None) -> Floats:
-        return self.solve_exactly(system, right_side)
-
-    def solve_exactly(self, system: System, right_side: Floats) -> Floats:
+    def solve(self, system: System, right_side: Floats) -> Floats:
+        """The solution, to round-off."""
+        self._factors = self._factors or Factors(self._pattern)
         if system is not self._factored:
             self._factors.factorise(system.fluxes.matrix, system.step, system.column_sums)
             self._factored = system
             self.factorisations += 1
         self.solves += 1
         return self._factors.solve(right_side)
+
+    def iterate(self, system: System, right_side: Floats, guess: Callable[[], Floats], level: float) -> Floats | None:
+        """A solution by iteration from a `guess`, or None where factorising is cheaper.
+
+        Each cell's residual is a small share of what it holds beyond the `level`, down to a depth under the peak.
+        """
+        pattern, matrix = self._pattern, system.fluxes.matrix
+        if pattern.factor_size < _WORTH_ITERATING * pattern.size or system.step >= self.too_stiff:
+            return None
+        start = guess()
+        size = np.abs(start - level) + np.abs(right_side / system.local - level)
+        allowed = system.local * (_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
+        incomplete = Incomplete(pattern, matrix, system.step, system.local)
+        solution, used = incomplete.solve(matrix, system.step, system.local, right_side, start, allowed, _MOST_ITERATIONS)
+        self.iterations += used
+        if solution is None:
+            self.too_stiff = system.step
+        return solution

@@ -30,9 +30,7 @@ def hold_back(mesh: Mesh, amounts: Floats, transfers: Floats, drains: Floats) ->
     sent = transfers.take(mesh.cell_faces) * mesh.cell_signs
     shares, withheld = np.zeros(count), np.zeros(mesh.face_count)
     order, path, progress = np.empty(count, np.int32), np.empty(count, np.int32), np.zeros(count, np.int8)
-    reached = _order_downstream(
-        mesh.neighbours, amounts, sent, order, path, progress, np.zeros(count, np.int8)
-    )
+    reached = _order_downstream(mesh.neighbours, amounts, sent, order, path, progress, np.zeros(count, np.int8))
     _share(
         order,
         reached,

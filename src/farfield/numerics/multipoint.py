@@ -33,9 +33,7 @@ class _Fans(NamedTuple):
     corner_halves: Ints  # (corners, 2), counted within the fan
     corner_normals: Floats  # (corners, 4): both outward normals, times √(3 / (4 |K|))
     half_start: Ints
-    half_corners: (
-        Ints  # (halves, 2): 2 · corner + which of its halves, in the owner and the neighbour (or -1)
-    )
+    half_corners: Ints  # (halves, 2): 2 · corner + which of its halves, in the owner and the neighbour (or -1)
     half_item: Ints  # where the half's weights start in the stencil
     half_outer: Ints  # 2 · outer face + end, or -1
     response_start: Ints  # of each outer half: the fluxes that it drives through the halves of its fan
@@ -55,6 +53,54 @@ def _grouped(keys: Ints, groups: int) -> tuple[Ints, Ints, Ints]:
     return order, rank, np.append(0, np.cumsum(np.bincount(keys, minlength=groups)))
 
 
+class _Layout(NamedTuple):
+    """What the scheme needs of a mesh.
+
+    Attributes:
+        driven_faces: the face of each response; `driving_halves` has its outer half.
+    """
+
+    stencil: Stencil
+    fans: _Fans
+    driven_faces: Ints
+    driving_halves: Ints
+
+
+def _lay_out(mesh: Mesh) -> _Layout:
+    vertices, ends = len(mesh.points), mesh.faces.ravel()
+    corners, _, corner_start = _grouped(mesh.cells.ravel(), vertices)
+    halves, half_rank, half_start = _grouped(ends, vertices)
+    cell, widths = corners // 3, np.diff(corner_start)[ends]
+    items = np.append(0, np.cumsum(widths))
+    cells = cell.astype(np.int32)[_ranges(corner_start[ends], widths)]
+    stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
+
+    sides = 3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3
+    faces, vertex = mesh.cell_faces.ravel()[sides], mesh.cells.ravel()[corners, None]
+    corner_halves = half_rank[2 * faces + (ends[2 * faces] != vertex)]
+    half_corners = np.full(2 * len(halves), -1, np.int32)
+    place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
+    half_corners[place.ravel()] = np.arange(place.size)
+    normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
+    outer_halves = (2 * mesh.outer_faces[:, None] + [0, 1]).ravel()
+    half_outer = np.full(len(halves), -1, np.int32)
+    half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
+    reach = np.diff(half_start)[ends[outer_halves]]
+    fans = _Fans(
+        corner_start.astype(np.int32),
+        cell.astype(np.int32),
+        (corner_halves - half_start[vertex]).astype(np.int32),
+        normals * np.sqrt(0.75 / mesh.areas[cell, None]),
+        half_start.astype(np.int32),
+        half_corners.reshape(-1, 2),
+        items[halves].astype(np.int32),
+        half_outer,
+        np.append(0, np.cumsum(reach)).astype(np.int32),
+    )
+    driven = halves[_ranges(half_start[ends[outer_halves]], reach)] // 2
+    return _Layout(stencil, fans, driven, np.repeat(np.arange(len(outer_halves)), reach))
+
+
 class Multipoint:
     """Fluxes of the `second-order` scheme. A face's stencil is the cells around its two vertices.
 
@@ -63,40 +109,9 @@ class Multipoint:
     """
 
     def __init__(self, mesh: Mesh, medium: Floats) -> None:
-        vertices, ends = len(mesh.points), mesh.faces.ravel()
-        corners, _, corner_start = _grouped(mesh.cells.ravel(), vertices)
-        halves, half_rank, half_start = _grouped(ends, vertices)
-        cell, widths = corners // 3, np.diff(corner_start)[ends]
-        items = np.append(0, np.cumsum(widths))
-        cells = cell.astype(np.int32)[_ranges(corner_start[ends], widths)]
-        self.stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
+        self.stencil, self._fans, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
         self._face_values = face_values(self.stencil, medium)
-
-        sides = 3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3
-        faces, vertex = mesh.cell_faces.ravel()[sides], mesh.cells.ravel()[corners, None]
-        corner_halves = half_rank[2 * faces + (ends[2 * faces] != vertex)]
-        half_corners = np.full(2 * len(halves), -1, np.int32)
-        place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
-        half_corners[place.ravel()] = np.arange(place.size)
-        normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
-        outer_halves = (2 * mesh.outer_faces[:, None] + [0, 1]).ravel()
-        half_outer = np.full(len(halves), -1, np.int32)
-        half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
-        reach = np.diff(half_start)[ends[outer_halves]]
-        self._fans = _Fans(
-            corner_start.astype(np.int32),
-            cell.astype(np.int32),
-            (corner_halves - half_start[vertex]).astype(np.int32),
-            normals * np.sqrt(0.75 / mesh.areas[cell, None]),
-            half_start.astype(np.int32),
-            half_corners.reshape(-1, 2),
-            items[halves].astype(np.int32),
-            half_outer,
-            np.append(0, np.cumsum(reach)).astype(np.int32),
-        )
-        self._driven_faces = halves[_ranges(half_start[ends[outer_halves]], reach)] // 2
-        self._driving_halves = np.repeat(np.arange(len(outer_halves)), reach)
-        self._widest = int(np.diff(half_start).max())
+        self._widest = int(np.diff(self._fans.half_start).max())
 
     def flux_map(self, carried: Floats, tensors: Floats, held: Flags) -> FluxMap:
         mesh = self.stencil.mesh

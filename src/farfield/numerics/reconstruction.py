@@ -86,10 +86,7 @@ def _fit(
                     own = k
                 elif compact and other != a and other != b and other != c:
                     continue
-                elif (
-                    not (interface or (other == across and across_seen))
-                    and abs(medium[other] - medium[cell]) < 1
-                ):
+                elif not (interface or (other == across and across_seen)) and abs(medium[other] - medium[cell]) < 1:
                     across_seen = across_seen or other == across
                     dx, dy = (
                         centroids[other, 0] - centroids[cell, 0],

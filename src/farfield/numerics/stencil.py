@@ -76,9 +76,7 @@ def _lay_out(
 
 
 @kernel
-def _assemble(
-    cell_faces: Ints, signs: Floats, start: Ints, weights: Floats, places: Ints, values: Floats
-) -> None:
+def _assemble(cell_faces: Ints, signs: Floats, start: Ints, weights: Floats, places: Ints, values: Floats) -> None:
     item = 0
     for row in range(len(cell_faces)):
         for side in range(3):

@@ -34,21 +34,12 @@ def tail_weights(mesh: Mesh, rates: Floats, capacity: Floats, losses: Floats, st
     return weights
 
 
-def fill_tails(mesh: Mesh, weights: Floats, capacity: Floats, amounts: Floats) -> None:
-    """Fill the holes in `amounts`, in place."""
-    values = amounts / capacity
+def fill_tails(mesh: Mesh, weights: Floats, capacity: Floats, amounts: Floats) -> Floats:
+    """The `amounts` with their holes filled."""
+    values, filled = amounts / capacity, amounts.copy()
     queue, queued = np.empty(mesh.cell_count + 1, np.int32), np.zeros(mesh.cell_count, np.int8)
-    _fill(
-        mesh.neighbours,
-        weights,
-        capacity,
-        _DEPTH * values.max(),
-        values,
-        values.copy(),
-        amounts,
-        queue,
-        queued,
-    )
+    _fill(mesh.neighbours, weights, capacity, _DEPTH * values.max(), values, values.copy(), filled, queue, queued)
+    return filled
 
 
 @kernel

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats
+from farfield.arrays import Floats
 from farfield.numerics.fluxes import IMPOSED
 from farfield.numerics.limiter import hold_back
 from farfield.physics.equation import Equation
-from farfield.physics.transfers import Transfers, integrate
+from farfield.physics.transfers import Transfers, integrate, may_enter
 
 _ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
 _LOWER, _UPPER = 1, -1
@@ -61,29 +61,14 @@ def _imposed(transfers: Transfers) -> Floats:
 
 def _extreme_of_data(sign: int, transfers: Transfers, given: Floats, capacity: Floats) -> float:
     """The extreme of what enters from outside, and of what each cell would hold if nothing moved."""
-    stages, mesh = transfers.stages, transfers.stages[0].motion.fluxes.stencil.mesh
+    stages, mesh = transfers.stages, transfers.mesh
     alone = given + integrate(transfers.duration, [stage.by_cell(stage.releases) for stage in stages])
     np.add.at(alone, mesh.outer_cells, _imposed(transfers))
     candidates = [alone / capacity]
     for stage in stages:
-        open_faces = stage.motion.held | (stage.motion.fluxes.carried[mesh.outer_faces] < 0)
-        candidates.append(stage.outside[open_faces, :IMPOSED].ravel())
-        candidates += [
-            value[water > 0] for value, water in zip(stage.injected, stage.motion.flow.waters, strict=True)
-        ]
+        candidates.append(stage.outside[stage.motion.open_faces, :IMPOSED].ravel())
+        candidates += [value[water > 0] for value, water in zip(stage.injected, stage.motion.flow.waters, strict=True)]
     return _extreme(sign, np.concatenate(candidates))
-
-
-def may_enter(sign: int, level: float, transfers: Transfers) -> Flags:
-    """The outer faces through which something on the allowed side of `level` can come in."""
-    outer = transfers.stages[0].motion.fluxes.stencil.mesh.outer_faces
-    allowed = np.zeros(len(outer), bool)
-    for stage in transfers.stages:
-        beyond = sign * (stage.outside[:, :IMPOSED] - level) > 0
-        allowed |= (beyond[:, 0] | beyond[:, 1]) & (
-            stage.motion.held | (stage.motion.fluxes.carried[outer] < 0)
-        )
-    return allowed
 
 
 def _has_negatives(amounts: Floats, transfers: Transfers) -> bool:
@@ -93,14 +78,14 @@ def _has_negatives(amounts: Floats, transfers: Transfers) -> bool:
     if len(transfers.stages) == 1:
         return False
     return any(pumped.min() < 0 for pumped in transfers.pumped) or bool(
-        (transfers.outer[~may_enter(_LOWER, 0.0, transfers)] < 0).any()
+        (transfers.outer[~may_enter(transfers.stages)] < 0).any()
     )
 
 
 def _enforce(sign: int, level: float, amounts: Floats, capacity: Floats, transfers: Transfers) -> Floats:
     """Apply the limiter to `sign · (c - level)`, which obeys the same equation with sources ≥ 0."""
     stages, duration = transfers.stages, transfers.duration
-    mesh, sources = stages[0].motion.fluxes.stencil.mesh, stages[0].sources
+    mesh, sources = transfers.mesh, stages[0].sources
     amounts, faces = amounts.copy(), transfers.faces
     moved = faces.copy()
     if level:
@@ -109,7 +94,7 @@ def _enforce(sign: int, level: float, amounts: Floats, capacity: Floats, transfe
         moved *= sign
 
     # An oscillation can draw from a clean boundary, a well or decay. That is undone before anything is scaled.
-    drawn = np.where(may_enter(sign, level, transfers), 0.0, np.minimum(moved[mesh.outer_faces], 0))
+    drawn = np.where(may_enter(stages, sign, level), 0.0, np.minimum(moved[mesh.outer_faces], 0))
     moved[mesh.outer_faces] -= drawn
     transfers.outer -= sign * drawn
     np.add.at(amounts, mesh.outer_cells, sign * drawn)

@@ -62,6 +62,10 @@ class Equation:
     def signals(self) -> list[Signal]:
         return [self.outside, *(signal for feed in self.feeds for signal in (feed.injected, feed.release))]
 
+    @cached_property
+    def varies(self) -> bool:
+        return any(signal.varies for signal in self.signals)
+
     def moves_like(self, other: "Equation") -> bool:
         """Whether the two have the same fluxes for the same values."""
         return (
@@ -98,12 +102,15 @@ class Motion:
         return Motion(flow, fluxes, tensors, equation.held)
 
     @cached_property
+    def open_faces(self) -> Flags:
+        """The outer faces at which the outside value matters."""
+        return self.held | (self.fluxes.carried[self.fluxes.stencil.mesh.outer_faces] < 0)
+
+    @cached_property
     def monotone(self) -> Floats:
         """The face weights that a monotone scheme would have."""
         mesh = self.fluxes.stencil.mesh
-        return monotone_weights(
-            mesh, mesh.derived(centroid_distances), self.fluxes.carried, self.tensors, self.held
-        )
+        return monotone_weights(mesh, mesh.derived(centroid_distances), self.fluxes.carried, self.tensors, self.held)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,9 +134,7 @@ class Stage:
     sinks: tuple[Floats, ...]
 
     @staticmethod
-    def of(
-        equation: Equation, motion: Motion, sources: tuple[Source, ...], time: float, end: float
-    ) -> "Stage":
+    def of(equation: Equation, motion: Motion, sources: tuple[Source, ...], time: float, end: float) -> "Stage":
         """The terms with sources and entering water at `time`, and held values at `end`."""
         outside = equation.outside.at(time)
         if end != time and equation.outside.varies:
@@ -142,9 +147,7 @@ class Stage:
             brought = [np.maximum(rate, 0) * value for rate, value in zip(carried, injected, strict=True)]
         else:
             sinks, brought = tuple(carried), [rate * equation.published_level for rate in carried]
-        return Stage(
-            motion, sources, outside, injected, releases, tuple(map(np.add, brought, releases)), sinks
-        )
+        return Stage(motion, sources, outside, injected, releases, tuple(map(np.add, brought, releases)), sinks)
 
     def by_cell(self, by_source: tuple[Floats, ...] | list[Floats]) -> Floats:
         """Add up arrays over each source's cells into one over all cells."""
@@ -152,6 +155,11 @@ class Stage:
         for source, values in zip(self.sources, by_source, strict=True):
             total[source.cells] += values
         return total
+
+    def lets_in(self, sign: int, level: float) -> Flags:
+        """The outer faces whose outside value matters and lies above `level`; below it, if `sign` is -1."""
+        beyond = sign * (self.outside - level) > 0
+        return (beyond[:, 0] | beyond[:, 1]) & self.motion.open_faces
 
     @cached_property
     def inflow(self) -> Floats | None:

@@ -115,15 +115,15 @@ class FlowSolver:
         fixed[mesh.outer_faces[problem.fixed]] = True
         # A closed piece is pinned on an inner face of its most conductive cell, and then shifted.
         for piece in np.flatnonzero(problem.closed):
-            cell = np.argmax(
-                np.where(self._piece == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0)
-            )
+            cell = np.argmax(np.where(self._piece == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0))
             fixed[mesh.cell_faces[cell, mesh.neighbours[cell].argmax()]] = True
         self.darcy = Darcy(mesh, problem.conductivity * problem.thickness, fixed)
         self._last: tuple[list[Floats], Flow] | None = None
 
-    def solve(self, time: float, values: Mapping[str, Floats], forcing_time: float | None = None) -> Flow:
-        """The flow for the data at `time` and the given temperature and concentrations."""
+    def solve(
+        self, time: float, values: Mapping[str, Floats], near: Flow | None = None, forcing_time: float | None = None
+    ) -> Flow:
+        """The flow for the data at `time` and the given temperature and concentrations, starting from `near`."""
         problem, mesh = self._problem, self._problem.mesh
         data = problem.data(time)
         mobility = problem.fluid.mobility(values, mesh.cell_count)
@@ -135,23 +135,19 @@ class FlowSolver:
         for source, water in zip(problem.sources, data.waters, strict=True):
             sources[source.cells] += water
         outflow[mesh.outer_faces] = -data.inflow
-        head, flux = self.darcy.solve(mobility, self._guess(data.head), sources, outflow, driven)
+        head, flux = self.darcy.solve(mobility, self._guess(data.head, near), sources, outflow, driven)
         if problem.closed.any():
-            means = np.bincount(self._piece, mesh.areas * cell_heads(mesh, head)) / np.bincount(
-                self._piece, mesh.areas
-            )
+            means = np.bincount(self._piece, mesh.areas * cell_heads(mesh, head)) / np.bincount(self._piece, mesh.areas)
             head -= (means * problem.closed)[self._piece[mesh.face_cells[:, 0]]]
         self._last = key, Flow(head, flux, data.waters)
         return self._last[1]
 
-    def _guess(self, given: Floats) -> Floats:
-        """The given heads, and elsewhere one level a piece: still water then has no flux at all."""
+    def _guess(self, given: Floats, near: Flow | None) -> Floats:
+        """The given heads, and elsewhere those of `near`, or one level a piece: still water then has no flux at all."""
         mesh, fixed = self._problem.mesh, self._problem.fixed
-        if self._last and self._last[1].flux.any() and np.array_equal(given, self._last[0][0]):
-            return self._last[1].head
         level = np.zeros(len(self._problem.closed))
         level[self._piece[mesh.outer_cells[fixed]]] = given[fixed]
-        head = level[self._piece[mesh.face_cells[:, 0]]]
+        head = near.head.copy() if near else level[self._piece[mesh.face_cells[:, 0]]]
         head[mesh.outer_faces[fixed]] = given[fixed]
         return head
 

@@ -54,9 +54,7 @@ class Fluid:
                 )
             mobility = np.square(np.square(mixing))
         if self.activation_temperature:
-            mobility *= np.exp(
-                self.activation_temperature * (1 / self.reference_temperature - 1 / values[HEAT])
-            )
+            mobility *= np.exp(self.activation_temperature * (1 / self.reference_temperature - 1 / values[HEAT]))
         return mobility
 
     def excess_density(self, values: Mapping[str, Floats]) -> Floats | None:

@@ -3,7 +3,7 @@
 Where the element is saturated, Σ c_i = S, and its isotopes have the same mole fractions in the water as in the
 precipitate P. Then m_i = (capacity_i + P / S) c_i: the precipitate is one more capacity, here called the
 *store*, and for a given store each isotope's step is linear and conserves mass. The store at each stage is
-found by Newton's method on the element as a whole.
+predicted, and if the step then misses the limit it is found by Newton's method on the element as a whole.
 """
 
 from collections.abc import Sequence
@@ -15,11 +15,11 @@ from farfield.arrays import Flags, Floats
 from farfield.numerics.fluxes import net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
 from farfield.physics.equation import Equation, Stage
-from farfield.physics.transfers import GAMMA, stage_weights
+from farfield.physics.transfers import GAMMA, Transfers, stage_times
 from farfield.physics.transport import StepFailed
 
 _PINNED = 1e14  # how much larger than its other terms a saturated cell's capacity is made, to hold its value
-_SWITCHES = 500
+_SWITCHES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,77 +32,58 @@ class Element:
 
     def store(self, amounts: Sequence[Floats]) -> Floats | None:
         """P / S in each cell for the isotopes' total `amounts`, or None if nothing precipitates."""
-        dissolved = sum(
-            amount / isotope.capacity for amount, isotope in zip(amounts, self.isotopes, strict=True)
-        )
+        dissolved = sum(amount / isotope.capacity for amount, isotope in zip(amounts, self.isotopes, strict=True))
         cells = np.flatnonzero(dissolved > self.solubility)
         if not len(cells):
             return None
-        held = np.array([amount[cells] for amount in amounts])
+        held = np.maximum([amount[cells] for amount in amounts], 0)
         capacities = np.array([isotope.capacity[cells] for isotope in self.isotopes])
         limit, extra = self.solubility[cells], np.zeros(len(cells))
         for _ in range(50):  # Newton on 1 / Σ c, which is concave, and linear if the capacities are equal
             values = held / (capacities + extra)
             excess = values.sum(axis=0) / limit - 1
-            if excess.max() < 1e-14:
+            if excess.max() < 1e-15:
                 break
             extra += excess * values.sum(axis=0) / (values / (capacities + extra)).sum(axis=0)
         store = np.zeros(len(self.solubility))
         store[cells] = np.maximum(extra, 0)
         return store
 
-    def is_settled(self, stores: Sequence[Floats] | None, totals: Sequence[Floats], tolerance: float) -> bool:
-        """Whether no stage is oversaturated, nor undersaturated beside a precipitate that matters."""
-        for stage, total in enumerate(totals):
-            saturation = total / self.solubility
-            if saturation.max() > 1 + tolerance:
-                return False
-            if (
-                stores
-                and (
-                    stores[stage][saturation < 1 - tolerance]
-                    > tolerance * self.isotopes[0].capacity[saturation < 1 - tolerance]
-                ).any()
-            ):
-                return False
+    def dissolved(self, amounts: Sequence[Floats]) -> list[Floats]:
+        """Each isotope's concentration, once what cannot dissolve has precipitated."""
+        store = self.store(amounts)
+        capacities = (isotope.capacity if store is None else isotope.capacity + store for isotope in self.isotopes)
+        return list(map(np.divide, amounts, capacities))
+
+    def is_settled(self, steps: Sequence[Transfers], tolerance: float) -> bool:
+        """Whether each isotope moved, at each stage, with the concentration that its amounts give."""
+        for stage in range(len(steps[0].stages)):
+            for step, true in zip(steps, self.dissolved([step.amounts[stage] for step in steps]), strict=True):
+                if (np.abs(step.values[stage] - true) > tolerance * (np.abs(true) + 1e-6 * np.abs(true).max())).any():
+                    return False
         return True
 
-    def better_stores(
-        self,
-        stores: Sequence[Floats] | None,
-        values: Sequence[Sequence[Floats]],
-        stages: Sequence[Sequence[Stage]],
-        duration: float,
-        solver: ImplicitSolver,
-        tolerance: float,
-    ) -> list[Floats]:
-        """One Newton step, from each isotope's `values` at each of its `stages` with the old `stores`."""
-        main = int(np.argmax([by_stage[-1].max() for by_stage in values]))
-        implicit = duration * stage_weights(len(stages[main]))[-1]
-        better, carried_over = [], np.zeros(len(self.solubility))
-        for k, stage in enumerate(stages[main]):
-            parts = np.array([by_stage[k] for by_stage in values])
-            fractions = np.maximum(parts, 0) + 1e-300
+    def better_stores(self, steps: Sequence[Transfers], solver: ImplicitSolver, tolerance: float) -> list[Floats]:
+        """The stores at each stage after one Newton step, in which all isotopes move like the commonest."""
+        main = max(steps, key=lambda step: step.values[-1].max())
+        implicit = stage_times(len(main.stages), main.duration)[0]
+        capacities = np.array([isotope.capacity for isotope in self.isotopes])
+        stores, carried_over = [], np.zeros(len(self.solubility))
+        for k, stage in enumerate(main.stages):
+            values = np.array([step.values[k] for step in steps])
+            solid = (np.array([step.amounts[k] for step in steps]) - capacities * values).sum(axis=0)
+            fractions = np.maximum(values, 0) + 1e-300
             fractions /= fractions.sum(axis=0)
-            capacity = (fractions * np.array([isotope.capacity for isotope in self.isotopes])).sum(axis=0)
+            capacity, total = (fractions * capacities).sum(axis=0), values.sum(axis=0)
             fading = 1 + implicit * (np.array([isotope.decay for isotope in self.isotopes]) @ fractions)
-            total = parts.sum(axis=0)
-            store = stores[k] if stores else np.zeros(len(total))
-            local = capacity * fading + implicit * stage.by_cell(stage.sinks)
-            right = fading * store * total + carried_over
-            change, solid = self._saturate(
-                System(stage.motion.fluxes, implicit, local),
-                stage,
-                right,
-                total,
-                store > 0,
-                solver,
-                tolerance,
+            system = System(stage.motion.fluxes, implicit, capacity * fading + implicit * stage.by_cell(stage.sinks))
+            saturated = solid > 1e-12 * capacity * self.solubility
+            change, faded = self._saturate(
+                system, stage, fading * solid + carried_over, total, saturated, solver, tolerance
             )
-            solid /= fading
-            better.append(solid / self.solubility)
-            carried_over = (1 - GAMMA) / GAMMA * (capacity * change + solid - store * total)
-        return better
+            stores.append(faded / fading / self.solubility)
+            carried_over = (1 - GAMMA) / GAMMA * (capacity * change + faded / fading - solid)
+        return stores
 
     def _saturate(
         self,
@@ -122,9 +103,7 @@ class Element:
         for _ in range(_SWITCHES):
             pins = _PINNED * scale * saturated
             pinned = System(fluxes, system.step, system.local + pins)
-            change = solver.solve_exactly(
-                pinned, np.where(saturated, pins * np.where(saturated, room, 0), right)
-            )
+            change = solver.solve(pinned, np.where(saturated, pins * np.where(saturated, room, 0), right))
             moved = net_outflow(fluxes.stencil.mesh, fluxes.fluxes(change, np.zeros_like(stage.outside)))
             solid = np.where(saturated, right - system.local * change - system.step * moved, 0.0)
             empty = solid < 0
@@ -134,4 +113,4 @@ class Element:
                 return change, solid
             released += empty
             saturated = (saturated & ~empty) | over
-        raise StepFailed(f"the precipitate of {self.name} did not settle")
+        raise StepFailed(f"the precipitate of {self.name} does not settle")

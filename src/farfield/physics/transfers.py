@@ -1,32 +1,63 @@
 """What moved in one step of one equation: the single record that the limiter and the budget both use."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Flags, Floats
 from farfield.physics.equation import Stage
 
 GAMMA = 1 - sqrt(0.5)
 
 
-def stage_weights(stages: int) -> tuple[float, ...]:
-    """The share of a step that each stage stands for: backward Euler or SDIRK2."""
-    return (1.0,) if stages == 1 else (1 - GAMMA, GAMMA)
+def stage_times(stages: int, duration: float) -> tuple[float, ...]:
+    """How far into a step each stage lies: backward Euler has one, and SDIRK2 two."""
+    return (duration,) if stages == 1 else (GAMMA * duration, duration)
 
 
 def integrate(duration: float, by_stage: Sequence[Floats]) -> Floats:
     """The integral over a step of something known at each stage."""
-    if len(by_stage) == 1:
+    if len(by_stage) == 1 or by_stage[0] is by_stage[1]:
         return duration * by_stage[0]
     return (1 - GAMMA) * duration * by_stage[0] + GAMMA * duration * by_stage[1]
 
 
-@dataclass(eq=False)
+def may_enter(stages: Sequence[Stage], sign: int = 1, level: float = 0.0) -> Flags:
+    """The outer faces through which a value above `level` can come in; below it, if `sign` is -1."""
+    first, last = (stage.lets_in(sign, level) for stage in (stages[0], stages[-1]))
+    return first | last
+
+
+class Rates(NamedTuple):
+    """Per second at one instant: out through each outer face, and from and to each source over its cells."""
+
+    outer: Floats
+    gained: Sequence[Floats]
+    pumped: Sequence[Floats]
+
+    @staticmethod
+    def of(stage: Stage, values: Floats) -> "Rates":
+        pumped = [sink * values[source.cells] for sink, source in zip(stage.sinks, stage.sources, strict=True)]
+        return Rates(stage.motion.fluxes.outer_fluxes(values, stage.outside), stage.gains, pumped)
+
+    @staticmethod
+    def integral(duration: float, by_stage: Sequence["Rates"]) -> "Rates":
+        """The amounts over a step."""
+        outer, *by_source = zip(*by_stage, strict=True)
+        gained, pumped = ([integrate(duration, part) for part in zip(*parts, strict=True)] for parts in by_source)
+        return Rates(integrate(duration, outer), gained, pumped)
+
+    def admissible(self, stages: Sequence[Stage]) -> "Rates":
+        """A nuclide's rates, less what an oscillation would draw from a well or from where there is none."""
+        by_source = zip(self.pumped, stages[-1].sinks, strict=True)
+        pumped = [np.where(sink > 0, np.maximum(rate, 0), rate) for rate, sink in by_source]
+        return Rates(np.where(may_enter(stages), self.outer, np.maximum(self.outer, 0)), self.gained, pumped)
+
+
 class Transfers:
-    """Amounts over a step. The limiter scales them in place.
+    """Amounts over a step, for the given values and amounts at its stages. The limiter scales them in place.
 
     Attributes:
         outer: out through each outer face.
@@ -35,51 +66,53 @@ class Transfers:
         decayed: in each cell; None if the quantity is stable.
     """
 
-    stages: Sequence[Stage]
-    duration: float
-    outer: Floats
-    gained: list[Floats]
-    pumped: list[Floats]
-    decayed: Floats | None
-    _all_faces: Callable[[], Floats]
-    _faces: Floats | None = None
-
-    @staticmethod
-    def of(
+    def __init__(
+        self,
         stages: Sequence[Stage],
         duration: float,
         values: Sequence[Floats],
         amounts: Sequence[Floats],
         decay: float,
-    ) -> "Transfers":
-        pairs = list(zip(stages, values, strict=True))
-
-        def all_faces() -> Floats:
-            if stages[0].motion is not stages[-1].motion:
-                return integrate(duration, [s.motion.fluxes.fluxes(c, s.outside) for s, c in pairs])
-            outside = integrate(duration, [stage.outside for stage in stages])
-            return stages[0].motion.fluxes.fluxes(integrate(duration, values), outside)
-
-        sources = list(enumerate(stages[0].sources))
-        return Transfers(
-            stages,
-            duration,
-            integrate(duration, [s.motion.fluxes.outer_fluxes(c, s.outside) for s, c in pairs]),
-            [integrate(duration, [stage.gains[k] for stage in stages]) for k, _ in sources],
-            [integrate(duration, [s.sinks[k] * c[source.cells] for s, c in pairs]) for k, source in sources],
-            integrate(duration * decay, amounts) if decay else None,
-            all_faces,
-        )
+    ) -> None:
+        self.stages, self.duration, self.values, self.amounts = stages, duration, values, amounts
+        self.mesh = stages[0].motion.fluxes.stencil.mesh
+        self._rates = list(map(Rates.of, stages, values))
+        self.outer, self.gained, self.pumped = Rates.integral(duration, self._rates)
+        self.decayed = integrate(duration * decay, amounts) if decay else None
+        self._faces: Floats | None = None
 
     @property
     def faces(self) -> Floats:
         """Out of each face's owner. Most steps never need the inner ones, so they are computed on demand."""
         if self._faces is None:
-            self._faces = self._all_faces()
-        self._faces[self.stages[0].motion.fluxes.stencil.mesh.outer_faces] = self.outer
+            stages, duration = self.stages, self.duration
+            if stages[0].motion is stages[-1].motion:
+                outside = integrate(duration, [stage.outside for stage in stages])
+                self._faces = stages[0].motion.fluxes.fluxes(integrate(duration, self.values), outside)
+            else:
+                pairs = zip(stages, self.values, strict=True)
+                self._faces = integrate(duration, [stage.motion.fluxes.fluxes(c, stage.outside) for stage, c in pairs])
+        self._faces[self.mesh.outer_faces] = self.outer
         return self._faces
 
     def within_cells(self) -> Floats:
         """The net loss of each cell to sources and decay."""
         lost = self.stages[0].by_cell(list(map(np.subtract, self.pumped, self.gained)))
         return lost if self.decayed is None else lost + self.decayed
+
+    def end_rates(self, limited: bool, nuclide: bool) -> Rates:
+        """The rates at the end of the step: the last stage's, scaled as the limiter scaled the transfers.
+
+        So in a steady state they are what the budget accumulates, whatever the limiter has to do.
+        """
+        rates = self._rates[-1]
+        if limited:
+            linear = Rates.integral(self.duration, self._rates)
+            pumped = list(map(self._scaled, rates.pumped, linear.pumped, self.pumped))
+            rates = Rates(self._scaled(rates.outer, linear.outer, self.outer), rates.gained, pumped)
+        return rates.admissible(self.stages) if nuclide and len(self.stages) > 1 else rates
+
+    def _scaled(self, rate: Floats, linear: Floats, limited: Floats) -> Floats:
+        shrunk = (np.abs(limited) < np.abs(linear)) & (np.sign(limited) != -np.sign(linear))
+        shifted = rate + (limited - linear) / self.duration
+        return np.where(shrunk, rate * (limited / np.where(shrunk, linear, 1.0)), shifted)

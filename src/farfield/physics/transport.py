@@ -6,18 +6,19 @@ With m = capacity · c and f the right-hand side, `upwind` takes a backward Eule
     m1 = m0 + γ Δt f(c1),        m2 = m0 + (1 - γ) Δt f(c1) + γ Δt f(c2).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from farfield.arrays import Floats
-from farfield.mesh.mesh import Mesh
 from farfield.numerics.fluxes import net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
 from farfield.numerics.tails import fill_tails, tail_weights
 from farfield.physics.bounds import keep_within
 from farfield.physics.equation import Equation, Stage
-from farfield.physics.transfers import GAMMA, Transfers
+from farfield.physics.transfers import GAMMA, Rates, Transfers, stage_times
 
 
 class StepFailed(Exception):
@@ -31,28 +32,29 @@ class Supply(NamedTuple):
     rate: Floats
 
 
+class Precipitate(NamedTuple):
+    """At one stage a cell holds (capacity + `store`) c + `offset`. The offset lets an old store's factors serve."""
+
+    store: Floats
+    offset: Floats | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Step:
-    """The outcome of a step.
-
-    Attributes:
-        amounts: what each cell ends with.
-        stage_values: the linear scheme's value at each stage.
-        limited: whether the limiter had to act.
-    """
+    """What each cell ends a step with, what moved, how fast at the end, and whether the limiter had to act."""
 
     amounts: Floats
     transfers: Transfers
-    stage_values: Sequence[Floats]
+    rates: Rates
     limited: bool
 
 
 class Transport:
     """Takes steps of one equation. It keeps factors between steps, and no part of the solution."""
 
-    def __init__(self, equation: Equation, mesh: Mesh, solver: ImplicitSolver) -> None:
-        self.equation, self.solver, self._mesh = equation, solver, mesh
-        self._system: tuple[System, Floats] | None = None
+    def __init__(self, equation: Equation, solver: ImplicitSolver) -> None:
+        self.equation, self.solver = equation, solver
+        self._system: tuple[System, Floats | None] | None = None
         self._tails: tuple[System, Floats] | None = None
 
     def step(
@@ -62,78 +64,89 @@ class Transport:
         duration: float,
         supply: Supply | None,
         extremes: tuple[float, float],
-        guesses: Sequence[Floats | None],
-        stores: Sequence[Floats] | None = None,
+        precipitates: Sequence[Precipitate] | None = None,
+        predict: Callable[[float], Floats] | None = None,
     ) -> Step:
         """Step from the amounts `start`.
 
         Args:
-            stages: the terms at the end of the step; for SDIRK2, those at γ Δt and then those.
+            stages: the terms at each of the `stage_times`.
             extremes: the lowest and highest value so far.
-            guesses: of each stage's values.
-            stores: what precipitates add to the capacity at each stage.
+            predict: gives the values roughly, so far into the step. With it the solver may iterate, which pays
+                if these systems will not come again.
         """
-        equation = self.equation
-        capacities = (
-            [equation.capacity + store for store in stores] if stores else [equation.capacity] * len(stages)
-        )
-        implicit = duration if len(stages) == 1 else GAMMA * duration
-        values, amounts = [], []
-        for stage, capacity, supplied, guess in zip(
-            stages, capacities, _supplied(supply, stages, duration), guesses, strict=True
-        ):
-            right = start if not amounts else (1 - GAMMA) / GAMMA * (amounts[0] - start) + start
+        equation, nuclide = self.equation, self.equation.floor is not None
+        if supply is None and not (extremes[1] or start.any()) and all(stage.inflow is None for stage in stages):
+            transfers = Transfers(stages, duration, [start] * len(stages), [start] * len(stages), equation.decay)
+            return Step(start, transfers, transfers.end_rates(False, nuclide), False)
+        times = stage_times(len(stages), duration)
+        values: list[Floats] = []
+        amounts: list[Floats] = []
+        exact = True
+        for k, (stage, supplied) in enumerate(zip(stages, _supplied(supply, len(stages), duration), strict=True)):
+            store, offset = precipitates[k] if precipitates else (None, None)
+            right = (1 - GAMMA) / GAMMA * (amounts[0] - start) + start if k else start
             if stage.inflow is not None:
-                right = right + implicit * stage.inflow
+                right = right + times[0] * stage.inflow
             if supplied is not None:
                 right = right + supplied
-            system = self._system_for(stage, implicit, capacity)
-            values.append(self.solver.solve(system, right, guess))
-            amounts.append(capacity * values[-1])
-            if equation.published_level is not None and not self.solver.definite:
-                raise StepFailed(
-                    f"with the published source terms, pumping makes {equation.name} grow faster than the step can follow"
-                )
-        transfers = Transfers.of(stages, duration, values, amounts, equation.decay)
+            if offset is not None:
+                right = right - (1 + times[0] * equation.decay) * offset
+            capacity = equation.capacity if store is None else equation.capacity + store
+            system, solution = self._system_for(stage, times[0], capacity, store), None
+            if predict and equation.published_level is None:
+                guess = _guess(predict, times, values)
+                solution = self.solver.iterate(system, right, guess, 0.0 if nuclide else extremes[0])
+            exact &= solution is None
+            values.append(self._solve(system, right) if solution is None else solution)
+            amounts.append(capacity * values[k] if offset is None else capacity * values[k] + offset)
+        transfers = Transfers(stages, duration, values, amounts, equation.decay)
         given = start if supply is None else start + supply.amount
         end = amounts[-1]
-        if not self.solver.exact:  # then the transfers define the step, so that it still conserves exactly
-            end = given - net_outflow(self._mesh, transfers.faces) - transfers.within_cells()
-        end, limited = keep_within(
-            equation, end, capacities[-1], transfers, given, extremes, capped=not stores
-        )
-        if len(stages) > 1 and equation.floor is not None:
-            end = end.copy() if end is amounts[-1] else end
-            fill_tails(
-                self._mesh,
-                self._tail_weights(system, stages[-1], duration, capacities[-1]),
-                capacities[-1],
-                end,
-            )
-        return Step(end, transfers, values, limited)
+        if not exact:  # then the transfers define the step, so that it still conserves exactly
+            end = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells()
+        end, limited = keep_within(equation, end, capacity, transfers, given, extremes, capped=not precipitates)
+        if nuclide and len(stages) > 1:
+            end = fill_tails(transfers.mesh, self._tail_weights(system, stage, duration, capacity), capacity, end)
+        return Step(end, transfers, transfers.end_rates(limited, nuclide), limited)
 
-    def _system_for(self, stage: Stage, implicit: float, capacity: Floats) -> System:
+    def _solve(self, system: System, right: Floats) -> Floats:
+        values = self.solver.solve(system, right)
+        if self.equation.published_level is not None and not self.solver.definite:
+            raise StepFailed(f"with the published source terms, pumping makes {self.equation.name} grow too fast")
+        return values
+
+    def _system_for(self, stage: Stage, implicit: float, capacity: Floats, store: Floats | None) -> System:
         """The stage's system: the same object as last time if nothing in it has changed."""
         if self._system:
             system, before = self._system
-            if system.fluxes is stage.motion.fluxes and system.step == implicit and before is capacity:
+            if system.fluxes is stage.motion.fluxes and system.step == implicit and before is store:
                 return system
-        local = capacity * (1 + implicit * self.equation.decay) + implicit * stage.by_cell(stage.sinks)
-        self._system = System(stage.motion.fluxes, implicit, local), capacity
+        local = capacity * (1 + implicit * self.equation.decay)
+        for source, sink in zip(stage.sources, stage.sinks, strict=True):
+            local[source.cells] += implicit * sink
+        self._system = System(stage.motion.fluxes, implicit, local), store
         return self._system[0]
 
     def _tail_weights(self, system: System, stage: Stage, duration: float, capacity: Floats) -> Floats:
         if self._tails is None or self._tails[0] is not system:
-            losses = (system.local - capacity) / system.step
-            self._tails = system, tail_weights(self._mesh, stage.motion.monotone, capacity, losses, duration)
+            mesh, losses = system.fluxes.stencil.mesh, (system.local - capacity) / system.step
+            self._tails = system, tail_weights(mesh, stage.motion.monotone, capacity, losses, duration)
         return self._tails[1]
 
 
-def _supplied(supply: Supply | None, stages: Sequence[Stage], duration: float) -> Sequence[Floats | None]:
+def _guess(predict: Callable[[float], Floats], times: Sequence[float], found: Sequence[Floats]) -> Callable[[], Floats]:
+    """The prediction for the next stage, moved by as much as the first stage's was wrong."""
+    if not found:
+        return lambda: predict(times[0])
+    return lambda: predict(times[1]) + (found[0] - predict(times[0])) * np.float64(1 / GAMMA)
+
+
+def _supplied(supply: Supply | None, stages: int, duration: float) -> Sequence[Floats | None]:
     """The supply on each stage's right-hand side: the right total, and the right rate at the end."""
     if supply is None:
-        return [None] * len(stages)
-    if len(stages) == 1:
+        return [None] * stages
+    if stages == 1:
         return [supply.amount]
     last = GAMMA * duration * supply.rate
     return [GAMMA / (1 - GAMMA) * (supply.amount - last), last]

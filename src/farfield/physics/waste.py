@@ -17,9 +17,7 @@ from farfield.numerics.decay import Powers, decay, decay_powers
 from farfield.physics.signal import Events, just_after, just_before
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-_HAZARDS = np.r_[
-    4.0 ** np.arange(-16, 1), 2, 4, 7, 11, 16, 22, 30, 40, 55
-]  # panel edges, as (τ / scale)^shape
+_HAZARDS = np.r_[4.0 ** np.arange(-16, 1), 2, 4, 7, 11, 16, 22, 30, 40, 55]  # panel edges, as (τ / scale)^shape
 
 
 class Weibull(NamedTuple):
@@ -145,9 +143,7 @@ class Waste:
         kinks = np.array([start, end, start - (self.duration or 0), end - (self.duration or 0)])
         with np.errstate(over="ignore", under="ignore"):
             spaced = law.scale * _HAZARDS ** (1 / law.shape)
-            edges = np.concatenate(
-                [kinks, spaced, reach, start - reach, end - reach, end / 4.0 ** np.arange(12), [0]]
-            )
+            edges = np.concatenate([kinks, spaced, reach, start - reach, end - reach, end / 4.0 ** np.arange(12), [0]])
             edges = np.unique(np.clip(edges, 0, min(end, spaced[-1])))
             hazards = (edges / law.scale) ** law.shape
             times = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2

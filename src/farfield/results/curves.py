@@ -78,7 +78,5 @@ def read_curves(path: Path, table: str) -> Curves:
         numbers = np.array([[row[0], *row[3:-1]] for row in rows[: count * len(labels)]], dtype=float)
         numbers = numbers.reshape(count, len(labels), 1 + columns)
     except (OSError, ValueError, IndexError, csv.Error) as error:
-        raise InputError(
-            f"{path} cannot be read as farfield wrote it ({error}); run the case again"
-        ) from None
+        raise InputError(f"{path} cannot be read as farfield wrote it ({error}); run the case again") from None
     return Curves(labels, numbers[:, 0, 0] if labels else np.empty(0), numbers[:, :, 1:])

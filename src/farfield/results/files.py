@@ -42,9 +42,7 @@ def read_json(path: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not as farfield wrote it ({error})") from None
     if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format {version} and this farfield reads {FORMAT_VERSION}; upgrade farfield"
-        )
+        raise InputError(f"{path} has format {version} and this farfield reads {FORMAT_VERSION}; upgrade farfield")
     return content
 
 
@@ -88,9 +86,7 @@ def locked(folder: Path) -> Iterator[None]:
             f"another run is writing to {folder}; wait for it, or choose another folder with --out"
         ) from None
     except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}; choose another folder with --out"
-        ) from None
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another folder with --out") from None
     try:
         yield
     finally:

@@ -71,9 +71,7 @@ def _read_checkpoint(folder: Path) -> dict[str, Any]:
 class FolderSink:
     """Writes to a folder. With a checkpoint, it first cuts off whatever was written after it."""
 
-    def __init__(
-        self, folder: Path, mesh: Mesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, folder: Path, mesh: Mesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None) -> None:
         self._folder, saved = folder, checkpoint or {}
         (folder / REPORT).unlink(missing_ok=True)
         self._fields = FieldWriter(folder / FIELDS, mesh, int(saved.get("outputs", 0)))

@@ -36,34 +36,21 @@ class Layout:
         names, terms = model.chain.names, [*observer.budget.terms, "storage", "error"]
         units = [{WATER: "m3", HEAT: "J"}.get(quantity, "mol") for quantity in observer.budget.quantities]
         budget = [
-            Label(q, term, unit)
-            for q, unit in zip(observer.budget.quantities, units, strict=True)
-            for term in terms
+            Label(q, term, unit) for q, unit in zip(observer.budget.quantities, units, strict=True) for term in terms
         ]
         places = [
             *(f"material:{name}" for name in model.materials),
             *(f"waste:{w.name}" for w in model.wastes),
         ]
         self.labels = {
-            "probes": [
-                Label(p.name, q, field_unit(q)) for q in observer.probe_quantities for p in model.probes
-            ],
-            "budget": [
-                label for label, used in zip(budget, observer.budget.applies.ravel(), strict=True) if used
-            ],
-            "dose": [
-                Label(receptor.name, q, "Sv/a") for q in (*names, "total") for receptor in model.receptors
-            ],
-            "inventory": [
-                Label(place, name, "mol") for name in names for place in (*places, "discharged", "decayed")
-            ],
+            "probes": [Label(p.name, q, field_unit(q)) for q in observer.probe_quantities for p in model.probes],
+            "budget": [label for label, used in zip(budget, observer.budget.applies.ravel(), strict=True) if used],
+            "dose": [Label(receptor.name, q, "Sv/a") for q in (*names, "total") for receptor in model.receptors],
+            "inventory": [Label(place, name, "mol") for name in names for place in (*places, "discharged", "decayed")],
         }
-        self._outlets = len(model.boundaries) + len(model.flow.sources)
+        self._outlets = observer.budget.outlets
         self.peak_labels: list[tuple[str, Label] | None] = [
-            *(
-                ("probe", label) if label.second in (*names, "temperature") else None
-                for label in self.labels["probes"]
-            ),
+            *(("probe", label) if label.second in (*names, "temperature") else None for label in self.labels["probes"]),
             *(
                 ("discharge", Label(term, quantity, "mol/a")) if quantity in names else None
                 for quantity in observer.budget.quantities
@@ -80,9 +67,7 @@ class Layout:
         readings, used = record.readings, self._budget.applies
         totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
         held = readings.inventory[:, len(self._model.materials) :].sum(axis=1)
-        in_waste = np.maximum(
-            self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0
-        )
+        in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
         gone = np.maximum(-totals[:, : self._outlets], 0).sum(axis=1), in_waste - totals[:, -3]
         return {
             "probes": readings.probes.reshape(-1, 1),

@@ -102,9 +102,7 @@ class Results:
 
     def _curve(self, table: str, first: str, second: str, column: int = 0) -> Curve:
         curves, (_, first_kind, second_kind, *_) = self._curves(table), HEADERS[table]
-        first = _named(
-            first, list(dict.fromkeys(label.first for label in curves.labels)), f"{table} {first_kind}"
-        )
+        first = _named(first, list(dict.fromkeys(label.first for label in curves.labels)), f"{table} {first_kind}")
         rows = {label.second: row for row, label in enumerate(curves.labels) if label.first == first}
         row = rows[_named(second, list(rows), f"{table} {second_kind}")]
         return Curve(curves.times.copy(), curves.values[:, row, column].copy(), curves.labels[row].unit)

@@ -56,8 +56,7 @@ def _in_si(item: Any, mesh: Mesh) -> Any:
         with np.errstate(all="ignore"):
             try:
                 values = [
-                    np.broadcast_to(item.form(x, y, time), x.shape)
-                    for time in (0.0, *np.geomspace(1e-2, 1e7, 10))
+                    np.broadcast_to(item.form(x, y, time), x.shape) for time in (0.0, *np.geomspace(1e-2, 1e7, 10))
                 ]
             except Exception:  # it may be defined only where and when the case uses it
                 values = []
@@ -147,9 +146,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
 def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
     """What the run has found so far."""
     peaks, released = [], _released(simulation)
-    for entry, value, time in zip(
-        layout.peak_labels, simulation.peaks.values, simulation.peaks.times, strict=True
-    ):
+    for entry, value, time in zip(layout.peak_labels, simulation.peaks.values, simulation.peaks.times, strict=True):
         if entry:
             kind, (name, quantity, unit) = entry
             size = max(float(value), 0.0) * (YEAR if unit.endswith("/a") else 1)
@@ -170,7 +167,7 @@ def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
         "doses": _doses(simulation, peaks),
         "released": released,
         "water_m3_a": dict(zip(released, (simulation.record.rates[0] * YEAR).tolist(), strict=False)),
-        "closure": _closure(simulation),
+        "closure": dict(zip(simulation.observer.budget.quantities, simulation.closure.tolist(), strict=True)),
     }
 
 
@@ -179,11 +176,7 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
     # The doses come last among the peaks, but for the temperature, and their totals last among them.
     first = len(simulation.peaks.values) - model.heated - len(model.receptors)
     for column, receptor in enumerate(model.receptors):
-        own = {
-            peak["quantity"]: peak
-            for peak in peaks
-            if peak["kind"] == "dose" and peak["name"] == receptor.name
-        }
+        own = {peak["quantity"]: peak for peak in peaks if peak["kind"] == "dose" and peak["name"] == receptor.name}
         total = own.pop("total")
         limit = receptor.limit and float(f"{receptor.limit * YEAR:.15g}")
         doses[receptor.name] = {
@@ -200,7 +193,7 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
 def _released(simulation: Simulation) -> dict[str, Any]:
     """What has left through each boundary and source, and its share of all that was put in."""
     model, budget, totals = simulation.model, simulation.observer.budget, simulation.record.cumulative
-    outlets = len(model.boundaries) + len(model.flow.sources)
+    outlets = budget.outlets
     released: dict[str, Any] = {term: {} for term in budget.terms[:outlets]}
     for index, name in enumerate(model.chain.names):
         row, equation = totals[budget.quantities.index(name), :outlets], model.equations[name]
@@ -215,20 +208,3 @@ def _released(simulation: Simulation) -> dict[str, Any]:
                 "fraction": amount / float(put_in) if put_in else None,
             }
     return released
-
-
-def _closure(simulation: Simulation) -> dict[str, float]:
-    """Each budget's error, as a share of its largest term or of what is held."""
-    record = simulation.record
-    terms = record.cumulative if record.time else record.rates
-    errors = terms[:, -1] if record.time else terms[:, :-2].sum(axis=1)
-    sizes = np.maximum(
-        np.abs(terms[:, :-2]).max(axis=1), np.maximum(record.readings.totals, simulation.throughput)
-    )
-    return dict(
-        zip(
-            simulation.observer.budget.quantities,
-            (np.abs(errors) / np.maximum(sizes, 1e-300)).tolist(),
-            strict=True,
-        )
-    )

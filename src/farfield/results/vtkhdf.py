@@ -111,9 +111,7 @@ def _begin(file: Any, mesh: Mesh, fields: Mapping[str, Floats]) -> None:
         [3 * count],
     )
     grid["Points"] = (
-        np.column_stack([mesh.points, np.zeros(len(mesh.points))])
-        if mesh.file_points is None
-        else mesh.file_points
+        np.column_stack([mesh.points, np.zeros(len(mesh.points))]) if mesh.file_points is None else mesh.file_points
     )
     grid["Connectivity"], grid["Offsets"] = (
         mesh.cells.ravel().astype(np.int64),
@@ -174,9 +172,7 @@ class FieldReader:
             with h5py.File(self._path, "r", locking=False) as file:
                 yield file
         except (OSError, KeyError) as error:
-            raise InputError(
-                f"{self._path} is missing or damaged ({str(error)[:80]}); run the case again"
-            ) from None
+            raise InputError(f"{self._path} is missing or damaged ({str(error)[:80]}); run the case again") from None
 
     def read(self, name: str, output: int) -> Floats:
         with self._open() as file:

@@ -61,11 +61,7 @@ def peak_listings(summary: Summary, most: int) -> Iterator[Listing]:
         rows = []
         for name, peaks in places.items():
             for peak in sorted(peaks, key=lambda peak: -peak["value"])[:most]:
-                size = (
-                    dose_rate(peak["value"])
-                    if kind == "dose"
-                    else f"{number(peak['value'], 4)} {peak['unit']}"
-                )
+                size = dose_rate(peak["value"]) if kind == "dose" else f"{number(peak['value'], 4)} {peak['unit']}"
                 rows.append([name, peak["quantity"], size, number(peak["time_a"])])
                 if kind == "discharge":
                     released = summary["released"][name][peak["quantity"]]
@@ -108,17 +104,14 @@ def input_listings(summary: Summary) -> Iterator[Listing]:
         *([f"boundary {name}", f"{number(b['length_m'], 4)} m long"] for name, b in summary["boundaries"].items()),
     ])  # fmt: skip
     rows = [
-        [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])]
-        for name, m in materials.items()
+        [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])] for name, m in materials.items()
     ]
     yield Listing("Materials", ["material", "cells", "volume (m³)", "conductivity (m/s)"], rows)
     rows = [
         [
             name,
             number(n["half_life_a"], 4) if n["half_life_a"] else "stable",
-            ", ".join(
-                d if share > 0.9999 else f"{d} ({number(share)})" for d, share in n["decays_to"].items()
-            ),
+            ", ".join(d if share > 0.9999 else f"{d} ({number(share)})" for d, share in n["decays_to"].items()),
             number(n["inventory_mol"] or None),
             number(n["dose_coefficient_Sv_Bq"]),
             number(n["decay_energy_MeV"]),
@@ -142,7 +135,5 @@ def input_listings(summary: Summary) -> Iterator[Listing]:
     ):
         rows = [[name, *(_span(m[key][name]) for m in materials.values())] for name in summary["nuclides"]]
         yield Listing(heading, ["nuclide", *materials], rows)
-    case = {
-        name: table for name, table in summary["resolved_case"].items() if name not in ("title", "nuclides")
-    }
+    case = {name: table for name, table in summary["resolved_case"].items() if name not in ("title", "nuclides")}
     yield Listing("All values, in SI units", ["key", "value"], list(_flattened(case)))

@@ -101,10 +101,11 @@ class Clock:
             self.step = longest
         return self.step
 
-    def end_of(self, step: float) -> float:
-        """The time that a step from now ends at."""
+    @property
+    def end(self) -> float:
+        """The time that the proposed step ends at."""
         stop = self.stops[self.index].time
-        return stop if self.left - step < 1e-6 * step else stop - (self.left - step)
+        return stop if self.left - self.step < 1e-6 * self.step else stop - (self.left - self.step)
 
     def accept(self, error: float) -> Stop | None:
         """Move on by the proposed step, whose error was this share of the tolerance; the stop it ended on."""
@@ -126,7 +127,5 @@ class Clock:
     def reject(self, error: float, now: float) -> bool:
         """Shorten the step after one with this error; false if it cannot be shortened any more."""
         order = 1 if self.after_jump else 2
-        self.allowed = self.step * (
-            0.5 if self.fixed else min(0.6, max(0.01, _SAFETY * error ** (-1 / order)))
-        )
+        self.allowed = self.step * (0.5 if self.fixed else min(0.6, max(0.01, _SAFETY * error ** (-1 / order))))
         return self.allowed > _SHORTEST * now and self.allowed > 1e-30 * self.stops[-1].time

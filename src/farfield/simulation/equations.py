@@ -1,220 +1,88 @@
-"""One step of all the transported quantities in given flows: parents before daughters, solubility settled."""
+"""One step of all the transported quantities, side by side on threads wherever they do not depend on each other.
+
+A daughter waits for its parents, but a parent need not wait for its daughter: so while one step's daughters are
+solved, the parents can start the next. The results do not depend on the number of threads.
+"""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from farfield.arrays import Floats
-from farfield.numerics.fluxes import Discretisation
-from farfield.numerics.implicit import ImplicitSolver
-from farfield.numerics.multipoint import Multipoint
-from farfield.numerics.two_point import TwoPoint
-from farfield.physics.equation import Motion, Stage
-from farfield.physics.flow import Flow
+from farfield.numerics.decay import descent
 from farfield.physics.fluid import HEAT
-from farfield.physics.signal import just_after, just_before
-from farfield.physics.solubility import Element
-from farfield.physics.transfers import GAMMA
-from farfield.physics.transport import Step, StepFailed, Supply, Transport
-from farfield.physics.waste import Release
+from farfield.simulation.group import Group, Outcome
 from farfield.simulation.model import Model
-from farfield.simulation.state import State
+from farfield.simulation.state import Track
+from farfield.simulation.tasks import Tasks
+from farfield.simulation.terms import Interval, Terms
 
-_NEWTON_STEPS = 40
+_WORTH_THREADS = 10_000  # cells; on fewer, Python's own work outweighs the kernels'
+
+_Promise = Future[dict[str, Outcome]]
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """One equation's step.
+class Underway:
+    """A step that has been started: each group's outcomes to come."""
 
-    Attributes:
-        start: the amounts at its start, with what waste released at that instant.
-        start_values: the values that go with them.
-        values: at its end, with any precipitate taken out.
-        supply: from parents and waste.
-    """
+    interval: Interval
+    promises: Sequence[_Promise]
 
-    step: Step
-    start: Floats
-    start_values: Floats
-    values: Floats
-    supply: Supply | None
+    def outcomes(self) -> dict[str, Outcome]:
+        wait(self.promises)
+        return {name: outcome for promise in self.promises for name, outcome in promise.result().items()}
+
+    def abandon(self) -> None:
+        wait([promise for promise in reversed(self.promises) if not promise.cancel()])
 
 
-@dataclass(frozen=True)
-class Interval:
-    """A step's start and length, its flows, and what each waste gives during it: nuclides, and heat."""
-
-    start: float
-    duration: float
-    flows: Sequence[Flow]
-    releases: Sequence[Release]
-    heats: Sequence[tuple[float, float]]
+def _grouped(model: Model) -> list[list[str]]:
+    """The equations in sets that must be solved together, each after those that it depends on."""
+    names = model.chain.parents_first
+    needs = np.array([[other in dict(model.equations[name].parents) for other in names] for name in names], float)
+    needs = needs.reshape(len(names), len(names))
+    for element in model.elements:
+        isotopes = [names.index(isotope.name) for isotope in element.isotopes]
+        needs[np.ix_(isotopes, isotopes)] = 1
+    reach = descent(needs) > 0
+    groups = dict.fromkeys(
+        tuple(np.flatnonzero(reach[k] & reach[:, k])) for k in np.argsort(reach.sum(axis=1), kind="stable")
+    )
+    return [[HEAT]] * model.heated + [[names[k] for k in group] for group in groups]
 
 
 class Equations:
-    """The transport equations of one model, with the fluxes and factors that they keep between steps."""
+    """The transport equations of one model."""
 
-    def __init__(self, model: Model) -> None:
-        self._model, mesh = model, model.mesh
-        self._order = [name for name in (HEAT, *model.chain.parents_first) if name in model.equations]
-        if not self._order:
-            self.solvers = []
-            return
-        self._discretisation: Discretisation = (
-            mesh.derived(TwoPoint) if model.scheme == "upwind" else Multipoint(mesh, model.medium)
-        )
-        pattern = self._discretisation.stencil.pattern
-        self._transports = {
-            name: Transport(e, mesh, ImplicitSolver(pattern)) for name, e in model.equations.items()
-        }
-        self._element_solver = ImplicitSolver(pattern) if model.elements else None
-        self.solvers = [transport.solver for transport in self._transports.values()]
-        self.solvers += [self._element_solver] if self._element_solver else []
-        self._leader: dict[str, str] = {}
-        for name, equation in model.equations.items():
-            alike = (
-                other
-                for other in dict.fromkeys(self._leader.values())
-                if equation.moves_like(model.equations[other])
-            )
-            self._leader[name] = next(alike, name)
-        self._motions: dict[tuple[str, Flow], Motion] = {}
-        self._stages: dict[str, Stage] = {}
-        self._element = {isotope.name: element for element in model.elements for isotope in element.isotopes}
-        self._saturation = 1e-7 if model.timing.steps else model.timing.tolerance / 5
+    def __init__(self, model: Model, threads: int) -> None:
+        self.groups: list[Group] = []
+        if model.equations:
+            self.terms = Terms(model)
+            self.groups = [Group(model, self.terms, names) for names in _grouped(model)]
+        self.solvers = [solver for group in self.groups for solver in group.solvers]
+        home = {name: k for k, group in enumerate(self.groups) for name in group.names}
+        self._parents = [
+            sorted({home[parent] for name in group.names for parent, _ in model.equations[name].parents} - {k})
+            for k, group in enumerate(self.groups)
+        ]
+        self.tasks = Tasks(threads if model.mesh.cell_count >= _WORTH_THREADS else 1)
 
-    def stage(self, name: str, flow: Flow, time: float, end: float) -> Stage:
-        """An equation's terms; the same object as last time if they are the same."""
-        model, equation, key = self._model, self._model.equations[name], (self._leader[name], flow)
-        if key not in self._motions:
-            self._motions[key] = Motion.of(equation, flow, self._discretisation, model.flow.thickness)
-        last = self._stages.get(name)
-        if last is None or last.motion is not self._motions[key] or any(s.varies for s in equation.signals):
-            self._stages[name] = Stage.of(equation, self._motions[key], model.flow.sources, time, end)
-        return self._stages[name]
+    def start(self, before: Mapping[str, Track] | Underway, interval: Interval) -> Underway:
+        """Start a step from the given tracks, or from those that a step under way will lead to."""
+        promises: list[_Promise] = []
+        for k, group in enumerate(self.groups):
+            parents = [promises[parent] for parent in self._parents[k]]
+            own = before.promises[k] if isinstance(before, Underway) else before
+            needed = [*parents, own] if isinstance(own, Future) else parents
+            promises.append(self.tasks.after(needed, partial(_advance, group, own, parents, interval)))
+        return Underway(interval, promises)
 
-    def advance(self, state: State, interval: Interval) -> dict[str, Outcome]:
-        """The outcome of each equation. A failed or rejected step leaves nothing behind but caches."""
-        if not self._order:
-            return {}
-        self._motions = {key: motion for key, motion in self._motions.items() if key[1] in interval.flows}
-        stages = {name: self._stages_of(name, interval) for name in self._order}
-        starts = {name: self._start(name, state, interval) for name in self._order}
-        stores = {e.name: self._first_stores(e, state, starts, interval) for e in self._model.elements}
-        steps: dict[str, Step] = {}
-        supplies: dict[str, Supply | None] = {}
-        stale, tries = set(self._order), dict.fromkeys(stores, 0)
-        while stale:
-            name = next(name for name in self._order if name in stale)
-            element, track = self._element.get(name), state.tracks[name]
-            supplies[name] = self._supply(name, steps, interval)
-            aheads = (GAMMA * interval.duration, interval.duration)[-len(interval.flows) :]
-            steps[name] = self._transports[name].step(
-                starts[name], stages[name], interval.duration, supplies[name], (track.lowest, track.highest),
-                [None] * len(aheads), stores[element.name] if element else None,
-            )  # fmt: skip
-            stale.remove(name)
-            stale.update(self._model.chain.nuclides[name].decays_to if name != HEAT else ())
-            if element and stale.isdisjoint(isotope.name for isotope in element.isotopes):
-                better = self._better_stores(element, stores[element.name], steps, stages, interval.duration)
-                if better is not None:
-                    stores[element.name], tries[element.name] = better, tries[element.name] + 1
-                    stale.update(isotope.name for isotope in element.isotopes)
-                    if tries[element.name] > _NEWTON_STEPS:
-                        raise StepFailed(f"the precipitate of {element.name} did not settle")
-        values = self.dissolved({name: step.amounts for name, step in steps.items()})
-        jumped = any(starts[name] is not state.tracks[name].amounts for name in starts)
-        before = self.dissolved(starts) if jumped else state.values
-        return {
-            name: Outcome(steps[name], starts[name], before[name], values[name], supplies[name])
-            for name in self._model.equations
-        }
 
-    def dissolved(self, amounts: Mapping[str, Floats]) -> dict[str, Floats]:
-        """The values that go with `amounts`, once what cannot dissolve has precipitated."""
-        capacities = {name: equation.capacity for name, equation in self._model.equations.items()}
-        for element in self._model.elements:
-            store = element.store([amounts[isotope.name] for isotope in element.isotopes])
-            if store is not None:
-                capacities |= {isotope.name: isotope.capacity + store for isotope in element.isotopes}
-        return {name: amounts[name] / capacity for name, capacity in capacities.items()}
-
-    def _stages_of(self, name: str, interval: Interval) -> list[Stage]:
-        start, duration, flows = interval.start, interval.duration, interval.flows
-        end = just_before(start + duration)
-        if len(flows) == 1:  # sources at the midpoint give the exact total of a series
-            return [self.stage(name, flows[0], start + duration / 2, end)]
-        inside = max(start + GAMMA * duration, just_after(start))
-        return [self.stage(name, flows[0], inside, inside), self.stage(name, flows[1], end, end)]
-
-    def _start(self, name: str, state: State, interval: Interval) -> Floats:
-        amounts = state.tracks[name].amounts
-        if name != HEAT:
-            index = self._model.chain.names.index(name)
-            for waste, release in zip(self._model.wastes, interval.releases, strict=True):
-                if release.impulse[index]:
-                    amounts = amounts.copy()
-                    amounts[waste.cells] += release.impulse[index] * waste.shares
-        return amounts
-
-    def _supply(self, name: str, steps: Mapping[str, Step], interval: Interval) -> Supply | None:
-        model = self._model
-        if name == HEAT:
-            given = interval.heats
-        else:
-            index = model.chain.names.index(name)
-            given = [(release.amount[index], release.rate[index]) for release in interval.releases]
-        parents = model.equations[name].parents
-        if not parents and not any(amount or rate for amount, rate in given):
-            return None
-        supply = Supply(np.zeros(model.mesh.cell_count), np.zeros(model.mesh.cell_count))
-        for parent, branch in parents:
-            decayed = steps[parent].transfers.decayed
-            assert decayed is not None
-            np.add(supply.amount, branch * decayed, out=supply.amount)
-            np.add(
-                supply.rate, branch * model.equations[parent].decay * steps[parent].amounts, out=supply.rate
-            )
-        for waste, (amount, rate) in zip(model.wastes, given, strict=True):
-            supply.amount[waste.cells] += amount * waste.shares
-            supply.rate[waste.cells] += rate * waste.shares
-        return supply
-
-    def _first_stores(
-        self, element: Element, state: State, starts: Mapping[str, Floats], interval: Interval
-    ) -> list[Floats] | None:
-        """The stores if every isotope's amount kept its slope."""
-        aheads = (GAMMA * interval.duration, interval.duration)[-len(interval.flows) :]
-        stores = []
-        for ahead in aheads:
-            amounts = [starts[isotope.name] for isotope in element.isotopes]
-            if element.store(amounts) is not None and state.last_step:
-                slopes = [state.tracks[isotope.name].amount_slopes for isotope in element.isotopes]
-                amounts = [
-                    np.maximum(amount + ahead * slope, 0)
-                    for amount, slope in zip(amounts, slopes, strict=True)
-                ]
-            stores.append(element.store(amounts))
-        if all(store is None for store in stores):
-            return None
-        return [np.zeros(len(element.solubility)) if store is None else store for store in stores]
-
-    def _better_stores(
-        self,
-        element: Element,
-        stores: list[Floats] | None,
-        steps: Mapping[str, Step],
-        stages: Mapping[str, Sequence[Stage]],
-        duration: float,
-    ) -> list[Floats] | None:
-        """New stores for the element, or None if these are good."""
-        values = [steps[isotope.name].stage_values for isotope in element.isotopes]
-        if element.is_settled(
-            stores, [sum(parts[1:], parts[0]) for parts in zip(*values, strict=True)], self._saturation
-        ):
-            return None
-        assert self._element_solver
-        own = [stages[isotope.name] for isotope in element.isotopes]
-        return element.better_stores(stores, values, own, duration, self._element_solver, self._saturation)
+def _advance(
+    group: Group, own: Mapping[str, Track] | _Promise, parents: Sequence[_Promise], interval: Interval
+) -> dict[str, Outcome]:
+    tracks = {name: outcome.track for name, outcome in own.result().items()} if isinstance(own, Future) else own
+    return group.advance(tracks, {name: o for parent in parents for name, o in parent.result().items()}, interval)

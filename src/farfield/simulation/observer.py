@@ -1,4 +1,4 @@
-"""What a run reports: a record at every step and fields at every output, in SI units."""
+"""What a run reports: readings at every step and fields at every output, in SI units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,18 +9,18 @@ from farfield.arrays import Floats
 from farfield.constants import GRAVITY
 from farfield.numerics.darcy import cell_velocities
 from farfield.numerics.fluxes import IMPOSED
-from farfield.physics.dose import dose_per_mole
+from farfield.physics.dose import Receptor, dose_per_mole
 from farfield.physics.equation import Stage
 from farfield.physics.flow import cell_heads
 from farfield.physics.fluid import HEAT
-from farfield.simulation.budget import Budget, outer_rates
-from farfield.simulation.equations import Interval
+from farfield.physics.transfers import Rates
+from farfield.simulation.budget import Budget
 from farfield.simulation.model import Model
 from farfield.simulation.probes import Probes
 from farfield.simulation.state import State, Track
+from farfield.simulation.terms import Interval
 
 TEMPERATURE = "temperature"
-PRECIPITATE = "{} precipitate"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,74 +55,88 @@ class Observer:
         self.probe_quantities = ["head", "pressure", "darcy_flux_x", "darcy_flux_y"]
         self.probe_quantities += [TEMPERATURE if name == HEAT else name for name in model.equations]
         self._elevations = np.array([probe.point[1] for probe in model.probes])
-        self._precipitating = [isotope.name for element in model.elements for isotope in element.isotopes]
         self._fed = {name for name in model.equations if self._is_fed(name)}
 
     def _is_fed(self, name: str) -> bool:
         """Whether something other than water and held boundaries can add to the quantity."""
         equation = self._model.equations[name]
-        data = [feed.release for feed in equation.feeds] + [
-            equation.outside.map(lambda data: data[:, IMPOSED])
-        ]
-        return bool(
-            equation.parents
-            or equation.published_level is not None
-            or any(waste.power is not None or name != HEAT for waste in self._model.wastes)
-            or any(signal.varies or signal.at(0.0).any() for signal in data[:-1])
-            or data[-1].at(0.0).any()
-            or (name == HEAT and data[-1].varies)
-        )
+        if equation.parents or equation.published_level is not None:
+            return True
+        signals = [feed.release for feed in equation.feeds]
+        if name == HEAT:
+            signals.append(equation.outside.map(lambda data: data[:, IMPOSED]))
+        wastes = [waste for waste in self._model.wastes if name != HEAT or waste.power is not None]
+        return bool(wastes) or any(signal.varies or signal.at(0.0).any() for signal in signals)
 
     def _pressure(self, head: Floats, elevation: Floats) -> Floats:
         return self._model.flow.fluid.density * GRAVITY * (head - elevation if self._model.section else head)
 
-    def _read(self, name: str, track: Track, stage: Stage) -> Floats:
-        """An equation's value at the probes; within its data's range if a maximum principle holds."""
-        lowest, highest = -np.inf, np.inf
-        if self._model.probes and name not in self._fed:
-            data = np.concatenate([stage.outside[:, :IMPOSED].ravel(), *stage.injected])
-            lowest, highest = min(track.lowest, data.min()), max(track.highest, data.max())
-        return self._probes.read(track.values, lowest if name == HEAT else 0.0, highest)
+    def _at_probes(self, tracks: Mapping[str, Track], stages: Mapping[str, Stage]) -> dict[str, Floats]:
+        """Each equation's value at the probes; within its data's range where a maximum principle holds."""
+        found = {}
+        for name, track in tracks.items():
+            lowest, highest = -np.inf, np.inf
+            if self._model.probes and name not in self._fed:
+                data = np.concatenate([stages[name].outside[:, :IMPOSED].ravel(), *stages[name].injected])
+                lowest, highest = min(track.lowest, data.min()), max(track.highest, data.max())
+            found[name] = self._probes.read(track.values, lowest if name == HEAT else 0.0, highest)
+        for element in self._model.elements if self._model.probes else ():
+            saturation = sum(found[i.name] for i in element.isotopes) / self._probes.largest(element.solubility)
+            found |= {isotope.name: found[isotope.name] / np.maximum(saturation, 1) for isotope in element.isotopes}
+        return found
 
-    def readings(self, state: State, interval: Interval, stages: Mapping[str, Stage]) -> Readings:
-        """Read the `state` at the end of `interval`, whose last stages were these."""
+    def _drunk(self, receptor: Receptor, track: Track, stage: Stage, rates: Rates, at_probes: Floats) -> float:
+        """A nuclide's concentration in a receptor's water."""
+        place = receptor.place
+        if receptor.kind == "probe":
+            return float(at_probes[place])
+        if receptor.kind == "boundary":
+            return float(np.maximum(rates.outer[self._model.boundary == place], 0).sum() / receptor.dilution)
+        source, pumping = stage.sources[place], stage.motion.flow.waters[place] < 0
+        if pumping.any():
+            return float(rates.pumped[place][pumping].sum() / stage.sinks[place][pumping].sum())
+        return float(source.shares @ track.values[source.cells])
+
+    def readings(
+        self, state: State, interval: Interval, stages: Mapping[str, Stage], rates: Mapping[str, Rates]
+    ) -> Readings:
+        """Read the `state` at the end of `interval`, with each equation's last stage and rates."""
         model, tracks, names = self._model, state.tracks, self._model.chain.names
-        totals = np.array([0.0, *(track.amounts.sum() for track in tracks.values())])
-        outer = {name: outer_rates(name, stages[name], track.values) for name, track in tracks.items()}
+        totals = np.array([0.0, *(track.total for track in tracks.values())])
         head, *flux = self._probes.flow(state.flow)
-        at_probes = {name: self._read(name, track, stages[name]) for name, track in tracks.items()}
+        at_probes = self._at_probes(tracks, stages)
         doses = np.zeros((len(names) + 1, len(model.receptors)))
         for column, receptor in enumerate(model.receptors):
-            if receptor.kind == "probe":
-                water = [at_probes[name][receptor.place] for name in names]
-            elif receptor.kind == "boundary":
-                through = model.boundary == receptor.place
-                water = [np.maximum(outer[name][through], 0).sum() / receptor.dilution for name in names]
-            else:
-                source, pumped = (
-                    model.flow.sources[receptor.place],
-                    np.maximum(-state.flow.waters[receptor.place], 0),
-                )
-                shares = pumped / pumped.sum() if pumped.any() else source.shares
-                water = [shares @ tracks[name].values[source.cells] for name in names]
+            water = [self._drunk(receptor, tracks[n], stages[n], rates[n], at_probes[n]) for n in names]
             doses[:-1, column] = receptor.intake * self._dose_per_mole * water
         doses[-1] = doses[:-1].sum(axis=0)
-        inventory = np.empty((len(names), len(model.materials) + len(model.wastes)))
+        materials = len(model.materials)
+        inventory = np.empty((len(names), materials + len(model.wastes)))
         for row, name in enumerate(names):
-            inventory[row, len(model.materials) :] = [release.held[row] for release in interval.releases]
-            inventory[row, : len(model.materials)] = (
-                np.bincount(model.material, tracks[name].amounts, len(model.materials))
-                if len(model.materials) > 1
-                else totals[row - len(names)]
+            track = tracks[name]
+            inventory[row, :materials] = (
+                np.bincount(model.material, track.amounts, materials) if materials > 1 else track.total
             )
+            inventory[row, materials:] = [release.held[row] for release in interval.releases]
         return Readings(
-            self.budget.rates(state.flow, interval, stages, tracks, outer, totals),
+            self.budget.rates(state.flow, interval, [rates[name] for name in tracks], totals),
             totals,
             np.array([head, self._pressure(head, self._elevations), *flux, *at_probes.values()]),
             doses,
             inventory,
             np.array([tracks[HEAT].values.max()] if model.heated else []),
         )
+
+    def watched(self, readings: Readings) -> Floats:
+        """(nuclides, places): what step control follows of each, at the probes, boundaries and sources."""
+        count = len(self._model.chain.names)
+        probes, rates = (table[len(table) - count :] for table in (readings.probes, readings.rates))
+        return np.hstack([probes, rates[:, : self.budget.outlets]])
+
+    def peaking(self, readings: Readings) -> Floats:
+        """The curves whose peaks are found, in one row: probes, discharges, doses and the highest temperature."""
+        parts = readings.probes, 0.0 - readings.rates[:, : self.budget.outlets], readings.doses, readings.hottest
+        return np.concatenate([part.ravel() for part in parts])
 
     def fields(self, state: State) -> dict[str, Floats]:
         """Every field of `state`, one row a cell."""
@@ -131,10 +145,8 @@ class Observer:
         fields = {"head": head, "pressure": self._pressure(head, mesh.centroids[:, 1])}
         fields["darcy_flux"] = cell_velocities(mesh, state.flow.flux) / model.flow.thickness
         fields |= {TEMPERATURE if name == HEAT else name: values for name, values in state.values.items()}
-        for name in self._precipitating:
-            track = state.tracks[name]
-            solid = track.amounts - model.equations[name].capacity * track.values
-            fields[PRECIPITATE.format(name)] = (
-                np.where(solid > 1e-14 * track.amounts, solid, 0.0) / model.volumes
-            )
+        for isotope in (isotope for element in model.elements for isotope in element.isotopes):
+            track = state.tracks[isotope.name]
+            solid = track.amounts - isotope.capacity * track.values
+            fields[f"{isotope.name} precipitate"] = np.where(solid > 1e-14 * track.amounts, solid, 0.0) / model.volumes
         return fields

@@ -1,7 +1,6 @@
 """The peaks of many curves, found between steps as the steps come."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -51,12 +50,4 @@ class Peaks:
         if len(self.recent) < 2:
             return np.zeros(len(self.values), bool)
         rise = (self.recent[-1] - self.recent[-2]) * self.recent_times[-1]
-        return np.asarray(
-            rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2])
-        )
-
-    def save(self) -> dict[str, Any]:
-        return {f"peaks.{name}": value for name, value in vars(self).items()}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        vars(self).update({name: saved[f"peaks.{name}"] for name in vars(self)})
+        return np.asarray(rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2]))

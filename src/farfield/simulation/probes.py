@@ -47,6 +47,10 @@ class Probes:
         on_faces = np.column_stack([flow.head[self._faces], flow.flux[self._faces], flow.flux[self._faces]])
         return np.add.reduceat(on_faces * self._face_weights, self._face_starts).T
 
+    def largest(self, values: Floats) -> Floats:
+        """The largest of `values` around each probe."""
+        return np.maximum.reduceat(values[self._cells], self._cell_starts)
+
     def read(self, values: Floats, lowest: float, highest: float) -> Floats:
         """`values` at each probe, within the given bounds.
 

@@ -1,7 +1,7 @@
 """The time loop."""
 
-import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,19 +10,22 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.errors import RunError
-from farfield.physics.fluid import HEAT
 from farfield.physics.signal import just_after
+from farfield.physics.transfers import Rates
 from farfield.physics.transport import StepFailed
 from farfield.simulation.clock import Clock, stops
 from farfield.simulation.coupling import Coupling
-from farfield.simulation.equations import Equations, Interval, Outcome
-from farfield.simulation.error import ErrorControl
+from farfield.simulation.equations import Equations, Underway
+from farfield.simulation.error import ErrorControl, History
+from farfield.simulation.group import Outcome
 from farfield.simulation.model import Model
 from farfield.simulation.observer import Observer, Readings
 from farfield.simulation.peaks import Peaks
-from farfield.simulation.state import UNKNOWN, State, Track
+from farfield.simulation.state import NONE, State, Track
+from farfield.simulation.terms import Interval
 
 _CLOCK = ("left", "step", "allowed", "after_jump")
+_STEPS_AHEAD = 2  # that parents may be in front of their daughters
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,67 +37,47 @@ class Record:
         output: whether the fields are to be written.
     """
 
-    time: float
     readings: Readings
     rates: Floats
     cumulative: Floats
     output: bool
 
 
-@dataclass(frozen=True, eq=False)
-class _Trial:
-    state: State
-    interval: Interval
-    outcomes: dict[str, Outcome]
-    readings: Readings
-
-
 class Simulation:
-    """A run of one model: call `advance` until it is `finished`.
+    """A run of one model: call `advance` until it is `finished`, and then `close`.
 
     Attributes:
-        record: of the present state.
-        peaks: of the curves in `peak_curves`.
+        record: of the present `state`.
+        peaks: of the curves that the `observer` has `peaking`.
     """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
-        self.model = model
-        self.doubts: list[str] = []
-        self.observer = Observer(model)
-        self._coupling, self._equations, self._control = (
-            Coupling(model),
-            Equations(model),
-            ErrorControl(model),
-        )
+        self.model, self.observer = model, Observer(model)
+        self._equations, self._coupling = Equations(model, threads), Coupling(model)
+        self._control = ErrorControl(model)
         self._clock = Clock(stops(model.timing, model.events), fixed=model.timing.steps is not None)
-        self._counts = {"steps": 0, "rejected_steps": 0, "limited_steps": 0}
+        self._tally = {"steps": 0, "rejected_steps": 0, "limited_steps": 0, "swinging_steps": 0}
+        self._underway: list[Underway] = []
 
         amounts = {name: equation.capacity * equation.initial for name, equation in model.equations.items()}
         values = {name: equation.initial for name, equation in model.equations.items()}
-        values |= self._equations.dissolved(amounts) if model.elements else {}
+        for element in model.elements:
+            names = [isotope.name for isotope in element.isotopes]
+            values |= zip(names, element.dissolved([amounts[name] for name in names]), strict=True)
         tracks = {
-            name: Track(
-                c,
-                amounts[name],
-                UNKNOWN,
-                UNKNOWN,
-                c.min(),
-                c.max(),
-                self._control.size(name, c, amounts[name]),
-            )
-            for name, c in values.items()
+            n: Track(c, amounts[n], amounts[n].sum(), c.min(), c.max(), NONE, NONE, NONE) for n, c in values.items()
         }
         now = just_after(0.0)
-        self.state = State(0.0, 0.0, tracks, self._coupling.solver.solve(now, values), UNKNOWN)
-        stages = {name: self._equations.stage(name, self.state.flow, now, now) for name in tracks}
-        readings = self.observer.readings(self.state, self._interval(0.0, []), stages)
+        flow = self._coupling.solver.solve(now, values)
+        self.state = State(0.0, 0.0, tracks, flow, NONE, flow)
+        stages = {name: self._equations.terms.at(name, [flow], [(now, now)])[0] for name in tracks}
+        rates = {name: Rates.of(stage, values[name]) for name, stage in stages.items()}
+        rates |= {name: rates[name].admissible([stages[name]]) for name in model.chain.names}
+        readings = self.observer.readings(self.state, Interval.of(model, 0.0, 0.0, [], False), stages, rates)
         self._initial_totals = readings.totals
-        self.record = self._record(
-            readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True
-        )
-        self.peaks = Peaks.starting(self._peak_curves(readings))
-        self._curves = self._watched(readings)
-        self._curve_slopes, self._curve_peaks = np.zeros_like(self._curves), np.abs(self._curves)
+        self.record = self._record(readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True)
+        self.peaks = Peaks.starting(self.observer.peaking(readings))
+        self._history = self._control.first_history(self.state, self.observer.watched(readings))
 
     @property
     def finished(self) -> bool:
@@ -104,181 +87,142 @@ class Simulation:
     def counts(self) -> dict[str, int]:
         """The steps taken, and the work done by this process."""
         solvers, darcy = self._equations.solvers, self._coupling.solver.darcy
-        return self._counts | {
+        return self._tally | {
             "flow_factorisations": darcy.factorisations,
             "flow_solves": darcy.solves,
             "transport_factorisations": sum(solver.factorisations for solver in solvers),
             "transport_solves": sum(solver.solves for solver in solvers),
+            "transport_iterations": sum(solver.iterations for solver in solvers),
         }
 
     @property
-    def throughput(self) -> Floats:
-        """For each budget, a size to judge its error by where its terms cancel: the gross flow of water."""
-        flow, sizes = self.state.flow, self._initial_totals.copy()
-        gross = np.abs(flow.flux).max() + sum(np.abs(water).sum() for water in flow.waters)
-        sizes[0] = gross * (self.state.time or 1.0)
-        return sizes
+    def closure(self) -> Floats:
+        """Each budget's error, as a share of its largest term or of what is held; for water, of the largest flux."""
+        record, time = self.record, self.state.time
+        terms = record.cumulative if time else record.rates
+        held = np.maximum(record.readings.totals, self._initial_totals)
+        held[0] = np.abs(self.state.flow.flux).max() * (time or 1.0)
+        errors = terms[:, -1] if time else np.append(terms[0, -2], np.zeros(len(terms) - 1))
+        return np.abs(errors) / np.maximum(np.maximum(np.abs(terms[:, :-2]).max(axis=1), held), 1e-300)
 
-    def advance(self) -> Record:
+    def advance(self) -> None:
         """Take one step, trying shorter ones until one is good."""
         clock = self._clock
         while True:
-            step = clock.propose()
+            clock.propose()
             try:
-                trial = self._try(step)
-                error, cause = self._judge(trial)
+                interval, outcomes = self._transport()
             except StepFailed as failure:
                 error, cause = 16.0, str(failure)
-            if error <= 1:
-                return self._accept(trial, error)
-            self._counts["rejected_steps"] += 1
+            else:
+                state, readings = self._conclude(interval, outcomes)
+                error, name, history = 0.0, "", self._history
+                if not clock.fixed:
+                    curves = self.observer.watched(readings)
+                    error, name, history = self._control.judge(self.state, history, outcomes, curves, clock)
+                if error <= 1:
+                    self._history = history
+                    return self._accept(interval, outcomes, state, readings, error)
+                cause = f"the error in {name} stays above the tolerance"
+            self._abandon()
+            self._tally["rejected_steps"] += 1
             if not clock.reject(error, self.state.time):
                 raise RunError(
-                    f"{cause}, even with a step of {step / YEAR:.3g} a; look for data that jump or blow up at "
+                    f"{cause}, even with a step of {clock.step / YEAR:.3g} a; look for data that jump or blow up at "
                     "this time, or give time.steps or a larger time.tolerance"
                 )
 
-    def _interval(self, step: float, flows: list[Any]) -> Interval:
-        now, wastes = self.state.time, self.model.wastes
-        return Interval(
-            now, step, flows, [w.release(now, step) for w in wastes], [w.heat(now, step) for w in wastes]
-        )
+    def _interval(self, start: float, step: float, guide: Mapping[str, Track] | None = None) -> Interval:
+        flows = self._coupling.at_stages(self.state, step, guide)
+        return Interval.of(self.model, start, step, flows, flows[-1] is not self.state.carrier)
 
-    def _try(self, step: float) -> _Trial:
-        state, coupling = self.state, self._coupling
-        interval = self._interval(step, coupling.at_stages(state, step))
-        outcomes = self._equations.advance(state, interval)
-        if coupling.drivers and len(interval.flows) > 1 and self._clock.after_jump:
+    def _transport(self) -> tuple[Interval, dict[str, Outcome]]:
+        """The proposed step of heat and solutes."""
+        state, step, equations = self.state, self._clock.step, self._equations
+        if self._underway and (self._underway[0].interval.start, self._underway[0].interval.duration) != (
+            state.time,
+            step,
+        ):
+            self._abandon()
+        if not self._underway:
+            self._underway.append(equations.start(state.tracks, self._interval(state.time, step)))
+        if equations.tasks.parallel and self._coupling.steady:
+            self._look_ahead()
+        interval, outcomes = self._underway[0].interval, self._underway[0].outcomes()
+        del self._underway[0]
+        if self._coupling.predicts and self._clock.after_jump:
             # No slope leads across a jump, so the step itself is the predictor.
-            guide = {
-                name: replace(self._track(name, outcomes[name], step), values=outcomes[name].start_values)
-                for name in coupling.drivers
-            }
-            interval = replace(interval, flows=coupling.at_stages(state, step, guide))
-            outcomes = self._equations.advance(state, interval)
-        time = self._clock.end_of(step)
-        tracks = {name: self._track(name, outcome, step) for name, outcome in outcomes.items()}
-        self._check(tracks)
-        flow = coupling.at_end(state, time, {name: track.values for name, track in tracks.items()})
-        slopes = (
-            (flow.flux - state.flow.flux) / step if coupling.drivers and len(interval.flows) > 1 else UNKNOWN
-        )
-        after = State(time, step, tracks, flow, slopes)
+            guide = {name: replace(o.track, values=o.start_values) for name, o in outcomes.items()}
+            interval = self._interval(state.time, step, guide)
+            outcomes = equations.start(state.tracks, interval).outcomes()
+        return interval, {name: outcomes[name] for name in state.tracks}
+
+    def _look_ahead(self) -> None:
+        """Start the steps that will follow if their length stays the same."""
+        clock, step = copy(self._clock), self._clock.step
+        for ahead in range(1, _STEPS_AHEAD + 1):
+            start = clock.end
+            clock.accept(0.5)
+            if clock.finished or clock.propose() != step:
+                return
+            if ahead >= len(self._underway):
+                self._underway.append(self._equations.start(self._underway[-1], self._interval(start, step)))
+
+    def _abandon(self) -> None:
+        while self._underway:
+            self._underway.pop().abandon()
+
+    def _conclude(self, interval: Interval, outcomes: Mapping[str, Outcome]) -> tuple[State, Readings]:
+        """The state that a step leads to, with its flow, and what is read off it."""
+        time, tracks = self._clock.end, {name: outcome.track for name, outcome in outcomes.items()}
+        values = {name: track.values for name, track in tracks.items()}
+        flow, slopes = self._coupling.at_end(self.state, time, interval.duration, values)
+        state = State(time, interval.duration, tracks, flow, slopes, interval.flows[-1])
         stages = {name: outcome.step.transfers.stages[-1] for name, outcome in outcomes.items()}
-        return _Trial(after, interval, outcomes, self.observer.readings(after, interval, stages))
+        return state, self.observer.readings(state, interval, stages, {n: o.step.rates for n, o in outcomes.items()})
 
-    def _track(self, name: str, outcome: Outcome, step: float) -> Track:
-        old, values, amounts = self.state.tracks[name], outcome.values, outcome.step.amounts
-        precipitates = any(
-            isotope.name == name for element in self.model.elements for isotope in element.isotopes
-        )
-        return Track(
-            values,
-            amounts,
-            (values - outcome.start_values) * (1 / step),
-            (amounts - outcome.start) * (1 / step) if precipitates else UNKNOWN,
-            float(np.minimum(old.lowest, values.min())),
-            float(np.maximum(old.highest, values.max())),
-            max(old.largest, self._control.size(name, values, amounts)),
-        )
-
-    def _check(self, tracks: Mapping[str, Track]) -> None:
-        for name, track in tracks.items():
-            if not math.isfinite(track.highest):
-                cell, what = np.argmin(np.isfinite(track.values)), f"{name} is not a finite number"
-            elif name == HEAT and track.lowest <= 0:
-                cell, what = np.argmin(track.values), "the temperature falls to absolute zero"
-            else:
-                continue
-            x, y = self.model.mesh.centroids[cell]
-            raise RunError(f"{what} near ({x:.6g}, {y:.6g}); check the sources and boundaries there")
-
-    def _watched(self, readings: Readings) -> Floats:
-        """(nuclides, curves): what is reported of each at the probes, boundaries and sources."""
-        model = self.model
-        count, places = len(model.chain.names), len(model.boundaries) + len(model.flow.sources)
-        return np.hstack(
-            [
-                readings.probes[len(readings.probes) - count :],
-                readings.rates[len(readings.rates) - count :, :places],
-            ]
-        )
-
-    def _judge(self, trial: _Trial) -> tuple[float, str]:
-        """The trial's error as a share of what is allowed, and what to say if it stays too large."""
-        clock, model, step = self._clock, self.model, trial.interval.duration
-        if clock.fixed:
-            return 0.0, ""
-        error, name = self._control.of_fields(
-            self.state, trial.outcomes, step, clock.after_jump, clock.to_output
-        )
-        if not clock.after_jump and self._curves.size:
-            scales = np.empty_like(self._curves)
-            for row, nuclide in enumerate(model.chain.names):
-                track, fluxes = (
-                    trial.state.tracks[nuclide],
-                    trial.outcomes[nuclide].step.transfers.stages[-1].motion.fluxes,
-                )
-                scales[row] = track.largest / model.timing.end + 1e-3 * track.highest * fluxes.openness
-                scales[row, : len(model.probes)] = track.highest
-            curves = self._control.of_curves(
-                self._watched(trial.readings), self._curves, self._curve_slopes, self._curve_peaks, scales,
-                step, self.state.last_step,
-            )  # fmt: skip
-            if curves > error:
-                error, name = curves, "a probe or a discharge"
-        return error, f"the error in {name} stays above the tolerance"
-
-    def _accept(self, trial: _Trial, error: float) -> Record:
-        step, curves = trial.interval.duration, self._watched(trial.readings)
-        self._curve_slopes = (
-            np.zeros_like(curves) if self._clock.after_jump else (curves - self._curves) / step
-        )
-        self._curves, self._curve_peaks = curves, np.maximum(self._curve_peaks, np.abs(curves))
-        stop = self._clock.accept(error)
-        self.state = trial.state
-        self._counts["steps"] += 1
-        self._counts["limited_steps"] += any(outcome.step.limited for outcome in trial.outcomes.values())
-        amounts = self.observer.budget.amounts(trial.interval, trial.outcomes)
-        error_rates = (trial.readings.totals - self.record.readings.totals - amounts.sum(axis=1)) / step
+    def _accept(
+        self, interval: Interval, outcomes: Mapping[str, Outcome], state: State, readings: Readings, error: float
+    ) -> None:
+        self._tally["steps"] += 1
+        self._tally["limited_steps"] += any(outcome.step.limited for outcome in outcomes.values())
+        if self._clock.fixed and not self._clock.after_jump:
+            self._tally["swinging_steps"] += self._coupling.is_swinging(self.state, state)
+        stop, self.state = self._clock.accept(error), state
+        amounts = self.observer.budget.amounts(interval, [outcome.step.transfers for outcome in outcomes.values()])
+        error_rates = (readings.totals - self.record.readings.totals - amounts.sum(axis=1)) / interval.duration
         self.record = self._record(
-            trial.readings, self.record.cumulative[:, :-2] + amounts, error_rates, bool(stop and stop.output)
+            readings, self.record.cumulative[:, :-2] + amounts, error_rates, bool(stop and stop.output)
         )
-        self.peaks.add(self.state.time, self._peak_curves(trial.readings))
-        return self.record
+        self.peaks.add(state.time, self.observer.peaking(readings))
 
     def _record(self, readings: Readings, amounts: Floats, error_rates: Floats, output: bool) -> Record:
         stored = readings.totals - self._initial_totals
         rates = np.column_stack([readings.rates, readings.rates.sum(axis=1) + error_rates, error_rates])
-        cumulative = np.column_stack([amounts, stored, stored - amounts.sum(axis=1)])
-        return Record(self.state.time, readings, rates, cumulative, output)
-
-    def _peak_curves(self, readings: Readings) -> Floats:
-        """Probes, discharges through boundaries and sources, doses, and the highest temperature, in one row."""
-        places = len(self.model.boundaries) + len(self.model.flow.sources)
-        parts = readings.probes, 0.0 - readings.rates[:, :places], readings.doses, readings.hottest
-        return np.concatenate([part.ravel() for part in parts])
+        return Record(readings, rates, np.column_stack([amounts, stored, stored - amounts.sum(axis=1)]), output)
 
     def close(self) -> None:
-        pass
+        self._abandon()
+        self._equations.tasks.close()
 
     def save(self) -> dict[str, Any]:
         """All that `restore` needs to go on from here, as named arrays."""
-        saved = (
-            self.state.save() | self.peaks.save() | {f"count.{name}": n for name, n in self._counts.items()}
-        )
-        saved |= {f"clock.{name}": getattr(self._clock, name) for name in _CLOCK}
-        saved |= {f"readings.{name}": value for name, value in vars(self.record.readings).items()}
-        saved |= {"rates": self.record.rates, "cumulative": self.record.cumulative}
-        return saved | {"curve_slopes": self._curve_slopes, "curve_peaks": self._curve_peaks}
+        parts = {"peaks": vars(self.peaks), "history": vars(self._history), "readings": vars(self.record.readings)}
+        parts |= {"tally": self._tally, "clock": {name: getattr(self._clock, name) for name in _CLOCK}}
+        saved = {f"{part}.{name}": value for part, values in parts.items() for name, value in values.items()}
+        saved["too_stiff"] = [solver.too_stiff for solver in self._equations.solvers]
+        return saved | self.state.save() | {"rates": self.record.rates, "cumulative": self.record.cumulative}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Mapping[str, Any]) -> None:
         """Go on from what `save` gave, for this model or for the same one with an earlier end."""
+
+        def part(prefix: str) -> dict[str, Any]:
+            return {key.partition(".")[2]: value[()] for key, value in saved.items() if key.startswith(f"{prefix}.")}
+
         self.state = self.state.like_saved(saved)
-        self.peaks.restore(saved)
-        self._counts = {name: int(saved[f"count.{name}"]) for name in self._counts}
-        self._clock.resume(self.state.time, *(saved[f"clock.{name}"].item() for name in _CLOCK))
-        readings = Readings(*(saved[f"readings.{name}"] for name in vars(self.record.readings)))
-        self.record = Record(self.state.time, readings, saved["rates"], saved["cumulative"], False)
-        self._curves = self._watched(readings)
-        self._curve_slopes, self._curve_peaks = saved["curve_slopes"], saved["curve_peaks"]
+        self.peaks, self._history = Peaks(**part("peaks")), History(**part("history"))
+        self._tally = {name: int(count) for name, count in part("tally").items()}
+        self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})
+        self.record = Record(Readings(**part("readings")), saved["rates"], saved["cumulative"], False)
+        for solver, step in zip(self._equations.solvers, saved["too_stiff"], strict=True):
+            solver.too_stiff = step

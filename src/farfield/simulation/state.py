@@ -1,5 +1,6 @@
 """All that a run remembers from one step to the next. A step makes a new state and changes no old one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.physics.flow import Flow
+
+NONE: Floats = np.empty(0)
+"""Stands for an array that there is none of."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,19 +20,21 @@ class Track:
     Attributes:
         values: concentration or temperature in each cell.
         amounts: all that each cell holds: dissolved, sorbed and precipitated.
-        slopes: the values' rate of change over the last step.
-        amount_slopes: the same of the amounts.
+        total: their sum.
         lowest: of any value so far; likewise `highest`.
-        largest: the size, as step control measures it, so far.
+        slopes: the values' rate of change over the last step.
+        amount_slopes: the same of the amounts, if there is a solubility.
+        store: what a precipitate added to the capacity in the last step's matrix.
     """
 
     values: Floats
     amounts: Floats
-    slopes: Floats
-    amount_slopes: Floats
+    total: float
     lowest: float
     highest: float
-    largest: float
+    slopes: Floats
+    amount_slopes: Floats
+    store: Floats
 
     def predict(self, ahead: float) -> Floats:
         """The values carried on along their slopes."""
@@ -41,7 +47,8 @@ class State:
 
     Attributes:
         last_step: the length of the step that led here; 0 at the start.
-        flux_slopes: the rate of change of the flow's fluxes over that step; empty if not known.
+        flux_slopes: the rate of change of the flow's fluxes over that step, if they are carried on.
+        carrier: the flow that heat and solutes last moved in.
     """
 
     time: float
@@ -49,6 +56,7 @@ class State:
     tracks: dict[str, Track]
     flow: Flow
     flux_slopes: Floats
+    carrier: Flow
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -57,22 +65,27 @@ class State:
     def save(self) -> dict[str, Any]:
         """The state as named arrays."""
         saved = {"time": self.time, "last_step": self.last_step, "flux_slopes": self.flux_slopes}
-        saved |= {"head": self.flow.head, "flux": self.flow.flux}
-        saved |= {f"water.{k}": water for k, water in enumerate(self.flow.waters)}
+        for name, flow in {
+            "flow": self.flow,
+            **({} if self.carrier is self.flow else {"carrier": self.carrier}),
+        }.items():
+            saved |= {f"{name}.head": flow.head, f"{name}.flux": flow.flux}
+            saved |= {f"{name}.water.{k}": water for k, water in enumerate(flow.waters)}
         for k, track in enumerate(self.tracks.values()):
             saved |= {f"track.{k}.{part.name}": getattr(track, part.name) for part in fields(Track)}
         return saved
 
-    def like_saved(self, saved: dict[str, Any]) -> "State":
+    def like_saved(self, saved: Mapping[str, Any]) -> "State":
         """The state that `save` stored, for the model that this one belongs to."""
-        waters = tuple(saved[f"water.{k}"] for k in range(len(self.flow.waters)))
+
+        def flow(name: str) -> Flow:
+            waters = tuple(saved[f"{name}.water.{k}"] for k in range(len(self.flow.waters)))
+            return Flow(saved[f"{name}.head"], saved[f"{name}.flux"], waters)
+
         tracks = {
             name: Track(*(saved[f"track.{k}.{part.name}"][()] for part in fields(Track)))
             for k, name in enumerate(self.tracks)
         }
-        flow = Flow(saved["head"], saved["flux"], waters)
-        return State(float(saved["time"]), float(saved["last_step"]), tracks, flow, saved["flux_slopes"])
-
-
-UNKNOWN: Floats = np.empty(0)
-"""Stands for slopes that there are none of yet."""
+        present = flow("flow")
+        carrier = flow("carrier") if "carrier.head" in saved else present
+        return State(float(saved["time"]), float(saved["last_step"]), tracks, present, saved["flux_slopes"], carrier)

@@ -31,24 +31,16 @@ def build_waste(scene: Scene, name: str, table: WasteTable) -> Waste:
     cells = scene.cells(table.region or [name])
     at = (*key, "inventory")
     typed = (
-        _read_inventory(scene, table.inventory, at)
-        if isinstance(table.inventory, InventoryFile)
-        else table.inventory
+        _read_inventory(scene, table.inventory, at) if isinstance(table.inventory, InventoryFile) else table.inventory
     )
     amounts = scene.by_nuclide(typed, at, amounts=True)
-    inventory = [
-        amounts[n].number * scene.in_moles(amounts[n], n, at) if n in amounts else 0.0 for n in chain.names
-    ]
+    inventory = [amounts[n].number * scene.in_moles(amounts[n], n, at) if n in amounts else 0.0 for n in chain.names]
     shares = scene.by_nuclide(table.instant_release, (*key, "instant_release"))
     instant = np.array([shares[n].number if n in shares else 0.0 for n in chain.names])
     if table.dissolution is None and instant.min() < 1:
-        raise CaseError(
-            [((*key, "dissolution"), 'this key is needed; { rate = "0 1/a" } says that nothing dissolves')]
-        )
+        raise CaseError([((*key, "dissolution"), 'this key is needed; { rate = "0 1/a" } says that nothing dissolves')])
     if isinstance(table.failure, Failure):
-        failure: float | Weibull = Weibull(
-            table.failure.weibull.shape.number, table.failure.weibull.scale.number
-        )
+        failure: float | Weibull = Weibull(table.failure.weibull.shape.number, table.failure.weibull.scale.number)
     else:
         failure = table.failure.number
     power = None
@@ -65,9 +57,7 @@ def build_waste(scene: Scene, name: str, table: WasteTable) -> Waste:
                 ]
             )
         power = np.array([n.molar_activity * (n.decay_energy or 0.0) for n in chain.nuclides.values()])
-    rate, duration = (
-        (table.dissolution.rate, table.dissolution.duration) if table.dissolution else (None, None)
-    )
+    rate, duration = (table.dissolution.rate, table.dissolution.duration) if table.dissolution else (None, None)
     return Waste(
         name,
         cells,
@@ -112,9 +102,7 @@ def build_receptor(scene: Scene, name: str, table: DoseTable, sources: Sequence[
         return Receptor(name, "boundary", place, intake, table.dilution.number, limit)
     place = list(tables.sources).index(pick(table.source or "", tables.sources, "source"))
     if not sources[place].water.varies and sources[place].water.at(0.0).min() >= 0:
-        raise InputError(
-            f"the source {table.source!r} pumps no water; give it a negative water rate, or use a probe"
-        )
+        raise InputError(f"the source {table.source!r} pumps no water; give it a negative water rate, or use a probe")
     return Receptor(name, "source", place, intake, limit=limit)
 
 
@@ -129,13 +117,9 @@ def check_dose_coefficients(scene: Scene) -> None:
             scene.findings.mistakes.append(
                 (key, "the library has none, and a dose is asked for; give one, or 0 to leave it out")
             )
-        entries = [
-            entry for name, share in nuclide.folded.items() if share > 1e-4 and (entry := lookup(name))
-        ]
+        entries = [entry for name, share in nuclide.folded.items() if share > 1e-4 and (entry := lookup(name))]
         unknown = [
-            e.name
-            for e in entries
-            if e.dose_coefficient is None and _TABULATED[0] < e.half_life < _TABULATED[1]
+            e.name for e in entries if e.dose_coefficient is None and _TABULATED[0] < e.half_life < _TABULATED[1]
         ]
         if unknown and not own:
             scene.findings.warn(

@@ -65,11 +65,7 @@ def build_conditions(scene: Scene) -> Conditions:
                 key,
                 f"{taken.sum()} of its {len(faces)} faces also belong to the later {later!r}, and count there",
             )
-        if (
-            len(faces)
-            and (table.inflow_concentration or table.inflow_temperature)
-            and not conditions.wet[faces].any()
-        ):
+        if len(faces) and (table.inflow_concentration or table.inflow_temperature) and not conditions.wet[faces].any():
             findings.warn(key, "no water crosses it, so the values of entering water are not used")
     return conditions
 
@@ -106,9 +102,7 @@ def _solutes(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints,
             raise CaseError([(key, f"{name} has both a concentration and an inflow_concentration; give one")])
         holds = name in held and (name not in entering or held[name][1] < entering[name][1])
         value, at = (
-            (held[name][0], (*key, "concentration"))
-            if holds
-            else (entering[name][0], (*key, "inflow_concentration"))
+            (held[name][0], (*key, "concentration")) if holds else (entering[name][0], (*key, "inflow_concentration"))
         )
         signal = scene.on_faces(value, faces, at, thirds=True).times(scene.in_moles(value, name, at))
         conditions.outside[name].append(((faces, slice(IMPOSED)), signal))

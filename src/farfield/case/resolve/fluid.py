@@ -39,12 +39,8 @@ def build_fluid(scene: Scene) -> Fluid:
                     ("fluid", name),
                     'it is not used, because a plan has no gravity; set mesh.view = "section"',
                 )
-    if "viscosity" in table.model_fields_set and not any(
-        m.permeability for m in scene.tables.materials.values()
-    ):
-        findings.warn(
-            ("fluid", "viscosity"), "it is not used, because every material is given by its conductivity"
-        )
+    if "viscosity" in table.model_fields_set and not any(m.permeability for m in scene.tables.materials.values()):
+        findings.warn(("fluid", "viscosity"), "it is not used, because every material is given by its conductivity")
     return Fluid(
         numbers["density"],
         numbers["reference_temperature"],

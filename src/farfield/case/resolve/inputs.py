@@ -53,9 +53,7 @@ def column_unit(table: Table, column: int, stated: str | None, default: str | No
     header = table.unit(column)
     if header is None:
         if stated is None and default is None:
-            raise InputError(
-                f"the column {table.names[column]!r} has no unit; give unit, or put it in the header"
-            )
+            raise InputError(f"the column {table.names[column]!r} has no unit; give unit, or put it in the header")
         return cast(str, default if stated is None else stated)
     try:
         found: Unit | None = parse_unit(header)

@@ -135,9 +135,7 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
         along, across = (field(value, "dispersivity") for value in material.dispersivity)
         rock.dispersivity[cells] = np.column_stack([along, across])
         if (across > along).any():
-            scene.findings.warn(
-                (*key, "dispersivity"), "the transverse value, the second, is above the longitudinal"
-            )
+            scene.findings.warn((*key, "dispersivity"), "the transverse value, the second, is above the longitudinal")
 
 
 def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
@@ -145,9 +143,7 @@ def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, 
     for typed in material.solubility or {}:
         name = find_nuclide(typed, scene.chain.names) if typed != EVERY else None
         if name and element_of(scene, name).lower() != typed.lower() and scene.chain.nuclides[name].element:
-            raise InputError(
-                f"solubility belongs to an element, not to {typed}; write {element_of(scene, name)}"
-            )
+            raise InputError(f"solubility belongs to an element, not to {typed}; write {element_of(scene, name)}")
     for name, value in scene.by_nuclide(material.solubility, key).items():
         limits = rock.solubility.setdefault(element_of(scene, name), np.full(scene.mesh.cell_count, np.inf))
         limits[cells] = scene.at_centroids(value, cells, key)
@@ -157,9 +153,7 @@ def _fill_heat(scene: Scene, rock: Rock, material: Material, cells: Ints, key: K
     for name in ("thermal_conductivity", "heat_capacity"):
         value = getattr(material, name)
         if scene.heated and value is None:
-            scene.findings.mistakes.append(
-                ((*key, name), "this key is needed, because initial.temperature is given")
-            )
+            scene.findings.mistakes.append(((*key, name), "this key is needed, because initial.temperature is given"))
         elif scene.heated:
             getattr(rock, name)[cells] = scene.at_centroids(value, cells, (*key, name))
         elif value is not None:

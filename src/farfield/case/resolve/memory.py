@@ -14,9 +14,7 @@ def needed_bytes(cells: float, equations: int, scheme: str) -> float:
     """About the peak memory of a run. The factors grow as n log n; the constants are fitted to measured runs."""
     levels = math.log2(max(cells, 2))
     shared, each = (
-        (900 + 24 * levels, 150 + 33 * levels)
-        if scheme == "upwind"
-        else (1900 + 24 * levels, 300 + 85 * levels)
+        (900 + 24 * levels, 150 + 33 * levels) if scheme == "upwind" else (1900 + 24 * levels, 300 + 85 * levels)
     )
     return 2e8 + cells * (shared + equations * each)
 

@@ -55,9 +55,7 @@ def _build(
         from farfield.mesh.outline import mesh_outline
 
         size, finest = (value and value.number for value in (table.outline.size, table.outline.finest))
-        spots = np.array([*wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes)]).reshape(
-            -1, 2
-        )
+        spots = np.array([*wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes)]).reshape(-1, 2)
         mesh = mesh_outline(inputs.path(table.outline.file), size, spots, finest, length_scale(table))
     else:
         from farfield.mesh.formats import mesh_files, read_mesh
@@ -75,9 +73,7 @@ def _build(
     return mesh
 
 
-def _layers(
-    table: Layers, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
-) -> Mesh:
+def _layers(table: Layers, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs) -> Mesh:
     horizons, kinks = [], []
     for name, given in [("bottom", table.bottom), *table.tops.items()]:
         try:
@@ -106,9 +102,7 @@ def _horizon(
         return measures.LENGTH.match(unit)[0].factor
 
     if not isinstance(given, HorizonSource):
-        x, y = (
-            np.array([(end, given) for end in span] if isinstance(given, float) else given).reshape(-1, 2).T
-        )
+        x, y = np.array([(end, given) for end in span] if isinstance(given, float) else given).reshape(-1, 2).T
     elif given.file is not None:
         table = read_table(inputs.path(given.file))
         column = 1 if given.column is None and len(table.names) == 2 else table.index(given.column or name)
@@ -120,9 +114,7 @@ def _horizon(
         def elevation(at: Floats) -> Floats:
             values = np.broadcast_to(formula(at, at, 0.0), at.shape) * scale
             if not np.isfinite(values).all():
-                raise InputError(
-                    f"the formula of {name} has no value at x = {at[np.argmin(np.isfinite(values))]:.6g}"
-                )
+                raise InputError(f"the formula of {name} has no value at x = {at[np.argmin(np.isfinite(values))]:.6g}")
             return values
 
         return elevation, np.empty(0)
@@ -146,9 +138,7 @@ def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -
             if table.box and all(
                 len(search.cells_at(mesh, (x, y))[0]) for x in table.box[::2] for y in table.box[1::2]
             ):
-                share = mesh.areas[regions[name]].sum() / max(
-                    np.ptp(table.box[::2]) * np.ptp(table.box[1::2]), 1e-300
-                )
+                share = mesh.areas[regions[name]].sum() / max(np.ptp(table.box[::2]) * np.ptp(table.box[1::2]), 1e-300)
                 if abs(share - 1) > 0.1:
                     findings.warn(
                         ("regions", name),
@@ -167,11 +157,7 @@ def _region(mesh: Mesh, table: Region) -> Ints:
         return mesh.regions[str(table.tag)]
     if table.tag is not None:
         if mesh.tags is None or table.tag not in mesh.tags:
-            tags = (
-                "no tags"
-                if mesh.tags is None
-                else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
-            )
+            tags = "no tags" if mesh.tags is None else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
             raise InputError(f"no cell has the tag {table.tag}; the mesh has {tags}")
         return np.flatnonzero(mesh.tags == table.tag)
     inside = (
@@ -200,9 +186,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
             name = match(place, mesh.lines) or pick(
                 place, [*mesh.lines, *search.SIDES], "line or side of the mesh called"
             )
-            faces = (
-                mesh.faces_between(mesh.lines[name]) if name in mesh.lines else search.side_faces(mesh, name)
-            )
+            faces = mesh.faces_between(mesh.lines[name]) if name in mesh.lines else search.side_faces(mesh, name)
         elif place.box:
             name, faces = (
                 "the box",
@@ -215,9 +199,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
             raise InputError(f"{name} holds no outer face; {_extent(mesh)}")
         inside = (faces < 0) | (mesh.face_cells[faces, 1] >= 0)
         if inside.any():
-            raise InputError(
-                f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh"
-            )
+            raise InputError(f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh")
         found.append(faces)
     return np.searchsorted(mesh.outer_faces, np.unique(np.concatenate(found)))
 

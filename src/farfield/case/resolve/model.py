@@ -67,18 +67,12 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
     with findings.at("mesh"):
         check_size(expected_cells(tables.mesh), equations, tables.numerics.scheme)
         fed = {
-            name
-            for part in (*tables.sources.items(), *tables.waste.items())
-            for name in part[1].region or [part[0]]
+            name for part in (*tables.sources.items(), *tables.waste.items()) for name in part[1].region or [part[0]]
         }
         boxes = [
-            region.box
-            for name, region in tables.regions.items()
-            if region.box and (tables.mesh.layers or name in fed)
+            region.box for name, region in tables.regions.items() if region.box and (tables.mesh.layers or name in fed)
         ]
-        built = build_mesh(
-            tables.mesh, boxes, [source.at for source in tables.sources.values() if source.at], inputs
-        )
+        built = build_mesh(tables.mesh, boxes, [source.at for source in tables.sources.values() if source.at], inputs)
         check_size(built.cell_count, equations, tables.numerics.scheme)
         mesh = built
     if mesh is None:
@@ -87,9 +81,7 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
         with findings.at("probes", name):
             cells_touching(mesh, point)
     regions = find_regions(mesh, tables.regions, findings)
-    return (
-        Scene(tables, inputs, findings, mesh, regions, chain) if chain and findings.sound("regions") else None
-    )
+    return Scene(tables, inputs, findings, mesh, regions, chain) if chain and findings.sound("regions") else None
 
 
 def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
@@ -164,16 +156,12 @@ def _timing(table: TimeTable | None) -> Timing:
     else:
         times = np.geomspace(table.outputs.first.number, end, table.outputs.log).tolist()
     if max(times, default=0) > end * (1 + 1e-9):
-        raise CaseError(
-            [(("time", "outputs"), f"{max(times) / YEAR:.6g} a is after the end, {end / YEAR:.6g} a")]
-        )
+        raise CaseError([(("time", "outputs"), f"{max(times) / YEAR:.6g} a is after the end, {end / YEAR:.6g} a")])
     outputs = [0.0]
     for time in sorted(times):
         if outputs[-1] * (1 + 1e-9) < time < end * (1 - 1e-9):
             outputs.append(time)
-    return Timing(
-        (*outputs, end), table.steps, table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE
-    )
+    return Timing((*outputs, end), table.steps, table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE)
 
 
 def _initial(scene: Scene) -> dict[str, Floats]:
@@ -189,14 +177,10 @@ def _initial(scene: Scene) -> dict[str, Floats]:
         with scene.findings.at(*key):
             cells = np.arange(count) if region is None else scene.cells([region])
             if part.temperature:
-                initial[HEAT][cells] = scene.cell_means(part.temperature, cells, (*key, "temperature")).at(
-                    0.0
-                )
+                initial[HEAT][cells] = scene.cell_means(part.temperature, cells, (*key, "temperature")).at(0.0)
             at = (*key, "concentration")
             for name, value in scene.by_nuclide(part.concentration, at, amounts=True).items():
-                initial[name][cells] = scene.cell_means(value, cells, at).at(0.0) * scene.in_moles(
-                    value, name, at
-                )
+                initial[name][cells] = scene.cell_means(value, cells, at).at(0.0) * scene.in_moles(value, name, at)
     if scene.heated and scene.findings.sound("initial") and not initial[HEAT].all():
         scene.findings.mistakes.append(
             (("initial", "temperature"), "this key is needed, for the cells outside the regions")

@@ -35,9 +35,7 @@ def pick_nuclide(typed: str, names: Sequence[str]) -> str:
 def _identify(typed: str, table: NuclideTable) -> tuple[str, Entry | None]:
     """The name to use, and the library's entry. A radioactive `N14` is the user's own, not nitrogen."""
     if typed.lower() in _RESERVED or "/" in typed or "." in typed or typed.endswith(" precipitate"):
-        raise InputError(
-            "this name is taken, or has a '.' or a '/', which result files cannot hold; choose another"
-        )
+        raise InputError("this name is taken, or has a '.' or a '/', which result files cannot hold; choose another")
     entry = lookup(canonical_name(typed) or "")
     if entry and not (math.isinf(entry.half_life) and isinstance(table.half_life, Value)):
         return entry.name, entry
@@ -67,9 +65,7 @@ def build_chain(tables: Mapping[str, NuclideTable], findings: Findings) -> Chain
     return None
 
 
-def _nuclide(
-    name: str, table: NuclideTable, entry: Entry | None, names: Sequence[str], findings: Findings
-) -> Nuclide:
+def _nuclide(name: str, table: NuclideTable, entry: Entry | None, names: Sequence[str], findings: Findings) -> Nuclide:
     if table.half_life is None:
         assert entry
         half_life = entry.half_life
@@ -85,17 +81,11 @@ def _nuclide(
         if len(daughters) < len(table.decays_to):
             raise InputError("decays_to names one daughter twice")
     folded = _folded(entry, names, findings) if entry and decays else {}
-    members = [
-        (member, share)
-        for other, share in {name: 1.0, **folded}.items()
-        if entry and (member := lookup(other))
-    ]
+    members = [(member, share) for other, share in {name: 1.0, **folded}.items() if entry and (member := lookup(other))]
     energy = sum(share * member.decay_energy for member, share in members) if entry else None
     dose = sum(share * (member.dose_coefficient or 0.0) for member, share in members)
     standard = canonical_name(name)
-    element = table.element or (
-        entry.element if entry else standard.partition("-")[0] if standard == name else None
-    )
+    element = table.element or (entry.element if entry else standard.partition("-")[0] if standard == name else None)
     return Nuclide(
         name,
         half_life,
@@ -179,9 +169,7 @@ def per_nuclide(
             continue
         else:
             choices = [*chain.names, *elements, "default"]
-            findings.mistakes.append(
-                ((*key, typed), f"{typed!r} is not in [nuclides]; {nearest(typed, choices)}")
-            )
+            findings.mistakes.append(((*key, typed), f"{typed!r} is not in [nuclides]; {nearest(typed, choices)}"))
             continue
         if place in found:
             findings.mistakes.append(((*key, typed), f"{place[1] or 'default'} is given twice"))

@@ -93,9 +93,7 @@ class Scene:
         return parts[0] if len(parts) == 1 else np.unique(np.concatenate(parts))
 
     def by_nuclide(self, values: PerNuclide | None, key: Key, amounts: bool = False) -> dict[str, Value]:
-        return {
-            name: v for name, (v, _) in per_nuclide(values, self.chain, key, self.findings, amounts).items()
-        }
+        return {name: v for name, (v, _) in per_nuclide(values, self.chain, key, self.findings, amounts).items()}
 
     def in_moles(self, value: Value, name: str, key: Key) -> float:
         """The factor that turns `value`, an amount of the nuclide, into moles."""
@@ -109,15 +107,11 @@ class Scene:
 
     def at_centroids(self, value: Value, cells: Ints, key: Key) -> Floats:
         """A value that is constant in time, at the centroids of `cells`."""
-        return self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[
-            :, 0
-        ]
+        return self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[:, 0]
 
     def cell_means(self, value: Value, cells: Ints, key: Key) -> Signal:
         """A value's mean over each of `cells`."""
-        weights = (
-            _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
-        )
+        weights = _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
         signal = self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
         return signal.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
 
@@ -141,26 +135,18 @@ class Scene:
         with _blaming(key):
             if isinstance(form, Series):
                 times, numbers = self._series(form, value)
-                series = timeline.series_signal(
-                    times, converted(numbers, None), form.linear, value.measure.zero_before
-                )
+                series = timeline.series_signal(times, converted(numbers, None), form.linear, value.measure.zero_before)
                 return series.map(lambda number: np.broadcast_to(number, places.shape))
             if isinstance(form, MeshArray | Grid):
-                numbers = (
-                    self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
-                )
+                numbers = self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
                 return Signal.constant(converted(np.broadcast_to(numbers, places.shape), places))
 
             def at(time: float, where: Places = places) -> Floats:
                 with _blaming(key):
                     numbers = form(*where.xy, time / YEAR)
                     if np.ndim(numbers) and numbers.shape != where.shape:
-                        raise InputError(
-                            "the function must return one number for each x and y that it is given"
-                        )
-                return converted(
-                    np.broadcast_to(numbers, where.shape), where, time if value.varies_in_time else None
-                )
+                        raise InputError("the function must return one number for each x and y that it is given")
+                return converted(np.broadcast_to(numbers, where.shape), where, time if value.varies_in_time else None)
 
             if not (value.varies_in_time and self.end):
                 return Signal.constant(at(0.0))
@@ -189,9 +175,7 @@ class Scene:
             where = f" at ({places.xy[0].flat[wrong]:.6g}, {places.xy[1].flat[wrong]:.6g})" if places else ""
             where += "" if time is None else f" at t = {time / YEAR:.6g} a"
             what = "formula" if isinstance(value.form, Formula) else "value"
-            raise CaseError(
-                [(key, f"the {what}{where} {measure.complaint(values.flat[wrong], value.si_unit)}")]
-            )
+            raise CaseError([(key, f"the {what}{where} {measure.complaint(values.flat[wrong], value.si_unit)}")])
         if time is None:
             low, high = measure.plausible
             odd = values[((values < low) | (values > high)) & (values != 0)]
@@ -219,9 +203,7 @@ class Scene:
         mesh, numbers = self.mesh, array.source
         if isinstance(numbers, str):
             arrays = {
-                name: a
-                for name, a in {**mesh.point_arrays, **mesh.cell_arrays}.items()
-                if not name.startswith("_")
+                name: a for name, a in {**mesh.point_arrays, **mesh.cell_arrays}.items() if not name.startswith("_")
             }
             name = pick(numbers, arrays, "array of the mesh called")
             numbers, by_cell = arrays[name].reshape(len(arrays[name]), -1), name in mesh.cell_arrays

@@ -37,9 +37,7 @@ class _Spread:
             return self.scene.cell_means(value, self.cells, key).times(self.scene.volumes[self.cells])
         if value.varies_in_space:
             raise CaseError([(key, "a total rate cannot vary in space; give a rate per m3 of rock")])
-        return self.scene.cell_means(value, self.cells[:1], key).times(
-            self.shares if shares is None else shares
-        )
+        return self.scene.cell_means(value, self.cells[:1], key).times(self.shares if shares is None else shares)
 
 
 def build_source(
@@ -50,9 +48,7 @@ def build_source(
     if table.at:
         # A well on a face or a vertex is shared by angle, and its water also by conductivity.
         cells, shares = cells_touching(scene.mesh, table.at)
-        watered = shares * np.sqrt(
-            conductivity[cells, 0] * conductivity[cells, 2] - conductivity[cells, 1] ** 2
-        )
+        watered = shares * np.sqrt(conductivity[cells, 0] * conductivity[cells, 2] - conductivity[cells, 1] ** 2)
     else:
         cells = scene.cells(table.region or [name])
         watered = shares = scene.volumes[cells]
@@ -63,16 +59,10 @@ def build_source(
         watered / watered.sum(),
         spread.rate(table.water, (*key, "water"), watered / watered.sum()),
     )
-    if (
-        (table.concentration or table.temperature)
-        and not source.water.varies
-        and source.water.at(0.0).max() <= 0
-    ):
+    if (table.concentration or table.temperature) and not source.water.varies and source.water.at(0.0).max() <= 0:
         scene.findings.warn(key, "it injects no water, so the values of injected water are not used")
     if (table.concentration or table.temperature) and scene.tables.numerics.source_form == "published":
-        raise CaseError(
-            [(key, "the published source form has no values for injected water; use release and heat")]
-        )
+        raise CaseError([(key, "the published source form has no values for injected water; use release and heat")])
 
     feeds = {}
     injected = scene.by_nuclide(table.concentration, (*key, "concentration"), amounts=True)

@@ -63,9 +63,7 @@ def _check_areas(mesh: Mesh) -> None:
 
 
 def _overlap(where: str) -> InputError:
-    return InputError(
-        f"cells overlap at {where}; mesh each part of the domain once (in Gmsh, fragment the surfaces)"
-    )
+    return InputError(f"cells overlap at {where}; mesh each part of the domain once (in Gmsh, fragment the surfaces)")
 
 
 def _check_folds(mesh: Mesh) -> None:

@@ -47,9 +47,7 @@ def damaged(cause: str) -> InputError:
 
 
 def solid(kind: str, where: str = "") -> InputError:
-    return InputError(
-        f"this is a 3D mesh (it has {kind}{where}) and farfield is 2D; give a slice or a section of it"
-    )
+    return InputError(f"this is a 3D mesh (it has {kind}{where}) and farfield is 2D; give a slice or a section of it")
 
 
 def place(point: Floats) -> str:

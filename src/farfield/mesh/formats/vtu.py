@@ -109,9 +109,7 @@ def _grid(document: Document, pieces: list[Element]) -> _Grid:
         connectivity.append(used + before)
         before += count
     size = np.concatenate(sizes)
-    return _Grid(
-        np.concatenate(nodes), np.concatenate(connectivity), size, np.concatenate(types), size.cumsum() - size
-    )
+    return _Grid(np.concatenate(nodes), np.concatenate(connectivity), size, np.concatenate(types), size.cumsum() - size)
 
 
 def _corner_counts(grid: _Grid) -> Ints:

@@ -18,9 +18,7 @@ from farfield.mesh.formats.content import damaged
 from farfield.reading import decode, split_numbers
 
 NUMBER_TYPES = {"Float32": "f4", "Float64": "f8"} | {
-    f"{name}{8 * size}": f"{code}{size}"
-    for name, code in (("Int", "i"), ("UInt", "u"))
-    for size in (1, 2, 4, 8)
+    f"{name}{8 * size}": f"{code}{size}" for name, code in (("Int", "i"), ("UInt", "u")) for size in (1, 2, 4, 8)
 }
 _ZLIB, _LZMA = "vtkZLibDataCompressor", "vtkLZMADataCompressor"
 
@@ -54,16 +52,12 @@ class Document:
         )
         self._room -= max(rows, 1) * width * 8
         if self._room < 0:
-            raise InputError(
-                f"the arrays need more than the limit of {limits.DATA_BYTES:,} bytes; reduce them"
-            )
+            raise InputError(f"the arrays need more than the limit of {limits.DATA_BYTES:,} bytes; reduce them")
         if element.get("format", "ascii") == "ascii":
             values = split_numbers(_text(element), np.float64 if dtype.kind == "f" else np.int64)
         else:
             try:
-                values = np.frombuffer(
-                    self._unpack(self._stored(element), rows * width * dtype.itemsize), dtype
-                )
+                values = np.frombuffer(self._unpack(self._stored(element), rows * width * dtype.itemsize), dtype)
             except (ValueError, zlib.error, lzma.LZMAError) as error:
                 if isinstance(error, InputError):
                     raise
@@ -87,9 +81,7 @@ class Document:
         if not self._compressor:
             return stored[word : word + first]
         if self._compressor not in (_ZLIB, _LZMA):
-            raise InputError(
-                f"{self._compressor} is not read; save the file with ZLib, LZMA or no compression"
-            )
+            raise InputError(f"{self._compressor} is not read; save the file with ZLib, LZMA or no compression")
         blocks, start = [], word * (3 + first)
         for length in np.frombuffer(stored[3 * word : start], self._header).tolist():
             stream = zlib.decompressobj() if self._compressor == _ZLIB else lzma.LZMADecompressor()

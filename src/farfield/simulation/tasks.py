@@ -1,0 +1,49 @@
+"""Run functions once others have finished, on a few threads or on this one."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Lock
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Tasks:
+    """With one thread a task runs at once, so tasks must be added after those that they wait for."""
+
+    def __init__(self, threads: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, "farfield") if threads > 1 else None
+
+    @property
+    def parallel(self) -> bool:
+        return self._pool is not None
+
+    def after(self, needed: Sequence["Future[Any]"], work: Callable[[], Result]) -> "Future[Result]":
+        """The result of `work`, which starts when all that are `needed` are done, unless it is cancelled first."""
+        future: Future[Result] = Future()
+        waiting, lock = [len(needed) + 1], Lock()
+
+        def run() -> None:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(work())
+                except Exception as error:
+                    future.set_exception(error)
+
+        def one_done(_: object = None) -> None:
+            with lock:
+                waiting[0] -= 1
+                ready = not waiting[0]
+            if ready and self._pool and not future.cancelled():
+                self._pool.submit(run)
+            elif ready:
+                run()
+
+        for other in needed:
+            other.add_done_callback(one_done)
+        one_done()
+        return future
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)

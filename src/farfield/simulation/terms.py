@@ -1,0 +1,82 @@
+"""A step's circumstances, and each equation's terms in them, computed once however many need them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from threading import Lock
+
+from farfield.numerics.fluxes import Discretisation
+from farfield.numerics.multipoint import Multipoint
+from farfield.numerics.two_point import TwoPoint
+from farfield.physics.equation import Motion, Stage
+from farfield.physics.flow import Flow
+from farfield.physics.signal import just_after, just_before
+from farfield.physics.transfers import stage_times
+from farfield.physics.waste import Release
+from farfield.simulation.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """A step's start and length, the flow at each of its stages, and what each waste gives during it.
+
+    Attributes:
+        passing: whether the flows are new, and so not likely to serve again.
+        heats: each waste's energy over the step, and its power at the end.
+    """
+
+    start: float
+    duration: float
+    flows: Sequence[Flow]
+    passing: bool
+    releases: Sequence[Release]
+    heats: Sequence[tuple[float, float]]
+
+    @staticmethod
+    def of(model: Model, start: float, duration: float, flows: Sequence[Flow], passing: bool) -> "Interval":
+        releases = [waste.release(start, duration) for waste in model.wastes]
+        return Interval(start, duration, flows, passing, releases, [w.heat(start, duration) for w in model.wastes])
+
+    @property
+    def aheads(self) -> tuple[float, ...]:
+        return stage_times(len(self.flows), self.duration)
+
+
+class Terms:
+    """The stages of a model's equations. Equations that move alike share their fluxes; threads may ask at once."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.discretisation: Discretisation = (
+            model.mesh.derived(TwoPoint) if model.scheme == "upwind" else Multipoint(model.mesh, model.medium)
+        )
+        self._motions: dict[str, tuple[Lock, dict[Flow, Motion]]] = {}
+        for name, equation in model.equations.items():
+            alike = (shared for other, shared in self._motions.items() if equation.moves_like(model.equations[other]))
+            self._motions[name] = next(alike, (Lock(), {}))
+        self._stages: dict[str, Stage] = {}
+
+    def at(self, name: str, flows: Sequence[Flow], times: Sequence[tuple[float, float]]) -> list[Stage]:
+        """An equation's terms in each flow, with its sources at one time and its held values at another."""
+        model, equation, (lock, motions) = self._model, self._model.equations[name], self._motions[name]
+        with lock:
+            for flow in motions.keys() - set(flows):
+                del motions[flow]
+            for flow in dict.fromkeys(flows):
+                if flow not in motions:
+                    motions[flow] = Motion.of(equation, flow, self.discretisation, model.flow.thickness)
+            needed = [motions[flow] for flow in flows]
+        stages = []
+        for motion, (time, held_time) in zip(needed, times, strict=True):
+            last = self._stages.get(name)
+            if last is None or last.motion is not motion or equation.varies:
+                self._stages[name] = Stage.of(equation, motion, model.flow.sources, time, held_time)
+            stages.append(self._stages[name])
+        return stages
+
+    def during(self, name: str, interval: Interval) -> list[Stage]:
+        """An equation's terms at each stage of a step."""
+        start, end = interval.start, just_before(interval.start + interval.duration)
+        if len(interval.flows) == 1:  # sources at the midpoint give the exact total of a series
+            return self.at(name, interval.flows, [(start + interval.duration / 2, end)])
+        inside = max(start + interval.aheads[0], just_after(start))
+        return self.at(name, interval.flows, [(inside, inside), (end, end)])
