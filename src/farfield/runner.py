@@ -176,6 +176,7 @@ def _fill(
             write_json(folder / SUMMARY, description | blank | {"status": "failed", "error": str(error)})
         raise
     simulation = current.simulation
+    resolved.model.mesh.forget()  # no other run will use it
     if checkpoint is not None:
         simulation.restore(checkpoint)
     write_json(folder / SUMMARY, current.summary("interrupted"))

@@ -1,5 +1,7 @@
 """The commands and their options. Each imports what it needs only when it is called."""
 
+import atexit
+import gc
 import sys
 import tomllib
 from pathlib import Path
@@ -131,6 +133,9 @@ def report(
 
 def main() -> None:
     """Run the command line. Wrong input exits with 2, and a failed or interrupted run with 1."""
+    # Imports make a great many objects that never die, and collecting among them costs a fifth of a small run.
+    gc.set_threshold(200_000, 50, 50)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="farfield")
     except InputError as error:

@@ -83,7 +83,7 @@ class Mesh:
 
     @property
     def face_cells(self) -> Ints:
-        """(faces, 2) owner and neighbour; the neighbour of an outer face is -1."""
+        """(faces, 2) owner and neighbour. The owner has the lower number; an outer face's neighbour is -1."""
         return self._topology[1]
 
     @property
@@ -163,6 +163,10 @@ class Mesh:
         if build not in self._derived:
             self._derived[build] = build(self)
         return cast(Derived, self._derived[build])
+
+    def forget(self) -> None:
+        """Let go of what has been `derived`."""
+        self._derived.clear()
 
     def faces_between(self, pairs: Ints) -> Ints:
         """The face that joins each of (n, 2) vertex pairs, or -1 where none does."""

@@ -1,28 +1,54 @@
-"""How kernels are compiled: by Numba, once, into a cache on disk."""
+"""How kernels are compiled: by Numba, once, into a cache on disk.
+
+Kernels allocate nothing: their callers pass in every array. That keeps them quick to compile and to load.
+"""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
+_TESTED_UP_TO = (0, 68)  # the last Numba whose cache is known to work as `_QuickCache` needs
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Loads a kernel without first importing the whole compiler and SciPy, which takes longer than a small run."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged cache file; the kernel is compiled again
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:  # a full disk, or a damaged index: start it afresh if that can be done
+            with suppress(OSError):
+                self.flush()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python. It releases the interpreter lock while it runs."""
-    try:
-        return cast(Function, numba.njit(function, cache=True, nogil=True, **_OPTIONS))
-    except RuntimeError:  # neither the installation nor the user's cache folder can be written
-        return cast(Function, numba.njit(function, nogil=True, **_OPTIONS))
+    compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
+        if numba.version_info.short <= _TESTED_UP_TO:
+            compiled._cache = _QuickCache(function)
+        else:
+            compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
-    """Compile `function` for calls from kernels only. It may not allocate, so it counts no references."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS))
+    """Compile `function` for calls from kernels only."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 
 @contextmanager

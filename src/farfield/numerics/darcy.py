@@ -58,14 +58,14 @@ class Darcy:
         products += xy * (a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0])
         self._couplings = np.ascontiguousarray(products / mesh.areas[:, None])  # of the two faces beside each
         self._mobility = np.empty(0)
-        self.factorisations = self.solves = 0
+        self.work = {"factorisations": 0, "solves": 0}
 
     def _factorise(self, mobility: Floats) -> None:
         sums = self._fixed.astype(float)
         _assemble(self._mesh.cell_faces, self._couplings, mobility, self._fixed, self._places, self._values, sums)
         self._factors.factorise(self._values, 1.0, sums)
         self._mobility = mobility
-        self.factorisations += 1
+        self.work["factorisations"] += 1
 
     def solve(
         self, mobility: Floats, head: Floats, sources: Floats, outflow: Floats, driven: Floats | None
@@ -100,7 +100,7 @@ class Darcy:
                 break
             change = self._factors.solve(residual)
             head += change
-            self.solves += 1
+            self.work["solves"] += 1
         if not worst <= _ACCEPTABLE:
             x, y = mesh.midpoints[face]
             raise RunError(

@@ -13,7 +13,7 @@ from farfield.arrays import Floats, Ints
 from farfield.numerics.compiled import inner, kernel
 
 _BINS = 24  # cuts tried in each direction
-_SAMPLE = 4096  # a larger part is judged on about this many of its unknowns
+_SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns
 
 
 def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:

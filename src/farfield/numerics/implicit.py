@@ -43,6 +43,7 @@ class ImplicitSolver:
         self._pattern = pattern
         self._factors: Factors | None = None
         self._factored: System | None = None
+        self._incomplete: Incomplete | None = None
         self.factorisations = self.solves = self.iterations = 0
         self.too_stiff = math.inf
 
@@ -61,10 +62,13 @@ class ImplicitSolver:
         self.solves += 1
         return self._factors.solve(right_side)
 
-    def iterate(self, system: System, right_side: Floats, guess: Callable[[], Floats], level: float) -> Floats | None:
+    def iterate(
+        self, system: System, right_side: Floats, guess: Callable[[], Floats], level: float, fresh: bool
+    ) -> Floats | None:
         """A solution by iteration from a `guess`, or None where factorising is cheaper.
 
         Each cell's residual is a small share of what it holds beyond the `level`, down to a depth under the peak.
+        Unless it is to be `fresh`, the preconditioner is that of the call before.
         """
         pattern, matrix = self._pattern, system.fluxes.matrix
         if pattern.factor_size < _WORTH_ITERATING * pattern.size or system.step >= self.too_stiff:
@@ -72,8 +76,11 @@ class ImplicitSolver:
         start = guess()
         size = np.abs(start - level) + np.abs(right_side / system.local - level)
         allowed = system.local * (_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
-        incomplete = Incomplete(pattern, matrix, system.step, system.local)
-        solution, used = incomplete.solve(matrix, system.step, system.local, right_side, start, allowed, _MOST_ITERATIONS)
+        if fresh or self._incomplete is None:
+            self._incomplete = Incomplete(pattern, matrix, system.step, system.local)
+        solution, used = self._incomplete.solve(
+            matrix, system.step, system.local, right_side, start, allowed, _MOST_ITERATIONS
+        )
         self.iterations += used
         if solution is None:
             self.too_stiff = system.step

@@ -6,6 +6,7 @@ from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.mesh import Mesh
 from farfield.numerics.compiled import kernel
 from farfield.numerics.fluxes import FluxMap, entering_weights
+from farfield.numerics.lanes import get
 from farfield.numerics.stencil import Stencil
 
 _CLOSEST = 1e-3  # circumcentres count as at least this share of the centroids' distance apart
@@ -37,20 +38,15 @@ def circumcentre_distances(mesh: Mesh) -> tuple[Floats, Flags]:
     return distances, apart >= closest
 
 
-def conductances(mesh: Mesh, distances: Floats, tensors: Floats) -> Floats:
-    """|σ| / (d_K / D_K + d_L / D_L) for each face, where D is the tensor's part across the face."""
-    result = np.empty(mesh.face_count)
-    _conduct(mesh.face_cells, mesh.normals, mesh.lengths, distances, tensors, result)
-    return result
-
-
 def monotone_weights(mesh: Mesh, distances: Floats, carried: Floats, tensors: Floats, held: Flags) -> Floats:
-    """(faces, 2) rates, both ≥ 0, at which a unit value in the owner and in the neighbour crosses."""
-    conductance = conductances(mesh, distances, tensors)
-    conductance[mesh.outer_faces[~held]] = 0
+    """(faces, 2) rates, both ≥ 0, at which a unit value in the owner and in the neighbour crosses each face.
+
+    Each is what is carried that way, plus τ = |σ| / (d_K / D_K + d_L / D_L), with D the tensor's part across the face.
+    """
     rates = np.empty((mesh.face_count, 2))
-    np.add(conductance, np.maximum(carried, 0), out=rates[:, 0])
-    np.subtract(conductance, np.minimum(carried, 0), out=rates[:, 1])
+    _weigh(mesh.face_cells, mesh.normals, mesh.lengths, distances, carried, tensors, rates)
+    free = mesh.outer_faces[~held]
+    rates[free] = np.maximum(np.outer(carried[free], [1, -1]), 0)
     return rates
 
 
@@ -74,15 +70,21 @@ class TwoPoint:
 
 
 @kernel
-def _conduct(
-    face_cells: Ints, normals: Floats, lengths: Floats, distances: Floats, tensors: Floats, result: Floats
+def _weigh(
+    face_cells: Ints,
+    normals: Floats,
+    lengths: Floats,
+    distances: Floats,
+    carried: Floats,
+    tensors: Floats,
+    rates: Floats,
 ) -> None:
-    for face in range(len(result)):
+    for face in range(len(rates)):
         x, y = normals[face, 0], normals[face, 1]
-        resistance = 0.0
-        for side in range(2):
-            cell = face_cells[face, side]
-            if cell >= 0:
-                across = tensors[cell, 0] * x * x + 2 * tensors[cell, 1] * x * y + tensors[cell, 2] * y * y
-                resistance += distances[face, side] / across if across > 0 else np.inf
-        result[face] = 1 / (lengths[face] * resistance)
+        k, m = 3 * face_cells[face, 0], 3 * max(face_cells[face, 0], face_cells[face, 1])
+        own = get(tensors, k) * x * x + 2 * get(tensors, k + 1) * x * y + get(tensors, k + 2) * y * y
+        other = get(tensors, m) * x * x + 2 * get(tensors, m + 1) * x * y + get(tensors, m + 2) * y * y
+        conductance = 0.0
+        if own > 0 and other > 0:
+            conductance = own * (other / (lengths[face] * (distances[face, 0] * other + distances[face, 1] * own)))
+        rates[face, 0], rates[face, 1] = conductance + max(carried[face], 0.0), conductance - min(carried[face], 0.0)

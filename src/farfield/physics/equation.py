@@ -6,12 +6,14 @@ Heat and every nuclide obey
     D = diffusivity · I + α_T |u| I + (α_L - α_T) u uᵀ / |u|.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from farfield.arrays import Flags, Floats
+from farfield.numerics.compiled import kernel
 from farfield.numerics.darcy import cell_velocities
 from farfield.numerics.fluxes import Discretisation, FluxMap
 from farfield.numerics.two_point import centroid_distances, monotone_weights
@@ -91,13 +93,7 @@ class Motion:
         tensors = np.zeros((mesh.cell_count, 3))
         tensors[:, 0] = tensors[:, 2] = thickness * equation.diffusivity
         if equation.dispersivity is not None:
-            x, y = cell_velocities(mesh, flow.flux).T
-            along, across = equation.dispersivity.T
-            speed = np.sqrt(x * x + y * y)
-            excess = (along - across) / np.maximum(speed, 1e-150)
-            tensors[:, 0] += across * speed + excess * x * x
-            tensors[:, 1] = excess * x * y
-            tensors[:, 2] += across * speed + excess * y * y
+            _add_dispersion(cell_velocities(mesh, flow.flux), equation.dispersivity, tensors)
         fluxes = discretisation.flux_map(equation.carrier * flow.flux, tensors, equation.held)
         return Motion(flow, fluxes, tensors, equation.held)
 
@@ -169,3 +165,14 @@ class Stage:
         rates = self.by_cell(self.gains)
         self.motion.fluxes.add_inflow(rates, self.outside)
         return rates
+
+
+@kernel
+def _add_dispersion(velocities: Floats, dispersivity: Floats, tensors: Floats) -> None:
+    for cell in range(len(tensors)):
+        x, y, along, across = velocities[cell, 0], velocities[cell, 1], dispersivity[cell, 0], dispersivity[cell, 1]
+        speed = math.sqrt(x * x + y * y)
+        excess = (along - across) / max(speed, 1e-150)
+        tensors[cell, 0] += across * speed + excess * x * x
+        tensors[cell, 1] += excess * x * y
+        tensors[cell, 2] += across * speed + excess * y * y

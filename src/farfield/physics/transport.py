@@ -96,7 +96,7 @@ class Transport:
             system, solution = self._system_for(stage, times[0], capacity, store), None
             if predict and equation.published_level is None:
                 guess = _guess(predict, times, values)
-                solution = self.solver.iterate(system, right, guess, 0.0 if nuclide else extremes[0])
+                solution = self.solver.iterate(system, right, guess, 0.0 if nuclide else extremes[0], fresh=not k)
             exact &= solution is None
             values.append(self._solve(system, right) if solution is None else solution)
             amounts.append(capacity * values[k] if offset is None else capacity * values[k] + offset)

@@ -21,12 +21,14 @@ class Coupling:
     """The flows of one model.
 
     Attributes:
+        work: the factorisations and solves so far.
         predicts: whether a step's flows rest on a prediction of its result.
     """
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.solver = FlowSolver(model.flow)
+        self._solver: FlowSolver | None = FlowSolver(model.flow)
+        self.work = self._solver.darcy.work
         self._drivers = model.flow.fluid.drivers
         self._data_vary = any(signal.varies for signal in model.flow.signals)
         self.steady = not (self._drivers or self._data_vary)
@@ -37,7 +39,15 @@ class Coupling:
     def _solve(
         self, state: State, time: float, values: Mapping[str, Floats], forcing_time: float | None = None
     ) -> Flow:
-        return self.solver.solve(time, values, state.flow if self._drivers else None, forcing_time)
+        assert self._solver
+        return self._solver.solve(time, values, state.flow if self._drivers else None, forcing_time)
+
+    def at_start(self, values: Mapping[str, Floats]) -> Flow:
+        """The flow at time 0. If it is steady it is the only one, and the solver's memory is freed."""
+        assert self._solver
+        flow = self._solver.solve(just_after(0.0), values)
+        self._solver = None if self.steady else self._solver
+        return flow
 
     def at_end(self, state: State, time: float, step: float, values: Mapping[str, Floats]) -> tuple[Flow, Floats]:
         """The flow that goes with a step's result, and its fluxes' slopes if the next step can use them."""

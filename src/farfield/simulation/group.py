@@ -41,7 +41,7 @@ class Group:
 
     def __init__(self, model: Model, terms: Terms, names: Sequence[str]) -> None:
         self._model, self._terms, self.names = model, terms, names
-        pattern = terms.discretisation.stencil.pattern
+        pattern = terms.pattern
         self._transports = {name: Transport(model.equations[name], ImplicitSolver(pattern)) for name in names}
         self._elements = [element for element in model.elements if element.isotopes[0].name in names]
         self._element = {isotope.name: element for element in self._elements for isotope in element.isotopes}
@@ -83,7 +83,7 @@ class Group:
                     if tries[element] > _NEWTON_STEPS:
                         raise StepFailed(f"the precipitate of {element.name} does not settle")
                     stores = element.better_stores(moved, self.solvers[-1], self._tolerance)
-                    solids |= dict.fromkeys(names, [Precipitate(store) for store in stores])
+                    solids |= {name: [Precipitate(store) for store in stores] for name in names}
                     stale.update(names)
         values = self.dissolved({name: steps[name].amounts for name in self.names})
         jumped = any(starts[name] is not tracks[name].amounts for name in self.names)

@@ -53,8 +53,7 @@ class Simulation:
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model, self.observer = model, Observer(model)
-        self._equations, self._coupling = Equations(model, threads), Coupling(model)
-        self._control = ErrorControl(model)
+        self._coupling, self._control = Coupling(model), ErrorControl(model)
         self._clock = Clock(stops(model.timing, model.events), fixed=model.timing.steps is not None)
         self._tally = {"steps": 0, "rejected_steps": 0, "limited_steps": 0, "swinging_steps": 0}
         self._underway: list[Underway] = []
@@ -68,9 +67,12 @@ class Simulation:
             n: Track(c, amounts[n], amounts[n].sum(), c.min(), c.max(), NONE, NONE, NONE) for n, c in values.items()
         }
         now = just_after(0.0)
-        flow = self._coupling.solver.solve(now, values)
+        flow = self._coupling.at_start(values)
+        self._equations = Equations(model, threads)
         self.state = State(0.0, 0.0, tracks, flow, NONE, flow)
         stages = {name: self._equations.terms.at(name, [flow], [(now, now)])[0] for name in tracks}
+        if tracks and self._coupling.steady:
+            self._equations.terms.settle()
         rates = {name: Rates.of(stage, values[name]) for name, stage in stages.items()}
         rates |= {name: rates[name].admissible([stages[name]]) for name in model.chain.names}
         readings = self.observer.readings(self.state, Interval.of(model, 0.0, 0.0, [], False), stages, rates)
@@ -86,10 +88,9 @@ class Simulation:
     @property
     def counts(self) -> dict[str, int]:
         """The steps taken, and the work done by this process."""
-        solvers, darcy = self._equations.solvers, self._coupling.solver.darcy
+        solvers = self._equations.solvers
         return self._tally | {
-            "flow_factorisations": darcy.factorisations,
-            "flow_solves": darcy.solves,
+            **{f"flow_{name}": count for name, count in self._coupling.work.items()},
             "transport_factorisations": sum(solver.factorisations for solver in solvers),
             "transport_solves": sum(solver.solves for solver in solvers),
             "transport_iterations": sum(solver.iterations for solver in solvers),
@@ -219,7 +220,9 @@ class Simulation:
         def part(prefix: str) -> dict[str, Any]:
             return {key.partition(".")[2]: value[()] for key, value in saved.items() if key.startswith(f"{prefix}.")}
 
-        self.state = self.state.like_saved(saved)
+        first, self.state = self.state, self.state.like_saved(saved)
+        if self._coupling.steady:
+            self.state = replace(self.state, flow=first.flow, carrier=first.flow)
         self.peaks, self._history = Peaks(**part("peaks")), History(**part("history"))
         self._tally = {name: int(count) for name, count in part("tally").items()}
         self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})

@@ -21,23 +21,18 @@ class Tasks:
     def after(self, needed: Sequence["Future[Any]"], work: Callable[[], Result]) -> "Future[Result]":
         """The result of `work`, which starts when all that are `needed` are done, unless it is cancelled first."""
         future: Future[Result] = Future()
-        waiting, lock = [len(needed) + 1], Lock()
-
-        def run() -> None:
-            if future.set_running_or_notify_cancel():
-                try:
-                    future.set_result(work())
-                except Exception as error:
-                    future.set_exception(error)
+        waiting, lock = len(needed) + 1, Lock()
+        pending = [(future, work)]  # emptied on use: the futures' callbacks must not keep every step alive
 
         def one_done(_: object = None) -> None:
+            nonlocal waiting
             with lock:
-                waiting[0] -= 1
-                ready = not waiting[0]
-            if ready and self._pool and not future.cancelled():
-                self._pool.submit(run)
+                waiting -= 1
+                ready = not waiting
+            if ready and self._pool:
+                self._pool.submit(_run, *pending.pop())
             elif ready:
-                run()
+                _run(*pending.pop())
 
         for other in needed:
             other.add_done_callback(one_done)
@@ -47,3 +42,11 @@ class Tasks:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+
+
+def _run(future: "Future[Result]", work: Callable[[], Result]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)

@@ -46,9 +46,10 @@ class Terms:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.discretisation: Discretisation = (
+        self._discretisation: Discretisation | None = (
             model.mesh.derived(TwoPoint) if model.scheme == "upwind" else Multipoint(model.mesh, model.medium)
         )
+        self.pattern = self._discretisation.stencil.pattern
         self._motions: dict[str, tuple[Lock, dict[Flow, Motion]]] = {}
         for name, equation in model.equations.items():
             alike = (shared for other, shared in self._motions.items() if equation.moves_like(model.equations[other]))
@@ -63,7 +64,8 @@ class Terms:
                 del motions[flow]
             for flow in dict.fromkeys(flows):
                 if flow not in motions:
-                    motions[flow] = Motion.of(equation, flow, self.discretisation, model.flow.thickness)
+                    assert self._discretisation
+                    motions[flow] = Motion.of(equation, flow, self._discretisation, model.flow.thickness)
             needed = [motions[flow] for flow in flows]
         stages = []
         for motion, (time, held_time) in zip(needed, times, strict=True):
@@ -72,6 +74,10 @@ class Terms:
                 self._stages[name] = Stage.of(equation, motion, model.flow.sources, time, held_time)
             stages.append(self._stages[name])
         return stages
+
+    def settle(self) -> None:
+        """Free what it takes to discretise, once every equation has been asked for in the only flow there is."""
+        self._discretisation = None
 
     def during(self, name: str, interval: Interval) -> list[Stage]:
         """An equation's terms at each stage of a step."""
