@@ -3,31 +3,17 @@
 import atexit
 import gc
 import sys
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from farfield._version import __version__
+from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
 
-if TYPE_CHECKING:
-    from farfield.case.case import Case
-
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE.toml", help="The case file.")]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in materials.clay.porosity=0.2. Repeatable."),
-]
-Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use at most.  [default: all]")]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on with what the folder holds.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace whatever results the folder holds.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]
-Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 
 
 def _version(asked: bool) -> None:
@@ -43,21 +29,6 @@ def _root(
     ] = False,
 ) -> None:
     """Simulate radionuclides leaving a waste repository through groundwater, from inventory to dose."""
-
-
-def _load(path: Path, settings: list[str] | None) -> "Case":
-    from farfield.case.case import load_case
-
-    values: dict[str, Any] = {}
-    for setting in settings or []:
-        key, equals, text = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set {setting}: write it as KEY=VALUE")
-        try:
-            values[key] = tomllib.loads(f"value = {text}")["value"]
-        except (ValueError, RecursionError):  # text with no quotes, which the shell has taken
-            values[key] = text.strip() or None
-    return load_case(path, values)
 
 
 @app.command()
@@ -78,7 +49,7 @@ def run(
     from farfield.cli.answers import print_answers
     from farfield.runner import run_in_folder
 
-    loaded, folder = _load(case, settings), out or case.with_name(f"{case.stem}-results")
+    loaded, folder = load(case, settings), out or case.with_name(f"{case.stem}-results")
     with progress_bar(quiet) as bar:
         resolved = resolve(loaded)
         warn(resolved.warnings)
@@ -99,7 +70,7 @@ def check(case: CaseFile, settings: Settings = None) -> None:
     from farfield.cli.answers import print_understanding
     from farfield.results.summary import describe
 
-    resolved = resolve(_load(case, settings))
+    resolved = resolve(load(case, settings))
     print_understanding(describe(resolved))
     warn(resolved.warnings)
     say(f"{case} is valid")

@@ -17,6 +17,7 @@ from farfield.nuclides.names import canonical_element, canonical_name
 _RESERVED = {"head", "pressure", "darcy_flux", "darcy_flux_x", "darcy_flux_y", "temperature", "material"}
 _RESERVED |= {"water", "heat", "total", "default", "unit", "file", *FORMS}
 _LONG_LIVED = 100 * YEAR
+_AS_GOOD_AS_STABLE = 1e14 * YEAR
 
 
 def find_nuclide(typed: str, names: Sequence[str]) -> str | None:
@@ -114,7 +115,7 @@ def _folded(entry: Entry, names: Sequence[str], findings: Findings) -> dict[str,
     near = fold(entry.name, [*names, *outliving])
     key = ("nuclides", entry.name)
     for name in outliving:
-        if near.daughters.get(name, 0) > 1e-3:
+        if near.daughters.get(name, 0) > 1e-3 and lives[name] < _AS_GOOD_AS_STABLE:
             findings.warn(
                 key,
                 f"its long-lived descendant {name} ({lives[name] / YEAR:.3g} a) is not listed, so it is skipped "
