@@ -74,10 +74,11 @@ class FluxMap:
         _evaluate(faces, stencil.start, stencil.cells, self.weights, self._uniform, face_cells, values, fluxes)
         return fluxes
 
-    def fluxes(self, values: Floats, data: Floats) -> Floats:
-        """The flux through every face."""
+    def fluxes(self, values: Floats, data: Floats | None = None) -> Floats:
+        """The flux through every face; without `data`, as if they were all zero."""
         fluxes = self._from_cells(values, self.stencil.mesh.all_faces)
-        np.add.at(fluxes, self.boundary.faces, self._driven(data))
+        if data is not None and data.any():
+            np.add.at(fluxes, self.boundary.faces, self._driven(data))
         return fluxes
 
     @cached_property
@@ -90,8 +91,8 @@ class FluxMap:
     def outer_fluxes(self, values: Floats, data: Floats) -> Floats:
         """The flux through every outer face."""
         outer = self.stencil.mesh.outer_faces
-        driven = np.bincount(self._outer_rows, self._driven(data), len(outer) + 1)
-        return self._from_cells(values, outer) + driven[:-1]
+        fluxes = self._from_cells(values, outer)
+        return fluxes + np.bincount(self._outer_rows, self._driven(data), len(outer) + 1)[:-1] if data.any() else fluxes
 
     def add_inflow(self, rates: Floats, data: Floats) -> None:
         """Add to `rates` what the boundary data drive into each cell."""

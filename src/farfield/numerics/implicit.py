@@ -1,7 +1,6 @@
 """The linear systems of implicit steps, solved with as few factorisations as possible."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,24 +61,23 @@ class ImplicitSolver:
         self.solves += 1
         return self._factors.solve(right_side)
 
-    def iterate(
-        self, system: System, right_side: Floats, guess: Callable[[], Floats], level: float, fresh: bool
-    ) -> Floats | None:
-        """A solution by iteration from a `guess`, or None where factorising is cheaper.
+    def may_iterate(self, system: System) -> bool:
+        """Whether iteration is worth a try, for a system that will not come again."""
+        return self._pattern.factor_size >= _WORTH_ITERATING * self._pattern.size and system.step < self.too_stiff
+
+    def iterate(self, system: System, right_side: Floats, guess: Floats, level: float, fresh: bool) -> Floats | None:
+        """A solution by iteration from a `guess`, or None if that converges too slowly.
 
         Each cell's residual is a small share of what it holds beyond the `level`, down to a depth under the peak.
         Unless it is to be `fresh`, the preconditioner is that of the call before.
         """
         pattern, matrix = self._pattern, system.fluxes.matrix
-        if pattern.factor_size < _WORTH_ITERATING * pattern.size or system.step >= self.too_stiff:
-            return None
-        start = guess()
-        size = np.abs(start - level) + np.abs(right_side / system.local - level)
+        size = np.abs(guess - level) + np.abs(right_side / system.local - level)
         allowed = system.local * (_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
         if fresh or self._incomplete is None:
             self._incomplete = Incomplete(pattern, matrix, system.step, system.local)
         solution, used = self._incomplete.solve(
-            matrix, system.step, system.local, right_side, start, allowed, _MOST_ITERATIONS
+            matrix, system.step, system.local, right_side, guess, allowed, _MOST_ITERATIONS
         )
         self.iterations += used
         if solution is None:

@@ -158,6 +158,11 @@ class Stage:
         return (beyond[:, 0] | beyond[:, 1]) & self.motion.open_faces
 
     @cached_property
+    def feeding_faces(self) -> Flags:
+        """The outer faces through which a nuclide can come in."""
+        return self.lets_in(1, 0.0)
+
+    @cached_property
     def inflow(self) -> Floats | None:
         """What enters each cell per second whatever its value, or None if nothing does."""
         if not (self.outside.any() or any(gain.any() for gain in self.gains)):

@@ -14,7 +14,7 @@ import numpy as np
 from farfield.arrays import Flags, Floats
 from farfield.numerics.fluxes import net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
-from farfield.physics.equation import Equation, Stage
+from farfield.physics.equation import Equation
 from farfield.physics.transfers import GAMMA, Transfers, stage_times
 from farfield.physics.transport import StepFailed
 
@@ -78,9 +78,7 @@ class Element:
             fading = 1 + implicit * (np.array([isotope.decay for isotope in self.isotopes]) @ fractions)
             system = System(stage.motion.fluxes, implicit, capacity * fading + implicit * stage.by_cell(stage.sinks))
             saturated = solid > 1e-12 * capacity * self.solubility
-            change, faded = self._saturate(
-                system, stage, fading * solid + carried_over, total, saturated, solver, tolerance
-            )
+            change, faded = self._saturate(system, fading * solid + carried_over, total, saturated, solver, tolerance)
             stores.append(faded / fading / self.solubility)
             carried_over = (1 - GAMMA) / GAMMA * (capacity * change + faded / fading - solid)
         return stores
@@ -88,7 +86,6 @@ class Element:
     def _saturate(
         self,
         system: System,
-        stage: Stage,
         right: Floats,
         total: Floats,
         saturated: Flags,
@@ -104,7 +101,7 @@ class Element:
             pins = _PINNED * scale * saturated
             pinned = System(fluxes, system.step, system.local + pins)
             change = solver.solve(pinned, np.where(saturated, pins * np.where(saturated, room, 0), right))
-            moved = net_outflow(fluxes.stencil.mesh, fluxes.fluxes(change, np.zeros_like(stage.outside)))
+            moved = net_outflow(fluxes.stencil.mesh, fluxes.fluxes(change))
             solid = np.where(saturated, right - system.local * change - system.step * moved, 0.0)
             empty = solid < 0
             # Multipoint fluxes are not monotone, so a cell on the verge could switch for ever.

@@ -26,8 +26,17 @@ def integrate(duration: float, by_stage: Sequence[Floats]) -> Floats:
 
 def may_enter(stages: Sequence[Stage], sign: int = 1, level: float = 0.0) -> Flags:
     """The outer faces through which a value above `level` can come in; below it, if `sign` is -1."""
-    first, last = (stage.lets_in(sign, level) for stage in (stages[0], stages[-1]))
-    return first | last
+    if sign == 1 and not level:
+        return stages[0].feeding_faces | stages[-1].feeding_faces
+    return stages[0].lets_in(sign, level) | stages[-1].lets_in(sign, level)
+
+
+class Solution(NamedTuple):
+    """One stage's values and amounts, and its face fluxes if they are not simply those of its values."""
+
+    values: Floats
+    amounts: Floats
+    fluxes: Floats | None = None
 
 
 class Rates(NamedTuple):
@@ -38,8 +47,10 @@ class Rates(NamedTuple):
     pumped: Sequence[Floats]
 
     @staticmethod
-    def of(stage: Stage, values: Floats) -> "Rates":
+    def of(stage: Stage, values: Floats, fluxes: Floats | None = None) -> "Rates":
         pumped = [sink * values[source.cells] for sink, source in zip(stage.sinks, stage.sources, strict=True)]
+        if fluxes is not None:
+            return Rates(fluxes[stage.motion.fluxes.stencil.mesh.outer_faces], stage.gains, pumped)
         return Rates(stage.motion.fluxes.outer_fluxes(values, stage.outside), stage.gains, pumped)
 
     @staticmethod
@@ -57,7 +68,7 @@ class Rates(NamedTuple):
 
 
 class Transfers:
-    """Amounts over a step, for the given values and amounts at its stages. The limiter scales them in place.
+    """Amounts over a step, for the given solutions at its stages. The limiter scales them in place.
 
     Attributes:
         outer: out through each outer face.
@@ -66,32 +77,28 @@ class Transfers:
         decayed: in each cell; None if the quantity is stable.
     """
 
-    def __init__(
-        self,
-        stages: Sequence[Stage],
-        duration: float,
-        values: Sequence[Floats],
-        amounts: Sequence[Floats],
-        decay: float,
-    ) -> None:
-        self.stages, self.duration, self.values, self.amounts = stages, duration, values, amounts
+    def __init__(self, stages: Sequence[Stage], duration: float, solutions: Sequence[Solution], decay: float) -> None:
+        self.stages, self.duration = stages, duration
+        self.values, self.amounts, self._fluxes = zip(*solutions, strict=True)
         self.mesh = stages[0].motion.fluxes.stencil.mesh
-        self._rates = list(map(Rates.of, stages, values))
-        self.outer, self.gained, self.pumped = Rates.integral(duration, self._rates)
-        self.decayed = integrate(duration * decay, amounts) if decay else None
+        self._rates = list(map(Rates.of, stages, self.values, self._fluxes))
+        self._linear = Rates.integral(duration, self._rates)
+        self.outer, self.gained = self._linear.outer.copy(), self._linear.gained
+        self.pumped = [pumped.copy() for pumped in self._linear.pumped]
+        self.decayed = integrate(duration * decay, self.amounts) if decay else None
         self._faces: Floats | None = None
 
     @property
     def faces(self) -> Floats:
         """Out of each face's owner. Most steps never need the inner ones, so they are computed on demand."""
-        if self._faces is None:
-            stages, duration = self.stages, self.duration
-            if stages[0].motion is stages[-1].motion:
-                outside = integrate(duration, [stage.outside for stage in stages])
-                self._faces = stages[0].motion.fluxes.fluxes(integrate(duration, self.values), outside)
-            else:
-                pairs = zip(stages, self.values, strict=True)
-                self._faces = integrate(duration, [stage.motion.fluxes.fluxes(c, stage.outside) for stage, c in pairs])
+        stages, duration = self.stages, self.duration
+        if self._faces is None and stages[0].motion is stages[-1].motion and self._fluxes[0] is None:
+            outside = integrate(duration, [stage.outside for stage in stages])
+            self._faces = stages[0].motion.fluxes.fluxes(integrate(duration, self.values), outside)
+        elif self._faces is None:
+            parts = zip(stages, self.values, self._fluxes, strict=True)
+            by_stage = [s.motion.fluxes.fluxes(c, s.outside) if known is None else known for s, c, known in parts]
+            self._faces = integrate(duration, by_stage)
         self._faces[self.mesh.outer_faces] = self.outer
         return self._faces
 
@@ -105,9 +112,8 @@ class Transfers:
 
         So in a steady state they are what the budget accumulates, whatever the limiter has to do.
         """
-        rates = self._rates[-1]
+        rates, linear = self._rates[-1], self._linear
         if limited:
-            linear = Rates.integral(self.duration, self._rates)
             pumped = list(map(self._scaled, rates.pumped, linear.pumped, self.pumped))
             rates = Rates(self._scaled(rates.outer, linear.outer, self.outer), rates.gained, pumped)
         return rates.admissible(self.stages) if nuclide and len(self.stages) > 1 else rates

@@ -10,15 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from farfield.arrays import Floats
-from farfield.numerics.fluxes import net_outflow
+from farfield.numerics.fluxes import FluxMap, net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
 from farfield.numerics.tails import fill_tails, tail_weights
 from farfield.physics.bounds import keep_within
-from farfield.physics.equation import Equation, Stage
-from farfield.physics.transfers import GAMMA, Rates, Transfers, stage_times
+from farfield.physics.equation import Equation, Motion, Stage
+from farfield.physics.transfers import GAMMA, Rates, Solution, Transfers, stage_times
 
 
 class StepFailed(Exception):
@@ -37,6 +35,20 @@ class Precipitate(NamedTuple):
 
     store: Floats
     offset: Floats | None = None
+
+
+class Drift(NamedTuple):
+    """What spares a factorisation at every stage when the flow changes.
+
+    Attributes:
+        predict: gives the values roughly, so far into the step.
+        anchor: a motion near those of the stages. The prediction then moves with the stage's fluxes, and only the
+            small correction to it with the anchor's, whose factors serve for many steps. Without an anchor the
+            solver may iterate from the prediction.
+    """
+
+    predict: Callable[[float], Floats]
+    anchor: Motion | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,49 +77,40 @@ class Transport:
         supply: Supply | None,
         extremes: tuple[float, float],
         precipitates: Sequence[Precipitate] | None = None,
-        predict: Callable[[float], Floats] | None = None,
+        drift: Drift | None = None,
     ) -> Step:
-        """Step from the amounts `start`.
-
-        Args:
-            stages: the terms at each of the `stage_times`.
-            extremes: the lowest and highest value so far.
-            predict: gives the values roughly, so far into the step. With it the solver may iterate, which pays
-                if these systems will not come again.
-        """
+        """Step from the amounts `start`, with the terms at each of the `stage_times` and the `extremes` so far."""
         equation, nuclide = self.equation, self.equation.floor is not None
         if supply is None and not (extremes[1] or start.any()) and all(stage.inflow is None for stage in stages):
-            transfers = Transfers(stages, duration, [start] * len(stages), [start] * len(stages), equation.decay)
+            transfers = Transfers(stages, duration, [Solution(start, start)] * len(stages), equation.decay)
             return Step(start, transfers, transfers.end_rates(False, nuclide), False)
-        times = stage_times(len(stages), duration)
-        values: list[Floats] = []
-        amounts: list[Floats] = []
-        exact = True
+        times, solutions, exact = stage_times(len(stages), duration), list[Solution](), True
         for k, (stage, supplied) in enumerate(zip(stages, _supplied(supply, len(stages), duration), strict=True)):
             store, offset = precipitates[k] if precipitates else (None, None)
-            right = (1 - GAMMA) / GAMMA * (amounts[0] - start) + start if k else start
-            if stage.inflow is not None:
-                right = right + times[0] * stage.inflow
-            if supplied is not None:
-                right = right + supplied
-            if offset is not None:
-                right = right - (1 + times[0] * equation.decay) * offset
+            right = (1 - GAMMA) / GAMMA * (solutions[0].amounts - start) + start if k else start
+            right = right if supplied is None else right + supplied
+            right = right if offset is None else right - (1 + times[0] * equation.decay) * offset
             capacity = equation.capacity if store is None else equation.capacity + store
-            system, solution = self._system_for(stage, times[0], capacity, store), None
-            if predict and equation.published_level is None:
-                guess = _guess(predict, times, values)
-                solution = self.solver.iterate(system, right, guess, 0.0 if nuclide else extremes[0], fresh=not k)
-            exact &= solution is None
-            values.append(self._solve(system, right) if solution is None else solution)
-            amounts.append(capacity * values[k] if offset is None else capacity * values[k] + offset)
-        transfers = Transfers(stages, duration, values, amounts, equation.decay)
+            motion = (drift and drift.anchor) or stage.motion
+            system, values, fluxes = self._system_for(stage, motion.fluxes, times[0], capacity, store), None, None
+            if drift and motion is not stage.motion:
+                values, fluxes = self._correct(system, stage, right, _guess(drift, times, solutions))
+            else:
+                right = right if stage.inflow is None else right + times[0] * stage.inflow
+                if drift and not drift.anchor and self.solver.may_iterate(system) and equation.published_level is None:
+                    level = 0.0 if nuclide else extremes[0]
+                    values = self.solver.iterate(system, right, _guess(drift, times, solutions), level, fresh=not k)
+                    exact &= values is None
+                values = self._solve(system, right) if values is None else values
+            amounts = capacity * values if offset is None else capacity * values + offset
+            solutions.append(Solution(values, amounts, fluxes))
+        transfers = Transfers(stages, duration, solutions, equation.decay)
         given = start if supply is None else start + supply.amount
-        end = amounts[-1]
         if not exact:  # then the transfers define the step, so that it still conserves exactly
-            end = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells()
-        end, limited = keep_within(equation, end, capacity, transfers, given, extremes, capped=not precipitates)
+            amounts = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells()
+        end, limited = keep_within(equation, amounts, capacity, transfers, given, extremes, capped=not precipitates)
         if nuclide and len(stages) > 1:
-            end = fill_tails(transfers.mesh, self._tail_weights(system, stage, duration, capacity), capacity, end)
+            end = fill_tails(transfers.mesh, self._tail_weights(system, motion, duration, capacity), capacity, end)
         return Step(end, transfers, transfers.end_rates(limited, nuclide), limited)
 
     def _solve(self, system: System, right: Floats) -> Floats:
@@ -116,30 +119,39 @@ class Transport:
             raise StepFailed(f"with the published source terms, pumping makes {self.equation.name} grow too fast")
         return values
 
-    def _system_for(self, stage: Stage, implicit: float, capacity: Floats, store: Floats | None) -> System:
+    def _correct(self, system: System, stage: Stage, right: Floats, guess: Floats) -> tuple[Floats, Floats]:
+        """The values and the face fluxes after one correction of `guess` with another flow's system."""
+        fluxes = stage.motion.fluxes.fluxes(guess, stage.outside)
+        residual = right - system.local * guess - system.step * net_outflow(system.fluxes.stencil.mesh, fluxes)
+        for source, gain in zip(stage.sources, stage.gains, strict=True):
+            residual[source.cells] += system.step * gain
+        change = self._solve(system, residual)
+        return guess + change, fluxes + system.fluxes.fluxes(change)
+
+    def _system_for(self, stage: Stage, fluxes: FluxMap, step: float, capacity: Floats, store: Floats | None) -> System:
         """The stage's system: the same object as last time if nothing in it has changed."""
         if self._system:
             system, before = self._system
-            if system.fluxes is stage.motion.fluxes and system.step == implicit and before is store:
+            if system.fluxes is fluxes and system.step == step and before is store:
                 return system
-        local = capacity * (1 + implicit * self.equation.decay)
+        local = capacity * (1 + step * self.equation.decay)
         for source, sink in zip(stage.sources, stage.sinks, strict=True):
-            local[source.cells] += implicit * sink
-        self._system = System(stage.motion.fluxes, implicit, local), store
+            local[source.cells] += step * sink
+        self._system = System(fluxes, step, local), store
         return self._system[0]
 
-    def _tail_weights(self, system: System, stage: Stage, duration: float, capacity: Floats) -> Floats:
+    def _tail_weights(self, system: System, motion: Motion, duration: float, capacity: Floats) -> Floats:
         if self._tails is None or self._tails[0] is not system:
             mesh, losses = system.fluxes.stencil.mesh, (system.local - capacity) / system.step
-            self._tails = system, tail_weights(mesh, stage.motion.monotone, capacity, losses, duration)
+            self._tails = system, tail_weights(mesh, motion.monotone, capacity, losses, duration)
         return self._tails[1]
 
 
-def _guess(predict: Callable[[float], Floats], times: Sequence[float], found: Sequence[Floats]) -> Callable[[], Floats]:
+def _guess(drift: Drift, times: Sequence[float], found: Sequence[Solution]) -> Floats:
     """The prediction for the next stage, moved by as much as the first stage's was wrong."""
     if not found:
-        return lambda: predict(times[0])
-    return lambda: predict(times[1]) + (found[0] - predict(times[0])) * np.float64(1 / GAMMA)
+        return drift.predict(times[0])
+    return drift.predict(times[1]) + (found[0].values - drift.predict(times[0]))
 
 
 def _supplied(supply: Supply | None, stages: int, duration: float) -> Sequence[Floats | None]:

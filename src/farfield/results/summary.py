@@ -178,7 +178,7 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
     for column, receptor in enumerate(model.receptors):
         own = {peak["quantity"]: peak for peak in peaks if peak["kind"] == "dose" and peak["name"] == receptor.name}
         total = own.pop("total")
-        limit = receptor.limit and float(f"{receptor.limit * YEAR:.15g}")
+        limit = receptor.limit and float(f"{receptor.limit * YEAR:.12g}")
         doses[receptor.name] = {
             "peak_Sv_a": total["value"],
             "time_a": total["time_a"],

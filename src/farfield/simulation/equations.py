@@ -12,7 +12,10 @@ from functools import partial
 import numpy as np
 
 from farfield.numerics.decay import descent
+from farfield.physics.equation import Stage
+from farfield.physics.flow import Flow
 from farfield.physics.fluid import HEAT
+from farfield.physics.signal import just_after
 from farfield.simulation.group import Group, Outcome
 from farfield.simulation.model import Model
 from farfield.simulation.state import Track
@@ -60,8 +63,8 @@ class Equations:
     def __init__(self, model: Model, threads: int) -> None:
         self.groups: list[Group] = []
         if model.equations:
-            self.terms = Terms(model)
-            self.groups = [Group(model, self.terms, names) for names in _grouped(model)]
+            self._terms = Terms(model)
+            self.groups = [Group(model, self._terms, names) for names in _grouped(model)]
         self.solvers = [solver for group in self.groups for solver in group.solvers]
         home = {name: k for k, group in enumerate(self.groups) for name in group.names}
         self._parents = [
@@ -69,6 +72,14 @@ class Equations:
             for k, group in enumerate(self.groups)
         ]
         self.tasks = Tasks(threads if model.mesh.cell_count >= _WORTH_THREADS else 1)
+
+    def first_stages(self, flow: Flow, only_flow: bool) -> dict[str, Stage]:
+        """Each equation's terms at time 0."""
+        now, names = just_after(0.0), [name for group in self.groups for name in group.names]
+        stages = {name: self._terms.stage(name, self._terms.motions(name, [flow])[flow], now, now) for name in names}
+        if names and only_flow:
+            self._terms.settle()
+        return stages
 
     def start(self, before: Mapping[str, Track] | Underway, interval: Interval) -> Underway:
         """Start a step from the given tracks, or from those that a step under way will lead to."""

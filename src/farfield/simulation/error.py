@@ -23,7 +23,8 @@ from farfield.simulation.state import State
 
 _CURVATURE = {"second-order": 4.0, "upwind": 0.1}  # allowed, for each unit of tolerance
 _DILUTION = 20.0  # later growth dilutes an error, so a size counts as larger by this many times its growth
-_FADED = 1e-9  # of its largest amount: under this a nuclide is followed less closely
+_FADED = 1e-9  # of its largest amount, or of all that waste releases: under this a nuclide is followed less closely
+_SPENT = 1e-11  # of its inventory in waste: likewise, once it is well past its peak
 _UNBORN = 1e-3  # of what its parents will breed by the next output: likewise
 _FAINT = 1e-9  # of what a curve would be if all of its nuclide reached it: likewise
 _FIRST_INGROWTH = 0.02  # of the time to the next output: the longest step in which a daughter may appear
@@ -51,6 +52,11 @@ class ErrorControl:
         self._model = model
         self._allowed = _CURVATURE[model.scheme] * model.timing.tolerance
         self._warmth = float(np.std(model.equations[HEAT].initial)) if model.heated else 0.0
+        whole_run = [waste.release(0.0, model.timing.end) for waste in model.wastes]
+        self._releases = {
+            n: sum(r.impulse[k] + r.amount[k] for r in whole_run) for k, n in enumerate(model.chain.names)
+        }
+        self._inventories = {n: sum(w.inventory[k] for w in model.wastes) for k, n in enumerate(model.chain.names)}
 
     def _size(self, name: str, values: Floats, amounts: Floats) -> float:
         equation = self._model.equations[name]
@@ -87,7 +93,7 @@ class ErrorControl:
         equation, old, step = self._model.equations[name], state.tracks[name], clock.step
         before = self._size(name, outcome.start_values, outcome.start)
         size = max(after, before)
-        if size < 1e-250:
+        if size < max(1e-3 * self._allowed * floor, 1e-250):
             return 0.0
         newborn = name != HEAT and before < 1e-250
         if newborn and equation.parents and step > _FIRST_INGROWTH * clock.to_output:
@@ -120,7 +126,8 @@ class ErrorControl:
         bred = sum(
             b * sizes[parent] * min(1.0, equations[parent].decay * lasting) for parent, b in equations[name].parents
         )
-        return max(_FADED * largest, _UNBORN * bred)
+        spent = min(_SPENT * self._inventories[name], 0.01 * largest)
+        return max(_FADED * max(largest, self._releases[name]), _UNBORN * bred, spent)
 
     def _reach(self, outcomes: Mapping[str, Outcome], largest: Floats, shape: tuple[int, ...]) -> Floats:
         """What each curve would be if all of its nuclide reached it; for rates, well above their round-off."""

@@ -10,7 +10,7 @@ from farfield.errors import RunError
 from farfield.numerics.implicit import ImplicitSolver
 from farfield.physics.fluid import HEAT
 from farfield.physics.solubility import Element
-from farfield.physics.transport import Precipitate, Step, StepFailed, Supply, Transport
+from farfield.physics.transport import Drift, Precipitate, Step, StepFailed, Supply, Transport
 from farfield.simulation.model import Model
 from farfield.simulation.state import NONE, Track
 from farfield.simulation.terms import Interval, Terms
@@ -45,6 +45,7 @@ class Group:
         self._transports = {name: Transport(model.equations[name], ImplicitSolver(pattern)) for name in names}
         self._elements = [element for element in model.elements if element.isotopes[0].name in names]
         self._element = {isotope.name: element for element in self._elements for isotope in element.isotopes}
+        self._daughters = {name: [n for n in names if name in dict(model.equations[n].parents)] for name in names}
         self.solvers = [*(transport.solver for transport in self._transports.values()), ImplicitSolver(pattern)]
         self._tolerance = 1e-7 if model.timing.steps else model.timing.tolerance / 5
 
@@ -60,7 +61,7 @@ class Group:
         self, tracks: Mapping[str, Track], parents: Mapping[str, Outcome], interval: Interval
     ) -> dict[str, Outcome]:
         """Step from `tracks`, given the outcomes of all `parents` outside the group."""
-        stages = {name: self._terms.during(name, interval) for name in self.names}
+        terms = {name: self._terms.during(name, interval) for name in self.names}
         starts = {name: self._start(name, tracks[name], interval) for name in self.names}
         solids: dict[str, list[Precipitate]] = {}
         for element in self._elements:
@@ -70,12 +71,13 @@ class Group:
         while stale:
             name = next(name for name in self.names if name in stale)
             track, supplies[name] = tracks[name], self._supply(name, steps, interval)
+            (stages, anchor), extremes = terms[name], (track.lowest, track.highest)
+            drift = Drift(track.predict, anchor) if anchor or name not in solids else None
             steps[name] = self._transports[name].step(
-                starts[name], stages[name], interval.duration, supplies[name], (track.lowest, track.highest),
-                solids.get(name), track.predict if interval.passing and name not in solids else None,
-            )  # fmt: skip
+                starts[name], stages, interval.duration, supplies[name], extremes, solids.get(name), drift
+            )
             stale.remove(name)
-            stale.update(n for n in self.names if name in dict(self._model.equations[n].parents))
+            stale.update(self._daughters[name])
             if name in self._element and stale.isdisjoint(names := [i.name for i in self._element[name].isotopes]):
                 element, moved = self._element[name], [steps[name].transfers for name in names]
                 if not element.is_settled(moved, self._tolerance):

@@ -10,7 +10,6 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.errors import RunError
-from farfield.physics.signal import just_after
 from farfield.physics.transfers import Rates
 from farfield.physics.transport import StepFailed
 from farfield.simulation.clock import Clock, stops
@@ -66,16 +65,13 @@ class Simulation:
         tracks = {
             n: Track(c, amounts[n], amounts[n].sum(), c.min(), c.max(), NONE, NONE, NONE) for n, c in values.items()
         }
-        now = just_after(0.0)
         flow = self._coupling.at_start(values)
         self._equations = Equations(model, threads)
-        self.state = State(0.0, 0.0, tracks, flow, NONE, flow)
-        stages = {name: self._equations.terms.at(name, [flow], [(now, now)])[0] for name in tracks}
-        if tracks and self._coupling.steady:
-            self._equations.terms.settle()
+        self.state = State(0.0, 0.0, tracks, flow, NONE, flow, flow)
+        stages = self._equations.first_stages(flow, self._coupling.steady)
         rates = {name: Rates.of(stage, values[name]) for name, stage in stages.items()}
         rates |= {name: rates[name].admissible([stages[name]]) for name in model.chain.names}
-        readings = self.observer.readings(self.state, Interval.of(model, 0.0, 0.0, [], False), stages, rates)
+        readings = self.observer.readings(self.state, Interval.of(model, 0.0, 0.0, [], None), stages, rates)
         self._initial_totals = readings.totals
         self.record = self._record(readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True)
         self.peaks = Peaks.starting(self.observer.peaking(readings))
@@ -135,7 +131,7 @@ class Simulation:
 
     def _interval(self, start: float, step: float, guide: Mapping[str, Track] | None = None) -> Interval:
         flows = self._coupling.at_stages(self.state, step, guide)
-        return Interval.of(self.model, start, step, flows, flows[-1] is not self.state.carrier)
+        return Interval.of(self.model, start, step, flows, self._coupling.anchor(self.state, flows, step))
 
     def _transport(self) -> tuple[Interval, dict[str, Outcome]]:
         """The proposed step of heat and solutes."""
@@ -178,7 +174,9 @@ class Simulation:
         time, tracks = self._clock.end, {name: outcome.track for name, outcome in outcomes.items()}
         values = {name: track.values for name, track in tracks.items()}
         flow, slopes = self._coupling.at_end(self.state, time, interval.duration, values)
-        state = State(time, interval.duration, tracks, flow, slopes, interval.flows[-1])
+        state = State(
+            time, interval.duration, tracks, flow, slopes, interval.flows[-1], interval.anchor or self.state.anchor
+        )
         stages = {name: outcome.step.transfers.stages[-1] for name, outcome in outcomes.items()}
         return state, self.observer.readings(state, interval, stages, {n: o.step.rates for n, o in outcomes.items()})
 
@@ -222,7 +220,7 @@ class Simulation:
 
         first, self.state = self.state, self.state.like_saved(saved)
         if self._coupling.steady:
-            self.state = replace(self.state, flow=first.flow, carrier=first.flow)
+            self.state = replace(self.state, flow=first.flow, carrier=first.flow, anchor=first.flow)
         self.peaks, self._history = Peaks(**part("peaks")), History(**part("history"))
         self._tally = {name: int(count) for name, count in part("tally").items()}
         self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})

@@ -49,6 +49,7 @@ class State:
         last_step: the length of the step that led here; 0 at the start.
         flux_slopes: the rate of change of the flow's fluxes over that step, if they are carried on.
         carrier: the flow that heat and solutes last moved in.
+        anchor: the last flow whose factors served a step.
     """
 
     time: float
@@ -57,6 +58,7 @@ class State:
     flow: Flow
     flux_slopes: Floats
     carrier: Flow
+    anchor: Flow
 
     @property
     def values(self) -> dict[str, Floats]:
@@ -65,27 +67,26 @@ class State:
     def save(self) -> dict[str, Any]:
         """The state as named arrays."""
         saved = {"time": self.time, "last_step": self.last_step, "flux_slopes": self.flux_slopes}
-        for name, flow in {
-            "flow": self.flow,
-            **({} if self.carrier is self.flow else {"carrier": self.carrier}),
-        }.items():
-            saved |= {f"{name}.head": flow.head, f"{name}.flux": flow.flux}
-            saved |= {f"{name}.water.{k}": water for k, water in enumerate(flow.waters)}
+        flows = list(dict.fromkeys([self.flow, self.carrier, self.anchor]))
+        saved["flows"] = np.array([flows.index(flow) for flow in (self.flow, self.carrier, self.anchor)])
+        for number, flow in enumerate(flows):
+            saved |= {f"flow.{number}.head": flow.head, f"flow.{number}.flux": flow.flux}
+            saved |= {f"flow.{number}.water.{k}": water for k, water in enumerate(flow.waters)}
         for k, track in enumerate(self.tracks.values()):
             saved |= {f"track.{k}.{part.name}": getattr(track, part.name) for part in fields(Track)}
         return saved
 
     def like_saved(self, saved: Mapping[str, Any]) -> "State":
         """The state that `save` stored, for the model that this one belongs to."""
-
-        def flow(name: str) -> Flow:
-            waters = tuple(saved[f"{name}.water.{k}"] for k in range(len(self.flow.waters)))
-            return Flow(saved[f"{name}.head"], saved[f"{name}.flux"], waters)
-
+        flows = {}
+        for number in set(saved["flows"]):
+            waters = tuple(saved[f"flow.{number}.water.{k}"] for k in range(len(self.flow.waters)))
+            flows[number] = Flow(saved[f"flow.{number}.head"], saved[f"flow.{number}.flux"], waters)
         tracks = {
             name: Track(*(saved[f"track.{k}.{part.name}"][()] for part in fields(Track)))
             for k, name in enumerate(self.tracks)
         }
-        present = flow("flow")
-        carrier = flow("carrier") if "carrier.head" in saved else present
-        return State(float(saved["time"]), float(saved["last_step"]), tracks, present, saved["flux_slopes"], carrier)
+        flow, carrier, anchor = (flows[number] for number in saved["flows"])
+        return State(
+            float(saved["time"]), float(saved["last_step"]), tracks, flow, saved["flux_slopes"], carrier, anchor
+        )

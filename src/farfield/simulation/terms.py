@@ -20,21 +20,21 @@ class Interval:
     """A step's start and length, the flow at each of its stages, and what each waste gives during it.
 
     Attributes:
-        passing: whether the flows are new, and so not likely to serve again.
+        anchor: the flow whose factors serve the step; None if the flows change too fast for one to.
         heats: each waste's energy over the step, and its power at the end.
     """
 
     start: float
     duration: float
     flows: Sequence[Flow]
-    passing: bool
+    anchor: Flow | None
     releases: Sequence[Release]
     heats: Sequence[tuple[float, float]]
 
     @staticmethod
-    def of(model: Model, start: float, duration: float, flows: Sequence[Flow], passing: bool) -> "Interval":
+    def of(model: Model, start: float, duration: float, flows: Sequence[Flow], anchor: Flow | None) -> "Interval":
         releases = [waste.release(start, duration) for waste in model.wastes]
-        return Interval(start, duration, flows, passing, releases, [w.heat(start, duration) for w in model.wastes])
+        return Interval(start, duration, flows, anchor, releases, [w.heat(start, duration) for w in model.wastes])
 
     @property
     def aheads(self) -> tuple[float, ...]:
@@ -56,33 +56,35 @@ class Terms:
             self._motions[name] = next(alike, (Lock(), {}))
         self._stages: dict[str, Stage] = {}
 
-    def at(self, name: str, flows: Sequence[Flow], times: Sequence[tuple[float, float]]) -> list[Stage]:
-        """An equation's terms in each flow, with its sources at one time and its held values at another."""
-        model, equation, (lock, motions) = self._model, self._model.equations[name], self._motions[name]
+    def motions(self, name: str, flows: Sequence[Flow]) -> dict[Flow, Motion]:
+        """An equation's motion in each flow. Those in other flows are forgotten."""
+        model, (lock, motions) = self._model, self._motions[name]
         with lock:
             for flow in motions.keys() - set(flows):
                 del motions[flow]
-            for flow in dict.fromkeys(flows):
+            for flow in flows:
                 if flow not in motions:
                     assert self._discretisation
-                    motions[flow] = Motion.of(equation, flow, self._discretisation, model.flow.thickness)
-            needed = [motions[flow] for flow in flows]
-        stages = []
-        for motion, (time, held_time) in zip(needed, times, strict=True):
-            last = self._stages.get(name)
-            if last is None or last.motion is not motion or equation.varies:
-                self._stages[name] = Stage.of(equation, motion, model.flow.sources, time, held_time)
-            stages.append(self._stages[name])
-        return stages
+                    motions[flow] = Motion.of(model.equations[name], flow, self._discretisation, model.flow.thickness)
+            return dict(motions)
+
+    def stage(self, name: str, motion: Motion, time: float, held_time: float) -> Stage:
+        """An equation's terms, with its sources at one time and its held values at another."""
+        equation, last = self._model.equations[name], self._stages.get(name)
+        if last is None or last.motion is not motion or equation.varies:
+            self._stages[name] = Stage.of(equation, motion, self._model.flow.sources, time, held_time)
+        return self._stages[name]
 
     def settle(self) -> None:
         """Free what it takes to discretise, once every equation has been asked for in the only flow there is."""
         self._discretisation = None
 
-    def during(self, name: str, interval: Interval) -> list[Stage]:
-        """An equation's terms at each stage of a step."""
-        start, end = interval.start, just_before(interval.start + interval.duration)
-        if len(interval.flows) == 1:  # sources at the midpoint give the exact total of a series
-            return self.at(name, interval.flows, [(start + interval.duration / 2, end)])
+    def during(self, name: str, interval: Interval) -> tuple[list[Stage], Motion | None]:
+        """An equation's terms at each stage of a step, and its motion in the step's anchor."""
+        start, end, anchor = interval.start, just_before(interval.start + interval.duration), interval.anchor
+        motions = self.motions(name, [*interval.flows, anchor] if anchor else interval.flows)
         inside = max(start + interval.aheads[0], just_after(start))
-        return self.at(name, interval.flows, [(inside, inside), (end, end)])
+        # In a step of one stage, sources at the midpoint give the exact total of a series.
+        times = [(start + interval.duration / 2, end)] if len(interval.flows) == 1 else [(inside, inside), (end, end)]
+        stages = [self.stage(name, motions[flow], *at) for flow, at in zip(interval.flows, times, strict=True)]
+        return stages, anchor and motions[anchor]
