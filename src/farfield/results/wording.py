@@ -1,9 +1,18 @@
 """A summary in words and small tables, for the terminal and the report alike."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from farfield.constants import AVOGADRO, YEAR
+
 Summary = dict[str, Any]
+Peak = dict[str, Any]
+
+ZERO_CELSIUS = 273.15
+NEGLIGIBLE = "Negligible is under one atom a year, or under 1e-12 of the same nuclide's highest discharge."
+_NEGLIGIBLE_SHARE = 1e-12
+_PEAK_HEADINGS = {"dose": "Peak doses", "discharge": "Peak discharges", "probe": "Peaks at the probes"}
 
 
 class Listing(NamedTuple):
@@ -17,7 +26,9 @@ def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
     rounded = float(f"{value:.{digits}g}")
-    if rounded == 0 or 1e-3 <= abs(rounded) < 1e7:
+    if rounded == 0 or not math.isfinite(rounded):
+        return f"{rounded + 0.0:g}"
+    if 1e-3 <= abs(rounded) < 1e7:
         return f"{rounded:,.{digits + 3}f}".rstrip("0").rstrip(".")
     mantissa, exponent = f"{rounded:.{digits - 1}e}".split("e")
     return f"{float(mantissa):g}e{int(exponent)}"
@@ -27,15 +38,31 @@ def _span(span: list[float]) -> str:
     return " to ".join(dict.fromkeys(number(value, 4) for value in span))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def listed(names: Sequence[str], most: int = 30) -> str:
+    """Names as in a sentence: "A, B and C", or "A, B and 7 more"."""
+    *first, last = [*names[:most], f"{len(names) - most:,} more"] if names[most:] else names
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def place(term: str) -> str:
+    """A budget's term in words: `source:well` is "source well"."""
+    return term.replace(":", " ", 1)
+
+
 def dose_rate(sieverts: float) -> str:
     return f"{number(sieverts * 1e3)} mSv/a"
 
 
-def verdict(name: str, dose: dict[str, Any]) -> str:
-    """One receptor's answer, as a sentence."""
+def verdict(name: str, dose: dict[str, Any], finished: bool = True) -> str:
+    """One receptor's answer, as a sentence. It speaks of a peak only if the run has shown one."""
     if not dose["peak_Sv_a"]:
-        return f"No dose reaches {name}."
-    text = f"The dose at {name} peaks at {dose_rate(dose['peak_Sv_a'])} after {number(dose['time_a'])} years"
+        return f"No dose reaches {name}." if finished else f"No dose has reached {name} so far."
+    verb = "peaks at" if finished and not dose.get("rising") else "reaches"
+    text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {number(dose['time_a'])} years"
     text += f", mostly from {dose['nuclide']}."
     if dose["limit_Sv_a"]:
         ratio, limit = dose["peak_Sv_a"] / dose["limit_Sv_a"], dose_rate(dose["limit_Sv_a"])
@@ -44,37 +71,133 @@ def verdict(name: str, dose: dict[str, Any]) -> str:
             if dose["exceeded"]
             else f" That is {number(100 * ratio)}% of the limit of {limit}."
         )
-    return text
+    return text + (" It is rising when the run ends, so it may go higher." if dose.get("rising") else "")
+
+
+def exposure(summary: Summary, name: str) -> str:
+    """Who gets a dose."""
+    table = summary["resolved_case"]["dose"][name]
+    kind = next(kind for kind in ("probe", "source", "boundary") if kind in table)
+    water = {"probe": "at probe {}", "source": "pumped from {}", "boundary": "that dilutes what leaves through {}"}
+    intake, _, unit = str(table["intake"]).partition(" ")
+    amount = f"{number(float(intake) * 1e3 * YEAR / 365.25)} L a day of " if unit == "m3/s" else ""
+    return f"The dose to a person who drinks {amount}the water {water[kind].format(_shown(table[kind]))}."
+
+
+def doses_by_concern(summary: Summary) -> list[str]:
+    """The doses by their share of their limits, highest first; then those without a limit, by their peaks."""
+
+    def concern(name: str) -> tuple[float, float]:
+        peak, limit = summary["doses"][name]["peak_Sv_a"], summary["doses"][name]["limit_Sv_a"]
+        return peak / limit if limit else 0.0, peak
+
+    return sorted(summary["doses"], key=concern, reverse=True)
+
+
+def notable_peaks(summary: Summary, kind: str) -> list[Peak]:
+    """The peaks of one kind, highest first, without totals and without the negligible.
+
+    A nuclide's dose is negligible under 1e-12 of the total there. A discharge or a concentration is negligible under
+    one atom (a year, or a cubic metre) or under 1e-12 of the same nuclide's highest. Moles of one nuclide are never
+    measured against those of another, which may be far less harmful.
+    """
+    peaks = [peak for peak in summary["peaks"] if peak["kind"] == kind]
+    group, least = ("name", 0.0) if kind == "dose" else ("quantity", 1 / AVOGADRO)
+    peaks.sort(key=lambda peak: -peak["value"])
+    highest = {peak[group]: peak["value"] for peak in reversed(peaks)}
+    return [
+        peak
+        for peak in peaks
+        if peak["quantity"] != "total" and peak["value"] > max(least, _NEGLIGIBLE_SHARE * highest[peak[group]])
+    ]
+
+
+def nuclides_by_concern(summary: Summary) -> list[str]:
+    """The nuclides by their peak doses; then by their discharges, at the probes, and as the case lists them."""
+    names = [peak["quantity"] for kind in _PEAK_HEADINGS for peak in notable_peaks(summary, kind)]
+    return [name for name in dict.fromkeys([*names, *summary["nuclides"]]) if name in summary["nuclides"]]
+
+
+def _size(peak: Peak) -> str:
+    if peak["unit"] == "K":
+        return f"{peak['value'] - ZERO_CELSIUS:.1f} °C"
+    if peak["kind"] == "dose":
+        return dose_rate(peak["value"])
+    return f"{number(peak['value'], 4)} {peak['unit'].replace('m3', 'm³')}"
+
+
+def _at_end(summary: Summary, peak: Peak) -> bool:
+    return bool(0 < peak["time_a"] == summary["time_a"])
+
+
+def _peak_row(summary: Summary, peak: Peak) -> list[str]:
+    row = [peak["name"], peak["quantity"], _size(peak), number(peak["time_a"]) + " (end)" * _at_end(summary, peak)]
+    if peak["kind"] != "discharge":
+        return row
+    released = summary["released"][peak["name"]][peak["quantity"]]
+    return [*row, number(released["amount_mol"]), number(released["fraction"])]
+
+
+def peak_listing(summary: Summary, kind: str, most: int) -> Listing:
+    """The `most` highest peaks of each place, for one of the kinds `dose`, `discharge` and `probe`."""
+    places: dict[str, list[Peak]] = {}
+    for peak in notable_peaks(summary, kind):
+        places.setdefault(peak["name"], []).append(peak)
+    rows = [_peak_row(summary, peak) for peaks in places.values() for peak in peaks[:most]]
+    more = ["released (mol)", "share of inventory"] if kind == "discharge" else []
+    return Listing(_PEAK_HEADINGS[kind], ["where", "what", "peak", "at (a)", *more], rows)
 
 
 def peak_listings(summary: Summary, most: int) -> Iterator[Listing]:
     """The `most` highest peaks of each place, for doses, discharges and probes."""
-    for kind, heading in (
-        ("dose", "Peak doses"),
-        ("discharge", "Peak discharges"),
-        ("probe", "Peaks at the probes"),
-    ):
-        places: dict[str, list[dict[str, Any]]] = {}
-        for peak in summary["peaks"]:
-            if peak["kind"] == kind and peak["value"] > 0 and peak["quantity"] != "total":
-                places.setdefault(peak["name"], []).append(peak)
-        rows = []
-        for name, peaks in places.items():
-            for peak in sorted(peaks, key=lambda peak: -peak["value"])[:most]:
-                size = dose_rate(peak["value"]) if kind == "dose" else f"{number(peak['value'], 4)} {peak['unit']}"
-                rows.append([name, peak["quantity"], size, number(peak["time_a"])])
-                if kind == "discharge":
-                    released = summary["released"][name][peak["quantity"]]
-                    rows[-1] += [number(released["amount_mol"]), number(released["fraction"])]
-        more = ["released (mol)", "share of inventory"] if kind == "discharge" else []
-        yield Listing(heading, ["where", "what", "peak", "at (a)", *more], rows)
+    return (peak_listing(summary, kind, most) for kind in _PEAK_HEADINGS)
+
+
+def highest(summary: Summary, peak: Peak) -> str:
+    """The highest of the discharges, or of the concentrations at the probes, as a sentence."""
+    what, where = "concentration at a probe", f"at {peak['name']}"
+    if peak["kind"] == "discharge":
+        what, where = "discharge", f"through {place(peak['name'])}"
+    text = f"The highest {what} is {_size(peak)} of {peak['quantity']}, {where} after {number(peak['time_a'])} years"
+    return text + (", when the run ends." if _at_end(summary, peak) else ".")
 
 
 def hottest(summary: Summary) -> str | None:
     for peak in summary["peaks"]:
         if peak["kind"] == "field":
-            return f"The rock is hottest, at {peak['value'] - 273.15:.1f} °C, after {number(peak['time_a'])} years."
+            return f"The rock is hottest, at {_size(peak)}, after {number(peak['time_a'])} years."
     return None
+
+
+def overview(summary: Summary) -> str:
+    """What the model is, and what is computed."""
+    mesh, materials = summary["mesh"], [name for name, m in summary["materials"].items() if m["cells"]]
+    width, height = (number(high - low, 4) for low, high in (mesh["x_m"], mesh["y_m"]))
+    shape = f"A vertical section {width} m long and {height} m high"
+    if mesh["view"] != "section":
+        shape = f"A plane of {width} m by {height} m, without gravity in it"
+    text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {listed(materials, 8)}."
+    if isinstance(thickness := summary["resolved_case"]["mesh"].get("thickness"), str):
+        text += f" Amounts and flows are for a thickness of {thickness}."
+    if not summary["end_a"]:
+        return f"{text} Steady groundwater flow is computed."
+    followed = ["groundwater", *["heat"] * ("heat" in summary["closure"])]
+    followed += [counted(len(summary["nuclides"]), "nuclide")] * bool(summary["nuclides"])
+    return f"{text} The case follows {listed(followed)} for {number(summary['end_a'])} years."
+
+
+def feature_listing(summary: Summary) -> Listing:
+    """The waste, sources and boundaries, with their values as the case gives them."""
+    rows = [
+        [f"{kind} {name}", _cut("; ".join(f"{key}: {value}" for key, value in _flattened(table)))]
+        for kind, key in (("waste", "waste"), ("source", "sources"), ("boundary", "boundaries"))
+        for name, table in summary["case"].get(key, {}).items()
+    ]
+    return Listing("What acts on it", ["", ""], rows)
+
+
+def _cut(text: str, most: int = 400) -> str:
+    return text if len(text) <= most else text[: most - 2] + " …"
 
 
 def _flattened(item: Any, key: str = "") -> Iterator[list[str]]:
@@ -82,7 +205,7 @@ def _flattened(item: Any, key: str = "") -> Iterator[list[str]]:
         for name, part in item.items():
             yield from _flattened(part, f"{key}.{name}" if key else name)
     else:
-        yield [key, _shown(item)[:400]]
+        yield [key, _cut(_shown(item))]
 
 
 def _shown(item: Any) -> str:
@@ -98,7 +221,7 @@ def input_listings(summary: Summary) -> Iterator[Listing]:
     mesh, materials = summary["mesh"], {name: m for name, m in summary["materials"].items() if m["cells"]}
     yield Listing("Mesh", ["", ""], [
         ["cells", f"{mesh['cells']:,} triangles in a {mesh['view']}"],
-        ["extent", f"x {mesh['x_m'][0]:.8g} to {mesh['x_m'][1]:.8g} m, y {mesh['y_m'][0]:.8g} to {mesh['y_m'][1]:.8g} m"],
+        ["extent", "x {:.8g} to {:.8g} m, y {:.8g} to {:.8g} m".format(*mesh["x_m"], *mesh["y_m"])],
         ["edges", f"{_span(mesh['edges_m'])} m"],
         ["angles", f"{_span(mesh['angles_deg'])}°; {mesh['obtuse_share']:.0%} of the cells are obtuse"],
         *([f"boundary {name}", f"{number(b['length_m'], 4)} m long"] for name, b in summary["boundaries"].items()),

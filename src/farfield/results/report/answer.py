@@ -1,0 +1,110 @@
+"""The top of the report: whether the run can be relied on, and what it found."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+from markupsafe import Markup
+
+from farfield.errors import InputError
+from farfield.results import wording
+from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
+from farfield.results.results import Results
+from farfield.results.wording import Listing, Summary, dose_rate, number
+
+_MOST_WARNINGS = 50
+_MOST_VERDICTS = 3
+
+
+def cautions(summary: Summary, missing: Sequence[str]) -> Iterator[Markup]:
+    """An unfinished run, what is `missing` from the results, and the warnings."""
+    if summary["status"] != "complete":
+        verb = "failed" if summary["status"] == "failed" else "was interrupted"
+        text = f"This run {verb} before its first step, so it has no answer."
+        if summary["steps"]:
+            text = (
+                f"This run {verb} at {number(summary['time_a'])} of {number(summary['end_a'])} years. "
+                "The page covers that time only, and the true peaks may be later and higher."
+            )
+        yield notice(text, [summary["error"]] if summary.get("error") else [], "bad")
+    if missing:
+        yield notice("Some results are not there, so parts of this page are left out.", missing, "bad")
+    if warnings := summary["warnings"]:
+        rest = [f"and {len(warnings) - _MOST_WARNINGS:,} more, in summary.json"] if warnings[_MOST_WARNINGS:] else []
+        yield notice(wording.counted(len(warnings), "warning"), [*warnings[:_MOST_WARNINGS], *rest])
+
+
+def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
+    """Each nuclide's share of a dose when the total peaks; nothing if the curves do not reach that time."""
+    time = results.summary["doses"][name]["time_a"]
+    with suppress(InputError):
+        curves = {nuclide: results.dose(name, nuclide) for nuclide in results.nuclides}
+        parts = {n: float(np.interp(time, c.times, c.values, right=0)) for n, c in curves.items() if len(c.times)}
+        if (total := sum(parts.values())) > 0:
+            return {nuclide: part / total for nuclide, part in parts.items()}
+    return {}
+
+
+def _dose(results: Results, name: str) -> Iterator[Markup]:
+    summary = results.summary
+    dose, shares = summary["doses"][name], _shares_at_peak(results, name)
+    if shares:
+        dose = dose | {"nuclide": max(shares, key=shares.__getitem__)}
+    final = summary["status"] == "complete" and not dose["rising"]
+    yield headline(wording.verdict(name, dose, finished=summary["status"] == "complete"))
+    if not dose["peak_Sv_a"]:
+        return
+    share = f"{100 * shares[dose['nuclide']]:.3g}% of the dose then" if shares else ""
+    items = [
+        Fact("peak dose" if final else "highest dose so far", dose_rate(dose["peak_Sv_a"]), f"at {name}"),
+        Fact("when", f"{number(dose['time_a'])} years", f"of {number(summary['time_a'])} computed"),
+        Fact("main nuclide", dose["nuclide"], share),
+    ]
+    if limit := dose["limit_Sv_a"]:
+        tone: Tone = "bad" if dose["exceeded"] else "good" if final else "warning"
+        state = "exceeded" if dose["exceeded"] else "not exceeded" if final else "not exceeded so far"
+        percent = f"{number(100 * dose['peak_Sv_a'] / limit)}%"
+        items.append(Fact(f"of the limit of {dose_rate(limit)}", percent, state, tone))
+    yield facts(items)
+
+
+def _all_doses(summary: Summary, names: Sequence[str]) -> Listing:
+    rows = []
+    for name in names:
+        dose = summary["doses"][name]
+        limit = dose["limit_Sv_a"]
+        against = f"{number(100 * dose['peak_Sv_a'] / limit)}% of {dose_rate(limit)}" if limit else "–"
+        rows.append([name, dose_rate(dose["peak_Sv_a"]), number(dose["time_a"]), against])
+    return Listing("All doses", ["where", "highest", "at (a)", "against the limit"], rows)
+
+
+def _without_dose(summary: Summary) -> Iterator[Markup]:
+    """The highest discharge, or else the highest concentration at a probe, or else the water."""
+    peaks = wording.notable_peaks(summary, "discharge") + wording.notable_peaks(summary, "probe")
+    peaks = [peak for peak in peaks if peak["quantity"] in summary["nuclides"] and summary["steps"]]
+    if peaks:
+        yield headline(wording.highest(summary, peaks[0]))
+    elif summary["nuclides"] and summary["steps"]:
+        yield headline(f"Nothing, or a negligible amount, leaves the model in {number(summary['time_a'])} years.")
+    inflow = sum(rate for rate in summary.get("water_m3_a", {}).values() if rate > 0)
+    water = f"The boundaries and sources bring in a net {number(inflow)} m³ of water a year."
+    yield (paragraph if summary["nuclides"] and summary["steps"] else headline)(
+        water if inflow else "No boundary or source brings in water, on balance."
+    )
+    if summary["nuclides"] and summary["steps"]:
+        yield paragraph("The case asks for no dose.")
+
+
+def answer(results: Results) -> Iterator[Markup]:
+    summary = results.summary
+    if summary["status"] != "complete" and not summary["steps"]:
+        return
+    names = wording.doses_by_concern(summary)
+    for name in names[:_MOST_VERDICTS]:
+        yield from _dose(results, name)
+    if names[_MOST_VERDICTS:]:
+        yield table(_all_doses(summary, names))
+    if not names:
+        yield from _without_dose(summary)
+    if hottest := wording.hottest(summary):
+        yield paragraph(hottest)

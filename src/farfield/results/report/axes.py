@@ -1,0 +1,67 @@
+"""The axes of a drawing: where a value lies, and the ticks."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from farfield.arrays import Floats
+from farfield.results.wording import number
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Tick(NamedTuple):
+    place: float
+    label: str
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Values from `low` to `high`, laid out from `start` to `end` in a drawing's units."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+    log: bool = False
+
+    def place(self, values: ArrayLike) -> Floats:
+        ends, values = np.array([self.low, self.high]), np.asarray(values, dtype=float)
+        if self.log:
+            ends, values = np.log10(ends), np.log10(np.maximum(values, 5e-324))
+        return np.asarray(self.start + (self.end - self.start) * (values - ends[0]) / (ends[1] - ends[0]))
+
+    def ticks(self, most: int = 10) -> list[Tick]:
+        """At most about this many ticks, at round values."""
+        labels = _powers(self.low, self.high, most) if self.log else _multiples(self.low, self.high, most)
+        return [Tick(round(float(self.place(value)), 1), label) for value, label in labels.items()]
+
+
+def _powers(low: float, high: float, most: int) -> dict[float, str]:
+    first, last = math.ceil(math.log10(low) - 1e-9), math.floor(math.log10(high) + 1e-9)
+    if last - first < 2:
+        values = [factor * 10.0**power for power in range(first - 1, last + 1) for factor in (1, 3)]
+        return {value: number(value) for value in values if low <= value <= high}
+    powers = range(last, first - 1, -math.ceil((last - first + 1) / most))
+    return {10.0**power: "10" + str(power).translate(_RAISED) for power in reversed(powers)}
+
+
+def _multiples(low: float, high: float, most: int) -> dict[float, str]:
+    unit = 10.0 ** math.floor(math.log10((high - low) / most))
+    step = next(factor * unit for factor in (1, 2, 5, 10) if factor * unit * most >= high - low)
+    counts = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return {count * step: number(count * step, 12).replace("-", "−") for count in counts}
+
+
+def padded(low: float, high: float, share: float = 0.0) -> tuple[float, float]:
+    """A linear range with a `share` of room at each end. Round-off is not magnified to fill it."""
+    room = share * (high - low) if high - low > 1e-9 * max(abs(low), abs(high), 1.0) else 0.5
+    return low - room, high + room
+
+
+def points(x: Floats, y: Floats) -> str:
+    """Coordinates as an SVG polyline or polygon takes them."""
+    return " ".join(f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))

@@ -1,0 +1,101 @@
+"""Curves against time, drawn as SVG."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from farfield.arrays import Floats, Ints
+from farfield.results.curves import Curve
+from farfield.results.report import framing
+from farfield.results.report.axes import Axis, padded, points
+from farfield.results.report.page import remark, render
+from farfield.results.wording import listed
+
+MOST_CURVES = 12
+_ACROSS, _UP = (72.0, 912.0), (312.0, 8.0)
+_STYLES = [(colour, dash) for dash in ("none", "8 4", "2 3") for colour in framing.COLOURS]
+
+
+class Line(NamedTuple):
+    name: str
+    points: str
+    colour: str
+    dash: str = "none"
+    width: float = 1.8
+
+
+def thinned(x: Floats, y: Floats) -> Ints:
+    """The points that a drawing needs: the ends, and the highest and lowest in each unit of x. No spike is lost."""
+    column = np.floor(x)
+    order = np.lexsort((y, column))
+    last = np.flatnonzero(np.diff(column[order]))
+    return np.unique(np.concatenate([order[last], order[last + 1], order[[0, -1]], [0, len(x) - 1]]))
+
+
+def _trace(curve: Curve, x: Axis, y: Axis) -> str:
+    first = max(int(np.searchsorted(curve.times, x.low, "right")) - 1, int(x.log))
+    across, up = x.place(curve.times[first:]), y.place(curve.values[first:])
+    kept = thinned(across, up)
+    return points(across[kept], up[kept])
+
+
+def _styles(names: Sequence[str], order: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Each name's style is that of its place in `order`, so the same in every chart, unless that one is taken."""
+    taken: dict[int, str] = {}
+    for name in names:
+        index = order.index(name) % len(_STYLES) if name in order else 0
+        while index in taken:
+            index = (index + 1) % len(_STYLES)
+        taken[index] = name
+    return {name: _STYLES[index] for index, name in taken.items()}
+
+
+def _lines(curves: Mapping[str, Curve], order: Sequence[str], x: Axis, y: Axis) -> list[Line]:
+    styles = _styles([name for name in curves if name != framing.TOTAL], order)
+    return [
+        Line(name, _trace(curve, x, y), *styles[name])
+        if name in styles
+        else Line(name, _trace(curve, x, y), "#111", width=4.5)
+        for name, curve in curves.items()
+    ]
+
+
+def log_chart(
+    curves: Mapping[str, Curve], order: Sequence[str], label: str, caption: str, limit: float | None = None
+) -> Markup:
+    """The highest of some curves on logarithmic axes, with a line at the `limit`. The caption names the others."""
+    shown = {name: curves[name] for name in framing.visible(curves)[:MOST_CURVES]}
+    if not shown or len(next(iter(shown.values())).times) < 3:
+        return remark(
+            f"{caption} There are too few steps to draw it." if shown else f"{caption} It is zero throughout."
+        )
+    window = framing.log_window(list(shown.values()))
+    widened = framing.with_limit(window.values, limit)
+    x, y = Axis(*window.times, *_ACROSS, log=True), Axis(*(widened or window.values), *_UP, log=True)
+    lines = _lines(shown, order, x, y)
+    if limit and widened:
+        lines.append(Line("limit", points(np.array(_ACROSS), y.place([limit, limit])), "#b3261e", "12 5", 2))
+    elif limit:
+        caption += " The limit lies far above the chart."
+    if others := [name for name in curves if name not in shown]:
+        caption += f" Lower, and not drawn: {listed(others)}."
+    return render("chart.html", x=x, y=y, lines=lines, label=label, caption=caption)
+
+
+def linear_chart(curves: Mapping[str, Curve], label: str, caption: str) -> Markup:
+    """Curves with the same times on a linear scale, against logarithmic time from when they begin to change."""
+    times, values = next(iter(curves.values())).times, np.array([curve.values for curve in curves.values()])
+    if len(times) < 3:
+        return Markup()
+    x = time_axis(times, values, 0.01 * float(np.ptp(values, axis=1).max()), _ACROSS)
+    y = Axis(*padded(float(values.min()), float(values.max()), 0.05), *_UP)
+    return render("chart.html", x=x, y=y, lines=_lines(curves, [], x, y), label=label, caption=caption)
+
+
+def time_axis(times: Floats, values: Floats, change: float, across: tuple[float, float]) -> Axis:
+    """Logarithmic time, from just before any row of `values` has left its first value by `change`."""
+    moved = (np.abs(values - values[:, :1]) > change).any(axis=0)
+    first = max(times[max(int(times[0] == 0), int(moved.argmax()) - 1)], 1e-8 * times[-1])
+    return Axis(min(first, times[-1] / 10), times[-1], *across, log=True)

@@ -1,0 +1,111 @@
+"""The sections of curves: doses, discharges and probes."""
+
+from collections.abc import Iterator, Sequence
+
+from markupsafe import Markup
+
+from farfield.results import wording
+from farfield.results.curves import Curve
+from farfield.results.report.charts import MOST_CURVES, linear_chart, log_chart
+from farfield.results.report.framing import TOTAL
+from farfield.results.report.page import paragraph, remark, subheading, table
+from farfield.results.results import Results
+from farfield.results.wording import ZERO_CELSIUS, Listing, Summary, listed, number
+
+MOST_PLACES = 8
+_MOST_PEAKS = 30  # of a place
+
+
+def _arrivals(summary: Summary, kind: str) -> dict[str, list[str]]:
+    """The nuclides that reach each place, highest first; the place with the highest peak comes first."""
+    places: dict[str, list[str]] = {}
+    for peak in wording.notable_peaks(summary, kind):
+        if peak["quantity"] in summary["nuclides"]:
+            places.setdefault(peak["name"], []).append(peak["quantity"])
+    return places
+
+
+def _left_out(places: Sequence[str]) -> Markup:
+    return remark(f"Left out for room: the charts of {listed(places[MOST_PLACES:])}." if places[MOST_PLACES:] else "")
+
+
+def _peaks(summary: Summary, kind: str) -> Markup:
+    listing = wording.peak_listing(summary, kind, _MOST_PEAKS)
+    if len(summary["nuclides"]) > _MOST_PEAKS:
+        listing = listing._replace(heading=f"{listing.heading}: at most the {_MOST_PEAKS} highest of each place")
+    return table(listing, folded=len(listing.rows) > 16)
+
+
+def doses(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+    summary = results.summary
+    arrivals, names = _arrivals(summary, "dose"), wording.doses_by_concern(summary)
+    for name in [name for name in names if name in arrivals][:MOST_PLACES]:
+        curves = {nuclide: results.dose(name, nuclide) for nuclide in (TOTAL, *arrivals[name])}
+        curves = {nuclide: Curve(curve.times, 1e3 * curve.values, "mSv/a") for nuclide, curve in curves.items()}
+        limit = summary["doses"][name]["limit_Sv_a"]
+        yield subheading(f"Dose at {name}")
+        yield log_chart(curves, order, "dose rate (mSv/a)", wording.exposure(summary, name), limit and 1e3 * limit)
+    yield _left_out([name for name in names if name in arrivals])
+    yield _peaks(summary, "dose")
+
+
+def discharges(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+    summary = results.summary
+    if not (summary["nuclides"] and summary["steps"] and summary["released"]):
+        return
+    arrivals = _arrivals(summary, "discharge")
+    for term in list(arrivals)[:MOST_PLACES]:
+        curves = {nuclide: results.discharge(term, nuclide) for nuclide in arrivals[term]}
+        yield subheading(f"Through {wording.place(term)}")
+        yield log_chart(curves, order, "discharge (mol/a)", f"What leaves through {wording.place(term)} each year.")
+    yield _left_out([wording.place(term) for term in arrivals])
+    if quiet := [wording.place(term) for term in summary["released"] if term not in arrivals]:
+        yield paragraph(f"Nothing, or a negligible amount, leaves through {listed(quiet)}.")
+    if arrivals:
+        yield table(_fractions(summary, arrivals, order))
+        yield remark(
+            f"What has left by {number(summary['time_a'])} years, as a fraction of what was put in of that nuclide: in "
+            "the waste and the rock at the start, and through boundaries and sources. What grows in from a parent "
+            "is not counted as put in, so a daughter's fraction can exceed 1, or have no value. "
+            f"{wording.NEGLIGIBLE} Such discharges are not listed."
+        )
+    yield _peaks(summary, "discharge")
+
+
+def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence[str]) -> Listing:
+    def cell(term: str, nuclide: str) -> str:
+        released = summary["released"][term][nuclide]
+        if nuclide not in arrivals[term]:
+            return "negligible"
+        return f"{number(released['fraction'])} ({number(released['amount_mol'])} mol)"
+
+    terms = list(arrivals)[:MOST_PLACES]
+    rows = [[name, *(cell(term, name) for term in terms)] for name in order if any(name in arrivals[t] for t in terms)]
+    return Listing("Fractions released", ["nuclide", *map(wording.place, terms)], rows)
+
+
+def probes(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+    summary = results.summary
+    names, arrivals = list(summary["resolved_case"].get("probes", {})), _arrivals(summary, "probe")
+    if not (names and summary["closure"]):
+        return
+    for name in list(arrivals)[:MOST_PLACES]:
+        curves = {nuclide: results.probe(name, nuclide) for nuclide in arrivals[name]}
+        yield subheading(f"Concentrations at {name}")
+        yield log_chart(curves, order, "concentration (mol/m³)", f"What is dissolved in the water at {name}.")
+    yield _left_out(list(arrivals))
+    if summary["nuclides"] and summary["steps"] and (quiet := [name for name in names if name not in arrivals]):
+        yield paragraph(f"Nothing, or a negligible amount, reaches {listed(quiet)}.")
+    if "heat" in summary["closure"] and summary["steps"]:
+        yield subheading("Temperatures")
+        yield _temperatures(results, names)
+    yield _peaks(summary, "probe")
+    rows = [[name, number(head, 6)] for name, head in summary.get("heads_m", {}).items()]
+    yield table(Listing("Head at the end", ["probe", "head (m)"], rows), folded=len(rows) > 16)
+
+
+def _temperatures(results: Results, names: Sequence[str]) -> Markup:
+    curves = {name: results.probe(name, "temperature") for name in names[:MOST_CURVES]}
+    curves = {f"at {name}": Curve(curve.times, curve.values - ZERO_CELSIUS, "°C") for name, curve in curves.items()}
+    rest = f" Left out for room: {listed(names[MOST_CURVES:])}." if names[MOST_CURVES:] else ""
+    return linear_chart(curves, "temperature (°C)", "The temperature at each probe." + rest)

@@ -1,0 +1,165 @@
+"""Maps with a time slider. The page holds each pixel's cell once, and one byte a cell for each map and time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+from numpy.typing import NDArray
+
+from farfield.arrays import Floats, Ints
+from farfield.constants import YEAR
+from farfield.results import wording
+from farfield.results.report.axes import Axis, padded
+from farfield.results.report.framing import DECADES
+from farfield.results.report.page import remark, render, subheading
+from farfield.results.report.raster import packed
+from farfield.results.report.sketch import Sketch
+from farfield.results.results import Results
+from farfield.results.wording import ZERO_CELSIUS, listed, number
+
+MOST_CELLS, MOST_TIMES, MOST_NUCLIDES = 40_000, 40, 30
+MOST_VALUES = 6_000_000
+_FEWEST_TIMES = 12
+
+_PLUME = ["#fdfbe3", "#cfeab8", "#79c8b4", "#2f9cc0", "#2a5ca8", "#2b1a66"]
+_HEAT = ["#fff8e6", "#fdd787", "#f79a45", "#dc4d32", "#96174a", "#3f0a45"]
+_WATER = ["#f2f7fb", "#bcd9ec", "#72aed6", "#3478b6", "#143f7c"]
+
+
+class Layer(NamedTuple):
+    """A field as it is shown. A logarithmic scale has `decades`."""
+
+    field: str
+    label: str
+    unit: str
+    colours: list[str]
+    decades: int = 0
+
+
+_TEMPERATURE = Layer("temperature", "temperature", "°C", _HEAT)
+_FLOW = [Layer("head", "head", "m", _WATER), Layer("darcy_flux", "Darcy flux", "m/a", _WATER, DECADES)]
+
+
+def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
+    """The cells that are shown, each pixel's place among them from 1 (0 outside), and whether pixels were merged."""
+    stride = 0
+    while True:
+        stride += 1
+        coarse = raster[stride // 2 :: stride, stride // 2 :: stride] + 1
+        seen = np.bincount(coarse.ravel()) > 0
+        seen[0] = False
+        if seen.sum() <= MOST_CELLS:
+            return np.flatnonzero(seen) - 1, np.cumsum(seen.astype(int))[coarse], stride > 1
+
+
+def _values(results: Results, name: str, time: float) -> Floats:
+    values = results.field(name, time)
+    if name == "darcy_flux":
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", values, values)) * YEAR)
+    return values - ZERO_CELSIUS if name == "temperature" else values
+
+
+def _scale(layer: Layer, low: float, high: float) -> Axis:
+    """From 0 to 100 along the colour bar."""
+    if not layer.decades:
+        return Axis(*padded(low, high), 0, 100)
+    top = math.ceil(math.log10(max(high, 1e-290)) - 1e-6) if high > 0 else 0
+    bottom = min(math.floor(math.log10(low)), top - 2) if low > 0 else -math.inf
+    return Axis(10.0 ** max(top - layer.decades, bottom), 10.0**top, 0, 100, log=True)
+
+
+def levels(values: Floats, scale: Axis) -> NDArray[np.uint8]:
+    """1 to 255 along the scale; 0 under a logarithmic one."""
+    share = np.nan_to_num(scale.place(values) / 100, nan=-1)
+    return np.where(share < -1e-9, 0, 1 + np.rint(254 * np.clip(share, 0, 1))).astype(np.uint8)
+
+
+def _extremes(layer: Layer, low: float, high: float) -> str:
+    if layer.decades:
+        return f"highest {number(high)} {layer.unit}"
+    digits = 5 if layer.field == "head" else 3
+    return f"{number(low, digits)} to {number(high, digits)} {layer.unit}"
+
+
+def _film(results: Results, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
+    """One field at all the times on one scale, as the page's script reads it."""
+    frames, spans = [], []
+    for time in times:
+        values = _values(results, layer.field, time)
+        frames.append(values[cells])
+        spans.append((float(values.min()), float(values.max())))
+    scale = _scale(layer, min(low for low, _ in spans), max(high for _, high in spans))
+    coded = levels(np.array(frames), scale)
+    steady = bool((coded == coded[0]).all())
+    return {
+        "label": layer.label,
+        "legend": f"{layer.label} ({layer.unit})",
+        "colours": layer.colours,
+        "ticks": scale.ticks(10 if scale.log else 8),
+        "notes": [_extremes(layer, *span) for span in spans],
+        "steady": steady,
+        "levels": packed(coded[0] if steady else coded),
+        "fullest": int(coded.sum(axis=1).argmax()),
+    }
+
+
+def _plan(outputs: int, nuclides: int, cells: int) -> tuple[Ints, int]:
+    """The outputs and the number of nuclides that there is room for."""
+    maps, nuclides = MOST_VALUES // cells, min(nuclides, MOST_NUCLIDES)
+    count = min(outputs, MOST_TIMES, max(_FEWEST_TIMES, maps // (nuclides + 3)))
+    return np.rint(np.linspace(0, outputs - 1, count)).astype(int), min(nuclides, maps // count - 3)
+
+
+def _nearest(times: Floats, time: float) -> int:
+    return int(np.abs(times - time).argmin())
+
+
+def _viewer(sketch: Sketch, name: str, films: list[dict[str, Any]], times: Floats, start: int, caption: str) -> Markup:
+    data = {"films": films, "times": [f"{number(time, 4)} a" for time in times]}
+    moving = not all(film["steady"] for film in films)
+    if len(times) > 1:
+        caption += " The colours mean the same at all times." if moving else " It looks the same at all these times."
+    return render("viewer.html", sketch=sketch, name=name, data=data, start=start, moving=moving, caption=caption)
+
+
+def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: Floats, cells: Ints) -> Iterator[Markup]:
+    summary = results.summary
+    if nuclides:
+        films = [_film(results, Layer(name, name, "mol/m³", _PLUME, DECADES + 1), times, cells) for name in nuclides]
+        doses = [summary["doses"][name] for name in wording.doses_by_concern(summary)]
+        start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["fullest"]
+        caption = "What is dissolved in the water, on a logarithmic scale. White is below the scale."
+        yield subheading("Plume")
+        yield _viewer(sketch, "plume", films, times, start or len(times) - 1, caption)
+    if "temperature" in results.field_names:
+        film = _film(results, _TEMPERATURE, times, cells)
+        hottest = [peak["time_a"] for peak in summary["peaks"] if peak["kind"] == "field"]
+        start = _nearest(times, hottest[0]) if hottest and hottest[0] else len(times) - 1
+        yield subheading("Temperature")
+        yield _viewer(sketch, "temperature", [film], times, start, "The temperature of the rock and its water.")
+    films = [_film(results, layer, times, cells) for layer in _FLOW]
+    caption = "The head that drives the water, and the Darcy flux: the flow through a square metre of rock."
+    yield subheading("Groundwater")
+    yield _viewer(sketch, "water", films, times, len(times) - 1, caption)
+
+
+def maps(results: Results, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:
+    cells, pixels, merged = _sampled(sketch.cells)
+    outputs, count = _plan(len(results.times), len(order), max(len(cells), 1))
+    steps = np.diff(pixels.ravel(), prepend=0).astype("<u2")  # which wrap round, and deflate better than the places
+    rows, columns = pixels.shape
+    yield render("pixels.html", data={"rows": rows, "columns": columns, "cells": len(cells), "steps": packed(steps)})
+    yield from _viewers(results, sketch, order[:count], results.times[outputs], cells)
+    omissions = []
+    if len(outputs) < len(results.times):
+        omissions.append(f"The sliders have {len(outputs)} of the {len(results.times):,} output times.")
+    if order[count:]:
+        omissions.append(f"Left out for room: the plumes of {listed(order[count:])}.")
+    if merged or len(cells) < results.mesh.cell_count:
+        omissions.append(
+            f"The maps show the {len(cells):,} of {results.mesh.cell_count:,} cells that lie under their pixels; "
+            "the scales and the values beside the time count every cell."
+        )
+    yield remark(" ".join([*omissions, "The file fields.vtkhdf has them all."]) if omissions else "")

@@ -1,0 +1,66 @@
+"""A mesh as pixels: which cell lies under each, and pictures made of that."""
+
+import base64
+import struct
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from farfield.arrays import Ints
+from farfield.mesh.mesh import Mesh
+
+
+def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+    """The members of many ranges: which range each is of, and its value."""
+    counts = np.maximum(stop - first, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+
+
+def cell_raster(mesh: Mesh, columns: int, rows: int) -> Ints:
+    """(rows, columns) the cell under each pixel's centre, or -1. The pixels fill the mesh's box, top row first."""
+    unit = (mesh.points - mesh.points.min(axis=0)) / np.ptp(mesh.points, axis=0)
+    x, y = (unit[:, 0] * columns - 0.5)[mesh.cells], ((1 - unit[:, 1]) * rows - 0.5)[mesh.cells]
+    cell, row = _ranges(np.ceil(y.min(axis=1)).astype(int), np.ceil(y.max(axis=1)).astype(int))
+    left, right = np.full(len(cell), np.inf), np.full(len(cell), -np.inf)
+    for a, b in ((0, 1), (1, 2), (2, 0)):
+        x0, y0, x1, y1 = x[cell, a], y[cell, a], x[cell, b], y[cell, b]
+        crosses = (y0 <= row) != (y1 <= row)
+        at = x0 + (x1 - x0) * (row - y0) / np.where(crosses, y1 - y0, 1)
+        left, right = np.where(crosses, np.minimum(left, at), left), np.where(crosses, np.maximum(right, at), right)
+    span, column = _ranges(np.ceil(left - 1e-6).astype(int), np.floor(right + 1e-6).astype(int) + 1)
+    raster = np.full((rows, columns), -1, np.int32)
+    raster[row[span], column] = cell[span]
+    return raster
+
+
+def edges(raster: Ints) -> NDArray[np.bool_]:
+    """The pixels that differ from the one above or to the left."""
+    marked = np.zeros(raster.shape, bool)
+    marked[1:] = raster[1:] != raster[:-1]
+    marked[:, 1:] |= raster[:, 1:] != raster[:, :-1]
+    return marked
+
+
+def packed(values: NDArray[np.generic]) -> str:
+    """An array's bytes, deflated, in base 64."""
+    return base64.b64encode(zlib.compress(values.tobytes())).decode()
+
+
+def png(pixels: NDArray[np.generic], colours: Sequence[str]) -> str:
+    """The data address of a picture in which 0 is transparent and `n` has the `n`th of some colours `#rrggbb`."""
+    rows, columns = pixels.shape
+    chunks = {
+        b"IHDR": struct.pack(">IIBBBBB", columns, rows, 8, 3, 0, 0, 0),
+        b"PLTE": bytes.fromhex("ffffff" + "".join(colour[1:] for colour in colours)),
+        b"tRNS": b"\0",
+        b"IDAT": zlib.compress(np.pad(pixels.astype(np.uint8), ((0, 0), (1, 0))).tobytes()),
+        b"IEND": b"",
+    }
+    body = b"".join(
+        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
+        for kind, data in chunks.items()
+    )
+    return "data:image/png;base64," + base64.b64encode(b"\x89PNG\r\n\x1a\n" + body).decode()

@@ -1,0 +1,169 @@
+"""The picture of the model, and the frame and marks that the maps share with it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from markupsafe import Markup
+
+from farfield.arrays import Floats, Ints
+from farfield.results import wording
+from farfield.results.report import framing
+from farfield.results.report.axes import Axis, points
+from farfield.results.report.page import paragraph, remark, render, table
+from farfield.results.report.raster import cell_raster, edges, png
+from farfield.results.results import Results
+from farfield.results.wording import Summary, listed
+
+WASTE_COLOUR = "#c2185b"
+_LEFT, _TOP, _WIDTH, _HEIGHT = 84, 20, 820, 480  # the most that a map takes, in the drawing's units
+_SHARPNESS = 2  # pixels a unit
+_MOST_MARKS, _MOST_LABELS, _MOST_MATERIALS = 200, 20, 30
+
+
+class Mark(NamedTuple):
+    """A well, a probe or some waste. A region has an `outline`."""
+
+    kind: str
+    name: str
+    x: float
+    y: float
+    outline: str = ""
+
+
+class Label(NamedTuple):
+    text: str
+    x: float
+    y: float
+    style: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """What every map of a model has in common.
+
+    Attributes:
+        cells: the cell under each pixel, or -1.
+        materials: the material under each pixel, or -1.
+        lines: a picture of the outline and of the lines between materials.
+        unplaced: the waste whose region the results do not locate.
+    """
+
+    x: Axis
+    y: Axis
+    y_label: str
+    cells: Ints
+    materials: Ints
+    lines: str
+    marks: list[Mark]
+    labels: list[Label]
+    unplaced: list[str]
+
+
+def make_sketch(results: Results) -> Sketch:
+    mesh = results.mesh
+    stretch, low, high = framing.exaggeration(mesh), mesh.points.min(axis=0), mesh.points.max(axis=0)
+    size = (high - low) * (1, stretch)
+    width, height = np.rint(size * min(_WIDTH / size[0], _HEIGHT / size[1])).astype(int).tolist()
+    left = _LEFT + (_WIDTH - width) // 2
+    x, y = Axis(low[0], high[0], left, left + width), Axis(low[1], high[1], _TOP + height, _TOP)
+    cells = cell_raster(mesh, _SHARPNESS * width, _SHARPNESS * height)
+    materials = np.where(cells < 0, -1, results.field("material").astype(np.int32)[cells])
+    marks = list(_marks(results.summary, x, y))
+    placed = {mark.name for mark in marks if mark.kind == "waste"}
+    unplaced = [name for name in results.summary["resolved_case"].get("waste", {}) if name not in placed]
+    lines, marks = png(edges(materials), ["#59626d"]), marks[:_MOST_MARKS]
+    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x), unplaced)
+
+
+def _corners(region: dict[str, list[float]]) -> Floats | None:
+    if "box" in region:
+        return np.array(region["box"])[[[0, 1], [2, 1], [2, 3], [0, 3]]]
+    return np.array(region["polygon"]) if isinstance(region.get("polygon"), list) else None
+
+
+def _marks(summary: Summary, x: Axis, y: Axis) -> Iterator[Mark]:
+    case = summary["resolved_case"]
+    for kind, tables in (("waste", case.get("waste", {})), ("source", case.get("sources", {}))):
+        for name, entry in tables.items():
+            if "at" in entry:
+                yield Mark("well", name, float(x.place(entry["at"][0])), float(y.place(entry["at"][1])))
+                continue
+            for region in entry.get("region") or [name]:
+                if (corners := _corners(case.get("regions", {}).get(region, {}))) is not None:
+                    across, up = x.place(corners[:, 0]), y.place(corners[:, 1])
+                    middle = (max(across.min(), x.start) + min(across.max(), x.end)) / 2
+                    yield Mark(kind, name, float(middle), float(min(up.max(), y.start)), points(across, up))
+    for name, (at_x, at_y) in case.get("probes", {}).items():
+        yield Mark("probe", name, float(x.place(at_x)), float(y.place(at_y)))
+
+
+def _overlaps(label: Label, others: list[Label]) -> bool:
+    return any(
+        abs(label.y - other.y) < 14 and abs(label.x - other.x) < 3.7 * (len(label.text) + len(other.text))
+        for other in others
+    )
+
+
+def _free_label(text: str, at: float, heights: list[float], x: Axis, style: str, others: list[Label]) -> list[Label]:
+    """A label within the map's width at the first of the `heights` that is free; none if none is."""
+    text = text if len(text) <= 30 else text[:29] + "…"
+    at = min(max(at, x.start + 3.7 * len(text) + 6), x.end - 3.7 * len(text) - 6)
+    choices = [Label(text, round(at, 1), round(height, 1), style) for height in heights]
+    return [label for label in choices if not _overlaps(label, others)][:1]
+
+
+def _labels(marks: list[Mark], x: Axis) -> list[Label]:
+    labels: list[Label] = []
+    for mark in marks[:_MOST_LABELS]:
+        under, over = mark.y + (15 if mark.outline else 19), mark.y - 9
+        heights = [under, under + 14] if mark.outline else [over, under]
+        labels += _free_label(mark.name, mark.x, heights, x, mark.kind, labels)
+    return labels
+
+
+def _material_labels(sketch: Sketch, names: list[str]) -> list[Label]:
+    """Each name where its material is thickest on one of a few vertical lines, the leftmost being preferred."""
+    labels, width = list(sketch.labels), sketch.materials.shape[1]
+    columns = (np.array([0.08, 0.88, 0.7, 0.5, 0.3, 0.2]) * width).astype(int)
+    for index, name in enumerate(names[:_MOST_MATERIALS]):
+        inside = sketch.materials[:, columns] == index
+        thickness = inside.sum(axis=0)
+        if thickness.max() >= 10 * _SHARPNESS:
+            best = int(np.argmax(thickness >= 0.6 * thickness.max()))
+            rows = np.flatnonzero(inside[:, best])
+            at, height = sketch.x.start + columns[best] / _SHARPNESS, sketch.y.end + rows[len(rows) // 2] / _SHARPNESS
+            labels += _free_label(name, at, [height + 4], sketch.x, "material", labels)
+    return labels
+
+
+def _picture(sketch: Sketch, summary: Summary) -> Markup:
+    names = list(summary["materials"])
+    fills = png(np.where(sketch.materials < 0, 0, sketch.materials % len(framing.FILLS) + 1), framing.FILLS)
+    key = [
+        (name, framing.material_colour(index))
+        for index, name in enumerate(names)
+        if summary["materials"][name]["cells"]
+    ]
+    return render(
+        "sketch.html",
+        sketch=sketch,
+        fills=fills,
+        labels=_material_labels(sketch, names),
+        materials=key[:_MOST_MATERIALS],
+        more=len(key[_MOST_MATERIALS:]),
+    )
+
+
+def model(summary: Summary, sketch: Sketch | None) -> Iterator[Markup]:
+    yield paragraph(wording.overview(summary))
+    if sketch:
+        yield _picture(sketch, summary)
+        if sketch.unplaced:
+            yield remark(
+                f"Not outlined, because the region is not a box or a polygon: waste {listed(sketch.unplaced)}."
+            )
+        if len(sketch.labels) < len(sketch.marks):
+            yield remark(f"Some names are left out for room, and at most {_MOST_MARKS} places are marked.")
+    yield table(wording.feature_listing(summary), most=40)
