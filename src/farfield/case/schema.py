@@ -151,10 +151,10 @@ class NuclideTable(Table):
 
 
 class InitialValues(Table):
-    """The state at time 0 in one region."""
+    """The state at time 0 in one region. A formula is taken at t = 0."""
 
-    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, space=True)] = key("Dissolved; default 0.")
-    temperature: Annotated[Value | None, one(m.TEMPERATURE, space=True)] = key("Heat is solved when this is given.")
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Dissolved; default 0.")
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key("Heat is solved when this is given.")
 
 
 class Initial(InitialValues):

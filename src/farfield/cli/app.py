@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from farfield._version import __version__
+from farfield.cli import studies
 from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
@@ -100,6 +101,10 @@ def report(
     from farfield.results.results import open_results
 
     say(f"Wrote {open_results(folder).write_report()}")
+
+
+app.command()(studies.converge)
+app.command()(studies.verify)
 
 
 def main() -> None:

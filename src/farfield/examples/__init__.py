@@ -15,10 +15,16 @@ def example_titles() -> dict[str, str]:
     return {case.stem: tomllib.loads(case.read_text(encoding="utf-8"))["title"] for case in cases}
 
 
+def example_file(name: str) -> Path:
+    """Where an example's case file is installed."""
+    name = pick(name, example_titles(), "example")
+    return _HOME / name / f"{name}.toml"
+
+
 def write_example(name: str, folder: str | PathLike[str] = ".") -> Path:
     """Write a shipped example and its data into `folder`, and return its case file. No edited file is replaced."""
-    name = pick(name, example_titles(), "example")
-    contents = {Path(folder) / source.name: source.read_bytes() for source in (_HOME / name).iterdir()}
+    case = example_file(name)
+    contents = {Path(folder) / source.name: source.read_bytes() for source in case.parent.glob("*.*")}
     try:
         for target, content in contents.items():
             if target.exists() and target.read_bytes() != content:
@@ -28,4 +34,4 @@ def write_example(name: str, folder: str | PathLike[str] = ".") -> Path:
             target.write_bytes(content)
     except OSError as error:
         raise InputError(f"cannot write the example to {folder}: {error.strerror}") from None
-    return Path(folder) / f"{name}.toml"
+    return Path(folder) / case.name

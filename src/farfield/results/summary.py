@@ -16,6 +16,7 @@ from farfield.case.resolve import Resolved
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT, YEAR
 from farfield.mesh.mesh import Mesh
+from farfield.physics.fluid import HEAT
 from farfield.results.files import FORMAT_VERSION
 from farfield.results.layout import Layout, in_years
 from farfield.simulation.model import Model
@@ -135,6 +136,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "input_hashes": hashes,
         "fingerprint": hashlib.sha256(json.dumps([timeless, hashes]).encode()).hexdigest(),
         "mesh": _mesh(model),
+        "coldest_K": float(model.equations[HEAT].initial.min()) if model.heated else None,
         "materials": _materials(model),
         "boundaries": {
             name: {"length_m": float(length)} for name, length in zip(model.boundaries, lengths, strict=False)
@@ -167,6 +169,10 @@ def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
         "doses": _doses(simulation, peaks),
         "released": released,
         "water_m3_a": dict(zip(released, (simulation.record.rates[0] * YEAR).tolist(), strict=False)),
+        "heads_m": {
+            p.name: float(head)
+            for p, head in zip(simulation.model.probes, simulation.record.readings.probes[0], strict=True)
+        },
         "closure": dict(zip(simulation.observer.budget.quantities, simulation.closure.tolist(), strict=True)),
     }
 

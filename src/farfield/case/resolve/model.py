@@ -1,7 +1,7 @@
 """Put the parts of a case together into a `Model`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
 
@@ -166,6 +166,7 @@ def _timing(table: TimeTable | None) -> Timing:
 
 def _initial(scene: Scene) -> dict[str, Floats]:
     """Each equation's cell means at time 0; heat first."""
+    scene = replace(scene, tables=scene.tables.model_copy(update={"time": None}))
     count, table = scene.mesh.cell_count, scene.tables.initial
     initial = {HEAT: np.zeros(count)} if scene.heated else {}
     initial |= {name: np.zeros(count) for name in scene.chain.names}

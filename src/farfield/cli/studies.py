@@ -1,0 +1,67 @@
+"""The commands that judge accuracy: of farfield itself, and of one case's mesh."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from farfield.cli.options import CaseFile, Quiet, Settings, Threads, load
+from farfield.cli.terminal import progress_bar, say, table, warn
+from farfield.errors import RunError
+
+_CONVERGED = 0.02
+
+
+def verify(
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table and its plots there.")] = None,
+    quiet: Quiet = False,
+) -> None:
+    """Run cases with known answers, and show each one's error, order and tolerance."""
+    from farfield.verification.suite import CHECKS, listing, write_page
+
+    findings = []
+    with progress_bar(quiet) as bar:
+        for done, check in enumerate(CHECKS):
+            bar.count(done, len(CHECKS))
+            findings += list(check())
+    page = write_page(findings, out) if out else None
+    failed = [finding.name for finding in findings if not finding.passed]
+    if not quiet:
+        table(*listing(findings, references=False))
+        say(f"\n{len(findings) - len(failed)} of {len(findings)} checks pass" + (f"; wrote {page}" if page else ""))
+    if failed:
+        raise RunError(f"verification failed: {'; '.join(failed)}")
+
+
+def converge(case: CaseFile, threads: Threads = None, settings: Settings = None) -> None:
+    """Run a case, run it again on a finer mesh with finer steps, and show how much its answers move."""
+    from farfield.case.resolve import resolve
+    from farfield.results.wording import number
+    from farfield.runner import run_in_memory
+    from farfield.verification.convergence import changes, refined
+
+    with progress_bar(quiet=False) as bar:
+        coarse = resolve(load(case, settings))
+        both = coarse, resolve(refined(coarse))
+        warn(coarse.warnings)
+        before, after = (run_in_memory(each, threads, bar.timeline(each.model.timing)).summary for each in both)
+    warn(before["warnings"][len(coarse.warnings) :])
+    found = changes(before, after)
+    rows = [
+        [c.what, c.where, c.quantity, number(c.before, 4), number(c.after, 4), c.unit, f"{c.share:+.2%}", "" if c.shift is None else f"{c.shift:+.1%}"]
+        for c in found
+    ]  # fmt: skip
+    sizes = [f"{summary['mesh']['cells']:,} cells" for summary in (before, after)]
+    table(
+        f"{before['steps']:,} steps, then {after['steps']:,}",
+        ["what", "where", "of", *sizes, "unit", "moved", "its time"],
+        rows,
+    )
+    if not found:
+        say("The case reports no peak, discharge or flow to compare; add probes or boundaries.")
+        return
+    worst = max(found, key=lambda change: abs(change.share))
+    say(f"\nThe largest move is {abs(worst.share):.2%}: {worst.what}, {worst.where}, {worst.quantity}.")
+    if abs(worst.share) > _CONVERGED:
+        count = sum(abs(change.share) > _CONVERGED for change in found)
+        say(f"{count} of {len(found)} answers moved by over {_CONVERGED:.0%}; if they matter, the mesh is too coarse.")

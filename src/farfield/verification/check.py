@@ -1,0 +1,93 @@
+"""What a verification check finds, and what all checks share."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.case.case import Case
+from farfield.errors import CaseWarning
+from farfield.mesh.generate import grid
+from farfield.mesh.mesh import Mesh
+from farfield.results.results import Results
+from farfield.runner import run
+
+SIDES = ["left", "right", "bottom", "top"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One comparison with a known answer.
+
+    Attributes:
+        errors: relative, one for each of the `spacings` if an order is measured; the last is judged.
+        curves: by name, abscissae with what was computed there and what is known; `axes` labels them.
+    """
+
+    name: str
+    reference: str
+    errors: Sequence[float]
+    tolerance: float
+    spacings: Sequence[float] = ()
+    least_order: float | None = None
+    curves: Mapping[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
+    axes: tuple[str, str] = ("", "")
+
+    @property
+    def order(self) -> float | None:
+        """Between the two finest runs."""
+        if len(self.spacings) < 2:
+            return None
+        return float(np.log(self.errors[-2] / self.errors[-1]) / np.log(self.spacings[-2] / self.spacings[-1]))
+
+    @property
+    def passed(self) -> bool:
+        return bool(
+            self.errors[-1] <= self.tolerance and (self.least_order is None or (self.order or 0) >= self.least_order)
+        )
+
+
+def solve(mesh: Mesh | dict[str, Any], **tables: Any) -> Results:
+    """Run a case as a user would. A `Mesh` goes through a file."""
+    with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore", category=CaseWarning):
+        if isinstance(mesh, Mesh):
+            for suffix, rows, header, style in (
+                ("node", mesh.points, "2 0 0", "%.17g"),
+                ("ele", mesh.cells, "3 0", "%d"),
+            ):
+                numbered = np.column_stack([np.arange(len(rows)), rows])
+                np.savetxt(
+                    Path(scratch) / f"mesh.{suffix}", numbered, style, header=f"{len(rows)} {header}", comments=""
+                )
+            mesh = {"file": "mesh.node"}
+        return run(Case(folder=scratch, mesh=mesh, **tables), threads=1)
+
+
+def distorted(columns: int, height: float = 1.0) -> Mesh:
+    """The rectangle [0, 1] × [0, height], with its nodes waved and shaken: many cells are obtuse and not Delaunay."""
+    mesh = grid([0, 1], [columns], [0, 1], [columns])
+    x, y = mesh.points.T
+    free = (mesh.points > 0) & (mesh.points < 1)
+    wave = 0.08 * np.sin(2 * np.pi * x) * np.sin(2 * np.pi * y)
+    shake = np.random.default_rng(columns).uniform(-0.12, 0.12, mesh.points.shape) / columns
+    return Mesh((mesh.points + free * (np.outer(wave, [1, -1]) + shake)) * [1, height], mesh.cells)
+
+
+def l2_error(results: Results, values: Floats, exact: Floats) -> float:
+    """The relative L² error of cell values."""
+    return float(np.sqrt(results.mesh.areas @ np.square(values - exact) / (results.mesh.areas @ np.square(exact))))
+
+
+def worst(values: Any, exact: Any) -> float:
+    """The largest error of any value, relative to its own exact one."""
+    return float(np.abs(np.divide(values, exact) - 1).max())
+
+
+def rock(**keys: Any) -> dict[str, Any]:
+    """The materials of a case with only one."""
+    return {"rock": {"region": "all", "conductivity": "1 m/a", **keys}}

@@ -1,0 +1,113 @@
+"""The verification suite, and its page."""
+
+import platform
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from farfield._version import __version__
+from farfield.results.wording import Listing
+from farfield.verification import columns, orders, planes
+from farfield.verification.check import Finding
+
+CHECKS = (
+    orders.fvca5,
+    orders.transport_in_space,
+    orders.coupled_in_time,
+    orders.coupled_system,
+    columns.curium_chain,
+    columns.leaching_chain,
+    columns.short_pulse,
+    columns.two_layers,
+    columns.shared_solubility,
+    columns.flow_reversal,
+    planes.oblique_plume,
+    planes.point_source,
+    planes.convection_cell,
+    planes.fractured_rock,
+    planes.clay_repository,
+    planes.well_dose,
+    planes.invariance,
+)
+
+_PAGE = """\
+# Verification
+
+`farfield verify` runs these cases on your machine, and exits with status 1 if one fails. With `--out DIR` it
+writes this page. This copy is from farfield {version}, on Python {python} and {machine}.
+
+Errors are relative: in the L² norm for fields, and otherwise the largest at any probe or time, against the value
+itself, the curve's peak or the range of heads. An order is measured between the two finest of three runs, in which
+cells and steps are halved together. All other cases use the default scheme and step control. "Modelled on" means
+that the data were not checked against the publication.
+
+{table}
+
+![Error against cell size or step](verification-orders.png)
+
+![Computed points on the known curves](verification-curves.png)
+"""
+
+
+def listing(findings: Sequence[Finding], references: bool) -> Listing:
+    rows = [
+        [
+            finding.name,
+            f"{finding.errors[-1]:.1e}",
+            f"{finding.tolerance:.0e}",
+            "" if finding.order is None else f"{finding.order:.2f} (≥ {finding.least_order})",
+            "pass" if finding.passed else "FAIL",
+            *[finding.reference] * references,
+        ]
+        for finding in findings
+    ]
+    return Listing("Verification", ["case", "error", "tolerance", "order", "result", *["reference"] * references], rows)
+
+
+def write_page(findings: Sequence[Finding], folder: Path) -> Path:
+    """Write `verification.md` and its two pictures."""
+    folder.mkdir(parents=True, exist_ok=True)
+    _, header, rows = listing(findings, references=True)
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    page = _PAGE.format(version=__version__, python=platform.python_version(), machine=platform.machine(), table=table)
+    (folder / "verification.md").write_text(page, encoding="utf-8")
+    _plot_orders([finding for finding in findings if finding.spacings], folder / "verification-orders.png")
+    _plot_curves([finding for finding in findings if finding.curves], folder / "verification-curves.png")
+    return folder / "verification.md"
+
+
+def _plot_orders(findings: Sequence[Finding], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((9, 4.2), layout="constrained")
+    ax = figure.subplots()
+    for finding in findings:
+        ax.loglog(finding.spacings, finding.errors, "o-", label=finding.name.replace("`", ""))
+    for order, top, style in ((1, 0.5, ":"), (2, 1e-3, "--")):
+        ax.loglog([1 / 8, 1 / 48], top * np.array([1, 6.0**-order]), style, color="grey", label=f"order {order}")
+    ax.set(xlabel="cell size or step, as a share of the whole", ylabel="relative error")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    figure.savefig(path, dpi=100)
+
+
+def _plot_curves(findings: Sequence[Finding], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure((11, 3 * -(-len(findings) // 3)), layout="constrained")
+    for number, finding in enumerate(findings, 1):
+        ax = figure.add_subplot(-(-len(findings) // 3), 3, number)
+        for name, (x, found, exact) in finding.curves.items():
+            (line,) = ax.plot(x, exact, linewidth=1, label=name)
+            ax.plot(x, found, "o", markersize=3, color=line.get_color(), markevery=max(1, len(x) // 25))
+        if len(finding.curves) > 1:
+            top = max(exact.max() for _, _, exact in finding.curves.values())
+            ax.set(yscale="log", ylim=(1e-5 * top, 2 * top))
+        ax.set(
+            xlabel=finding.axes[0],
+            ylabel=finding.axes[1],
+            xscale="log" if x.min() > 0 and x.max() > 50 * x.min() else "linear",
+        )
+        ax.set_title(finding.name.split(",")[0], fontsize="medium")
+        ax.legend(frameon=False, fontsize="x-small", ncols=1 + len(finding.curves) // 4)
+    figure.savefig(path, dpi=100)
