@@ -49,19 +49,26 @@ def listed(names: Sequence[str], most: int = 30) -> str:
 
 
 def place(term: str) -> str:
-    """A budget's term in words: `source:well` is "source well"."""
-    return term.replace(":", " ", 1)
+    """A budget's term in words: `source:well` is the source “well”."""
+    kind, _, name = term.partition(":")
+    return f"{kind} “{name}”"
 
 
 def dose_rate(sieverts: float) -> str:
     return f"{number(sieverts * 1e3)} mSv/a"
 
 
-def verdict(name: str, dose: dict[str, Any], finished: bool = True) -> str:
-    """One receptor's answer, as a sentence. It speaks of a peak only if the run has shown one."""
+def is_final(summary: Summary, name: str) -> bool:
+    """Whether a dose has peaked: the run is complete, and did not end with the dose at its highest and rising."""
+    dose = summary["doses"][name]
+    return summary["status"] == "complete" and not (dose["rising"] and dose["time_a"] == summary["time_a"])
+
+
+def verdict(name: str, dose: dict[str, Any], final: bool = True) -> str:
+    """One receptor's answer, as a sentence. It speaks of a peak only if that `is_final`."""
     if not dose["peak_Sv_a"]:
-        return f"No dose reaches {name}." if finished else f"No dose has reached {name} so far."
-    verb = "peaks at" if finished and not dose.get("rising") else "reaches"
+        return f"No dose reaches {name}." if final else f"No dose has reached {name} so far."
+    verb = "peaks at" if final else "has reached"
     text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {number(dose['time_a'])} years"
     text += f", mostly from {dose['nuclide']}."
     if dose["limit_Sv_a"]:
@@ -71,17 +78,17 @@ def verdict(name: str, dose: dict[str, Any], finished: bool = True) -> str:
             if dose["exceeded"]
             else f" That is {number(100 * ratio)}% of the limit of {limit}."
         )
-    return text + (" It is rising when the run ends, so it may go higher." if dose.get("rising") else "")
+    return text + ("" if final else " It may go higher after the run's end.")
 
 
 def exposure(summary: Summary, name: str) -> str:
     """Who gets a dose."""
     table = summary["resolved_case"]["dose"][name]
     kind = next(kind for kind in ("probe", "source", "boundary") if kind in table)
-    water = {"probe": "at probe {}", "source": "pumped from {}", "boundary": "that dilutes what leaves through {}"}
+    water = {"probe": "at probe", "source": "pumped from", "boundary": "that dilutes what leaves through"}
     intake, _, unit = str(table["intake"]).partition(" ")
     amount = f"{number(float(intake) * 1e3 * YEAR / 365.25)} L a day of " if unit == "m3/s" else ""
-    return f"The dose to a person who drinks {amount}the water {water[kind].format(_shown(table[kind]))}."
+    return f"The dose to a person who drinks {amount}the water {water[kind]} “{_shown(table[kind])}”."
 
 
 def doses_by_concern(summary: Summary) -> list[str]:
@@ -189,11 +196,17 @@ def overview(summary: Summary) -> str:
 def feature_listing(summary: Summary) -> Listing:
     """The waste, sources and boundaries, with their values as the case gives them."""
     rows = [
-        [f"{kind} {name}", _cut("; ".join(f"{key}: {value}" for key, value in _flattened(table)))]
+        [kind, name, _cut("; ".join(_setting(key, value) for key, value in table.items()))]
         for kind, key in (("waste", "waste"), ("source", "sources"), ("boundary", "boundaries"))
         for name, table in summary["case"].get(key, {}).items()
     ]
-    return Listing("What acts on it", ["", ""], rows)
+    return Listing("What acts on it", ["", "", ""], rows)
+
+
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{key} ({', '.join(_setting(*item) for item in value.items())})"
+    return f"{key} = {_shown(value)}"
 
 
 def _cut(text: str, most: int = 400) -> str:

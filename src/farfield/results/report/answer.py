@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from farfield.errors import InputError
 from farfield.results import wording
+from farfield.results.report.framing import DECADES
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
 from farfield.results.results import Results
 from farfield.results.wording import Listing, Summary, dose_rate, number
@@ -45,13 +46,21 @@ def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
     return {}
 
 
+def _rises_again(results: Results, name: str) -> bool:
+    """Whether a dose is rising at the end, from a level that its chart shows."""
+    dose = results.summary["doses"][name]
+    with suppress(InputError):
+        return bool(dose["rising"] and results.dose(name).values[-1] > dose["peak_Sv_a"] * 10.0**-DECADES)
+    return False
+
+
 def _dose(results: Results, name: str) -> Iterator[Markup]:
     summary = results.summary
     dose, shares = summary["doses"][name], _shares_at_peak(results, name)
     if shares:
         dose = dose | {"nuclide": max(shares, key=shares.__getitem__)}
-    final = summary["status"] == "complete" and not dose["rising"]
-    yield headline(wording.verdict(name, dose, finished=summary["status"] == "complete"))
+    final = wording.is_final(summary, name)
+    yield headline(wording.verdict(name, dose, final))
     if not dose["peak_Sv_a"]:
         return
     share = f"{100 * shares[dose['nuclide']]:.3g}% of the dose then" if shares else ""
@@ -66,6 +75,8 @@ def _dose(results: Results, name: str) -> Iterator[Markup]:
         percent = f"{number(100 * dose['peak_Sv_a'] / limit)}%"
         items.append(Fact(f"of the limit of {dose_rate(limit)}", percent, state, tone))
     yield facts(items)
+    if final and _rises_again(results, name):
+        yield notice(f"The dose at {name} is rising again when the run ends, so a second peak comes later.")
 
 
 def _all_doses(summary: Summary, names: Sequence[str]) -> Listing:
@@ -78,21 +89,23 @@ def _all_doses(summary: Summary, names: Sequence[str]) -> Listing:
     return Listing("All doses", ["where", "highest", "at (a)", "against the limit"], rows)
 
 
+def _water(summary: Summary) -> str:
+    inflow = sum(rate for rate in summary.get("water_m3_a", {}).values() if rate > 0)
+    amount = f"{number(inflow)} m³ of water a year" if inflow else "No water"
+    return f"{amount} passes from one boundary or source to another{' at the end' if summary['steps'] else ''}."
+
+
 def _without_dose(summary: Summary) -> Iterator[Markup]:
     """The highest discharge, or else the highest concentration at a probe, or else the water."""
+    if not (summary["nuclides"] and summary["steps"]):
+        yield headline(_water(summary))
+        return
     peaks = wording.notable_peaks(summary, "discharge") + wording.notable_peaks(summary, "probe")
-    peaks = [peak for peak in peaks if peak["quantity"] in summary["nuclides"] and summary["steps"]]
-    if peaks:
+    if peaks := [peak for peak in peaks if peak["quantity"] in summary["nuclides"]]:
         yield headline(wording.highest(summary, peaks[0]))
-    elif summary["nuclides"] and summary["steps"]:
+    else:
         yield headline(f"Nothing, or a negligible amount, leaves the model in {number(summary['time_a'])} years.")
-    inflow = sum(rate for rate in summary.get("water_m3_a", {}).values() if rate > 0)
-    water = f"The boundaries and sources bring in a net {number(inflow)} m³ of water a year."
-    yield (paragraph if summary["nuclides"] and summary["steps"] else headline)(
-        water if inflow else "No boundary or source brings in water, on balance."
-    )
-    if summary["nuclides"] and summary["steps"]:
-        yield paragraph("The case asks for no dose.")
+    yield paragraph(f"The case asks for no dose. {_water(summary)}")
 
 
 def answer(results: Results) -> Iterator[Markup]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,14 +40,28 @@ class Axis:
         labels = _powers(self.low, self.high, most) if self.log else _multiples(self.low, self.high, most)
         return [Tick(round(float(self.place(value)), 1), label) for value, label in labels.items()]
 
+    def spaced_ticks(self) -> list[Tick]:
+        """As many ticks as have room for their labels side by side."""
+        for most in range(10, 2, -1):
+            ticks = self.ticks(most)
+            if all(b.place - a.place > 4.5 * len(a.label + b.label) + 12 for a, b in pairwise(ticks)):
+                return ticks
+        return ticks[:1]
+
+
+def _power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_RAISED)
+
 
 def _powers(low: float, high: float, most: int) -> dict[float, str]:
     first, last = math.ceil(math.log10(low) - 1e-9), math.floor(math.log10(high) + 1e-9)
-    if last - first < 2:
-        values = [factor * 10.0**power for power in range(first - 1, last + 1) for factor in (1, 3)]
-        return {value: number(value) for value in values if low <= value <= high}
-    powers = range(last, first - 1, -math.ceil((last - first + 1) / most))
-    return {10.0**power: "10" + str(power).translate(_RAISED) for power in reversed(powers)}
+    powers = range(last, first - 1, -max(1, math.ceil((last - first + 1) / most)))
+    labels = {10.0**power: _power(power) for power in powers}
+    if 3 * math.log10(high / low) < most:
+        between = {f * 10.0**p: f"{f}×{_power(p)}" for p in range(first - 1, last + 1) for f in (2, 5)}
+        labels |= {value: label for value, label in between.items() if low <= value <= high}
+        labels = {value: number(value) for value in labels} if low >= 0.01 and high <= 1e4 else labels
+    return dict(sorted(labels.items()))
 
 
 def _multiples(low: float, high: float, most: int) -> dict[float, str]:

@@ -45,6 +45,8 @@ def doses(results: Results, order: Sequence[str]) -> Iterator[Markup]:
         limit = summary["doses"][name]["limit_Sv_a"]
         yield subheading(f"Dose at {name}")
         yield log_chart(curves, order, "dose rate (mSv/a)", wording.exposure(summary, name), limit and 1e3 * limit)
+        if quiet := [nuclide for nuclide in summary["nuclides"] if nuclide not in curves]:
+            yield remark(f"Under 1e-12 of the peak: {listed(quiet)}.")
     yield _left_out([name for name in names if name in arrivals])
     yield _peaks(summary, "dose")
 
@@ -62,26 +64,30 @@ def discharges(results: Results, order: Sequence[str]) -> Iterator[Markup]:
     if quiet := [wording.place(term) for term in summary["released"] if term not in arrivals]:
         yield paragraph(f"Nothing, or a negligible amount, leaves through {listed(quiet)}.")
     if arrivals:
-        yield table(_fractions(summary, arrivals, order))
-        yield remark(
-            f"What has left by {number(summary['time_a'])} years, as a fraction of what was put in of that nuclide: in "
-            "the waste and the rock at the start, and through boundaries and sources. What grows in from a parent "
-            "is not counted as put in, so a daughter's fraction can exceed 1, or have no value. "
-            f"{wording.NEGLIGIBLE} Such discharges are not listed."
-        )
+        yield from _fractions(summary, arrivals, order)
     yield _peaks(summary, "discharge")
 
 
-def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence[str]) -> Listing:
-    def cell(term: str, nuclide: str) -> str:
-        released = summary["released"][term][nuclide]
-        if nuclide not in arrivals[term]:
-            return "negligible"
-        return f"{number(released['fraction'])} ({number(released['amount_mol'])} mol)"
+def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence[str]) -> Iterator[Markup]:
+    released, terms = summary["released"], list(arrivals)[:MOST_PLACES]
 
-    terms = list(arrivals)[:MOST_PLACES]
-    rows = [[name, *(cell(term, name) for term in terms)] for name in order if any(name in arrivals[t] for t in terms)]
-    return Listing("Fractions released", ["nuclide", *map(wording.place, terms)], rows)
+    def matters(term: str, name: str) -> bool:
+        return name in arrivals[term] and (released[term][name]["fraction"] or 1) > 1e-12
+
+    def cell(term: str, name: str) -> str:
+        text = f"{number(released[term][name]['fraction'])} ({number(released[term][name]['amount_mol'])} mol)"
+        return text if name in arrivals[term] else "negligible"
+
+    shown = [name for name in order if any(matters(term, name) for term in terms)]
+    rows = [[name, *(cell(term, name) for term in terms)] for name in shown]
+    yield table(Listing("Fractions released", ["nuclide", *map(wording.place, terms)], rows))
+    rest = [name for name in order if name not in shown]
+    yield remark(
+        f"What has left by {number(summary['time_a'])} years, as a fraction of what was put in of that nuclide: in the "
+        "waste and the rock at the start, and through boundaries and sources. What grows in from a parent is not "
+        f"counted as put in, so a daughter's fraction can exceed 1, or have no value. {wording.NEGLIGIBLE}"
+        + (f" Negligible, or a fraction under 1e-12: {listed(rest)}." if rest else "")
+    )
 
 
 def probes(results: Results, order: Sequence[str]) -> Iterator[Markup]:

@@ -101,7 +101,7 @@ def _film(results: Results, layer: Layer, times: Floats, cells: Ints) -> dict[st
         "notes": [_extremes(layer, *span) for span in spans],
         "steady": steady,
         "levels": packed(coded[0] if steady else coded),
-        "fullest": int(coded.sum(axis=1).argmax()),
+        "boldest": int(np.argmax(coded.sum(axis=1) if scale.log else np.ptp(coded, axis=1))),
     }
 
 
@@ -129,7 +129,7 @@ def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: F
     if nuclides:
         films = [_film(results, Layer(name, name, "mol/m³", _PLUME, DECADES + 1), times, cells) for name in nuclides]
         doses = [summary["doses"][name] for name in wording.doses_by_concern(summary)]
-        start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["fullest"]
+        start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["boldest"]
         caption = "What is dissolved in the water, on a logarithmic scale. White is below the scale."
         yield subheading("Plume")
         yield _viewer(sketch, "plume", films, times, start or len(times) - 1, caption)
@@ -142,7 +142,7 @@ def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: F
     films = [_film(results, layer, times, cells) for layer in _FLOW]
     caption = "The head that drives the water, and the Darcy flux: the flow through a square metre of rock."
     yield subheading("Groundwater")
-    yield _viewer(sketch, "water", films, times, len(times) - 1, caption)
+    yield _viewer(sketch, "water", films, times, films[0]["boldest"], caption)
 
 
 def maps(results: Results, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:

@@ -16,8 +16,7 @@ from farfield.results.report.raster import cell_raster, edges, png
 from farfield.results.results import Results
 from farfield.results.wording import Summary, listed
 
-WASTE_COLOUR = "#c2185b"
-_LEFT, _TOP, _WIDTH, _HEIGHT = 84, 20, 820, 480  # the most that a map takes, in the drawing's units
+_LEFT, _TOP, _WIDTH, _HEIGHT = 94, 20, 800, 480  # the most that a map takes, in the drawing's units
 _SHARPNESS = 2  # pixels a unit
 _MOST_MARKS, _MOST_LABELS, _MOST_MATERIALS = 200, 20, 30
 
@@ -74,7 +73,7 @@ def make_sketch(results: Results) -> Sketch:
     placed = {mark.name for mark in marks if mark.kind == "waste"}
     unplaced = [name for name in results.summary["resolved_case"].get("waste", {}) if name not in placed]
     lines, marks = png(edges(materials), ["#59626d"]), marks[:_MOST_MARKS]
-    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x), unplaced)
+    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x, y), unplaced)
 
 
 def _corners(region: dict[str, list[float]]) -> Floats | None:
@@ -114,11 +113,12 @@ def _free_label(text: str, at: float, heights: list[float], x: Axis, style: str,
     return [label for label in choices if not _overlaps(label, others)][:1]
 
 
-def _labels(marks: list[Mark], x: Axis) -> list[Label]:
+def _labels(marks: list[Mark], x: Axis, y: Axis) -> list[Label]:
     labels: list[Label] = []
     for mark in marks[:_MOST_LABELS]:
         under, over = mark.y + (15 if mark.outline else 19), mark.y - 9
-        heights = [under, under + 14] if mark.outline else [over, under]
+        heights = [under, under + 14, over, over - 14] if mark.outline else [over, under]
+        heights = [height for height in heights if height < y.start]
         labels += _free_label(mark.name, mark.x, heights, x, mark.kind, labels)
     return labels
 

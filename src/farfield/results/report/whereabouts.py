@@ -11,7 +11,6 @@ from farfield.results.report.axes import Axis, points
 from farfield.results.report.charts import time_axis
 from farfield.results.report.framing import material_colour
 from farfield.results.report.page import paragraph, remark, render, table
-from farfield.results.report.sketch import WASTE_COLOUR
 from farfield.results.results import Results
 from farfield.results.wording import Listing, listed, number
 
@@ -37,7 +36,7 @@ def _places(results: Results) -> list[Place]:
     ]
     others = [row for material in materials[_MOST_MATERIALS:] for row in material.rows]
     places = [
-        Place("in the waste", WASTE_COLOUR, wastes),
+        Place("in the waste", "#c9668c", wastes),
         *materials[:_MOST_MATERIALS],
         Place("in other materials", "#8d8d8d", others),
         Place("discharged", "#1c2530", ["discharged"]),
