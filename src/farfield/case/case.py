@@ -12,12 +12,13 @@ from pydantic import AfterValidator, Field, ValidationError
 
 from farfield import limits
 from farfield.case import schema
-from farfield.case.distributions import Distribution
+from farfield.case.distributions import Correlation, Uncertainty
 from farfield.case.geometry_schema import MeshTable, Region
 from farfield.case.keys import Name, Point, Table, as_typed, key, needed
 from farfield.case.problems import CaseError, Key, schema_mistakes
 from farfield.case.suggest import match
 from farfield.case.text import read_text
+from farfield.case.values import FORMS, is_table_of_values
 from farfield.errors import InputError
 from farfield.nuclides.names import canonical_name
 
@@ -48,7 +49,8 @@ class Tables(Table):
     dose: dict[Name, schema.DoseTable] = key("", {})
     time: schema.TimeTable | None = key("")
     numerics: schema.Numerics = key("", {})
-    uncertainty: dict[str, Distribution] = key("", {})
+    uncertainty: Uncertainty = key("", {})
+    correlations: dict[Name, Correlation] = key("", {})
 
 
 class Case:
@@ -144,7 +146,7 @@ def _copied(item: Any) -> Any:
     return [_copied(part) for part in item] if isinstance(item, list | tuple) else item
 
 
-def _entry(table: Mapping[str, Any], name: str) -> str:
+def find_entry(table: Mapping[str, Any], name: str) -> str:
     """The key of `table` that `name` means, in another letter case or another spelling of a nuclide."""
     nuclide = canonical_name(name)
     alike = (other for other in table if nuclide and canonical_name(other) == nuclide)
@@ -159,6 +161,19 @@ _PER_NUCLIDE = {
 }
 
 
+_ZERO_PAIRS = ("dispersivity", "forcing")
+_OWN_KEYS = {*FORMS, *(name for names in FORMS.values() for name in names), "file"}
+
+
+def _opened(item: Any, name: str, part: str) -> Any:
+    """What is at the key `name`, in a form in which its `part` can be set while the rest keeps its meaning."""
+    if item is None:
+        return [0, 0] if name in _ZERO_PAIRS and part.isdigit() else {}
+    if isinstance(item, dict) and (is_table_of_values(item) or part in _OWN_KEYS or match("file", item)):
+        return item
+    return {"default": item} if name in _PER_NUCLIDE else item
+
+
 def _changed(typed: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
     for text, value in values.items():
         parts, place = split_key(text), typed
@@ -167,14 +182,13 @@ def _changed(typed: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             if isinstance(place, list) and part.isdigit() and int(part) < len(place):
                 index = int(part)
             elif isinstance(place, dict):
-                index = _entry(place, part)
+                index = find_entry(place, part)
             else:
                 raise InputError(f"cannot set {text}: {'.'.join(parts[:depth])} has no part {part!r}")
             if depth < len(parts) - 1:
-                inner = place[index] if isinstance(place, list) else place.setdefault(index, {})
-                if part.lower() in _PER_NUCLIDE and not isinstance(inner, dict):
-                    inner = place[index] = {"default": inner}
-                place = inner
+                if isinstance(place, dict):
+                    place[index] = _opened(place.get(index), part.lower(), parts[depth + 1].lower())
+                place = place[index]
             elif value is None and isinstance(place, dict):
                 place.pop(index, None)
             else:
@@ -186,12 +200,12 @@ def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]],
     """The schema's mistakes, and those that resolving finds in the entries that the schema has no fault with."""
     from farfield.case.resolve import find_mistakes
 
-    if any(len(key) == 1 and key[0] not in Tables.model_fields for key, _ in mistakes):
+    if any(len(at) == 1 and at[0] not in Tables.model_fields for at, _ in mistakes):
         return list(mistakes)  # a misspelt table makes all that refers to it look wrong
     sound = {str(name).lower(): copy.copy(item) for name, item in typed.items()} | {"uncertainty": {}}
-    for table, *rest in (key for key, _ in mistakes if key):
+    for table, *rest in (at for at, _ in mistakes if at):
         entries = sound.get(table.lower())
-        if rest and isinstance(entries, dict) and table in _COLLECTIONS:
+        if rest and isinstance(entries, dict) and table in COLLECTIONS:
             entries.pop(rest[0], None)
         else:
             sound.pop(table.lower(), None)
@@ -202,4 +216,4 @@ def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]],
     return find_mistakes(tables, folder, mistakes)
 
 
-_COLLECTIONS = ("regions", "materials", "nuclides", "boundaries", "sources", "waste", "probes", "dose")
+COLLECTIONS = ("regions", "materials", "nuclides", "boundaries", "sources", "waste", "probes", "dose")

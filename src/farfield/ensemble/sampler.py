@@ -1,0 +1,214 @@
+"""Draw a case's runs, have them done, and keep them."""
+
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.case.case import Case, load_case
+from farfield.case.resolve.memory import machine_bytes, needed_bytes
+from farfield.case.suggest import pick
+from farfield.constants import YEAR
+from farfield.ensemble import design
+from farfield.ensemble.bundle import Bundle, bundle
+from farfield.ensemble.grid import time_grid
+from farfield.ensemble.job import Job, Task
+from farfield.ensemble.ledger import Ledger
+from farfield.ensemble.local import local_outcomes
+from farfield.ensemble.outcome import Outcome
+from farfield.ensemble.samples import Samples
+from farfield.ensemble.store import Store, claim
+from farfield.ensemble.study import Study, prepare
+from farfield.ensemble.wording import cautions
+from farfield.errors import CaseWarning, InputError, RunError
+from farfield.interrupts import deferred_interrupts
+from farfield.results.files import locked
+from farfield.results.layout import in_years
+from farfield.results.summary import describe
+from farfield.runner import usable_cores
+
+Progress = Callable[[int, int], None]
+Executor = Callable[[Job, Iterator[Task], Event], Generator[Outcome, None, None]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `sample`."""
+
+    runs: int
+    out: Path | None
+    seed: int | None
+    method: str | None
+    workers: int | None
+    scheduler: Any
+    resume: bool
+    overwrite: bool
+
+    def __post_init__(self) -> None:
+        for name, least, most in (("runs", 1, design.MOST_RUNS), ("seed", 0, 2**63 - 1), ("workers", 1, 4096)):
+            value = getattr(self, name)
+            if (value is not None or name == "runs") and not (
+                isinstance(value, Integral) and least <= int(value) <= most
+            ):
+                raise InputError(f"{name} must be a whole number from {least} to {most:,}")
+        if self.resume and self.overwrite:
+            raise InputError("give only one of resume and overwrite")
+        if self.workers is not None and self.scheduler is not None:
+            raise InputError("give only one of workers and scheduler")
+        if self.resume and self.out is None:
+            raise InputError("resume needs out, the folder of the samples to go on with")
+
+
+def sample(
+    case: Case | str | PathLike[str],
+    runs: int,
+    out: str | PathLike[str] | None = None,
+    *,
+    seed: int | None = None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Samples:
+    """Run a case many times with values from its `[uncertainty]` table. No file is kept unless `out` names a folder.
+
+    Args:
+        seed: fixes the results, whatever the workers; by default 0, or that of the samples that are resumed.
+        method: `sobol`, `latin-hypercube`, or `saltelli` for Sobol indices; by default `sobol`, or as resumed.
+        workers: how many local processes; by default one a core, as far as memory allows.
+        scheduler: the address of a Dask scheduler, or a `Client`, to use in their place.
+        resume: do only the runs that `out` lacks. `runs` may be more than before.
+        overwrite: replace whatever samples `out` holds.
+        progress: called with the number of finished runs and the number asked for.
+
+    Raises:
+        InputError: before any run, if the case, a distribution or the folder is wrong.
+        RunError: if the workers cannot go on, or every run failed. The finished runs in `out` are kept.
+    """
+    request = Request(runs, None if out is None else Path(out), seed, method, workers, scheduler, resume, overwrite)
+    samples = fulfil(case if isinstance(case, Case) else load_case(case), request, progress)
+    for text in cautions(samples):
+        warnings.warn(text, CaseWarning, stacklevel=2)
+    return samples
+
+
+def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
+    study = prepare(case)
+    packed, folder = bundle(study.certain, study.resolved.inputs.files), request.out
+    plan = _plan(study, packed, request)
+    if not request.resume:  # before anything is replaced
+        design.check_design(plan["method"], request.runs, len(study.parameters), study.correlated)
+    try:
+        with ExitStack() as stack:
+            execute, ledger, files = _executor(study, request, stack), Ledger(plan), packed.files
+            if folder:
+                stack.enter_context(locked(folder))
+                old = claim(folder, request.resume, request.overwrite)
+                ledger = _extended(old, plan, request) if old else Store(plan, folder.absolute())
+            values = _draw(study, ledger)
+            if isinstance(ledger, Store):
+                stack.enter_context(ledger.writing(packed))
+                files = {name: ledger.folder / name for name in files}  # the originals may be edited meanwhile
+            _fill(
+                ledger,
+                Job(packed.tables, files, study.slots, np.array(ledger.plan["times_a"])),
+                values,
+                execute,
+                progress,
+            )
+    except OSError as error:
+        kept = "; the finished runs are kept, so mend that and go on with --resume" if folder else ""
+        raise RunError(f"{error.strerror or error}: {error.filename or folder or 'a worker'}{kept}") from None
+    samples = Samples(ledger, lambda: Bundle(packed.tables, files), study.certain)
+    if samples.status == "failed":
+        raise RunError(f"every run failed; run 0: {samples.failures[0]}")
+    return samples
+
+
+def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
+    known, model = describe(study.resolved), study.resolved.model
+    first_output = in_years(model.timing.outputs[1]) if known["end_a"] else 0.0
+    limits = {name: table.limit and table.limit.number for name, table in study.certain._tables.dose.items()}
+    return {name: known[name] for name in ("format_version", "version", "title", "fingerprint", "end_a")} | {
+        "method": pick(request.method or "sobol", design.METHODS, "method"),
+        "seed": int(request.seed or 0),
+        "batches": [int(request.runs)],
+        "parameters": [slot._asdict() for slot in study.slots],
+        "logarithmic": [parameter.law.logarithmic for parameter in study.parameters],
+        "correlated": study.correlated,
+        "understood": study.listings(),
+        "limits_Sv_a": {name: limit and float(f"{limit * YEAR:.12g}") for name, limit in limits.items()},
+        "input_hashes": known["input_hashes"],
+        "files": sorted(packed.files),
+        "outputs": {},
+        "curves": [],
+        "times_a": time_grid(known["end_a"], first_output).tolist(),
+    }
+
+
+def _extended(store: Store, plan: dict[str, Any], request: Request) -> Store:
+    """The stored samples, with room for more runs, if the request is for the same ones."""
+    old, folder, mend = store.plan, request.out, "or start again with --overwrite"
+    if old["version"] != plan["version"]:
+        raise InputError(f"{folder} was sampled by farfield {old['version']}; go on with that version, {mend}")
+    if any(old[name] != plan[name] for name in ("fingerprint", "end_a")):
+        raise InputError(f"the case or its files have changed since {folder} was written; undo the change, {mend}")
+    for name in ("seed", "method"):
+        if getattr(request, name) is not None and old[name] != plan[name]:
+            raise InputError(f"{folder} was sampled with the {name} {old[name]}; keep that, {mend}")
+    if request.runs < store.runs:
+        raise InputError(f"{folder} was started with {store.runs} runs; ask for that many or more, {mend}")
+    if request.runs > store.runs:
+        old["batches"].append(int(request.runs) - store.runs)
+    return store
+
+
+def _draw(study: Study, ledger: Ledger) -> Floats:
+    plan = ledger.plan
+    design.check_design(plan["method"], ledger.runs, len(study.parameters), study.correlated)
+    values = study.values(design.quantiles(plan["method"], plan["seed"], plan["batches"], study.ranks))
+    if not all(np.allclose(record.values, values[run], rtol=1e-9, atol=0) for run, record in ledger.records.items()):
+        raise InputError(
+            "this SciPy or NumPy draws other values from the seed than the one that began these samples; "
+            "go on with those versions, or start again with --overwrite"
+        )
+    return values
+
+
+def _executor(study: Study, request: Request, stack: ExitStack) -> Executor:
+    if request.scheduler is None:
+        model = study.resolved.model
+        each = needed_bytes(model.mesh.cell_count, len(model.equations), model.scheme)
+        workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
+        return partial(local_outcomes, min(int(workers), int(request.runs)))
+    try:
+        from farfield.ensemble import cluster
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"a scheduler needs the package {error.name}; install farfield with its extra cluster"
+        ) from None
+    return partial(cluster.cluster_outcomes, cluster.connect(request.scheduler, stack))
+
+
+def _fill(ledger: Ledger, job: Job, values: Floats, execute: Executor, progress: Progress | None) -> None:
+    """Do the runs that the ledger lacks."""
+    tasks = ((run, values[run].tolist()) for run in range(len(values)) if run not in ledger.records)
+    tell = progress or (lambda done, total: None)
+    tell(len(ledger.records), len(values))
+    with deferred_interrupts() as asked, closing(execute(job, tasks, asked)) as outcomes:
+        for outcome in outcomes:
+            ledger.add(outcome, values[outcome.run])
+            tell(len(ledger.records), len(values))
+    if len(ledger.records) < len(values):
+        raise KeyboardInterrupt
