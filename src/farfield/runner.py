@@ -11,6 +11,7 @@ from typing import Any
 
 from farfield.case.case import Case, load_case
 from farfield.case.resolve import Resolved, resolve
+from farfield.case.resolve.memory import return_freed_memory
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
@@ -116,7 +117,7 @@ def _doubts(found: dict[str, Any], status: str) -> list[str]:
             "for its coupling; give more, or leave steps out to have them chosen"
         )
     for name, dose in found["doses"].items() if status == "complete" else ():
-        if dose["peak_Sv_a"] and dose["time_a"] == found["time_a"] and dose["rising"]:
+        if dose["rising"]:
             doubts.append(f"dose.{name}: it is still rising at the end of the run, so its peak comes later")
     return doubts
 
@@ -177,6 +178,7 @@ def _fill(
         raise
     simulation = current.simulation
     resolved.model.mesh.forget()  # no other run will use it
+    return_freed_memory()
     if checkpoint is not None:
         simulation.restore(checkpoint)
     write_json(folder / SUMMARY, current.summary("interrupted"))

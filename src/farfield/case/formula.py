@@ -64,7 +64,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Or: _either,
     ast.BitOr: _either,
 }
-_TESTS = {
+_TESTS: dict[type, Callable[..., Any]] = {
     kind: _keeping_nan(test)
     for kind, test in (
         (ast.Lt, np.less), (ast.LtE, np.less_equal), (ast.Gt, np.greater),
@@ -105,7 +105,7 @@ class Formula:
         states: list[Any] = []
         self._run({"x": np.nan, "y": np.nan, "t": times}, states)
         rows = [state for state in states if np.shape(state) == times.shape]
-        return np.nan_to_num(np.array(rows).reshape(len(rows), len(times)), nan=0.5)
+        return np.asarray(np.nan_to_num(np.array(rows).reshape(len(rows), len(times)), nan=0.5))
 
     def _run(self, variables: dict[str, Any], states: list[Any]) -> Any:
         stack: list[Any] = []

@@ -45,7 +45,7 @@ class Read:
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         def validate(typed: Any) -> Any:
-            return None if typed is None else self.function(as_typed(typed))
+            return self.function(as_typed(typed))
 
         serialise = core_schema.plain_serializer_function_ser_schema(as_typed)
         return core_schema.no_info_plain_validator_function(validate, serialization=serialise)

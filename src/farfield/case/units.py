@@ -88,7 +88,8 @@ def _registry() -> Any:
 @cache
 def _spellings() -> tuple[dict[str, str], dict[str, str]]:
     """Pint's name for each symbol, in its own letter case, and for each word, in lower case."""
-    symbols, words = {}, {}
+    symbols: dict[str, str] = {}
+    words: dict[str, str] = {}
     for name, (_, short, prefixes, others) in UNITS.items():
         for prefix, long in [("", ""), *((prefix, _PREFIXES[prefix]) for prefix in prefixes)]:
             symbols |= {prefix + symbol: long + name for symbol in short.split()}
@@ -122,7 +123,7 @@ def _plain(text: str) -> str:
 @cache
 def parse_unit(text: str) -> Unit:
     """The unit of `text`, such as `m2/s`, `mPa s`, `W/(m K)`, `mol m-3` or `°C`."""
-    plain, parts, at = _plain(text).replace("·", "*"), [], 0
+    plain, parts, at = _plain(text).replace("·", "*"), list[str](), 0
     plain = "1" + plain if plain.startswith("/") else "1" if plain in ("", "-") else plain
     while at < len(plain):
         token = _TOKEN.match(plain, at)

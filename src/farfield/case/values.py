@@ -131,7 +131,7 @@ def _constant(typed: Any, measure: Measure) -> Value:
     if isinstance(typed, str):
         number, text = split_quantity(typed)
     elif isinstance(typed, Real) and not isinstance(typed, bool):
-        number, text = float(typed) if abs(typed) < 1e300 or typed != typed else 1e300, ""
+        number, text = 1e300 if isinstance(typed, int) and abs(typed) > 1e300 else float(typed), ""
         typed = typed.item() if isinstance(typed, np.generic) else typed
     else:
         raise InputError(f'expected {measure.name}, as in "{measure.example}", not {str(typed)[:60]}')

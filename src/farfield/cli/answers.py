@@ -19,7 +19,7 @@ def print_answers(summary: Summary) -> None:
     say()
     for line in (
         wording.hottest(summary),
-        *(wording.verdict(name, dose) for name, dose in summary["doses"].items()),
+        *(wording.verdict(name, dose, wording.is_final(summary, name)) for name, dose in summary["doses"].items()),
     ):
         if line:
             say(line)

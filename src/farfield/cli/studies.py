@@ -48,9 +48,18 @@ def converge(case: CaseFile, threads: Threads = None, settings: Settings = None)
     warn(before["warnings"][len(coarse.warnings) :])
     found = changes(before, after)
     rows = [
-        [c.what, c.where, c.quantity, number(c.before, 4), number(c.after, 4), c.unit, f"{c.share:+.2%}", "" if c.shift is None else f"{c.shift:+.1%}"]
+        [
+            c.what,
+            c.where,
+            c.quantity,
+            number(c.before, 4),
+            number(c.after, 4),
+            c.unit,
+            f"{c.share:+.2%}",
+            "" if c.shift is None else f"{c.shift:+.1%}",
+        ]
         for c in found
-    ]  # fmt: skip
+    ]
     sizes = [f"{summary['mesh']['cells']:,} cells" for summary in (before, after)]
     table(
         f"{before['steps']:,} steps, then {after['steps']:,}",

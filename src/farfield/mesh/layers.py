@@ -10,7 +10,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh.mesh import Mesh
@@ -58,7 +58,7 @@ def layers(
     heights = _stacked(horizons, list(tops), columns)
     at_cells = np.array([np.interp(mesh.centroids[:, 0], columns, line) for line in heights[1:-1]])
     layer = (mesh.centroids[:, 1] > at_cells.reshape(-1, mesh.cell_count)).sum(axis=0)
-    lines = {}
+    lines: dict[str, Ints] = {}
     for side, edge in (("left", x[0]), ("right", x[1])):
         on_side = (mesh.points[mesh.faces[mesh.outer_faces], 0] == edge).all(axis=1)
         for k, name in enumerate(tops):
@@ -75,7 +75,7 @@ def _stacked(horizons: Sequence[Horizon], names: Sequence[str], x: Floats) -> Fl
     layer, column = np.unravel_index(thickness.argmin(), thickness.shape)
     if thickness[layer, column] < -_TOUCH * np.ptp(heights):
         raise InputError(
-            f"the top of {names[layer]} is {-thickness[layer, column]:.4g} m under its base at x = {x[column]:.6g}; "
+            f"the top of {names[int(layer)]} is {-thickness[layer, column]:.4g} m under its base at x = {x[column]:.6g}; "
             "list the layers from the lowest up, and let a layer that ends have its top on its base"
         )
     return np.maximum.accumulate(heights)

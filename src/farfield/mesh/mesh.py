@@ -102,7 +102,7 @@ class Mesh:
     @cached_property
     def outer_cells(self) -> Ints:
         """The cell behind each outer face."""
-        return self.face_cells[self.outer_faces, 0]
+        return np.asarray(self.face_cells[self.outer_faces, 0])
 
     @cached_property
     def cell_signs(self) -> Floats:
@@ -152,7 +152,7 @@ class Mesh:
     def angles(self) -> Floats:
         """(cells, 3) angle at each vertex, in radians."""
         a, b = self.cell_normals[:, [1, 2, 0]], self.cell_normals[:, [2, 0, 1]]
-        return np.arctan2(2 * self.areas[:, None], -(a * b).sum(axis=2))
+        return np.asarray(np.arctan2(2 * self.areas[:, None], -(a * b).sum(axis=2)))
 
     @cached_property
     def _derived(self) -> dict[Callable[..., Any], Any]:

@@ -36,7 +36,7 @@ def angles_at(mesh: Mesh, cells: Ints, coordinates: Floats) -> Floats:
     """The angle that each of the cells from `cells_at` takes up around the point."""
     on_faces = (coordinates == 0).sum(axis=1)
     at_vertex = mesh.angles[cells, coordinates.argmax(axis=1)]
-    return np.where(on_faces == 2, at_vertex, 2 * np.pi / (1 + on_faces))
+    return np.asarray(np.where(on_faces == 2, at_vertex, 2 * np.pi / (1 + on_faces)))
 
 
 def in_box(mesh: Mesh, points: Floats, box: Sequence[float]) -> Flags:
@@ -73,7 +73,7 @@ def side_faces(mesh: Mesh, side: str) -> Ints:
     if side not in found:
         sign = 1 if side == "top" else -1
         found[side] = ~upright & (sign * normals[:, 1] > 1e-6) & _in_view(ends, sign)
-    return faces[found[side]]
+    return np.asarray(faces[found[side]])
 
 
 def _in_view(ends: Floats, sign: int) -> Flags:

@@ -21,7 +21,7 @@ from farfield.numerics.lanes import get, put
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
 _ACCEPTABLE = 1e-7
-_STAGNANT = 1e-10  # of the range of heads: across a cell, a smaller difference counts as this one
+_STAGNANT = 1e-16  # of the range of heads: across a cell, a smaller difference counts as this one
 _CORRECTIONS = 8
 
 

@@ -50,7 +50,7 @@ def descent(matrix: Floats) -> Floats:
     reach = ((matrix != 0) | np.eye(len(matrix), dtype=bool)).astype(float)
     for _ in range(len(matrix).bit_length()):
         reach = np.sign(reach @ reach)
-    return reach
+    return np.asarray(reach)
 
 
 def decay(powers: Powers, amounts: Floats, times: Floats) -> tuple[Floats, Floats]:

@@ -49,7 +49,9 @@ class FluxMap:
     def column_sums(self) -> Floats:
         """What a unit value in each cell drives out of the domain."""
         items = self.stencil.outer_items
-        return np.bincount(self.stencil.cells[items], self.weights[items], self.stencil.mesh.cell_count)
+        return np.asarray(
+            np.bincount(self.stencil.cells[items], self.weights[items], self.stencil.mesh.cell_count), float
+        )
 
     @cached_property
     def openness(self) -> float:

@@ -16,8 +16,8 @@ from farfield.mesh.mesh import Mesh
 from farfield.numerics.compiled import kernel
 from farfield.numerics.lanes import get, put
 
-_SHARE = 0.4
-_MOST_TAKEN = 0.25  # of a cell's amount, by each of its three neighbours
+_SHARE = 0.85
+_MOST_TAKEN = 0.3  # of a cell's amount, by each of its three neighbours
 _DEPTH = 1e-20  # of the largest value: where filling stops
 _SETTLED = 1.02  # a rise by less than this factor is not passed on
 

@@ -28,7 +28,7 @@ def chain_transform(a: ArrayLike, decay_constants: ArrayLike, yields: ArrayLike 
 
     `a` has one row a member, and `yields` the share of each member but the last that becomes the next.
     """
-    return _matrix(decay_constants, yields) @ np.asarray(a, dtype=float)
+    return np.asarray(_matrix(decay_constants, yields) @ np.asarray(a, dtype=float))
 
 
 def inverse_chain_transform(c: ArrayLike, decay_constants: ArrayLike, yields: ArrayLike = 1.0) -> Floats:

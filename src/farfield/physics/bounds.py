@@ -5,7 +5,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.numerics.fluxes import IMPOSED
 from farfield.numerics.limiter import hold_back
-from farfield.physics.equation import Equation
+from farfield.physics.equation import Equation, Stage
 from farfield.physics.transfers import Transfers, integrate, may_enter
 
 _ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
@@ -45,6 +45,19 @@ def keep_within(
             if _passes(sign, reached, level):
                 amounts, limited = _enforce(sign, level, amounts, capacity, transfers), True
     return amounts, limited
+
+
+def cap_outflow(equation: Equation, stage: Stage, rates: Floats, highest: float, supplied: Floats | None) -> Floats:
+    """Outer `rates` that carry out no more than the `highest` value, what the last cell is given, and the solubility.
+
+    A value that is extrapolated to the boundary overshoots as the back of a sharp plume arrives.
+    """
+    mesh = stage.motion.fluxes.stencil.mesh
+    carried, cells = stage.motion.fluxes.carried[mesh.outer_faces], mesh.outer_cells
+    most = highest * carried + sum(np.abs(given[cells]) for given in (stage.inflow, supplied) if given is not None)
+    if equation.solubility is not None:
+        most = np.minimum(most, equation.solubility[cells] * np.maximum(carried, 1e-300))
+    return np.where(stage.motion.open_faces, rates, np.minimum(rates, most))
 
 
 def _extreme(sign: int, values: Floats) -> float:

@@ -43,6 +43,7 @@ class Equation:
         feeds: one for each source.
         floor: the value that nothing can fall under, or None if there are sinks that may lower it.
         parents: the nuclides that decay to this one, with their branching fractions.
+        solubility: of its element in each cell, if there is a limit.
         published_level: in the paper's source form a source takes s · (c - this); None in the physical form.
     """
 
@@ -58,6 +59,7 @@ class Equation:
     floor: float | None
     decay: float = 0.0
     parents: tuple[tuple[str, float], ...] = ()
+    solubility: Floats | None = None
     published_level: float | None = None
 
     @cached_property

@@ -81,7 +81,7 @@ class FlowProblem:
     def closed(self) -> Flags:
         """Which connected pieces have no given head."""
         piece = self.mesh.derived(pieces)
-        return np.bincount(piece[self.mesh.outer_cells[self.fixed]], minlength=piece.max() + 1) == 0
+        return np.asarray(np.bincount(piece[self.mesh.outer_cells[self.fixed]], minlength=piece.max() + 1) == 0)
 
     def data(self, time: float) -> WaterData:
         """The data at `time`, with the quadrature error of each closed piece's sources removed."""
@@ -163,4 +163,4 @@ class FlowSolver:
 
 def cell_heads(mesh: Mesh, head: Floats) -> Floats:
     """The head at each centroid."""
-    return head.take(mesh.cell_faces) @ np.full(3, 1 / 3)
+    return np.asarray(head.take(mesh.cell_faces) @ np.full(3, 1 / 3))

@@ -14,7 +14,7 @@ from farfield.arrays import Floats
 from farfield.numerics.fluxes import FluxMap, net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
 from farfield.numerics.tails import fill_tails, tail_weights
-from farfield.physics.bounds import keep_within
+from farfield.physics.bounds import cap_outflow, keep_within
 from farfield.physics.equation import Equation, Motion, Stage
 from farfield.physics.transfers import GAMMA, Rates, Solution, Transfers, stage_times
 
@@ -109,9 +109,12 @@ class Transport:
         if not exact:  # then the transfers define the step, so that it still conserves exactly
             amounts = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells()
         end, limited = keep_within(equation, amounts, capacity, transfers, given, extremes, capped=not precipitates)
+        rates = transfers.end_rates(limited, nuclide)
         if nuclide and len(stages) > 1:
             end = fill_tails(transfers.mesh, self._tail_weights(system, motion, duration, capacity), capacity, end)
-        return Step(end, transfers, transfers.end_rates(limited, nuclide), limited)
+            highest = max(extremes[1], (end / capacity).max())
+            rates = rates._replace(outer=cap_outflow(equation, stage, rates.outer, highest, supply and supply.rate))
+        return Step(end, transfers, rates, limited)
 
     def _solve(self, system: System, right: Floats) -> Floats:
         values = self.solver.solve(system, right)

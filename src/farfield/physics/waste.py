@@ -79,7 +79,7 @@ class Waste:
 
     def whole(self, time: float) -> Floats:
         """The inventory at `time`, wherever it then is."""
-        return decay(self._sealed, self.inventory[None], np.array([time]))[0][0]
+        return np.asarray(decay(self._sealed, self.inventory[None], np.array([time]))[0][0])
 
     def heat(self, start: float, duration: float) -> tuple[float, float]:
         """The energy of the whole inventory's decays during a step, and its power at the end."""

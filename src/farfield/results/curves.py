@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,10 +73,16 @@ def read_curves(path: Path, table: str) -> Curves:
     columns = len(HEADERS[table]) - 4
     try:
         text = path.read_text(encoding="utf-8-sig") if path.exists() else ""
-        rows = list(csv.reader(io.StringIO(text[: text.rfind("\n") + 1])))[1:]
-        labels = list(dict.fromkeys(Label(from_text(row[1]), from_text(row[2]), row[-1]) for row in rows))
-        count = len(rows) // max(len(labels), 1)
-        numbers = np.array([[row[0], *row[3:-1]] for row in rows[: count * len(labels)]], dtype=float)
+        lines = text.split("\n")[1:-1]
+        first = takewhile(lambda row: float(row[0]) == 0, csv.reader(lines))
+        labels = [Label(from_text(row[1]), from_text(row[2]), row[-1]) for row in first]
+        count = len(lines) // max(len(labels), 1)
+        numbers: Floats = np.empty(0)
+        if labels:
+            used = [0, *range(3, 3 + columns)]
+            numbers = np.loadtxt(
+                lines[: count * len(labels)], delimiter=",", quotechar='"', comments=None, usecols=used
+            )
         numbers = numbers.reshape(count, len(labels), 1 + columns)
     except (OSError, ValueError, IndexError, csv.Error) as error:
         raise InputError(f"{path} cannot be read as farfield wrote it ({error}); run the case again") from None

@@ -83,7 +83,7 @@ def _mesh(model: Model) -> dict[str, Any]:
 
 
 def _materials(model: Model) -> dict[str, Any]:
-    materials = {}
+    materials: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(model.materials):
         cells = np.flatnonzero(model.material == number)
         materials[name] = {"cells": len(cells), "volume_m3": float(model.volumes[cells].sum())}
@@ -182,13 +182,12 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
     # The doses come last among the peaks, but for the temperature, and their totals last among them.
     first = len(simulation.peaks.values) - model.heated - len(model.receptors)
     for column, receptor in enumerate(model.receptors):
-        own = {peak["quantity"]: peak for peak in peaks if peak["kind"] == "dose" and peak["name"] == receptor.name}
-        total = own.pop("total")
+        total = next(p for p in peaks if (p["kind"], p["name"], p["quantity"]) == ("dose", receptor.name, "total"))
         limit = receptor.limit and float(f"{receptor.limit * YEAR:.12g}")
         doses[receptor.name] = {
             "peak_Sv_a": total["value"],
             "time_a": total["time_a"],
-            "nuclide": max(own, key=lambda name: own[name]["value"]) if total["value"] else None,
+            "nuclide": model.chain.names[simulation.worst_doses[:-1, column].argmax()] if total["value"] else None,
             "rising": bool(simulation.peaks.rising()[first + column]),
             "limit_Sv_a": limit,
             "exceeded": limit and total["value"] > limit,

@@ -127,7 +127,7 @@ class ErrorControl:
             b * sizes[parent] * min(1.0, equations[parent].decay * lasting) for parent, b in equations[name].parents
         )
         spent = min(_SPENT * self._inventories[name], 0.01 * largest)
-        return max(_FADED * max(largest, self._releases[name]), _UNBORN * bred, spent)
+        return float(max(_FADED * max(largest, self._releases[name]), _UNBORN * bred, spent))
 
     def _reach(self, outcomes: Mapping[str, Outcome], largest: Floats, shape: tuple[int, ...]) -> Floats:
         """What each curve would be if all of its nuclide reached it; for rates, well above their round-off."""

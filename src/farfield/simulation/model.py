@@ -84,4 +84,4 @@ class Model:
     @cached_property
     def events(self) -> Events:
         signals = [*self.flow.signals, *(s for equation in self.equations.values() for s in equation.signals)]
-        return Events.union(part.events for part in (*signals, *self.wastes))
+        return Events.union([*(signal.events for signal in signals), *(waste.events for waste in self.wastes)])

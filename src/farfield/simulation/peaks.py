@@ -46,8 +46,10 @@ class Peaks:
         self.values, self.times = np.where(higher, values, self.values), np.where(higher, times, self.times)
 
     def rising(self) -> Flags:
-        """Which curves, at their last slope, would rise by over 1% if the run were twice as long."""
+        """Which curves are at their peak, and at their last slope would gain over 1% in a run twice as long."""
         if len(self.recent) < 2:
             return np.zeros(len(self.values), bool)
         rise = (self.recent[-1] - self.recent[-2]) * self.recent_times[-1]
-        return np.asarray(rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2]))
+        return (self.recent[-1] >= self.values) & (
+            rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2])
+        )

@@ -8,13 +8,15 @@ from farfield.numerics.reconstruction import point_weights
 from farfield.physics.flow import Flow
 from farfield.simulation.model import Model
 
+_STEEP = 8.0  # from this ratio of a neighbour's value to the probe's cell's, up to twice it, the logarithm takes over
+
 
 class Probes:
     """Reads fields at a model's probes. A probe on a face or a vertex takes the mean of the cells there."""
 
     def __init__(self, model: Model) -> None:
         mesh, self._model = model.mesh, model
-        by_cell, by_face, sheltered = [], [], []
+        by_cell, by_face, sheltered, own = [], [], [], [np.empty(0)]
         for probe in model.probes:
             cells, coordinates = cells_at(mesh, probe.point)
             shares = angles_at(mesh, cells, coordinates)
@@ -26,6 +28,7 @@ class Probes:
                     np.concatenate([s * w for s, (_, w) in zip(shares, fits, strict=True)]),
                 )
             )
+            own += [share * (fit[0] == fit[0][0]) for share, fit in zip(shares, fits, strict=True)]
             # Crouzeix-Raviart and Raviart-Thomas basis functions, and so the head and the flux, at the point
             spans = (probe.point - mesh.corners[cells]) * (shares / (2 * model.volumes[cells]))[:, None, None]
             parts = (
@@ -36,7 +39,7 @@ class Probes:
             around = np.isin(mesh.cells, mesh.cells[cells]).any(axis=1)
             on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.outer_faces]).any()
             sheltered.append(not on_edge and np.ptp(model.medium[around]) < 1)
-        self._sheltered = np.array(sheltered, bool)
+        self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
         self._faces, self._face_weights, self._face_starts = _joined(by_face)
 
@@ -54,13 +57,22 @@ class Probes:
     def read(self, values: Floats, lowest: float, highest: float) -> Floats:
         """`values` at each probe, within the given bounds.
 
-        Inside a material the probe lies among the centroids, so it cannot read less than the least of them.
+        Inside a material the probe lies among the centroids, so it cannot read less than the least of them. On a
+        steep front a straight line would dive under zero, so the logarithm is interpolated instead.
         """
         if not self._model.probes:
             return np.empty(0)
-        near = values[self._cells]
-        least = np.where(self._sheltered, np.minimum.reduceat(near, self._cell_starts), lowest)
-        return np.clip(np.add.reduceat(near * self._cell_weights, self._cell_starts), least, highest)
+        near, starts = values[self._cells], self._cell_starts
+        found = np.add.reduceat(near * self._cell_weights, starts)
+        least, most = np.minimum.reduceat(near, starts), np.maximum.reduceat(near, starts)
+        own = np.add.reduceat(near * self._own_shares, starts)
+        steep = (most > _STEEP * own) & (own > 0)
+        if steep.any():
+            logs = np.log(np.maximum(near, np.repeat(1e-3 * own, np.diff(starts, append=len(near))) + 1e-300))
+            geometric = np.minimum(np.exp(np.add.reduceat(logs * self._cell_weights, starts)), most)
+            share = np.clip(np.divide(most, _STEEP * own, out=np.ones(len(own)), where=steep) - 1, 0, 1)
+            found = (1 - share) * found + share * geometric
+        return np.clip(found, np.where(self._sheltered, least, lowest), highest)
 
 
 def _joined(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats, Ints]:

@@ -48,6 +48,7 @@ class Simulation:
     Attributes:
         record: of the present `state`.
         peaks: of the curves that the `observer` has `peaking`.
+        worst_doses: the readings' doses, each receptor's from when its total was highest.
     """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
@@ -75,6 +76,7 @@ class Simulation:
         self._initial_totals = readings.totals
         self.record = self._record(readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True)
         self.peaks = Peaks.starting(self.observer.peaking(readings))
+        self.worst_doses = readings.doses
         self._history = self._control.first_history(self.state, self.observer.watched(readings))
 
     @property
@@ -100,7 +102,7 @@ class Simulation:
         held = np.maximum(record.readings.totals, self._initial_totals)
         held[0] = np.abs(self.state.flow.flux).max() * (time or 1.0)
         errors = terms[:, -1] if time else np.append(terms[0, -2], np.zeros(len(terms) - 1))
-        return np.abs(errors) / np.maximum(np.maximum(np.abs(terms[:, :-2]).max(axis=1), held), 1e-300)
+        return np.asarray(np.abs(errors) / np.maximum(np.maximum(np.abs(terms[:, :-2]).max(axis=1), held), 1e-300))
 
     def advance(self) -> None:
         """Take one step, trying shorter ones until one is good."""
@@ -194,6 +196,7 @@ class Simulation:
             readings, self.record.cumulative[:, :-2] + amounts, error_rates, bool(stop and stop.output)
         )
         self.peaks.add(state.time, self.observer.peaking(readings))
+        self.worst_doses = np.where(readings.doses[-1] > self.worst_doses[-1], readings.doses, self.worst_doses)
 
     def _record(self, readings: Readings, amounts: Floats, error_rates: Floats, output: bool) -> Record:
         stored = readings.totals - self._initial_totals
@@ -209,6 +212,7 @@ class Simulation:
         parts = {"peaks": vars(self.peaks), "history": vars(self._history), "readings": vars(self.record.readings)}
         parts |= {"tally": self._tally, "clock": {name: getattr(self._clock, name) for name in _CLOCK}}
         saved = {f"{part}.{name}": value for part, values in parts.items() for name, value in values.items()}
+        saved["worst_doses"] = self.worst_doses
         saved["too_stiff"] = [solver.too_stiff for solver in self._equations.solvers]
         return saved | self.state.save() | {"rates": self.record.rates, "cumulative": self.record.cumulative}
 
@@ -225,5 +229,6 @@ class Simulation:
         self._tally = {name: int(count) for name, count in part("tally").items()}
         self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})
         self.record = Record(Readings(**part("readings")), saved["rates"], saved["cumulative"], False)
+        self.worst_doses = saved["worst_doses"]
         for solver, step in zip(self._equations.solvers, saved["too_stiff"], strict=True):
             solver.too_stiff = step

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -22,7 +23,7 @@ class Tasks:
         """The result of `work`, which starts when all that are `needed` are done, unless it is cancelled first."""
         future: Future[Result] = Future()
         waiting, lock = len(needed) + 1, Lock()
-        pending = [(future, work)]  # emptied on use: the futures' callbacks must not keep every step alive
+        pending = [partial(_run, future, work)]  # emptied on use: the futures' callbacks must not keep every step alive
 
         def one_done(_: object = None) -> None:
             nonlocal waiting
@@ -30,9 +31,9 @@ class Tasks:
                 waiting -= 1
                 ready = not waiting
             if ready and self._pool:
-                self._pool.submit(_run, *pending.pop())
+                self._pool.submit(pending.pop())
             elif ready:
-                _run(*pending.pop())
+                pending.pop()()
 
         for other in needed:
             other.add_done_callback(one_done)

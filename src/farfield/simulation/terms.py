@@ -87,4 +87,4 @@ class Terms:
         # In a step of one stage, sources at the midpoint give the exact total of a series.
         times = [(start + interval.duration / 2, end)] if len(interval.flows) == 1 else [(inside, inside), (end, end)]
         stages = [self.stage(name, motions[flow], *at) for flow, at in zip(interval.flows, times, strict=True)]
-        return stages, anchor and motions[anchor]
+        return stages, motions[anchor] if anchor else None

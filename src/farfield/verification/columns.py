@@ -1,6 +1,6 @@
 """One-dimensional cases, against closed forms and Laplace inversion. Steps are chosen by the default tolerance."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ def _column(x: list[float], nx: list[int], width: float = 1.0) -> dict[str, Any]
     return {"grid": {"x": x, "nx": nx, "y": [0, width], "ny": [2]}}
 
 
-def _serial(half_lives: dict[str, float]) -> dict[str, Any]:
+def _serial(half_lives: Mapping[str, float]) -> dict[str, Any]:
     names = list(half_lives)
     return {
         n: {"half_life": f"{half_lives[n]} a", "decays_to": dict.fromkeys(names[k + 1 : k + 2], 1)}
@@ -112,9 +112,13 @@ def short_pulse() -> Iterator[Finding]:
     exact = since_opening(times[shown] - 1000) - since_opening(times[shown] - 1001)
     both = np.array([found[shown], 1e20 * results.discharge("right", "faint").values[shown]])
     yield Finding(
-        "One-year pulse in a million years, at 1 and at 1e-20 mol/m³", _INVERSION, [np.abs(both - exact).max() / exact.max()], 0.01,
-        curves={"outflow": (times[shown], found[shown], exact)}, axes=("time (a)", "mol/a"),
-    )  # fmt: skip
+        "One-year pulse in a million years, at 1 and at 1e-20 mol/m³",
+        _INVERSION,
+        [np.abs(both - exact).max() / exact.max()],
+        0.01,
+        curves={"outflow": (times[shown], found[shown], exact)},
+        axes=("time (a)", "mol/a"),
+    )
 
 
 def two_layers() -> Iterator[Finding]:
@@ -140,9 +144,13 @@ def two_layers() -> Iterator[Finding]:
     times, found = times[times > 50], found[times > 50]
     exact = invert_laplace(transform, times)
     yield Finding(
-        "Diffusion through bentonite into clay", f"{_INVERSION}; modelled on OpenGeoSys's MultiLayerDiffusion",
-        [np.abs(found - exact).max()], 3e-3, curves={"2 m in": (times, found, exact)}, axes=("time (a)", "mol/m³"),
-    )  # fmt: skip
+        "Diffusion through bentonite into clay",
+        f"{_INVERSION}; modelled on OpenGeoSys's MultiLayerDiffusion",
+        [np.abs(found - exact).max()],
+        3e-3,
+        curves={"2 m in": (times, found, exact)},
+        axes=("time (a)", "mol/m³"),
+    )
 
 
 def shared_solubility() -> Iterator[Finding]:

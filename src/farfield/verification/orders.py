@@ -186,7 +186,12 @@ def coupled_solution(source_form: str) -> tuple[dict[str, Any], dict[str, Callab
             "all": {"water": _of(water, "1/a"), "release": _of(release, "mol/m3/a"), "heat": _of(heating, "J/m3/a")}
         },
     }
-    exact = {"A": solute, "temperature": heat, "velocity": velocity, "head": lambda x, y: 0.02 * wave(x, y, 1)[0]}
+    exact: dict[str, Callable[..., Any]] = {
+        "A": solute,
+        "temperature": heat,
+        "velocity": velocity,
+        "head": lambda x, y: 0.02 * wave(x, y, 1)[0],
+    }
     return tables, exact | {"gradient": lambda x, y: tuple(0.02 * part for part in wave(x, y, 1)[1:])}
 
 

@@ -133,7 +133,13 @@ def invariance() -> Iterator[Finding]:
         tensor = {"principal": ["3 m/a", "1 m/a"], "angle": f"{turn + flip * 20} deg"}
         results = solve(
             Mesh(mesh.points @ axes + shift, mesh.cells),
-            materials=rock(conductivity=tensor, porosity=0.2, dispersivity=["8 m", "4 m"], thermal_conductivity="2 W/m/K", heat_capacity="2 MJ/m3/K"),
+            materials=rock(
+                conductivity=tensor,
+                porosity=0.2,
+                dispersivity=["8 m", "4 m"],
+                thermal_conductivity="2 W/m/K",
+                heat_capacity="2 MJ/m3/K",
+            ),
             fluid={"activation_temperature": "1800 K"},
             nuclides={"A": {"half_life": "20 a"}},
             initial={"temperature": "20 degC"},
@@ -142,7 +148,7 @@ def invariance() -> Iterator[Finding]:
                 "out": {"at": outlet, "water": "-50 m3/a"},
             },
             time={"end": "10 a", "steps": 20},
-        )  # fmt: skip
+        )
         return np.array([results.field(name) for name in ("head", "temperature", "A")])
 
     base = fields(0, 1, (0, 0))

@@ -44,7 +44,7 @@ def build_rock(scene: Scene) -> Rock:
     count, names, findings = scene.mesh.cell_count, scene.chain.names, scene.findings
     rock = Rock(
         np.full(count, -1),
-        np.ones((count, 3)),
+        np.tile([1.0, 0.0, 1.0], (count, 1)),
         np.zeros((count, 2)),
         {name: np.ones(count) for name in names},
         {name: np.ones(count) for name in names},

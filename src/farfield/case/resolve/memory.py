@@ -1,5 +1,6 @@
 """Refuse a run that the machine has no room for, before any is asked for."""
 
+import ctypes
 import math
 from contextlib import suppress
 from pathlib import Path
@@ -36,3 +37,9 @@ def check_size(cells: float, equations: int, scheme: str) -> None:
             f"{cells:,.0f} cells with {equations} equations need about {needed / 1e9:.3g} GB of memory, and this "
             f"machine has {there / 1e9:.3g} GB; use fewer cells or nuclides"
         )
+
+
+def return_freed_memory() -> None:
+    """Give the heap that set-up has freed back to the system, where the C library can: the factors cannot use it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -54,7 +54,7 @@ def _build(
     elif table.outline:
         from farfield.mesh.outline import mesh_outline
 
-        size, finest = (value and value.number for value in (table.outline.size, table.outline.finest))
+        size, finest = (value.number if value else None for value in (table.outline.size, table.outline.finest))
         spots = np.array([*wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes)]).reshape(-1, 2)
         mesh = mesh_outline(inputs.path(table.outline.file), size, spots, finest, length_scale(table))
     else:

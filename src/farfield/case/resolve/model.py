@@ -66,9 +66,8 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
     equations = len(tables.nuclides) + (tables.initial.temperature is not None)
     with findings.at("mesh"):
         check_size(expected_cells(tables.mesh), equations, tables.numerics.scheme)
-        fed = {
-            name for part in (*tables.sources.items(), *tables.waste.items()) for name in part[1].region or [part[0]]
-        }
+        fed = {name for own, source in tables.sources.items() for name in source.region or [own]}
+        fed |= {name for own, waste in tables.waste.items() for name in waste.region or [own]}
         boxes = [
             region.box for name, region in tables.regions.items() if region.box and (tables.mesh.layers or name in fed)
         ]
@@ -135,10 +134,23 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
         for element, solubility in rock.solubility.items()
     ]
     model = Model(
-        scene.mesh, scene.section, tuple(tables.materials), rock.material, tuple(tables.boundaries), conditions.boundary,
-        flow, scene.chain, rock.porosity, equations, tuple(elements), tuple(wastes), tuple(Probe(*item) for item in tables.probes.items()),
-        tuple(receptors), timing, cast(Scheme, tables.numerics.scheme),
-    )  # fmt: skip
+        mesh=scene.mesh,
+        section=scene.section,
+        materials=tuple(tables.materials),
+        material=rock.material,
+        boundaries=tuple(tables.boundaries),
+        boundary=conditions.boundary,
+        flow=flow,
+        chain=scene.chain,
+        porosities=rock.porosity,
+        equations=equations,
+        elements=tuple(elements),
+        wastes=tuple(wastes),
+        probes=tuple(Probe(*item) for item in tables.probes.items()),
+        receptors=tuple(receptors),
+        timing=timing,
+        scheme=cast(Scheme, tables.numerics.scheme),
+    )
     note_doubts(model, findings)
     return model
 
@@ -238,6 +250,7 @@ def _equations(
             floor=0.0,
             decay=nuclide.decay_constant,
             parents=scene.chain.parents(name),
+            solubility=rock.solubility.get(element_of(scene, name)),
             published_level=0.0 if published else None,
         )
     return equations

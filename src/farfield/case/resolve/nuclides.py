@@ -81,7 +81,8 @@ def _nuclide(name: str, table: NuclideTable, entry: Entry | None, names: Sequenc
         daughters = {pick_nuclide(typed, names): share.number for typed, share in table.decays_to.items()}
         if len(daughters) < len(table.decays_to):
             raise InputError("decays_to names one daughter twice")
-    folded = _folded(entry, names, findings) if entry and decays else {}
+    # One who gives the links has chosen what to leave out, and is not warned.
+    folded = _folded(entry, names, findings if table.decays_to is None else Findings()) if entry and decays else {}
     members = [(member, share) for other, share in {name: 1.0, **folded}.items() if entry and (member := lookup(other))]
     energy = sum(share * member.decay_energy for member, share in members) if entry else None
     dose = sum(share * (member.dose_coefficient or 0.0) for member, share in members)
@@ -177,7 +178,7 @@ def per_nuclide(
         found[place] = value
     if EVERY in values and not chain.names:
         findings.warn(key, "it is not used, because there are no [nuclides]")
-    chosen = {}
+    chosen: dict[str, tuple[Value, int]] = {}
     for name, nuclide in chain.nuclides.items():
         places = [place for place in ((0, name), (1, nuclide.element or ""), (2, "")) if place in found]
         chosen |= {name: (found[places[0]], places[0][0])} if places else {}

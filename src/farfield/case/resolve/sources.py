@@ -48,7 +48,7 @@ def build_source(
     if table.at:
         # A well on a face or a vertex is shared by angle, and its water also by conductivity.
         cells, shares = cells_touching(scene.mesh, table.at)
-        watered = shares * np.sqrt(conductivity[cells, 0] * conductivity[cells, 2] - conductivity[cells, 1] ** 2)
+        watered = shares * (conductivity[cells, 0] + conductivity[cells, 2])
     else:
         cells = scene.cells(table.region or [name])
         watered = shares = scene.volumes[cells]

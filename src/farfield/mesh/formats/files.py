@@ -8,6 +8,7 @@ from farfield.errors import InputError
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import Content
 from farfield.mesh.formats.msh import read_msh
+from farfield.mesh.formats.others import FORMATS, read_other
 from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
 from farfield.mesh.formats.vtu import read_vtu
 from farfield.mesh.mesh import Mesh
@@ -51,6 +52,8 @@ def read_content(path: Path) -> Content:
             return read_msh(data)
         if head.startswith(b"<") and b"<VTKFile" in head:
             return read_vtu(data)
+        if path.suffix.lower() in FORMATS:
+            return read_other(path)
         raise InputError(_unknown(head))
 
 

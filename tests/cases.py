@@ -1,0 +1,74 @@
+"""Small cases and meshes that tests share."""
+
+import subprocess
+import sys
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+import farfield
+from farfield.mesh.mesh import Mesh
+
+SCHEMES = ["upwind", "second-order"]
+STABLE = {"half_life": "stable"}
+THERMAL = {"thermal_conductivity": "2 W/m/K", "heat_capacity": "2 MJ/m3/K"}
+COMMAND = [sys.executable, "-m", "farfield"]
+
+
+def rock(**keys):
+    return {"rock": {"region": "all", "conductivity": "1 m/a", "porosity": 0.25, **keys}}
+
+
+def box(cells=20, **tables):
+    """A closed cubic metre."""
+    return farfield.Case(
+        **{"mesh": {"rectangle": {"x": [0, 1], "y": [0, 1], "cells": cells}}, "materials": rock(), **tables}
+    )
+
+
+def column(length=100, count=100, **tables):
+    """A column of 1 m² through which 1 m³ of water flows a year."""
+    mesh = {"grid": {"x": [0, length], "nx": [count], "y": [0, 1], "ny": [2]}}
+    boundaries = {"left": {"inflow": "1 m/a"}, "right": {"head": 0}}
+    return farfield.Case(**{"mesh": mesh, "materials": rock(), "boundaries": boundaries, **tables})
+
+
+def series(points, unit, interpolation="step"):
+    return {"series": points, "unit": unit, "interpolation": interpolation}
+
+
+def formula(text, unit):
+    return {"formula": text, "unit": unit}
+
+
+def total(results, quantity, term):
+    return results.cumulative(quantity, term).values[-1]
+
+
+def mean(results, name, time=None):
+    return np.average(results.field(name, time), weights=results.mesh.areas)
+
+
+def assert_sound(results):
+    """No negative concentration, and budgets that close when their lines are added up afresh."""
+    places = [*results.summary["released"], *(f"waste:{name}" for name in results.summary["case"].get("waste", {}))]
+    for name in results.nuclides:
+        assert min(results.field(name, time).min() for time in results.times) >= 0
+        terms = [total(results, name, term) for term in (*places, "ingrowth", "decay")]
+        held = sum(
+            results.inventory(f"material:{material}", name).values[0] for material in results.summary["materials"]
+        )
+        assert abs(total(results, name, "storage") - sum(terms)) <= 1e-11 * max(held, *map(abs, terms))
+    assert max(results.summary["closure"].values()) < 1e-11
+
+
+def random_mesh(seed, points=60, stretch=1.0):
+    """The unit square, in Delaunay triangles of random points and then stretched, so far from Delaunay."""
+    rng, side = np.random.default_rng(seed), np.linspace(0, 1, 6)
+    rim = [(x, y) for x in side for y in side if x in (0, 1) or y in (0, 1)]
+    nodes = np.vstack([rim, rng.uniform(0.04, 0.96, (points, 2))])
+    return Mesh(nodes * [stretch, 1], Delaunay(nodes).simplices)
+
+
+def farfield_command(*words, cwd=None, **options):
+    return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, cwd=cwd, timeout=300, **options)

@@ -1,0 +1,23 @@
+import os
+import warnings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import farfield
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def only_numerical_warnings_fail():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", farfield.CaseWarning)
+        warnings.simplefilter("error", RuntimeWarning)
+        yield

@@ -1,0 +1,86 @@
+import mpmath
+import numpy as np
+import pytest
+from cases import random_mesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from farfield.mesh.generate import grid, rectangle
+from farfield.mesh.mesh import Mesh
+from farfield.numerics.decay import decay, decay_powers
+from farfield.numerics.direct import Factors
+from farfield.numerics.iterative import Incomplete
+from farfield.numerics.multipoint import Multipoint
+from farfield.numerics.two_point import TwoPoint
+
+
+def pattern_of(mesh, wide):
+    return (Multipoint(mesh, np.zeros(mesh.cell_count)) if wide else TwoPoint(mesh)).stencil.pattern
+
+
+def balance_matrix(pattern, rng, symmetric, sums):
+    values = -rng.random(len(pattern.columns))
+    values = values + values[pattern.mirror] if symmetric else values
+    values[pattern.diagonal] = 0
+    values[pattern.diagonal] = sums - np.bincount(pattern.columns, values)
+    return sparse.csr_array((values, pattern.columns, pattern.row_start))
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 1000), st.sampled_from([0, 5, 80, 900]), st.booleans(), st.booleans(), st.sampled_from([1, 1000]))
+def test_direct_solver_agrees_with_scipy(seed, points, wide, symmetric, stretch):
+    pattern, rng = pattern_of(random_mesh(seed, points, stretch), wide), np.random.default_rng(seed)
+    sums, right = rng.random((2, pattern.size))
+    matrix, factors = balance_matrix(pattern, rng, symmetric, sums), Factors(pattern, symmetric)
+    factors.factorise(matrix.data / 3, 3.0, sums)
+    assert factors.solve(right) == approx(spsolve(matrix, right), rel=1e-11)
+
+
+def test_one_cell_and_a_fan_of_many():
+    angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
+    fan = Mesh(
+        [[0, 0], *np.column_stack([np.cos(angles), np.sin(angles)])], [[0, k + 1, (k + 1) % 60 + 1] for k in range(60)]
+    )
+    for mesh in (Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), fan):
+        pattern, sums = pattern_of(mesh, True), np.ones(mesh.cell_count)
+        matrix, factors = balance_matrix(pattern, np.random.default_rng(0), False, sums), Factors(pattern)
+        factors.factorise(matrix.data, 1.0, sums)
+        assert matrix @ factors.solve(sums) == approx(sums)
+
+
+def test_storage_survives_fluxes_twenty_decades_larger():
+    pattern = pattern_of(rectangle([0, 1], [0, 1], 3000), False)
+    sums, right = np.random.default_rng(1).random((2, pattern.size))
+    factors = Factors(pattern)
+    factors.factorise(-np.ones(len(pattern.columns)), 1e20, sums)
+    assert factors.solve(right) == approx(right.sum() / sums.sum(), rel=1e-13)
+
+
+@pytest.mark.parametrize("height", [1, 1e-3])
+def test_fill_grows_as_n_log_n_however_the_mesh_is_stretched(height):
+    pattern = pattern_of(grid([0, 1], [128], [0, height], [128]), False)
+    assert pattern.factor_size < 2.2 * pattern.size * np.log2(pattern.size)
+
+
+def test_iteration_meets_each_rows_own_tolerance():
+    pattern, rng = pattern_of(rectangle([0, 1], [0, 1], 2000), True), np.random.default_rng(2)
+    matrix, local = balance_matrix(pattern, rng, False, 0.0), np.full(pattern.size, 3.0)
+    exact = 10 ** (-10 * pattern.sites[:, :, 0].mean(axis=1))
+    right, incomplete = matrix @ exact + local * exact, Incomplete(pattern, matrix.data, 1.0, local)
+    solution, _ = incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 60)
+    assert solution == approx(exact, rel=1e-8, abs=0)
+    assert incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 2)[0] is None
+
+
+@pytest.mark.parametrize("time", [1e-3, 7.3, 1e9])
+def test_decay_keeps_every_digit_of_every_member(time):
+    rates = np.array([1e-10, 3e-6, 3e-6, 40.0, 1e-3, 0.0])
+    matrix = np.diag(-rates) + np.diag(rates[:-1] * [1, 0.7, 1, 1, 1], -1)
+    matrix[4, 1] = 0.3 * rates[1]
+    with mpmath.workdps(120):
+        whole = mpmath.expm(mpmath.matrix(np.block([[matrix, 0 * matrix], [np.eye(6), 0 * matrix]])) * time)[:, 0]
+    found = decay(decay_powers(matrix, 1e9), np.eye(6)[:1], np.array([time]))
+    assert np.hstack(found)[0] == approx(np.array(whole.tolist(), dtype=float).ravel(), rel=1e-12, abs=0)

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from cases import box, column, series
+from pytest import approx
+
+import farfield
+
+LITRES = 2 * 365.25
+
+
+def dose_of(nuclides, concentration):
+    case = box(
+        nuclides=nuclides,
+        initial={"concentration": concentration},
+        probes={"p": [0.4, 0.4]},
+        dose={"d": {"probe": "p"}},
+        time={"end": "1 s"},
+    )
+    return farfield.run(case)
+
+
+def test_unlisted_daughters_count_once():
+    assert dose_of({"Ra-226": {}}, "1 Bq/L").dose("d").values[0] == approx(2.17e-6 * LITRES, rel=3e-3)
+    listed = dose_of({"Ra-226": {}, "Pb-210": {}}, "1 Bq/L")
+    assert [listed.dose("d", name).values[0] / LITRES for name in ("226Ra", "pb210")] == approx(
+        [2.8e-7, 1.89e-6], rel=3e-3
+    )
+
+
+def test_a_descendant_that_outlives_its_ancestor_is_not_folded_in():
+    results = dose_of({"Pu-239": {}}, "1 Bq/L")
+    assert results.dose("d").values[0] == approx(2.5e-7 * LITRES, rel=1e-3)
+    assert "U-235" in results.warnings[0]
+
+
+def test_skipped_members_keep_their_branching_and_long_lived_ones_get_a_warning():
+    results = dose_of({"U-238": {}, "Ra-226": {}}, 0)
+    assert results.summary["nuclides"]["U-238"]["decays_to"] == {"Ra-226": approx(1, abs=1e-5)}
+    assert "U-234, Th-230" in results.warnings[0]
+
+
+def test_overrides_are_used_and_recorded():
+    results = dose_of({"i129": {"dose_coefficient": "2 uSv/Bq", "half_life": "16.1 Ma"}}, "1 Bq/L")
+    assert results.dose("d").values[0] == approx(2e-6 * LITRES)
+    assert results.summary["nuclides"]["I-129"]["half_life_a"] == 1.61e7
+
+
+def test_a_missing_coefficient_is_never_a_silent_zero():
+    with pytest.raises(farfield.InputError, match=r"nuclides\.X\.dose_coefficient"):
+        dose_of({"X": {"half_life": "1 a"}}, "1 Bq/L")
+
+
+def test_a_diluted_discharge_its_limit_and_the_share_released():
+    results = farfield.run(
+        column(
+            10,
+            50,
+            nuclides={"I-129": {}},
+            sources={"leak": {"at": [1, 0.5], "release": series([[0, 1e6], [50, 0]], "Bq/a")}},
+            dose={"river": {"boundary": "right", "dilution": "1e3 m3/a", "intake": "1 m3/a", "limit": "0.1 mSv/a"}},
+            time={"end": "100 a"},
+        )
+    )
+    times, dose, _ = results.dose("river")
+    assert np.interp(30, times, dose) == approx(1.1e-4, rel=1e-3)
+    answer = results.summary["doses"]["river"]
+    assert (answer["nuclide"], answer["exceeded"], answer["limit_Sv_a"]) == ("I-129", True, 1e-4)
+    assert results.summary["released"]["boundary:right"]["I-129"]["fraction"] == approx(1, rel=1e-5)
+
+
+def test_a_dose_that_still_rises_is_said_to():
+    case = box(
+        nuclides={"I-129": {}},
+        sources={"all": {"release": "1 mol/a"}},
+        probes={"p": [0.4, 0.4]},
+        dose={"d": {"probe": "p"}},
+        time={"end": "9 a"},
+    )
+    assert "still rising" in farfield.run(case).warnings[0]

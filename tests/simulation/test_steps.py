@@ -1,0 +1,180 @@
+import numpy as np
+import pytest
+from cases import STABLE, THERMAL, assert_sound, box, column, formula, mean, rock, series, total
+from pytest import approx
+from scipy.special import erfc
+
+import farfield
+from farfield.simulation import equations, error
+from farfield.simulation.peaks import Peaks
+
+PULSE = [[1e5, 1], [1e5 + 0.01, 0]]
+
+
+@pytest.mark.parametrize(
+    ("release", "amount", "accuracy"),
+    [
+        (series(PULSE, "mol/a"), 0.01, 1e-8),
+        (series([[1e5, 0], [1e5 + 1, 1], [1e5 + 2, 0]], "mol/a", "linear"), 1, 1e-8),
+        (formula("where(t > 1e5 and t <= 100000.01, 1, 0)", "mol/a"), 0.01, 1e-7),
+        (formula("(t/1000 > 100) * (t/1000 < 100.001)", "mol/a"), 1, 1e-8),
+        (formula("exp(-(t - 5000)**2)", "mol/a"), np.sqrt(np.pi), 3e-3),
+        (formula("exp(-t/3)", "mol/a"), 3, 3e-3),
+        (formula(lambda x, y, t: np.exp(-t / 3), "mol/m3/a"), 3, 3e-3),
+    ],
+)
+def test_no_short_event_is_passed_over_in_a_million_years(release, amount, accuracy):
+    results = farfield.run(box(nuclides={"A": STABLE}, sources={"all": {"release": release}}, time={"end": "1e6 a"}))
+    assert total(results, "A", "storage") == approx(amount, rel=accuracy)
+
+
+def test_steps_land_on_outputs_and_jumps_and_fixed_ones_are_equal():
+    case = box(
+        nuclides={"A": STABLE},
+        sources={"all": {"release": series([[2.5, 1]], "mol/a")}},
+        time={"end": "4 a", "steps": 4, "outputs": ["0.1 a", "3 a"]},
+    )
+    results = farfield.run(case)
+    assert list(results.times) == [0, 0.1, 3, 4]
+    assert list(results.rate("A", "storage").times) == [0, 0.1, 1, 2, 2.5, 3, 4]
+    logarithmic = farfield.run(case.with_values({"time": {"end": "1 ka", "outputs": {"log": 4, "first": "1 a"}}}))
+    assert logarithmic.times == approx([0, 1, 10, 100, 1000])
+
+
+@pytest.mark.parametrize("half_lives", [1, 10, 20])
+def test_decay_is_followed_to_one_percent(half_lives):
+    results = farfield.run(
+        box(
+            nuclides={"A": {"half_life": "1 d"}},
+            initial={"concentration": "1e-20 mol/m3"},
+            time={"end": f"{half_lives} d"},
+        )
+    )
+    assert mean(results, "A") == approx(1e-20 * 0.5**half_lives, rel=0.01, abs=0)
+
+
+def breakthrough(**time):
+    case = column(
+        200,
+        400,
+        nuclides={"A": STABLE},
+        materials=rock(dispersivity=["2 m", "0.2 m"]),
+        probes={"p": [60.3, 0.2]},
+        time={"end": "30 a", **time},
+    )
+    results = farfield.run(case.with_values({"boundaries.left.concentration": "1 mol/m3"}))
+    times, values, _ = results.probe("p", "A")
+    spread = np.sqrt(32 * times[1:])
+    exact = (erfc((60.3 - 4 * times[1:]) / spread) + np.exp(30.15) * erfc((60.3 + 4 * times[1:]) / spread)) / 2
+    return np.abs(values[1:] - exact).max(), results.summary
+
+
+def test_the_error_follows_the_tolerance():
+    loose, usual, tight = (breakthrough(tolerance=tolerance)[0] for tolerance in (0.05, None, 5e-4))
+    assert loose < 0.05 and usual < 0.005 and tight < 5e-4
+    assert loose > 3 * usual
+
+
+def test_step_control_reuses_factors():
+    summary = breakthrough()[1]
+    assert summary["transport_factorisations"] < 25 and summary["steps"] > 5 * summary["transport_factorisations"]
+    assert (summary["flow_factorisations"], summary["transport_solves"]) == (
+        1,
+        2 * (summary["steps"] + summary["rejected_steps"]),
+    )
+
+
+def coupled(cells=300, **time):
+    return box(
+        mesh={"rectangle": {"x": [0, 200], "y": [0, 100], "cells": cells}},
+        materials=rock(conductivity="20 m/a", dispersivity=["10 m", "2 m"], **THERMAL),
+        fluid={"activation_temperature": "1800 K"},
+        nuclides={"A": {"half_life": "9 a", "decays_to": {"B": 1}}, "B": {"half_life": "30 a"}},
+        initial={
+            "temperature": "20 degC",
+            "concentration": {"A": formula("exp(-((x - 50)**2 + (y - 50)**2)/400)", "mol/m3")},
+        },
+        sources={"all": {"heat": formula("0.2*exp(-((x - 60)**2 + (y - 40)**2)/900)", "W/m3")}},
+        boundaries={"left": {"head": "10 m"}, "right": {"head": 0}},
+        time={"end": "20 a", **time},
+    )
+
+
+def test_a_drifting_flow_reuses_factors_and_loses_no_accuracy():
+    chosen, fine = farfield.run(coupled()), farfield.run(coupled(steps=300))
+    assert chosen.summary["transport_factorisations"] < 0.4 * chosen.summary["transport_solves"]
+    for name in ("A", "B", "head"):
+        assert chosen.field(name) == approx(fine.field(name), abs=3e-3 * fine.field(name).max())
+    assert_sound(chosen)
+
+
+def test_iteration_gives_what_factorising_gives(monkeypatch):
+    direct = farfield.run(coupled(1500, steps=40))
+    monkeypatch.setattr("farfield.numerics.implicit._WORTH_ITERATING", 0)
+    iterated = farfield.run(coupled(1500, steps=40))
+    assert iterated.summary["transport_factorisations"] <= 3 < iterated.summary["transport_iterations"]
+    for name in ("A", "B", "temperature"):
+        assert iterated.field(name) == approx(direct.field(name), rel=1e-5, abs=1e-13)
+    assert_sound(iterated)
+
+
+def test_a_rejected_step_leaves_no_trace(monkeypatch):
+    plain, judge, calls = farfield.run(coupled()), error.ErrorControl.judge, []
+
+    def rejects_every_other(self, state, history, outcomes, curves, clock):
+        calls.append((clock.step, clock.allowed))
+        return (np.inf, "", history) if len(calls) % 2 else judge(self, state, history, outcomes, curves, clock)
+
+    reject = farfield.simulation.clock.Clock.reject
+    monkeypatch.setattr(error.ErrorControl, "judge", rejects_every_other)
+    monkeypatch.setattr(
+        "farfield.simulation.clock.Clock.reject", lambda self, size, now: size == np.inf or reject(self, size, now)
+    )
+    doubled = farfield.run(coupled())
+    assert doubled.summary["rejected_steps"] >= doubled.summary["steps"] == plain.summary["steps"]
+    assert doubled.field("B") == approx(plain.field("B"), rel=1e-10)
+    assert doubled.cumulative("B", "decay").values == approx(plain.cumulative("B", "decay").values, rel=1e-10)
+
+
+@pytest.mark.parametrize("changes", [{}, {"time.steps": 20}, {"fluid": None}, {"fluid": None, "time.steps": 20}])
+def test_threads_do_not_change_a_digit(monkeypatch, changes):
+    monkeypatch.setattr(equations, "_WORTH_THREADS", 0)
+    one, three = (farfield.run(coupled().with_values(changes), threads=count) for count in (1, 3))
+    for name in ("A", "B", "temperature"):
+        assert np.array_equal(one.field(name), three.field(name))
+
+
+def test_equal_steps_in_a_steady_flow_factorise_once_for_each_equation():
+    summary = farfield.run(coupled(steps=30).with_values({"fluid": None})).summary
+    assert (summary["flow_factorisations"], summary["transport_factorisations"], summary["transport_solves"]) == (
+        1,
+        3,
+        180,
+    )
+
+
+def test_a_peak_is_found_between_steps():
+    nuclides = {"A": {"half_life": "10 a", "decays_to": {"B": 1}}, "B": {"half_life": "10 a"}}
+    case = box(
+        nuclides=nuclides,
+        initial={"concentration": {"A": "1 mol/m3"}},
+        probes={"p": [0.5, 0.5]},
+        time={"end": "40 a", "steps": 20},
+    )
+    (peak,) = [peak for peak in farfield.run(case).summary["peaks"] if peak["quantity"] == "B"]
+    assert (peak["value"], peak["time_a"]) == (approx(np.exp(-1), rel=3e-3), approx(10 / np.log(2), rel=0.01))
+
+
+def test_a_plateau_is_not_overshot():
+    peaks = Peaks.starting(np.zeros(1))
+    for time, value in enumerate([0, 1, 1, 1, 0.2, 0], 1):
+        peaks.add(time, np.array([value]))
+    assert peaks.values == [1]
+
+
+def test_a_probe_on_a_steep_front_reads_between_its_cells_and_never_zero():
+    places = np.linspace(2.05, 7.95, 30)
+    case = column(10, 10, nuclides={"A": STABLE}, initial={"concentration": formula("exp(-3*x)", "mol/m3")})
+    results = farfield.run(case.with_values({"probes": {str(x): [x, 0.3] for x in places}}))
+    ratios = [results.probe(str(x), "A").values[0] for x in places] / np.exp(-3 * places)
+    assert 0.5 < ratios.min() <= ratios.max() < 2
