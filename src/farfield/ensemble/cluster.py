@@ -4,6 +4,7 @@ The job and its files travel in a worker plugin, which the scheduler gives once 
 joins later. A task is then only a run's number and values.
 """
 
+import logging
 import pickle
 import tempfile
 import threading
@@ -71,9 +72,21 @@ def connect(scheduler: Any, stack: ExitStack) -> Any:
         raise InputError("scheduler must be an address like tcp://HOST:8786, or a dask.distributed Client")
     library: Any = distributed
     try:
-        return stack.enter_context(library.Client(scheduler, set_as_default=False))
+        client = library.Client(scheduler, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler} ({error}); check the address") from None
+    stack.callback(_close, client)
+    return client
+
+
+def _close(client: Any) -> None:
+    """Quietly: a client that has lost its scheduler logs a long traceback as it closes."""
+    log = logging.getLogger("distributed.client")
+    before, log.disabled = log.disabled, True
+    try:
+        client.close()
+    finally:
+        log.disabled = before
 
 
 def cluster_outcomes(
@@ -94,7 +107,8 @@ def cluster_outcomes(
             for _, outcome in _stream(client, name, iter([task]), stop):
                 yield outcome or Outcome(task[0], KILLED)
     except Exception as error:  # whatever the scheduler or a worker raises
-        raise RunError(f"the cluster cannot go on ({type(error).__name__}: {error}); {_KEPT}") from None
+        cause = f"{type(error).__name__}: {error}".partition("\n")[0]
+        raise RunError(f"the cluster cannot go on ({cause}); {_KEPT}") from None
     finally:
         with suppress(Exception):  # the scheduler may be gone
             if client.status == "running":

@@ -48,16 +48,16 @@ def _curves(samples: Samples, output: Output) -> Floats | None:
 
 def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
     values = output.complete(samples)
-    width = statistics.running_mean(values)[1][-1]
+    width, unit = statistics.running_mean(values)[1][-1], output.unit
     facts = [
-        Fact("mean", output.show(values.mean()), f"± {number(width, 2)} with 95% confidence" if width > 0 else ""),
-        Fact("median", output.show(float(np.median(values))), f"of {len(values):,} runs"),
-        Fact("95th percentile", output.show(np.percentile(values, 95)), f"the highest is {number(values.max())}"),
+        Fact(f"mean ({unit})", number(values.mean()), f"± {number(width, 2)} with 95% confidence" if width > 0 else ""),
+        Fact(f"median ({unit})", number(np.percentile(values, 50)), f"of {len(values):,} runs"),
+        Fact(f"95% ({unit})", number(np.percentile(values, 95)), f"the highest is {number(values.max())}"),
     ]
     if (curves := _curves(samples, output)) is not None:
         mean = curves.mean(axis=0)
         when = samples._ledger.plan["times_a"][mean.argmax()]
-        facts.append(Fact("peak of the mean curve", output.show(mean.max()), f"after {number(when)} years"))
+        facts.append(Fact("peak of the mean", number(mean.max()), f"{unit}, after {number(when)} years"))
     if output.limit:
         chance = statistics.exceedance(output.values(samples), output.limit)
         tone: page.Tone = "bad" if chance.value else "warning" if samples.failures else "plain"

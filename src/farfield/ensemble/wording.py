@@ -11,6 +11,8 @@ from farfield.ensemble.samples import Samples
 from farfield.errors import InputError
 from farfield.results.wording import Listing, number
 
+_SETTLED = 0.3  # a Sobol index with a wider interval says little
+
 
 class Output(NamedTuple):
     """A result as it is shown: in `unit`, which is `scale` times its stored number, as is its `limit`."""
@@ -30,8 +32,8 @@ class Output(NamedTuple):
         values = self.values(samples)
         return values[~np.isnan(values)]
 
-    def show(self, value: float) -> str:
-        return f"{number(value)} {self.unit}"
+    def show(self, value: float, digits: int = 3) -> str:
+        return f"{number(value, digits)} {self.unit}"
 
 
 def _output(samples: Samples, label: CurveLabel) -> Output:
@@ -123,9 +125,11 @@ def verdict(samples: Samples, output: Output) -> str:
     """One result's answer, in a sentence or two."""
     values = output.complete(samples)
     low, high = np.percentile(values, [5, 95])
+    digits = 3 if high - low > 0.1 * abs(high) else 5
     text = (
-        f"The {output.title} has a mean of {output.show(values.mean())}, and lies between {number(low)} and "
-        f"{output.show(high)} in 90% of the {'complete ' if samples.failures else ''}runs."
+        f"The {output.title} has a mean of {output.show(values.mean(), digits)}, and lies between "
+        f"{number(low, digits)} and {output.show(high, digits)} in 90% of the "
+        + ("complete runs." if samples.failures else "runs.")
     )
     if output.limit:
         chance = statistics.exceedance(output.values(samples), output.limit)
@@ -134,7 +138,14 @@ def verdict(samples: Samples, output: Output) -> str:
             f"({percent(chance.low)} to {percent(chance.high)} with 95% confidence"
             + (", whatever the failed runs would have given)." if samples.failures else ").")
         )
-    return text
+    return text + _cut_short(samples, output)
+
+
+def _cut_short(samples: Samples, output: Output) -> str:
+    column, end = f"time_of_{output.column}", samples._ledger.plan["end_a"]
+    if not (end and column in samples.units and (last := int((samples._counted(column) == end).sum()))):
+        return ""
+    return f" In {last:,} of the runs it is highest at time.end, so a later end may give more."
 
 
 def spread(samples: Samples, shown: list[Output], heading: str) -> Listing:
@@ -165,5 +176,12 @@ def shares(samples: Samples, output: Output, log: bool = False) -> Listing:
         found = samples.sobol_indices(output.column, log=log)
     except InputError as error:
         return Listing(heading, [""], [[f"None: {error}."]])
-    rows = [[key, *(f"{e.value:.2f} ({e.low:.2f} to {e.high:.2f})" for e in pair)] for key, pair in found.items()]
-    return Listing(heading, ["key", "first order (95% interval)", "total (95% interval)"], rows)
+    rows = [
+        [
+            key,
+            *(f"{share.value:.2f} ({share.low:.2f} to {share.high:.2f})" for share in pair),
+            "needs more runs" if max(share.high - share.low for share in pair) > _SETTLED else "",
+        ]
+        for key, pair in found.items()
+    ]
+    return Listing(heading, ["key", "first order (95% interval)", "total (95% interval)", ""], rows)
