@@ -1,0 +1,83 @@
+"""Samples on a real Dask scheduler with two worker processes, all on the loopback address."""
+
+import os
+import socket
+
+import numpy as np
+import psutil
+import pytest
+
+from farfield import CaseWarning, InputError
+from farfield.ensemble import sample
+
+distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    import dask
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),  # every death blames all that waited there
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as connected,
+    ):
+        processes = [psutil.Process(pid) for pid in (os.getpid(), *connected.run(os.getpid).values())]
+        ports = [port for process in processes for port in process.net_connections() if port.status == "LISTEN"]
+        assert {port.laddr.ip for port in ports} == {"127.0.0.1"}
+        yield connected
+
+
+def test_a_cluster_needs_no_shared_files_survives_a_killed_worker_and_agrees_with_local_runs(box, client, tmp_path):
+    data = tmp_path / "head.csv"
+    data.write_text("time,value\n0,2\n")
+    case = box(
+        {"materials.rock.conductivity": {"loguniform": ["1e-7 m/s", "1e-6 m/s"]}},
+        boundaries={
+            "left": {"head": {"series": data.name, "unit": "m", "interpolation": "step"}},
+            "right": {"head": 0},
+        },
+        folder=tmp_path,
+    )
+    local, victim = sample(case, 40, workers=1), psutil.Process(min(client.run(os.getpid).values()))
+
+    def meddle(done, total):
+        if done == 1:
+            data.unlink()
+        if done == 5:
+            victim.kill()
+
+    remote = sample(case, 40, scheduler=client.scheduler.address, progress=meddle)
+    assert (remote.status, remote.failures) == ("complete", {})
+    assert all((remote.table[name] == column).all() for name, column in local.table.items())
+    assert (remote.discharge("right", "I-129").values == local.discharge("right", "I-129").values).all()
+    client.wait_for_workers(2)
+    assert victim.pid not in client.run(os.getpid).values()
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert not [name for names in plugins.values() for name in names if name.startswith("farfield")]
+
+
+def test_only_the_run_that_kills_workers_fails(lethal, client):
+    with pytest.warns(CaseWarning):
+        samples = sample(lethal, 8, scheduler=client)
+    assert list(samples.failures) == [np.argmax(samples.table["regions.leak.box.2"])]
+    assert client.status == "running"
+
+
+def test_an_address_where_no_scheduler_answers_is_wrong_input(box, tmp_path):
+    import dask
+
+    with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            sample(box({"probes.tap.0": {"uniform": [1, 2]}}), 2, tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()
