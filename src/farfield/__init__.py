@@ -12,6 +12,7 @@ from farfield.errors import CaseWarning, InputError, RunError
 
 if TYPE_CHECKING:
     from farfield.case.case import Case, load_case
+    from farfield.ensemble import Samples, open_samples, sample
     from farfield.examples import write_example
     from farfield.results.curves import Curve
     from farfield.results.results import Results, open_results
@@ -24,16 +25,22 @@ __all__ = [
     "InputError",
     "Results",
     "RunError",
+    "Samples",
     "__version__",
     "load_case",
     "open_results",
+    "open_samples",
     "run",
+    "sample",
     "write_example",
 ]
 
 _HOMES = {
     "Case": "case.case",
     "load_case": "case.case",
+    "Samples": "ensemble",
+    "open_samples": "ensemble",
+    "sample": "ensemble",
     "write_example": "examples",
     "Curve": "results.curves",
     "Results": "results.results",

@@ -100,18 +100,18 @@ class _Run:
         found = answers(self.simulation, self.layout) | {"timings": timings}
         found["warnings"] = [
             *self._description["warnings"],
-            *_doubts(found, status),
+            *_doubts(found, status, self.simulation.model.timing.steps is not None),
         ]
         return self._description | {"status": status, **more} | found
 
 
-def _doubts(found: dict[str, Any], status: str) -> list[str]:
+def _doubts(found: dict[str, Any], status: str, fixed_steps: bool) -> list[str]:
     doubts = [
         f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
         for quantity, error in found["closure"].items()
         if error > 1e-6
     ]
-    if found["swinging_steps"] > 2:
+    if fixed_steps and found["swinging_steps"] > 2:
         doubts.append(
             f"time.steps: the flow swings back and forth in {found['swinging_steps']} steps, so they are too long "
             "for its coupling; give more, or leave steps out to have them chosen"

@@ -143,3 +143,20 @@ def test_published_sources_that_blow_up_are_reported():
     )
     with pytest.raises(farfield.RunError, match=r"in the step from .* a: A grows beyond all bounds near"):
         farfield.run(case)
+
+
+@every_scheme
+@pytest.mark.parametrize("steps", [3, None])
+def test_the_budget_closes_beside_a_held_boundary_in_very_long_steps(scheme, steps):
+    results = farfield.run(
+        box(
+            200,
+            materials=rock(pore_diffusion="1e-8 m2/s", **THERMAL),
+            nuclides={"A": STABLE},
+            numerics={"scheme": scheme},
+            initial={"temperature": "20 degC"},
+            boundaries={"left": {"temperature": "30 degC", "concentration": "1 mol/m3"}},
+            time={"end": "1e8 a", "steps": steps},
+        )
+    )
+    assert [total(results, name, "boundary:left") for name in ("heat", "A")] == approx([2e7, 0.25], rel=1e-9)

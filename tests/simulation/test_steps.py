@@ -128,7 +128,7 @@ def test_a_rejected_step_leaves_no_trace(monkeypatch):
     reject = farfield.simulation.clock.Clock.reject
     monkeypatch.setattr(error.ErrorControl, "judge", rejects_every_other)
     monkeypatch.setattr(
-        "farfield.simulation.clock.Clock.reject", lambda self, size, now: size == np.inf or reject(self, size, now)
+        "farfield.simulation.clock.Clock.reject", lambda self, size: size == np.inf or reject(self, size)
     )
     doubled = farfield.run(coupled())
     assert doubled.summary["rejected_steps"] >= doubled.summary["steps"] == plain.summary["steps"]
@@ -178,3 +178,39 @@ def test_a_probe_on_a_steep_front_reads_between_its_cells_and_never_zero():
     results = farfield.run(case.with_values({"probes": {str(x): [x, 0.3] for x in places}}))
     ratios = [results.probe(str(x), "A").values[0] for x in places] / np.exp(-3 * places)
     assert 0.5 < ratios.min() <= ratios.max() < 2
+
+
+def test_a_salt_wedge_at_rest_does_not_hold_the_steps_back():
+    """Henry's problem is steady after hours, and a predicted flow would swing in any step of over an hour."""
+    sea = {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "1 mol/m3"}
+    case = box(
+        mesh={"rectangle": {"x": [0, 2], "y": [0, 1], "cells": 400}, "view": "section"},
+        materials=rock(conductivity="0.01 m/s", porosity=0.35, pore_diffusion="1.886e-5 m2/s"),
+        nuclides={"salt": STABLE},
+        fluid={"brine": {"solute": "salt", "density": "1025 kg/m3", "concentration": "1 mol/m3"}},
+        boundaries={"left": {"inflow": "6.6e-5 m/s"}, "right": sea},
+        time={"end": "1 Ma"},
+    )
+    long, short = farfield.run(case), farfield.run(case.with_values({"time": {"end": "1 d", "steps": 300}}))
+    assert long.summary["steps"] < 200
+    assert long.field("salt") == approx(short.field("salt"), abs=3e-3)
+    assert long.warnings == []
+
+
+def test_a_jump_after_nine_million_years_is_followed():
+    warm = {"temperature": series([[0, 20], [9e6, 90]], "degC")}
+    case = column(
+        1,
+        100,
+        materials=rock(**THERMAL),
+        initial={"temperature": "20 degC"},
+        boundaries={"left": warm},
+        probes={"p": [0.1, 0.5]},
+        time={"end": "1e7 a"},
+    )
+    times, values, _ = farfield.run(case).probe("p", "temperature")
+    seconds = (times - 9e6) * 31557600
+    early = (seconds > 5e3) & (seconds < 1e5)
+    assert early.sum() > 5 and values[early] == approx(
+        293.15 + 70 * erfc(0.05 / np.sqrt(1e-6 * seconds[early])), abs=0.4
+    )

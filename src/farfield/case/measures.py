@@ -90,7 +90,7 @@ HEAD = Measure("head", ("m",), "100 m", low=_ANY, plausible=(-2e4, 2e4), hints=(
 PRESSURE = Measure("pressure", ("Pa",), "1 MPa", low=_ANY, plausible=(-1e6, 3e8), hints=(("m", "use the key head"),))
 ANGLE = Measure("angle", ("deg",), "30 deg", low=_ANY)
 TIME = Measure("time", ("s",), "1000 a")
-DURATION = replace(TIME, above=True, plausible=(0, 1e18))
+DURATION = replace(TIME, low=1e-9, plausible=(0, 1e18))
 HALF_LIFE = replace(TIME, name="a half-life", low=1e-9)
 DISSOLUTION_RATE = Measure("rate", ("1/s",), "1e-7 1/a", high=1e3)
 VELOCITY = Measure("Darcy flux", ("m/s",), "0.1 m/a", low=_ANY, plausible=(-1, 1), zero_before=True,

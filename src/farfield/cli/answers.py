@@ -25,8 +25,8 @@ def print_answers(summary: Summary) -> None:
             say(line)
 
 
-def print_understanding(summary: Summary) -> None:
+def print_understanding(summary: Summary, more: list[wording.Listing]) -> None:
     say(summary["title"] or "Untitled case")
-    for listing in wording.input_listings(summary):
+    for listing in (*wording.input_listings(summary), *more):
         table(*listing)
     say()

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from farfield._version import __version__
-from farfield.cli import studies
+from farfield.cli import sample, studies
 from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
@@ -72,7 +72,12 @@ def check(case: CaseFile, settings: Settings = None) -> None:
     from farfield.results.summary import describe
 
     resolved = resolve(load(case, settings))
-    print_understanding(describe(resolved))
+    uncertain = []
+    if resolved.case._tables.uncertainty or resolved.case._tables.correlations:
+        from farfield.ensemble import check_uncertainty
+
+        uncertain = check_uncertainty(resolved.case)
+    print_understanding(describe(resolved), uncertain)
     warn(resolved.warnings)
     say(f"{case} is valid")
 
@@ -98,11 +103,14 @@ def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results or samples.")],
 ) -> None:
     """Build a folder's report.html again."""
+    from farfield.ensemble import is_samples_folder, open_samples
     from farfield.results.results import open_results
 
-    say(f"Wrote {open_results(folder).write_report()}")
+    say(f"Wrote {(open_samples(folder) if is_samples_folder(folder) else open_results(folder)).write_report()}")
 
 
+app.command()(sample.sample)
+app.command()(sample.extract)
 app.command()(studies.converge)
 app.command()(studies.verify)
 

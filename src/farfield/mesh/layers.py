@@ -74,8 +74,9 @@ def _stacked(horizons: Sequence[Horizon], names: Sequence[str], x: Floats) -> Fl
     thickness = np.diff(heights, axis=0)
     layer, column = np.unravel_index(thickness.argmin(), thickness.shape)
     if thickness[layer, column] < -_TOUCH * np.ptp(heights):
+        depth = -thickness[layer, column]
         raise InputError(
-            f"the top of {names[int(layer)]} is {-thickness[layer, column]:.4g} m under its base at x = {x[column]:.6g}; "
+            f"the top of {names[int(layer)]} is {depth:.4g} m under its base at x = {x[column]:.6g}; "
             "list the layers from the lowest up, and let a layer that ends have its top on its base"
         )
     return np.maximum.accumulate(heights)

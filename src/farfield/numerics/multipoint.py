@@ -75,7 +75,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     cells = cell.astype(np.int32)[_ranges(corner_start[ends], widths)]
     stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
 
-    sides: Ints = 3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3
+    sides = np.asarray(3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3, dtype=np.int64)
     faces, vertex = mesh.cell_faces.ravel()[sides], mesh.cells.ravel()[corners, None]
     corner_halves = half_rank[2 * faces + (ends[2 * faces] != vertex)]
     half_corners = np.full(2 * len(halves), -1, np.int32)

@@ -54,7 +54,10 @@ class Fluid:
                 )
             mobility = np.square(np.square(mixing))
         if self.activation_temperature:
-            mobility *= np.exp(self.activation_temperature * (1 / self.reference_temperature - 1 / values[HEAT]))
+            exponent = self.activation_temperature * (1 / self.reference_temperature - 1 / values[HEAT])
+            if not np.abs(exponent).max() < 100:
+                raise RunError("the viscosity is out of all range; check the temperatures and their units")
+            mobility *= np.exp(exponent)
         return mobility
 
     def excess_density(self, values: Mapping[str, Floats]) -> Floats | None:

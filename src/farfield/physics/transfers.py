@@ -102,6 +102,14 @@ class Transfers:
         self._faces[self.mesh.outer_faces] = self.outer
         return self._faces
 
+    def add(self, faces: Floats, exposure: Floats, decay_rates: Floats) -> None:
+        """Add a correction: what crosses each face, and the integral over time of the values that drive it."""
+        self._faces, self.outer = self.faces + faces, self.outer + faces[self.mesh.outer_faces]
+        for pumped, sink, source in zip(self.pumped, self.stages[-1].sinks, self.stages[-1].sources, strict=True):
+            pumped += sink * exposure[source.cells]
+        if self.decayed is not None:
+            self.decayed += decay_rates * exposure
+
     def within_cells(self) -> Floats:
         """The net loss of each cell to sources and decay."""
         lost = self.stages[0].by_cell(list(map(np.subtract, self.pumped, self.gained)))

@@ -10,6 +10,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from farfield.arrays import Floats
 from farfield.numerics.fluxes import FluxMap, net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System
@@ -17,6 +19,8 @@ from farfield.numerics.tails import fill_tails, tail_weights
 from farfield.physics.bounds import cap_outflow, keep_within
 from farfield.physics.equation import Equation, Motion, Stage
 from farfield.physics.transfers import GAMMA, Rates, Solution, Transfers, stage_times
+
+_CLOSED = 1e-13  # of all that a step's budget adds up
 
 
 class StepFailed(Exception):
@@ -108,6 +112,8 @@ class Transport:
         given = start if supply is None else start + supply.amount
         if not exact:  # then the transfers define the step, so that it still conserves exactly
             amounts = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells()
+        elif equation.held.any():
+            amounts = self._balanced(system, transfers, given, amounts, capacity)
         end, limited = keep_within(equation, amounts, capacity, transfers, given, extremes, capped=not precipitates)
         rates = transfers.end_rates(limited, nuclide)
         if nuclide and len(stages) > 1:
@@ -121,6 +127,23 @@ class Transport:
         if self.equation.published_level is not None and not self.solver.definite:
             raise StepFailed(f"with the published source terms, pumping makes {self.equation.name} grow too fast")
         return values
+
+    def _balanced(
+        self, system: System, transfers: Transfers, given: Floats, amounts: Floats, capacity: Floats
+    ) -> Floats:
+        """The amounts, refined together with the transfers if the budget does not close.
+
+        In a very long step, a held boundary turns the last digit of a value into more than the cells hold.
+        """
+        lost = [transfers.outer, *transfers.pumped, *(-gained for gained in transfers.gained)]
+        lost += [] if transfers.decayed is None else [transfers.decayed.sum(keepdims=True)]
+        before, terms = given.sum(), np.concatenate(lost)
+        if abs(before - terms.sum() - amounts.sum()) <= _CLOSED * (abs(before) + np.abs(terms).sum()):
+            return amounts
+        residual = given - net_outflow(transfers.mesh, transfers.faces) - transfers.within_cells() - amounts
+        change = self._solve(system, residual)
+        transfers.add(system.step * system.fluxes.fluxes(change), system.step * change, capacity * self.equation.decay)
+        return amounts + capacity * change
 
     def _correct(self, system: System, stage: Stage, right: Floats, guess: Floats) -> tuple[Floats, Floats]:
         """The values and the face fluxes after one correction of `guess` with another flow's system."""

@@ -16,6 +16,7 @@ from farfield.results.files import FORMAT_VERSION, Journal, read_json, replacing
 from farfield.results.vtkhdf import FieldWriter
 
 SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
+SAMPLING_PLAN = "samples.json"
 _FILES = (CHECKPOINT, REPORT, FIELDS, *(f"{table}.csv" for table in HEADERS), SUMMARY)
 
 Labels = Mapping[str, Sequence[Label]]
@@ -27,6 +28,8 @@ def claim(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: bo
     Args:
         identity: the `fingerprint` of the case without its end, and its `end_a`.
     """
+    if (folder / SAMPLING_PLAN).exists():
+        raise InputError(f"{folder} holds samples; choose another folder with --out")
     if not overwrite and any((folder / name).exists() for name in _FILES):
         mend = "choose another folder with --out, or replace them with --overwrite"
         if not (folder / SUMMARY).exists():

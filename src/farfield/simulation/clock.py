@@ -114,7 +114,7 @@ class Clock:
         else:
             # A step that was cut short by a stop says little against a longer one.
             most = max(_FASTEST_GROWTH * self.step, self.allowed)
-            self.allowed = min(most, _SAFETY * self.step / math.sqrt(max(error, 1e-12)))
+            self.allowed = min(most, _SAFETY * self.step / math.sqrt(min(max(error, 1e-12), _SAFETY**2)))
         self.left -= self.step
         self.after_jump = False
         if self.left >= 1e-6 * self.step:
@@ -124,8 +124,14 @@ class Clock:
         self.left = 0.0 if self.finished else self.stops[self.index].time - stop.time
         return stop
 
-    def reject(self, error: float, now: float) -> bool:
+    @property
+    def shortest(self) -> float:
+        """The step under which the time reached can hardly be told from the next."""
+        return max(_SHORTEST * self.end, 1e-30 * self.stops[-1].time)
+
+    def reject(self, error: float) -> bool:
         """Shorten the step after one with this error; false if it cannot be shortened any more."""
         order = 1 if self.after_jump else 2
-        self.allowed = self.step * (0.5 if self.fixed else min(0.6, max(0.01, _SAFETY * error ** (-1 / order))))
-        return self.allowed > _SHORTEST * now and self.allowed > 1e-30 * self.stops[-1].time
+        factor = 0.5 if self.fixed else min(0.6, max(0.01, _SAFETY * error ** (-1 / order)))
+        self.allowed = max(self.step * factor, self.shortest)
+        return self.step > 2 * self.shortest

@@ -37,7 +37,6 @@ class Coupling:
         self._data_vary = any(signal.varies for signal in model.flow.signals)
         self.steady = not (self._drivers or self._data_vary)
         self.predicts = bool(self._drivers) and model.scheme != "upwind"
-        self._change = NONE
 
     def _solve(
         self, near: Flow | None, time: float, values: Mapping[str, Floats], forcing: float | None = None
@@ -52,9 +51,9 @@ class Coupling:
         return flow
 
     def at_end(self, state: State, time: float, step: float, values: Mapping[str, Floats]) -> tuple[Flow, Floats]:
-        """The flow that goes with a step's result, and its fluxes' slopes if the next step can use them."""
+        """The flow that goes with a step's result, and its fluxes' slopes if heat or solutes drive it."""
         flow = state.flow if self.steady else self._solve(state.flow, just_before(time), values)
-        return flow, (flow.flux - state.flow.flux) / step if self.predicts and not self._data_vary else NONE
+        return flow, (flow.flux - state.flow.flux) / step if self._drivers else NONE
 
     def at_stages(self, state: State, duration: float, guide: Mapping[str, Track] | None = None) -> list[Flow]:
         """The flow at each stage. `guide` has tracks to predict from in place of the state's."""
@@ -65,18 +64,43 @@ class Coupling:
         if len(aheads) == 1:
             middle = state.time + duration / 2
             flows = [self._solve(flow, middle, state.values, just_after(state.time)) if self._data_vary else flow]
-        elif guide is None and state.flux_slopes.size:
+        elif guide is None and state.flux_slopes.size and not self._data_vary:
             flows = [Flow(flow.head, flow.flux + ahead * state.flux_slopes, flow.waters) for ahead in aheads]
         else:
             tracks = {name: (guide or state.tracks)[name] for name in self._drivers}
             flows = [
-                self._solve(flow, just_before(state.time + ahead), {n: _bounded(t, ahead) for n, t in tracks.items()})
+                self._solve(
+                    flow, just_before(state.time + ahead), {n: _bounded(t, t.predict(ahead)) for n, t in tracks.items()}
+                )
                 for ahead in aheads
             ]
         negligible = 1e-12 if timing.steps else _NEGLIGIBLE * timing.tolerance
         if all(self._alike(flow, state.carrier, negligible) for flow in flows):
             return [state.carrier] * len(flows)
         return [flows[-1]] * len(flows) if self._alike(flows[0], flows[-1], negligible) else flows
+
+    def from_stages(self, state: State, duration: float, values: Mapping[str, Sequence[Floats]]) -> list[Flow]:
+        """The flows that the drivers' `values` at each stage of a step give."""
+        floors = {name: self._model.equations[name].floor for name in values}
+        lowest = {name: state.tracks[name].lowest / 2 if floor is None else floor for name, floor in floors.items()}
+        return [
+            self._solve(
+                state.flow, just_before(state.time + ahead), {n: np.maximum(c[k], lowest[n]) for n, c in values.items()}
+            )
+            for k, ahead in enumerate(stage_times(2, duration))
+        ]
+
+    def agree(self, first: Sequence[Flow], second: Sequence[Flow], weights: Floats) -> bool:
+        """Whether each stage's flows differ by less than the tolerance in the mean, and by not much more anywhere."""
+        gaps = np.array([(a.flux - b.flux) * weights for a, b in zip(first, second, strict=True)])
+        return bool(max(3 * np.sqrt(np.square(gaps).mean()), np.abs(gaps).max() / 10) <= self._model.timing.tolerance)
+
+    def face_weights(self, flow: Flow, duration: float) -> Floats:
+        """What makes the changes of all faces' fluxes comparable."""
+        mesh, (diffusion, volume) = self._model.mesh, self._unfelt
+        return np.asarray(
+            1 / (np.abs(flow.flux)[mesh.cell_faces].sum(axis=1) + diffusion + volume / duration)[mesh.face_cells[:, 0]]
+        )
 
     def anchor(self, state: State, flows: Sequence[Flow], duration: float) -> Flow | None:
         """The flow whose factors serve a step in these `flows`; None if they change too fast for one to."""
@@ -98,34 +122,34 @@ class Coupling:
         return diffusion, volume
 
     def _alike(self, first: Flow, second: Flow, share: float, time: float | None = None) -> bool:
-        """Whether the two have the same given rates, and in every cell fluxes within this `share` of each other.
-
-        Beside a cell's own fluxes stand diffusion and what would flush it in `time`, by default the whole run.
-        """
+        """Whether one flow can stand for the other: the same given rates, and fluxes `_within` this share."""
         if first is second:
             return True
-        mesh = self._model.mesh
-        given = mesh.outer_faces[~self._model.flow.fixed]
-        if not all(map(np.array_equal, (first.flux[given], *first.waters), (second.flux[given], *second.waters))):
-            return False
+        given = self._model.mesh.outer_faces[~self._model.flow.fixed]
+        same = all(map(np.array_equal, (first.flux[given], *first.waters), (second.flux[given], *second.waters)))
+        return same and self._within(first, second, share, time or self._model.timing.end)
+
+    def _within(self, first: Flow, second: Flow, share: float, time: float) -> bool:
+        """Whether no cell's fluxes differ by more than this share of them, of diffusion and of a flush in `time`."""
+        mesh, (diffusion, volume) = self._model.mesh, self._unfelt
         for cells in (slice(None, None, 64), slice(None)):  # a sample settles most cases
             a, b = first.flux.take(mesh.cell_faces[cells]), second.flux.take(mesh.cell_faces[cells])
-            unfelt = self._unfelt[0][cells] + self._unfelt[1][cells] / (time or self._model.timing.end)
-            if not (np.abs(a - b) @ np.ones(3) <= share * (np.abs(b) @ np.ones(3) + unfelt)).all():
+            scale = np.abs(b) @ np.ones(3) + diffusion[cells] + volume[cells] / time
+            if not (np.abs(a - b) @ np.ones(3) <= share * scale).all():
                 return False
         return True
 
     def is_swinging(self, before: State, after: State) -> bool:
-        """Whether a step has undone a large change of flow of the one before it: a sign that both were too long."""
-        if not self._drivers:
+        """Whether a step has undone the change of flow of the one before it: a sign that both were too long."""
+        last, now, timing = before.flux_slopes, after.flux_slopes, self._model.timing
+        if not (last.size and now.size and now.any() and last.any()):
             return False
-        last, self._change = self._change, after.flow.flux - before.flow.flux
-        size, whole = np.square(self._change).sum(), np.square(after.flow.flux).sum()
-        if not (last.size and size > 0.1 * whole > 0) or self._alike(after.flow, before.flow, 0.1):
+        last, now = last / np.abs(last).max(), now / np.abs(now).max()
+        if (last * now).sum() > -0.5 * np.sqrt(np.square(last).sum() * np.square(now).sum()):
             return False
-        return bool((self._change * last).sum() < -0.5 * np.sqrt(size * np.square(last).sum()))
+        return not self._within(before.flow, after.flow, 0.3 if timing.steps else timing.tolerance, after.last_step)
 
 
-def _bounded(track: Track, ahead: float) -> Floats:
+def _bounded(track: Track, values: Floats) -> Floats:
     """A prediction that stays physical: none falls under half of what it starts from, or rises far."""
-    return np.clip(track.predict(ahead), track.values / 2, 2 * track.highest - track.lowest)
+    return np.clip(values, track.values / 2, 2 * track.highest - track.lowest)

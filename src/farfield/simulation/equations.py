@@ -81,15 +81,23 @@ class Equations:
             self._terms.settle()
         return stages
 
-    def start(self, before: Mapping[str, Track] | Underway, interval: Interval) -> Underway:
-        """Start a step from the given tracks, or from those that a step under way will lead to."""
-        promises: list[_Promise] = []
-        for k, group in enumerate(self.groups):
+    def start(
+        self, before: Mapping[str, Track] | Underway, interval: Interval, needed: set[str] | None = None
+    ) -> Underway:
+        """Start a step from the given tracks, or from those that a step under way will lead to.
+
+        With `needed`, only those equations are solved, and what they depend on.
+        """
+        wanted = {k for k, group in enumerate(self.groups) if needed is None or not needed.isdisjoint(group.names)}
+        for k in reversed(range(len(self.groups))):
+            wanted.update(self._parents[k] if k in wanted else ())
+        promises: dict[int, _Promise] = {}
+        for k in sorted(wanted):
             parents = [promises[parent] for parent in self._parents[k]]
             own = before.promises[k] if isinstance(before, Underway) else before
-            needed = [*parents, own] if isinstance(own, Future) else parents
-            promises.append(self.tasks.after(needed, partial(_advance, group, own, parents, interval)))
-        return Underway(interval, promises)
+            first = [*parents, own] if isinstance(own, Future) else parents
+            promises[k] = self.tasks.after(first, partial(_advance, self.groups[k], own, parents, interval))
+        return Underway(interval, list(promises.values()))
 
 
 def _advance(

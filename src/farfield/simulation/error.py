@@ -14,6 +14,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.numerics.compiled import kernel
+from farfield.physics.equation import Equation
 from farfield.physics.fluid import HEAT
 from farfield.physics.transfers import integrate
 from farfield.simulation.clock import Clock
@@ -23,7 +24,7 @@ from farfield.simulation.state import State
 
 _CURVATURE = {"second-order": 4.0, "upwind": 0.1}  # allowed, for each unit of tolerance
 _DILUTION = 20.0  # later growth dilutes an error, so a size counts as larger by this many times its growth
-_FADED = 1e-9  # of its largest amount, or of all that waste releases: under this a nuclide is followed less closely
+_FADED = 1e-9  # of its largest amount, or of what is to come: under this a nuclide is followed less closely
 _SPENT = 1e-11  # of its inventory in waste: likewise, once it is well past its peak
 _UNBORN = 1e-3  # of what its parents will breed by the next output: likewise
 _FAINT = 1e-9  # of what a curve would be if all of its nuclide reached it: likewise
@@ -53,8 +54,9 @@ class ErrorControl:
         self._allowed = _CURVATURE[model.scheme] * model.timing.tolerance
         self._warmth = float(np.std(model.equations[HEAT].initial)) if model.heated else 0.0
         whole_run = [waste.release(0.0, model.timing.end) for waste in model.wastes]
-        self._releases = {
-            n: sum(r.impulse[k] + r.amount[k] for r in whole_run) for k, n in enumerate(model.chain.names)
+        self._to_come = {
+            name: sum(r.impulse[k] + r.amount[k] for r in whole_run) + _from_formulas(model.equations[name])
+            for k, name in enumerate(model.chain.names)
         }
         self._inventories = {n: sum(w.inventory[k] for w in model.wastes) for k, n in enumerate(model.chain.names)}
 
@@ -127,16 +129,29 @@ class ErrorControl:
             b * sizes[parent] * min(1.0, equations[parent].decay * lasting) for parent, b in equations[name].parents
         )
         spent = min(_SPENT * self._inventories[name], 0.01 * largest)
-        return float(max(_FADED * max(largest, self._releases[name]), _UNBORN * bred, spent))
+        return float(max(_FADED * max(largest, self._to_come[name]), _UNBORN * bred, spent))
 
     def _reach(self, outcomes: Mapping[str, Outcome], largest: Floats, shape: tuple[int, ...]) -> Floats:
         """What each curve would be if all of its nuclide reached it; for rates, well above their round-off."""
         model, reach = self._model, np.empty(shape)
         for row, name in enumerate(model.chain.names):
             highest, fluxes = outcomes[name].track.highest, outcomes[name].step.transfers.stages[-1].motion.fluxes
-            reach[row] = largest[row + model.heated] / model.timing.end + 1e-3 * highest * fluxes.openness
-            reach[row, : len(model.probes)] = highest
+            amount = max(largest[row + model.heated], self._to_come[name])
+            reach[row] = amount / model.timing.end + 1e-3 * highest * fluxes.openness
+            reach[row, : len(model.probes)] = max(highest, self._to_come[name] / model.equations[name].capacity.sum())
         return reach
+
+
+def _from_formulas(equation: Equation) -> float:
+    """Less than the amount that formulas of time will bring. A bell curve rises through hundreds of decades to it."""
+    least = 0.0
+    for signal in equation.signals:
+        times = sorted(signal.events.landmarks)
+        if len(times) > 1:
+            is_rate = any(signal is feed.release for feed in equation.feeds)
+            scale = np.diff(times).min() if is_rate else equation.capacity.min()
+            least = max(least, scale * max(signal.at(time).max() for time in times))
+    return least
 
 
 def _acted(outcome: Outcome) -> Floats:

@@ -50,6 +50,5 @@ class Peaks:
         if len(self.recent) < 2:
             return np.zeros(len(self.values), bool)
         rise = (self.recent[-1] - self.recent[-2]) * self.recent_times[-1]
-        return (self.recent[-1] >= self.values) & (
-            rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2])
-        )
+        steep = rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2])
+        return np.asarray(steep & (self.recent[-1] >= self.values))

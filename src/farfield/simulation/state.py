@@ -47,7 +47,7 @@ class State:
 
     Attributes:
         last_step: the length of the step that led here; 0 at the start.
-        flux_slopes: the rate of change of the flow's fluxes over that step, if they are carried on.
+        flux_slopes: the rate of change of the flow's fluxes over that step, if heat or solutes drive it.
         carrier: the flow that heat and solutes last moved in.
         anchor: the last flow whose factors served a step.
     """

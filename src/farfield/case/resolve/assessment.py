@@ -42,7 +42,7 @@ def build_waste(scene: Scene, name: str, table: WasteTable) -> Waste:
     if isinstance(table.failure, Failure):
         failure: float | Weibull = Weibull(table.failure.weibull.shape.number, table.failure.weibull.scale.number)
     else:
-        failure = table.failure.number
+        failure = table.failure.number if table.failure.number >= measures.DURATION.low else 0.0
     power = None
     if table.decay_heat:
         scene.need_heat((*key, "decay_heat"))

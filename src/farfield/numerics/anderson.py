@@ -1,0 +1,23 @@
+"""Anderson's acceleration of a fixed-point iteration  x = g(x),  which also converges where g overshoots."""
+
+import numpy as np
+
+from farfield.arrays import Floats
+
+
+class Anderson:
+    """Mixes all images so far into the next guess. The mixture is affine, so it keeps what they all balance."""
+
+    def __init__(self, weights: Floats) -> None:
+        self._weights = weights
+        self._guesses: list[Floats] = []
+        self._residuals: list[Floats] = []
+
+    def next_guess(self, guess: Floats, image: Floats) -> Floats:
+        self._guesses.append(guess)
+        self._residuals.append(image - guess)
+        guess_steps, residual_steps = np.diff(self._guesses, axis=0).T, np.diff(self._residuals, axis=0).T
+        weighted = residual_steps * self._weights[:, None]
+        mixture = np.linalg.lstsq(weighted, self._residuals[-1] * self._weights, rcond=1e-8)[0]
+        # Only part of what is left is taken: the map is stiff, or this would not be needed.
+        return np.asarray(guess - guess_steps @ mixture + 0.3 * (self._residuals[-1] - residual_steps @ mixture))
