@@ -72,9 +72,7 @@ def with_descendants(names: list[str], chain: dict[str, Element]) -> set[str]:
 
 def row(name: str, nuclide: Element) -> str:
     half_life, energy = float(nuclide.get("half_life", "inf")), float(nuclide.get("decay_energy", "0"))
-    daughters = " ".join(
-        f"{canonical_name(target)}={share:.15g}" for target, share in branches(nuclide).items()
-    )
+    daughters = " ".join(f"{canonical_name(target)}={share:.15g}" for target, share in branches(nuclide).items())
     return f"{canonical_name(name)},{half_life:.10g},{isotope(name).mass:.9g},{energy:.7g},{daughters}\n"
 
 

@@ -87,9 +87,7 @@ def test_a_bad_grid_is_refused(raster, old, new, message):
     max_examples=300,
     suppress_health_check=[HealthCheck.function_scoped_fixture],
 )
-@given(
-    st.integers(0, len(GRID)), st.integers(0, 3), st.sampled_from([*"0-,.\n xé", "", "e300", "e-320", "nan"])
-)
+@given(st.integers(0, len(GRID)), st.integers(0, 3), st.sampled_from([*"0-,.\n xé", "", "e300", "e-320", "nan"]))
 def test_a_damaged_grid_gives_a_value_or_a_refusal(raster, at, cut, insert):
     try:
         assert np.isfinite(raster(GRID[:at] + insert + GRID[at + cut :]).sample(np.array([[105, 215]]))).all()

@@ -156,9 +156,7 @@ def test_a_saved_table_is_read_exactly_or_refused(table, rows, marks, top, style
 
 
 @SEEDED
-@given(
-    st.lists(st.sampled_from([*'\n\n,;\t "#(-', "1", "2,5", "1.000", "a", "I-129", "sep=", "é"]), max_size=25)
-)
+@given(st.lists(st.sampled_from([*'\n\n,;\t "#(-', "1", "2,5", "1.000", "a", "I-129", "sep=", "é"]), max_size=25))
 def test_any_text_gives_a_table_or_a_refusal(table, words):
     try:
         read = table("".join(words))

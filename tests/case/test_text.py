@@ -14,9 +14,7 @@ UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    ("encoding", "mark"), [(e, m) for e in UNICODE for m in ("", "\ufeff")] + [("cp1252", "")]
-)
+@pytest.mark.parametrize(("encoding", "mark"), [(e, m) for e in UNICODE for m in ("", "\ufeff")] + [("cp1252", "")])
 def test_every_encoding_gives_the_same_text(tmp_path, encoding, mark, newline):
     (tmp_path / "a").write_bytes((mark + TEXT.replace("\n", newline)).encode(encoding))
     assert read_text(tmp_path / "a", 1000) == TEXT

@@ -92,9 +92,7 @@ def piece(points, cells, types=None, point_data=None, cell_data=None, precision=
 
 
 def document(*pieces):
-    return (
-        f'<VTKFile type="UnstructuredGrid"><UnstructuredGrid>{"".join(pieces)}</UnstructuredGrid></VTKFile>'
-    )
+    return f'<VTKFile type="UnstructuredGrid"><UnstructuredGrid>{"".join(pieces)}</UnstructuredGrid></VTKFile>'
 
 
 @pytest.fixture
@@ -288,9 +286,7 @@ def test_an_oblique_section_in_single_precision(vtu):
 def test_thin_layers_and_pinch_outs_are_not_cracks(vtu):
     points, quads = plate(4, 1)
     layer = points * [25000, 0.05]
-    assert read_mesh(vtu(layer @ np.array([[0.6, 0.8, 0], [0, 0, 1]]), quads)).areas.sum() == pytest.approx(
-        1e4
-    )
+    assert read_mesh(vtu(layer @ np.array([[0.6, 0.8, 0], [0, 0, 1]]), quads)).areas.sum() == pytest.approx(1e4)
     layer[:, 1] *= layer[:, 0] / 1e5
     assert read_mesh(vtu(layer, quads)).areas.sum() == pytest.approx(5e3)
 
@@ -384,9 +380,7 @@ def test_triangle_files(write, first):
     cells = quads[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3) + first
     nodes = [f"{i + first} {x[i]} {y[i]} {markers[i]} # node" for i in range(15)]
     node = write("\n".join(["# plate", "15 2 0 1", *nodes]), "a.1.node")
-    ele = write(
-        "\n".join(["16 3 1", *(f"{i} {a} {b} {c} {i // 8}" for i, (a, b, c) in enumerate(cells))]), "a.1.ele"
-    )
+    ele = write("\n".join(["16 3 1", *(f"{i} {a} {b} {c} {i // 8}" for i, (a, b, c) in enumerate(cells))]), "a.1.ele")
     for path in (node, ele):
         mesh = read_mesh(path)
         assert mesh_files(path) == [node, ele]
@@ -427,9 +421,7 @@ EDITS = st.lists(
     st.tuples(
         st.integers(0, 10**6),
         st.integers(0, 3),
-        st.sampled_from(
-            [b"", b"0", b"1", b"-1", b"4", b" 9e99 ", b" nan ", b"\n", b"9" * 19, b"\xff\x7f", b'"']
-        ),
+        st.sampled_from([b"", b"0", b"1", b"-1", b"4", b" 9e99 ", b" nan ", b"\n", b"9" * 19, b"\xff\x7f", b'"']),
     ),
     min_size=1,
     max_size=3,

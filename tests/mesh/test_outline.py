@@ -43,9 +43,7 @@ def outline(tmp_path):
 def test_holes_islands_and_repeated_points_in_map_coordinates(gmsh, outline, capfd):
     x, y = 5e5 + 0.1, 6e6 + 0.7
     outer = np.repeat(box(x, y, 1000), 2, axis=0).tolist()
-    path = outline(
-        [outer, box(x + 100, y + 100, 300), box(x + 600, y + 600, 100)], [box(x + 200, y + 200, 50)]
-    )
+    path = outline([outer, box(x + 100, y + 100, 300), box(x + 600, y + 600, 100)], [box(x + 200, y + 200, 50)])
     mesh = mesh_outline(path, None, NOWHERE)
     assert mesh.areas.sum() == pytest.approx(1000**2 - 300**2 - 100**2 + 50**2, rel=1e-10)
     lengths = {name: mesh.lengths[mesh.faces_between(pairs)].sum() for name, pairs in mesh.lines.items()}
@@ -103,9 +101,7 @@ mesh_outline(pathlib.Path({str(outline([box(0, 0, 1000)]))!r}), 500, [])
 for number in numbers:
     signal.raise_signal(number)
 """
-    assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True).stdout.split() == [b"caught"] * 3
-    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).stdout.split() == [b"caught"] * 3
 
 
 @pytest.mark.parametrize(

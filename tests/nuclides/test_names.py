@@ -21,9 +21,7 @@ def test_spellings(text, name):
     assert canonical_name(text) == name
 
 
-@pytest.mark.parametrize(
-    "text", ["", "tracer", "A", "U", "N0", "N1", "N8", "c1", "B2", "Xx-100", "U-23", "H-300"]
-)
+@pytest.mark.parametrize("text", ["", "tracer", "A", "U", "N0", "N1", "N8", "c1", "B2", "Xx-100", "U-23", "H-300"])
 def test_made_up_species_are_no_nuclides(text):
     assert canonical_name(text) is None
 
@@ -34,9 +32,7 @@ def test_elements():
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
-@given(
-    st.lists(st.sampled_from(["N", "m", "n", "o", "I", "16", "99", "1", "-", "²"]), max_size=4).map("".join)
-)
+@given(st.lists(st.sampled_from(["N", "m", "n", "o", "I", "16", "99", "1", "-", "²"]), max_size=4).map("".join))
 def test_a_canonical_name_is_its_own(text):
     name = canonical_name(text)
     assert name is None or canonical_name(name) == name

@@ -39,6 +39,14 @@ def _pattern(mesh: Mesh) -> tuple[Pattern, Ints]:
     return pattern, places[:-count].reshape(-1, 6)
 
 
+def _sides(mesh: Mesh) -> Ints:
+    """(faces, 2): where each face stands in its owner's and its neighbour's `cell_faces`; an outer one's twice."""
+    sides = np.empty(2 * mesh.face_count, np.int32)
+    sides[(2 * mesh.cell_faces + (mesh.cell_signs < 0)).ravel()] = np.arange(3 * mesh.cell_count)
+    sides[2 * mesh.outer_faces + 1] = sides[2 * mesh.outer_faces]
+    return sides.reshape(-1, 2)
+
+
 class Darcy:
     """The flow equations on one mesh.
 
@@ -50,6 +58,7 @@ class Darcy:
     def __init__(self, mesh: Mesh, tensors: Floats, fixed: Flags) -> None:
         self._mesh, self._fixed = mesh, fixed
         pattern, self._places = mesh.derived(_pattern)
+        self._sides = _sides(mesh)
         self._values = np.zeros(len(pattern.columns))
         self._factors = Factors(pattern, symmetric=True)
         a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
@@ -95,7 +104,7 @@ class Darcy:
             np.negative(outflow, out=residual)
             stagnant = max(stagnant, _STAGNANT * float(np.ptp(head)))
             _correct(mesh.cell_faces, self._couplings, mobility, change, sources, stagnant, out, residual, gross)
-            worst, face = _settle(mesh.face_cells, mesh.cell_faces, self._fixed, out, outflow, gross, residual, flux)
+            worst, face = _settle(self._sides, self._fixed, out, outflow, gross, residual, flux)
             if worst <= _BALANCED or correction == _CORRECTIONS:
                 break
             change = self._factors.solve(residual)
@@ -160,11 +169,8 @@ def _correct(
     """Add the fluxes of a head `change` to what leaves each cell, and sum those on each face."""
     for cell in range(len(mobility)):
         i, j, k = cell_faces[cell, 0], cell_faces[cell, 1], cell_faces[cell, 2]
-        jk, ki, ij = (
-            couplings[cell, 0] * mobility[cell],
-            couplings[cell, 1] * mobility[cell],
-            couplings[cell, 2] * mobility[cell],
-        )
+        factor = mobility[cell]
+        jk, ki, ij = factor * couplings[cell, 0], factor * couplings[cell, 1], factor * couplings[cell, 2]
         to_j, to_k = ij * (get(change, j) - get(change, i)), jk * (get(change, k) - get(change, j))
         to_i = ki * (get(change, i) - get(change, k))
         a, b, c = out[cell, 0] + (to_i - to_j), out[cell, 1] + (to_j - to_k), out[cell, 2] + (to_k - to_i)
@@ -178,20 +184,19 @@ def _correct(
 
 @kernel
 def _settle(
-    face_cells: Ints, cell_faces: Ints, fixed: Flags, out: Floats, outflow: Floats, gross: Floats,
-    residual: Floats, flux: Floats,
-) -> tuple[float, int]:  # fmt: skip
+    sides: Ints, fixed: Flags, out: Floats, outflow: Floats, gross: Floats, residual: Floats, flux: Floats
+) -> tuple[float, int]:
     """Take each face's flux from its quieter cell, and find the worst relative residual and its face."""
     worst, where = 0.0, 0
     for face in range(len(flux)):
-        cell, other, sign = face_cells[face, 0], face_cells[face, 1], 1.0
-        scale = max(get(gross, cell), get(gross, other if other >= 0 else cell))
-        if other >= 0 and get(gross, other) < get(gross, cell):
-            cell, sign = other, -1.0
-        side = (get(cell_faces, 3 * cell + 1) == face) + 2 * (get(cell_faces, 3 * cell + 2) == face)
-        flux[face] = sign * get(out, 3 * cell + side) if other >= 0 or fixed[face] else outflow[face]
+        first, second = sides[face, 0], sides[face, 1]
+        own, other = get(gross, first // 3), get(gross, second // 3)
+        from_owner, from_other = get(out, first), -get(out, second)
+        flux[face] = from_other if other < own else from_owner
         if fixed[face]:
             residual[face] = 0.0
-        elif not abs(residual[face]) <= worst * scale and worst < np.inf:
-            worst, where = abs(residual[face]) / scale if abs(residual[face]) < np.inf else np.inf, face
+        elif first == second:
+            flux[face] = outflow[face]
+        if not abs(residual[face]) <= worst * max(own, other) and worst < np.inf:
+            worst, where = abs(residual[face]) / max(own, other) if abs(residual[face]) < np.inf else np.inf, face
     return worst, where

@@ -78,6 +78,8 @@ def _read_inventory(scene: Scene, source: InventoryFile, key: Key) -> PerNuclide
         table = scene.inputs.once("table", source.file, lambda: read_table(scene.inputs.path(source.file)))
         column = value_column(table, source.column)
         unit, names = column_unit(table, column, source.unit, None), table.texts(0)
+        if not all(names):
+            raise InputError(f"the first column of {source.file} must name a nuclide in every row")
         if len(set(names)) < len(names):
             raise InputError(f"{next(n for n in names if names.count(n) > 1)} has two rows")
         rows = zip(names, table.numbers(column).tolist(), strict=True)

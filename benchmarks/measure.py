@@ -1,0 +1,195 @@
+"""Time farfield beside its peers, and by itself. Run it on a quiet machine: python benchmarks/measure.py [PART...]
+
+The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which takes some twenty
+minutes. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from time import perf_counter
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+HERE = Path(__file__).parent
+SCHEMES = ("second-order", "upwind")
+HAS_MF6 = shutil.which(os.environ.get("MF6", "mf6")) is not None
+DEPENDENCIES = "numpy, scipy.sparse.linalg, numba, pydantic, pint, h5py, typer, rich"
+
+
+def drive(code, workload, cells, *options):
+    """One run of a code's driver, as a whole process."""
+    command = [sys.executable, "-B", HERE / "codes" / f"run_{code}.py", workload, str(cells), *map(str, options)]
+    result = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
+    if result["status"] != "ok":
+        sys.exit(f"{code} {result['status']}: {result.get('error', '')}")
+    answer = f"error {result['l2']:.2%}" if "l2" in result else f"mass {result['species'][0]['mass']:.5g}"
+    words = " ".join(map(str, (code, workload, cells, *options)))
+    print(f"{words}: {result['wall']:.2f} s, {result['rss_mb']:.0f} MB, {answer}", flush=True)
+    return result
+
+
+def ours(workload, cells, *options, repeats=3):
+    """The median of some runs of farfield."""
+    runs = sorted((drive("farfield", workload, cells, *options) for _ in range(repeats)), key=lambda run: run["wall"])
+    return runs[len(runs) // 2]
+
+
+def plume(plot):
+    from matplotlib.figure import Figure
+
+    def chosen(tolerance):
+        return ours("plume", 25_000, "--steps", 0, f"--set=time.tolerance={tolerance}")
+
+    curves = {
+        "farfield, tolerance 0.08 to 0.005": [chosen(tolerance) for tolerance in (0.08, 0.02, 0.005)],
+        "farfield upwind, 100 and 400 steps": [
+            ours("plume", 25_000, "--scheme", "upwind", "--steps", n) for n in (100, 400)
+        ],
+        "OpenGeoSys, 100 to 2400 steps": [drive("ogs", "plume", 25_000, "--steps", n) for n in (100, 400, 2400)],
+        "FiPy, central, 100 and 400 steps": [
+            drive("fipy", "plume", 25_000, "--scheme", "central", "--steps", n) for n in (100, 400)
+        ],
+    }
+    if HAS_MF6:
+        runs = [drive("mf6", "plume", 25_000, "--scheme", "central", "--steps", n) for n in (100, 400)]
+        curves["MODFLOW 6, central, 100 and 400 steps"] = runs
+    default, _, best = (runs[-1]["wall"] for runs in list(curves.values())[:3])
+    print(f"=> plume: {best / default:.1f} times OpenGeoSys")
+    figure = Figure((8, 4), layout="constrained")
+    ax = figure.subplots()
+    for label, runs in curves.items():
+        ax.loglog([run["wall"] for run in runs], [100 * run["l2"] for run in runs], "o-", label=label)
+    ax.set(
+        xlabel="time of the whole process (s)",
+        ylabel="L² error (%)",
+        xticks=[1, 3, 10, 30, 100],
+        yticks=[0.3, 1, 3, 10, 30],
+    )
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("")
+    ax.grid(alpha=0.3)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+    if plot:
+        figure.savefig(plot, dpi=100)
+
+
+def race(workload, peers):
+    walls = {(s, n): ours(workload, 100_000, "--scheme", s, "--threads", n)["wall"] for s in SCHEMES for n in (1, 2)}
+    best = min(drive(code, workload, 100_000, *rest)["wall"] for code, *rest in peers if code != "mf6" or HAS_MF6)
+    for scheme in SCHEMES:
+        one, two = walls[scheme, 1], walls[scheme, 2]
+        print(
+            f"=> {workload} {scheme}: {one:.2f} s, {best / one:.1f} times the fastest peer; two threads {one / two:.2f}"
+        )
+
+
+def scaling():
+    for scheme in SCHEMES:
+        small, large = (ours("chain", cells, "--scheme", scheme, repeats=1) for cells in (100_000, 1_000_000))
+        time, memory = (large[key] / small[key] for key in ("wall", "rss_mb"))
+        print(f"=> {scheme}, ten times the cells: time {time:.1f}, memory {memory:.1f}")
+    for copies in (1, 2, 4):
+        drive("farfield", "chain", 25_000, "--copies", copies)
+    drive("farfield", "chain", 25_000, "--steps", 1000, '--set=time.outputs={ log = 200, first = "1 a" }')
+
+
+def fastest(work, repeats=9):
+    times = []
+    for _ in range(repeats):
+        start = perf_counter()
+        work()
+        times.append(perf_counter() - start)
+    return min(times)
+
+
+def solves():
+    """The direct solver against the memory's bandwidth, and against SuperLU."""
+    import numpy as np
+    from codes.workloads import make_mesh
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    from farfield.mesh.mesh import Mesh
+    from farfield.numerics.direct import Factors
+    from farfield.numerics.multipoint import Multipoint
+    from farfield.numerics.two_point import TwoPoint
+
+    first, second = np.ones((2, 40_000_000))
+    print(f"=> reading two arrays: {0.64 / fastest(lambda: first @ second):.1f} GB/s")
+    mesh = Mesh(*make_mesh(100_000)[:2])
+
+    def measure(name, pattern):
+        values, right = np.full(len(pattern.columns), -1.0), np.ones(pattern.size)
+        values[pattern.diagonal] = np.diff(pattern.row_start)
+        matrix, factors = sparse.csc_array((values, pattern.columns, pattern.row_start)), Factors(pattern)
+        factor, solve = fastest(lambda: factors.factorise(values, 1.0, right)), fastest(lambda: factors.solve(right))
+        start = perf_counter()
+        other = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        print(
+            f"=> {name}: factor {1e3 * factor:.0f} ms, solve {1e3 * solve:.1f} ms"
+            f" at {16e-9 * pattern.factor_size / solve:.1f} GB/s;"
+            f" SuperLU {1e3 * (perf_counter() - start):.0f} ms and {1e3 * fastest(lambda: other.solve(right)):.1f} ms"
+        )
+
+    measure("second-order", Multipoint(mesh, np.zeros(mesh.cell_count)).stencil.pattern)
+    measure("upwind", TwoPoint(mesh).stencil.pattern)
+
+
+def timed_example(name, *options, repeats=1, cache=None):
+    from farfield import write_example
+
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [
+            "farfield",
+            "run",
+            write_example(name, scratch),
+            "--quiet",
+            "--overwrite",
+            "--threads",
+            "1",
+            *options,
+        ]
+        env = os.environ | ({"NUMBA_CACHE_DIR": str(Path(scratch) / cache)} if cache else {})
+        wall = fastest(lambda: subprocess.run(command, check=True, env=env), repeats)
+        return wall, json.loads((Path(scratch) / f"{name}-results" / "summary.json").read_text())
+
+
+def example():
+    for name in ("iodine-well", "five-spot", "clay-repository", "heated-repository", "spent-fuel"):
+        wall, summary = timed_example(name)
+        counts = [summary[key] for key in ("steps", "rejected_steps", "transport_factorisations", "transport_solves")]
+        print(f"=> {name}: {wall:.1f} s with its report; steps, rejected, factorisations, solves: {counts}")
+
+
+def start():
+    tiny = ("five-spot", "--no-report", "--set=mesh.rectangle.cells=50", "--set=time.steps=2")
+    run = timed_example(*tiny, repeats=9)[0]
+    imports = fastest(lambda: subprocess.run([sys.executable, "-c", f"import {DEPENDENCIES}"], check=True))
+    print(f"=> a tiny case {run:.2f} s, importing {DEPENDENCIES} {imports:.2f} s: {run / imports:.2f}")
+    print(f"=> the same when it has to compile: {timed_example(*tiny, cache='empty')[0]:.1f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--plot", help="where to write the plot of the plume's error against time")
+    arguments = parser.parse_args()
+    parts = {
+        "plume": lambda: plume(arguments.plot),
+        "chain": lambda: race("chain", [("ogs",), ("mf6",)]),
+        "coupled": lambda: race("coupled", [("fipy",), ("mf6", "--two-point-flow")]),
+        **{part.__name__: part for part in (scaling, solves, example, start)},
+    }
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
+    for scheme in SCHEMES:  # fills the compiler's cache
+        drive("farfield", "coupled", 30_000, "--scheme", scheme, "--steps", 4, "--years", 2)
+    for name in arguments.parts or parts:
+        parts[name]()

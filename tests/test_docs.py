@@ -1,0 +1,73 @@
+"""The docs' code runs, their generated parts are current, and the source keeps its layers."""
+
+import ast
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import farfield
+from farfield import operators
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL))
+
+
+def run_python(page):
+    names = {}
+    exec(blocks(page, "python"), names)
+    return names
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_tutorial():
+    Path("site.toml").write_text(blocks("docs/tutorial.md", "toml"), encoding="utf-8")
+    names = run_python("docs/tutorial.md")
+    assert names["answer"]["nuclide"] == "I-129" and names["results"].warnings == [] and Path("dose.png").exists()
+    assert names["early"].summary["doses"]["farm"]["peak_Sv_a"] == approx(names["answer"]["peak_Sv_a"], rel=0.01)
+
+
+def test_the_readme():
+    assert run_python("README.md")["results"].summary["doses"]["farm"]["exceeded"] is False
+
+
+def test_the_python_page_runs_and_names_all_that_is_public():
+    names = run_python("docs/python.md")
+    assert names["times"][names["values"].argmax()] == approx(120 / 5, rel=0.2)
+    text = (ROOT / "docs/python.md").read_text("utf-8")
+    methods = [name for kind in (farfield.Case, farfield.Results) for name in vars(kind)]
+    assert [
+        name for name in (*farfield.__all__, *operators.__all__, *methods) if name[0] != "_" and name not in text
+    ] == []
+
+
+def test_the_reference_is_that_of_the_schema():
+    script = runpy.run_path(str(ROOT / "scripts/make_case_reference.py"))
+    assert script["PAGE"].read_text("utf-8") == script["page"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_each_layer_imports_only_from_those_below():
+    layers = "cli ensemble verification operators runner results examples case simulation physics numerics mesh nuclides".split()
+    source = ROOT / "src" / "farfield"
+    for path in source.rglob("*.py"):
+        own = path.relative_to(source).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if own in layers else ():
+            parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
+            if parts[:1] == ["farfield"] and len(parts) > 1 and parts[1] in layers:
+                assert layers.index(parts[1]) >= layers.index(own), f"{path} imports {node.module}"
