@@ -5,6 +5,7 @@ import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -43,7 +44,9 @@ def test_the_readme():
 
 def test_the_python_page_runs_and_names_all_that_is_public():
     names = run_python("docs/python.md")
-    assert names["times"][names["values"].argmax()] == approx(120 / 5, rel=0.2)
+    t = names["times"]
+    exact = np.exp(-((120 - 5 * t) ** 2) / (800 + 200 * t)) * 0.5 ** (t / 28.8) / np.sqrt((4 + t) * (20 + t))
+    assert names["values"] / names["values"].max() == approx(exact / exact.max(), abs=0.02)
     text = (ROOT / "docs/python.md").read_text("utf-8")
     methods = [name for kind in (farfield.Case, farfield.Results) for name in vars(kind)]
     assert [
@@ -63,7 +66,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_each_layer_imports_only_from_those_below():
-    layers = "cli ensemble verification operators runner results examples case simulation physics numerics mesh nuclides".split()
+    layers = ["cli", "ensemble", "verification", "operators", "runner", "results", "examples", "case"]
+    layers += ["simulation", "physics", "numerics", "mesh", "nuclides"]
     source = ROOT / "src" / "farfield"
     for path in source.rglob("*.py"):
         own = path.relative_to(source).parts[0].removesuffix(".py")

@@ -118,6 +118,18 @@ def test_iteration_gives_what_factorising_gives(monkeypatch):
     assert_sound(iterated)
 
 
+def test_upwind_corrected_with_old_factors_gives_what_factorising_gives(monkeypatch):
+    case = coupled(1500, steps=100).with_values({"numerics.scheme": "upwind"})
+    direct = farfield.run(case)
+    monkeypatch.setattr("farfield.simulation.coupling._WORTH_CORRECTING", 0)
+    corrected = farfield.run(case)
+    assert corrected.summary["transport_factorisations"] < direct.summary["transport_factorisations"] / 2
+    for name in ("A", "B", "temperature"):
+        assert corrected.field(name) == approx(direct.field(name), abs=1e-5 * np.ptp(direct.field(name)))
+        assert corrected.field(name) == approx(direct.field(name), rel=0.01, abs=1e-14)
+    assert_sound(corrected)
+
+
 def test_a_rejected_step_leaves_no_trace(monkeypatch):
     plain, judge, calls = farfield.run(coupled()), error.ErrorControl.judge, []
 

@@ -47,12 +47,15 @@ def layers(
     focus_x = np.array([*sides, *(well[0] for well in wells)])
     rows = np.sqrt(cells / 2 / ((x[1] - x[0]) / height) ** 0.25)
     spacing = (x[1] - x[0]) * rows / (cells / 2)
-    for _ in range(6):  # grading adds cells, so the spacing is adjusted until the count is near
+    tries = []
+    for _ in range(8):  # grading adds cells, so the spacing is adjusted until the count is near
         columns = np.concatenate([[x[0]], *(_graded(a, b, spacing, focus_x, 1)[1:] for a, b in pairwise(breaks))])
         columns, levels = _levels(horizons, list(tops), boxes, columns, _TOUCH * height)
         ys = _rows(columns, levels, boxes, wells, height / rows)
         stretch = np.sqrt(2 * (len(columns) - 1) * (len(ys) - 1) / cells)
-        rows, spacing = rows / stretch, spacing * stretch
+        tries.append((abs(np.log(stretch)), columns, ys))
+        rows, spacing = rows / stretch**0.7, spacing * stretch**0.7
+    _, columns, ys = min(tries, key=lambda attempt: attempt[0])
     check_cells(2 * ys.size)
     mesh = _triangulate(columns, ys, _TOUCH * height)
     heights = _stacked(horizons, list(tops), columns)

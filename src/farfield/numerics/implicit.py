@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfield.arrays import Floats
+from farfield.numerics.compiled import kernel
 from farfield.numerics.direct import Factors
 from farfield.numerics.elimination import Pattern
-from farfield.numerics.fluxes import FluxMap
+from farfield.numerics.fluxes import FluxMap, net_outflow
 from farfield.numerics.iterative import Incomplete
 
 _WORTH_ITERATING = 70  # entries of a factor for each unknown: multipoint fluxes on some 20,000 cells
 _MOST_ITERATIONS = 50  # about what a factorisation then costs
 _TOLERANCE = 1e-7  # of each cell's own value,
 _DEPTH = 1e-8  # down to this share of the peak
+_TAIL_TOLERANCE = 1e-3  # of each cell's own value, for corrections, whose tolerance is of the peak
 _ROUND_OFF = 1e-13
 
 
@@ -29,6 +31,34 @@ class System:
     @property
     def column_sums(self) -> Floats:
         return self.local + self.step * self.fluxes.column_sums
+
+    def residual(self, right_side: Floats, values: Floats, fluxes: Floats) -> Floats:
+        """b less the left side, with these face `fluxes` in place of the system's own."""
+        mesh, residual = self.fluxes.stencil.mesh, np.empty(len(values))
+        _subtract(right_side, self.local, values, self.step, net_outflow(mesh, fluxes), residual)
+        return residual
+
+
+def correction_size(change: Floats, values: Floats, level: float) -> float:
+    """A correction as a share of what is negligible: for the peak's excess over `level`, and for each cell's."""
+    peak = max(values.max() - level, level - values.min())
+    return _largest_share(change, values, level, _TOLERANCE * peak, _ROUND_OFF * level + 1e-15 * peak + 1e-300)
+
+
+@kernel
+def _subtract(right: Floats, local: Floats, values: Floats, step: float, outflow: Floats, residual: Floats) -> None:
+    for i in range(len(right)):
+        residual[i] = right[i] - local[i] * values[i] - step * outflow[i]
+
+
+@kernel
+def _largest_share(change: Floats, values: Floats, level: float, most: float, least: float) -> float:
+    largest = 0.0
+    for i in range(len(change)):
+        allowed = min(most, _TAIL_TOLERANCE * abs(values[i] - level)) + least
+        if abs(change[i]) > largest * allowed:
+            largest = abs(change[i]) / allowed
+    return largest
 
 
 class ImplicitSolver:

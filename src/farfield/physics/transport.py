@@ -14,13 +14,14 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.numerics.fluxes import FluxMap, net_outflow
-from farfield.numerics.implicit import ImplicitSolver, System
+from farfield.numerics.implicit import ImplicitSolver, System, correction_size
 from farfield.numerics.tails import fill_tails, tail_weights
 from farfield.physics.bounds import cap_outflow, keep_within
 from farfield.physics.equation import Equation, Motion, Stage
 from farfield.physics.transfers import GAMMA, Rates, Solution, Transfers, stage_times
 
 _CLOSED = 1e-13  # of all that a step's budget adds up
+_MOST_CORRECTIONS = 10
 
 
 class StepFailed(Exception):
@@ -65,6 +66,23 @@ class Step:
     limited: bool
 
 
+class _Problem(NamedTuple):
+    """One stage to be solved, after those that have been `found`. Tolerances are of the excess over `level`."""
+
+    stage: Stage
+    times: Sequence[float]
+    found: Sequence[Solution]
+    right: Floats
+    capacity: Floats
+    store: Floats | None
+    level: float
+
+    def guess(self, drift: Drift) -> Floats:
+        """The prediction, moved by as much as the first stage's was wrong."""
+        first = drift.predict(self.times[0])
+        return drift.predict(self.times[1]) + (self.found[0].values - first) if self.found else first
+
+
 class Transport:
     """Takes steps of one equation. It keeps factors between steps, and no part of the solution."""
 
@@ -95,18 +113,9 @@ class Transport:
             right = right if supplied is None else right + supplied
             right = right if offset is None else right - (1 + times[0] * equation.decay) * offset
             capacity = equation.capacity if store is None else equation.capacity + store
-            motion = (drift and drift.anchor) or stage.motion
-            system, values, fluxes = self._system_for(stage, motion.fluxes, times[0], capacity, store), None, None
-            if drift and motion is not stage.motion:
-                values, fluxes = self._correct(system, stage, right, _guess(drift, times, solutions))
-            else:
-                right = right if stage.inflow is None else right + times[0] * stage.inflow
-                if drift and not drift.anchor and self.solver.may_iterate(system) and equation.published_level is None:
-                    level = 0.0 if nuclide else extremes[0]
-                    values = self.solver.iterate(system, right, _guess(drift, times, solutions), level, fresh=not k)
-                    exact &= values is None
-                values = self._solve(system, right) if values is None else values
-            amounts = capacity * values if offset is None else capacity * values + offset
+            problem = _Problem(stage, times, solutions, right, capacity, store, 0.0 if nuclide else extremes[0])
+            system, values, fluxes, iterated = self._solve_stage(problem, drift)
+            amounts, exact = capacity * values if offset is None else capacity * values + offset, exact and not iterated
             solutions.append(Solution(values, amounts, fluxes))
         transfers = Transfers(stages, duration, solutions, equation.decay)
         given = start if supply is None else start + supply.amount
@@ -117,10 +126,26 @@ class Transport:
         end, limited = keep_within(equation, amounts, capacity, transfers, given, extremes, capped=not precipitates)
         rates = transfers.end_rates(limited, nuclide)
         if nuclide and len(stages) > 1:
+            motion = (drift and drift.anchor) or stage.motion
             end = fill_tails(transfers.mesh, self._tail_weights(system, motion, duration, capacity), capacity, end)
             highest = max(extremes[1], (end / capacity).max())
             rates = rates._replace(outer=cap_outflow(equation, stage, rates.outer, highest, supply and supply.rate))
         return Step(end, transfers, rates, limited)
+
+    def _solve_stage(self, problem: _Problem, drift: Drift | None) -> tuple[System, Floats, Floats | None, bool]:
+        """The system that was used, the values, their fluxes if those are special, and whether they were iterated."""
+        stage, right = problem.stage, problem.right
+        if drift and drift.anchor and drift.anchor is not stage.motion:
+            system = self._system_for(problem, drift.anchor.fluxes)
+            if corrected := self._correct(problem, system, problem.guess(drift)):
+                return system, *corrected, False
+        system = self._system_for(problem, stage.motion.fluxes)
+        right = right if stage.inflow is None else right + system.step * stage.inflow
+        if drift and not drift.anchor and self.solver.may_iterate(system) and self.equation.published_level is None:
+            values = self.solver.iterate(system, right, problem.guess(drift), problem.level, fresh=not problem.found)
+            if values is not None:
+                return system, values, None, True
+        return system, self._solve(system, right), None, False
 
     def _solve(self, system: System, right: Floats) -> Floats:
         values = self.solver.solve(system, right)
@@ -145,22 +170,34 @@ class Transport:
         transfers.add(system.step * system.fluxes.fluxes(change), system.step * change, capacity * self.equation.decay)
         return amounts + capacity * change
 
-    def _correct(self, system: System, stage: Stage, right: Floats, guess: Floats) -> tuple[Floats, Floats]:
-        """The values and the face fluxes after one correction of `guess` with another flow's system."""
-        fluxes = stage.motion.fluxes.fluxes(guess, stage.outside)
-        residual = right - system.local * guess - system.step * net_outflow(system.fluxes.stencil.mesh, fluxes)
-        for source, gain in zip(stage.sources, stage.gains, strict=True):
-            residual[source.cells] += system.step * gain
-        change = self._solve(system, residual)
-        return guess + change, fluxes + system.fluxes.fluxes(change)
+    def _correct(self, problem: _Problem, system: System, values: Floats) -> tuple[Floats, Floats] | None:
+        """The values and the face fluxes after correcting a guess with another flow's system.
 
-    def _system_for(self, stage: Stage, fluxes: FluxMap, step: float, capacity: Floats, store: Floats | None) -> System:
+        A second-order stage is corrected once. A backward Euler step is corrected until it converges, and has no
+        result if it does not.
+        """
+        stage, right = problem.stage, problem.right.copy()
+        for source, gain in zip(stage.sources, stage.gains, strict=True):
+            right[source.cells] += system.step * gain
+        last = 0.0
+        for _ in range(_MOST_CORRECTIONS):
+            fluxes = stage.motion.fluxes.fluxes(values, stage.outside)
+            change = self._solve(system, system.residual(right, values, fluxes))
+            values = values + change
+            size = correction_size(change, values, problem.level) if len(problem.times) == 1 else 0.0
+            if size * (size / last if size < last else 1) <= 1:  # the next correction, at the rate so far
+                return values, fluxes + system.fluxes.fluxes(change)
+            last = size
+        return None
+
+    def _system_for(self, problem: _Problem, fluxes: FluxMap) -> System:
         """The stage's system: the same object as last time if nothing in it has changed."""
+        stage, step, store = problem.stage, problem.times[0], problem.store
         if self._system:
             system, before = self._system
             if system.fluxes is fluxes and system.step == step and before is store:
                 return system
-        local = capacity * (1 + step * self.equation.decay)
+        local = problem.capacity * (1 + step * self.equation.decay)
         for source, sink in zip(stage.sources, stage.sinks, strict=True):
             local[source.cells] += step * sink
         self._system = System(fluxes, step, local), store
@@ -171,13 +208,6 @@ class Transport:
             mesh, losses = system.fluxes.stencil.mesh, (system.local - capacity) / system.step
             self._tails = system, tail_weights(mesh, motion.monotone, capacity, losses, duration)
         return self._tails[1]
-
-
-def _guess(drift: Drift, times: Sequence[float], found: Sequence[Solution]) -> Floats:
-    """The prediction for the next stage, moved by as much as the first stage's was wrong."""
-    if not found:
-        return drift.predict(times[0])
-    return drift.predict(times[1]) + (found[0].values - drift.predict(times[0]))
 
 
 def _supplied(supply: Supply | None, stages: int, duration: float) -> Sequence[Floats | None]:

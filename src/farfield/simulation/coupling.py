@@ -19,6 +19,8 @@ from farfield.simulation.state import NONE, State, Track
 
 _ANCHOR_REACH = 10.0  # tolerances: how far a flow may be from the one whose factors correct for it
 _NEGLIGIBLE = 0.1  # tolerances: a flow that has changed less than this is not worth new fluxes
+_CONVERGING_REACH = 0.05  # the same as a share, where corrections are repeated
+_WORTH_CORRECTING = 20_000  # cells; on fewer, `upwind` factorises each flow's system
 
 
 class Coupling:
@@ -90,10 +92,10 @@ class Coupling:
             for k, ahead in enumerate(stage_times(2, duration))
         ]
 
-    def agree(self, first: Sequence[Flow], second: Sequence[Flow], weights: Floats) -> bool:
-        """Whether each stage's flows differ by less than the tolerance in the mean, and by not much more anywhere."""
+    def disagreement(self, first: Sequence[Flow], second: Sequence[Flow], weights: Floats) -> float:
+        """How far each stage's flows differ, in the mean or at the worst face, as a share of what is allowed."""
         gaps = np.array([(a.flux - b.flux) * weights for a, b in zip(first, second, strict=True)])
-        return bool(max(3 * np.sqrt(np.square(gaps).mean()), np.abs(gaps).max() / 10) <= self._model.timing.tolerance)
+        return float(max(3 * np.sqrt(np.square(gaps).mean()), np.abs(gaps).max() / 10) / self._model.timing.tolerance)
 
     def face_weights(self, flow: Flow, duration: float) -> Floats:
         """What makes the changes of all faces' fluxes comparable."""
@@ -104,7 +106,9 @@ class Coupling:
 
     def anchor(self, state: State, flows: Sequence[Flow], duration: float) -> Flow | None:
         """The flow whose factors serve a step in these `flows`; None if they change too fast for one to."""
-        timing = self._model.timing
+        model, timing = self._model, self._model.timing
+        if len(flows) == 1 and model.mesh.cell_count >= _WORTH_CORRECTING:  # corrected until it converges
+            return state.anchor if self._alike(flows[0], state.anchor, _CONVERGING_REACH, duration) else flows[0]
         if timing.steps or len(flows) == 1:
             return flows[0] if flows[-1] is state.carrier else None
         reach = min(_ANCHOR_REACH * timing.tolerance, 0.1)

@@ -86,7 +86,7 @@ class Simulation:
     def counts(self) -> dict[str, int]:
         """The steps taken, and the work done by this process."""
         solvers = self._equations.solvers
-        return self._tally | {
+        return {name: int(count) for name, count in self._tally.items()} | {
             **{f"flow_{name}": count for name, count in self._coupling.work.items()},
             "transport_factorisations": sum(solver.factorisations for solver in solvers),
             "transport_solves": sum(solver.solves for solver in solvers),

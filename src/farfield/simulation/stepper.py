@@ -124,7 +124,8 @@ class Stepper:
             interval = Interval.of(self._model, state.time, step, flows, None)
             outcomes = self._equations.start(state.tracks, interval, needed=drivers).outcomes()
             images = coupling.from_stages(state, step, {name: outcomes[name].step.transfers.values for name in drivers})
-            if coupling.agree(flows, images, weights):
+            # The first passes are little better than a prediction, and would go on swinging within the tolerance.
+            if coupling.disagreement(flows, images, weights) <= min(1.0, (passes / 8) ** 2):
                 return flows, passes
             mixed = mixer.next_guess(*(np.concatenate([flow.flux for flow in each]) for each in (flows, images)))
             flows = [replace(image, flux=flux) for image, flux in zip(images, np.split(mixed, len(flows)), strict=True)]

@@ -106,7 +106,7 @@ def _plot_curves(findings: Sequence[Finding], path: Path) -> None:
         ax.set(
             xlabel=finding.axes[0],
             ylabel=finding.axes[1],
-            xscale="log" if x.min() > 0 and x.max() > 50 * x.min() else "linear",
+            xscale="log" if "time" in finding.axes[0] and x.max() > 50 * x.min() else "linear",
         )
         ax.set_title(finding.name.split(",")[0], fontsize="medium")
         ax.legend(frameon=False, fontsize="x-small", ncols=1 + len(finding.curves) // 4)

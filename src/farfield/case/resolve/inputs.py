@@ -60,7 +60,7 @@ def column_unit(table: Table, column: int, stated: str | None, default: str | No
     except InputError:
         if stated is None:
             raise InputError(
-                f"the column {table.names[column]!r} is in {header!r}, which is not a known unit; state the unit in the case"
+                f"the column {table.names[column]!r} is in {header!r}, which is no known unit; state it in the case"
             ) from None
         found = None
     if stated is not None and found is not None and found != parse_unit(stated):
