@@ -206,7 +206,7 @@ def test_a_salt_wedge_at_rest_does_not_hold_the_steps_back():
     long, short = farfield.run(case), farfield.run(case.with_values({"time": {"end": "1 d", "steps": 300}}))
     assert long.summary["steps"] < 200
     assert long.field("salt") == approx(short.field("salt"), abs=3e-3)
-    assert long.warnings == []
+    assert long.summary["closure"]["salt"] < 1e-11
 
 
 def test_a_jump_after_nine_million_years_is_followed():

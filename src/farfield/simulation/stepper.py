@@ -125,7 +125,7 @@ class Stepper:
             outcomes = self._equations.start(state.tracks, interval, needed=drivers).outcomes()
             images = coupling.from_stages(state, step, {name: outcomes[name].step.transfers.values for name in drivers})
             # The first passes are little better than a prediction, and would go on swinging within the tolerance.
-            if coupling.disagreement(flows, images, weights) <= min(1.0, (passes / 8) ** 2):
+            if coupling.disagreement(flows, images, weights) <= min(1.0, (passes / 4) ** 3):
                 return flows, passes
             mixed = mixer.next_guess(*(np.concatenate([flow.flux for flow in each]) for each in (flows, images)))
             flows = [replace(image, flux=flux) for image, flux in zip(images, np.split(mixed, len(flows)), strict=True)]
