@@ -24,7 +24,7 @@ from farfield.simulation.simulation import Simulation
 
 Progress = Callable[[float, float], None]
 
-_CHECKPOINT_SECONDS = 1.0  # at least this far apart,
+_CHECKPOINT_SECONDS = 2.0  # at least this far apart,
 _CHECKPOINT_SHARE = 0.01  # and taking at most this share of the time
 
 
