@@ -109,11 +109,12 @@ class Discretisation(Protocol):
 
     stencil: Stencil
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags) -> FluxMap:
+    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
         """The map for the carrier's face fluxes and the (cells, 3) tensors D as xx, xy, yy.
 
         An outer face is `held` at the outside value. Any other lets out what is carried there, and lets in
-        exactly the outside value times the entering carrier, plus the imposed flux.
+        exactly the outside value times the entering carrier, plus the imposed flux. Calls with the same `key`
+        promise the same tensors and held faces.
         """
 
 

@@ -111,14 +111,21 @@ class Multipoint:
     def __init__(self, mesh: Mesh, medium: Floats) -> None:
         self.stencil, self._fans, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
         self._face_values = face_values(self.stencil, medium)
+        self._outer_vertices = np.unique(mesh.faces[mesh.outer_faces]).astype(np.int64)
+        self._known: dict[str, Floats] = {}
         self._widest = int(np.diff(self._fans.half_start).max())
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags) -> FluxMap:
+    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
         mesh = self.stencil.mesh
         entering = np.maximum(-carried[mesh.outer_faces], 0) / 2
-        weights, responses = np.empty(len(self.stencil.cells)), np.zeros(len(self._driven_faces))
+        known, responses = self._known.get(key or ""), np.zeros(len(self._driven_faces))
+        weights = np.empty(len(self.stencil.cells)) if known is None else known.copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
-        _diffuse(self._fans, tensors, held, entering, weights, responses, *work)
+        # With the same tensors only the boundary's vertices change, through the water that enters there.
+        vertices = np.arange(len(mesh.points)) if known is None else self._outer_vertices
+        _diffuse(self._fans, vertices, tensors, held, entering, weights, responses, *work)
+        if key and known is None:
+            self._known[key] = weights.copy()
         add_advection(self.stencil, self._face_values, carried, weights)
 
         outer, end = np.divmod(self._driving_halves, 2)
@@ -135,7 +142,7 @@ class Multipoint:
 
 @kernel
 def _diffuse(
-    fans: _Fans, tensors: Floats, held: Flags, entering: Floats,
+    fans: _Fans, vertices: Ints, tensors: Floats, held: Flags, entering: Floats,
     weights: Floats, responses: Floats, system: Floats, local: Floats,
 ) -> None:  # fmt: skip
     """Solve each vertex's system for a unit value in each cell and a unit datum on each outer half."""
@@ -150,7 +157,8 @@ def _diffuse(
         half_outer,
         response_start,
     ) = fans
-    for vertex in range(len(corner_start) - 1):
+    for number in range(len(vertices)):
+        vertex = vertices[number]
         corner0, cells = int(corner_start[vertex]), int(corner_start[vertex + 1] - corner_start[vertex])
         half0, halves = int(half_start[vertex]), int(half_start[vertex + 1] - half_start[vertex])
         # A row of `system`: the matrix, then from `right` on the cells' and the outer halves' right sides.

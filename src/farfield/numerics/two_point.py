@@ -60,7 +60,7 @@ class TwoPoint:
         self.stencil = Stencil(mesh, start, cells, mesh.midpoints.take(mesh.cell_faces, axis=0))
         self._distances, self.consistent = circumcentre_distances(mesh)
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags) -> FluxMap:
+    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
         mesh = self.stencil.mesh
         weights = monotone_weights(mesh, self._distances, carried, tensors, held)
         conductance = weights[mesh.outer_faces].min(axis=1)

@@ -96,7 +96,8 @@ class Motion:
         tensors[:, 0] = tensors[:, 2] = thickness * equation.diffusivity
         if equation.dispersivity is not None:
             _add_dispersion(cell_velocities(mesh, flow.flux), equation.dispersivity, tensors)
-        fluxes = discretisation.flux_map(equation.carrier * flow.flux, tensors, equation.held)
+        key = equation.name if equation.dispersivity is None else None
+        fluxes = discretisation.flux_map(equation.carrier * flow.flux, tensors, equation.held, key)
         return Motion(flow, fluxes, tensors, equation.held)
 
     @cached_property
