@@ -12,7 +12,7 @@ from farfield.limits import check_cells
 
 
 def needed_bytes(cells: float, equations: int, scheme: str) -> float:
-    """About the peak memory of a run. The factors grow as n log n; the constants are fitted to measured runs."""
+    """About the peak memory of a run. The factors grow as n log n; measured runs needed about a fifth less."""
     levels = math.log2(max(cells, 2))
     shared, each = (
         (900 + 24 * levels, 150 + 33 * levels) if scheme == "upwind" else (1900 + 24 * levels, 300 + 85 * levels)
