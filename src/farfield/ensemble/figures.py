@@ -48,8 +48,7 @@ def bands(times: Floats, curves: Floats, output: Output) -> Figure:
         ax.set(xscale="log", yscale="log", ylim=(floor, 3 * max(top, limit or 0)))
         ax.set_xlim(min(first, times[-1] / 10), times[-1])
     ax.set(xlabel="time (a)", ylabel=_label(output).removeprefix("peak "))
-    ax.grid(alpha=0.25)
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    _finish(ax)
     return figure
 
 
@@ -69,8 +68,7 @@ def exceedance(values: Floats, output: Output) -> Figure:
         ax.set_xscale("log")
         ax.set_xlim(max(known[0], known[-1] * 10.0**-_DECADES) / 1.5, 1.5 * max(known[-1], limit or 0))
     ax.set(yscale="log", ylim=(0.3 / len(values), 1.2), xlabel=_label(output), ylabel="chance of exceeding it")
-    ax.grid(alpha=0.25)
-    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    _finish(ax)
     return figure
 
 
@@ -118,3 +116,8 @@ def scatter(drawn: dict[str, tuple[Floats, bool]], values: Floats, output: Outpu
         axes[0].set_ylim(max(known.min(), known.max() * 10.0 ** (-2 * _DECADES)) / 2, 2 * known.max())
     axes[0].set_ylabel(_label(output), fontsize="small")
     return figure
+
+
+def _finish(ax: Axes) -> None:
+    ax.grid(alpha=0.25)
+    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")

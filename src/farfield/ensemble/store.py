@@ -20,9 +20,9 @@ from farfield.ensemble.ledger import Ledger, Record
 from farfield.ensemble.tables import band_lines, sample_line, sample_lines
 from farfield.errors import InputError
 from farfield.results.files import FORMAT_VERSION, Journal, read_json, replacing, write_json
-from farfield.results.folder import REPORT, SUMMARY
+from farfield.results.folder import REPORT, SAMPLING_PLAN, SUMMARY
 
-PLAN, CASE, RUNS, CURVES = "samples.json", "case.json", "runs.jsonl", "curves.f64"
+PLAN, CASE, RUNS, CURVES = SAMPLING_PLAN, "case.json", "runs.jsonl", "curves.f64"
 SAMPLES, BANDS = "samples.csv", "bands.csv"
 _FILES = (REPORT, BANDS, SAMPLES, RUNS, CURVES, CASE, PLAN)
 _DOUBLE = np.dtype("<f8")
