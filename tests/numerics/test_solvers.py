@@ -12,9 +12,10 @@ from farfield.mesh.generate import grid, rectangle
 from farfield.mesh.mesh import Mesh
 from farfield.numerics.decay import decay, decay_powers
 from farfield.numerics.direct import Factors
-from farfield.numerics.iterative import Incomplete
+from farfield.numerics.iterative import Incomplete, Sweep
 from farfield.numerics.multipoint import Multipoint
 from farfield.numerics.two_point import TwoPoint
+from farfield.tasks import Tasks
 
 
 def pattern_of(mesh, wide):
@@ -37,6 +38,27 @@ def test_direct_solver_agrees_with_scipy(seed, points, wide, symmetric, stretch)
     matrix, factors = balance_matrix(pattern, rng, symmetric, sums), Factors(pattern, symmetric)
     factors.factorise(matrix.data / 3, 3.0, sums)
     assert factors.solve(right) == approx(spsolve(matrix, right), rel=1e-11)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 1000), st.sampled_from([0, 5, 80, 900]), st.booleans(), st.integers(1, 3), st.integers(2, 9))
+def test_branches_side_by_side_give_the_same_digits(seed, points, symmetric, pieces, threads):
+    one, rng, tasks = random_mesh(seed, points, 1), np.random.default_rng(seed), Tasks(threads)
+    apart = np.arange(pieces)[:, None, None]
+    mesh = Mesh(np.vstack(one.points + 10 * apart), np.vstack(one.cells + len(one.points) * apart))
+    pattern = pattern_of(mesh, True)
+    sums, right = rng.random((2, pattern.size))
+    matrix = balance_matrix(pattern, rng, symmetric, sums)
+    serial, parallel = Factors(pattern, symmetric), Factors(pattern, symmetric, tasks)
+    serial.factorise(matrix.data, 1.0, sums), parallel.factorise(matrix.data, 1.0, sums)
+    tasks.close()
+    assert np.array_equal(serial.solve(right), parallel.solve(right))
+
+
+def test_two_branches_share_nearly_all_of_the_factor_evenly():
+    pattern = pattern_of(rectangle([0, 1], [0, 1], 10_000), True)
+    shares = np.diff(pattern.fronts.panel_start[pattern.branches(2)]).ravel() / pattern.factor_size
+    assert shares == approx([0.5, 0.5], abs=0.1)
 
 
 def test_one_cell_and_a_fan_of_many():
@@ -66,13 +88,29 @@ def test_fill_grows_as_n_log_n_however_the_mesh_is_stretched(height):
 
 
 def test_iteration_meets_each_rows_own_tolerance():
-    pattern, rng = pattern_of(rectangle([0, 1], [0, 1], 2000), True), np.random.default_rng(2)
+    mesh = rectangle([0, 1], [0, 1], 2000)
+    pattern, rng = pattern_of(mesh, True), np.random.default_rng(2)
     matrix, local = balance_matrix(pattern, rng, False, 0.0), np.full(pattern.size, 3.0)
-    exact = 10 ** (-10 * pattern.sites[:, :, 0].mean(axis=1))
-    right, incomplete = matrix @ exact + local * exact, Incomplete(pattern, matrix.data, 1.0, local)
+    exact = 10 ** (-10 * mesh.centroids[:, 0])
+    right, incomplete = (
+        matrix @ exact + local * exact,
+        Incomplete(Sweep(pattern, mesh.centroids.T), matrix.data, 1.0, local),
+    )
     solution, _ = incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 60)
     assert solution == approx(exact, rel=1e-8, abs=0)
     assert incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 2)[0] is None
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e60])
+def test_a_sweep_with_the_flow_solves_advection_at_once_in_any_unit(unit):
+    mesh = rectangle([0, 1], [0, 1], 2000)
+    pattern, along = pattern_of(mesh, False), mesh.centroids @ [0.3, -0.8]
+    rows = np.repeat(np.arange(pattern.size), np.diff(pattern.row_start))
+    values, local = -unit * (along[pattern.columns] < along[rows]), np.full(pattern.size, 2 * unit)
+    right, exact = local + np.bincount(rows, values), np.ones(pattern.size)
+    incomplete = Incomplete(Sweep(pattern, [along]), values, 1.0, local)
+    solution, used = incomplete.solve(values, 1.0, local, right, 0 * exact, 1e-6 * local, 10)
+    assert used == 1 and solution == approx(exact, rel=1e-5)
 
 
 @pytest.mark.parametrize("time", [1e-3, 7.3, 1e9])

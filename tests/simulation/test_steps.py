@@ -5,7 +5,7 @@ from pytest import approx
 from scipy.special import erfc
 
 import farfield
-from farfield.simulation import equations, error
+from farfield.simulation import error
 from farfield.simulation.peaks import Peaks
 
 PULSE = [[1e5, 1], [1e5 + 0.01, 0]]
@@ -150,7 +150,7 @@ def test_a_rejected_step_leaves_no_trace(monkeypatch):
 
 @pytest.mark.parametrize("changes", [{}, {"time.steps": 20}, {"fluid": None}, {"fluid": None, "time.steps": 20}])
 def test_threads_do_not_change_a_digit(monkeypatch, changes):
-    monkeypatch.setattr(equations, "_WORTH_THREADS", 0)
+    monkeypatch.setattr("farfield.simulation.simulation._WORTH_THREADS", 0)
     one, three = (farfield.run(coupled().with_values(changes), threads=count) for count in (1, 3))
     for name in ("A", "B", "temperature"):
         assert np.array_equal(one.field(name), three.field(name))

@@ -18,6 +18,7 @@ from farfield.numerics.compiled import kernel
 from farfield.numerics.direct import Factors
 from farfield.numerics.elimination import Pattern
 from farfield.numerics.lanes import get, put
+from farfield.tasks import Tasks
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
 _ACCEPTABLE = 1e-7
@@ -55,12 +56,12 @@ class Darcy:
         fixed: the faces whose head is given. Every connected piece needs one.
     """
 
-    def __init__(self, mesh: Mesh, tensors: Floats, fixed: Flags) -> None:
+    def __init__(self, mesh: Mesh, tensors: Floats, fixed: Flags, tasks: Tasks) -> None:
         self._mesh, self._fixed = mesh, fixed
         pattern, self._places = mesh.derived(_pattern)
         self._sides = _sides(mesh)
         self._values = np.zeros(len(pattern.columns))
-        self._factors = Factors(pattern, symmetric=True)
+        self._factors = Factors(pattern, symmetric=True, tasks=tasks)
         a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
         xx, xy, yy = tensors.T[:, :, None]
         products = xx * a[..., 0] * b[..., 0] + yy * a[..., 1] * b[..., 1]

@@ -12,6 +12,8 @@ solve is limited by memory, and one core reads four such streams much faster tha
 transposed in the same way, and both are divided by the pivots.
 """
 
+from functools import partial
+
 import numpy as np
 
 from farfield.arrays import Floats, Ints
@@ -30,6 +32,9 @@ from farfield.numerics.lanes import (
     store,
     total,
 )
+from farfield.tasks import SERIAL, Tasks
+
+_MOST_BRANCHES = 8  # with more, the separators above them are most of the work
 
 
 def _aligned(size: int) -> Floats:
@@ -40,25 +45,44 @@ def _aligned(size: int) -> Floats:
 
 
 class Factors:
-    """The triangular factors of one matrix at a time on a fixed pattern."""
+    """The triangular factors of one matrix at a time on a fixed pattern.
 
-    def __init__(self, pattern: Pattern, symmetric: bool = False) -> None:
-        self._pattern, self._symmetric = pattern, symmetric
+    Branches of the elimination tree are factorised side by side if `tasks` has threads. No digit depends on that.
+    """
+
+    def __init__(self, pattern: Pattern, symmetric: bool = False, tasks: Tasks = SERIAL) -> None:
+        self._pattern, self._symmetric, self._tasks = pattern, symmetric, tasks
+        self._branches = pattern.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
         gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
         self._lower = _aligned(4 * gap)
         self._upper = self._lower if symmetric else _aligned(4 * gap)
         self._pivots = np.empty(len(pattern.fronts.unknown))
         self._slots = _aligned(len(self._pivots) + 4)
-        self._rows = _aligned(pattern.workspace[0])
+        self._rows = _aligned(pattern.widest)
 
     def factorise(self, values: Floats, scale: float, column_sums: Floats) -> None:
         """Factorise the matrix with off-diagonal entries `scale * values` and the given column sums."""
-        rows, waiting = self._pattern.workspace
-        fronts = self._pattern.fronts
-        _factorise(
-            fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-            _aligned(rows * rows), _aligned(waiting), _aligned(4 * rows), np.empty_like(fronts.children),
-        )  # fmt: skip
+        fronts, rows = self._pattern.fronts, self._pattern.widest
+
+        def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
+            return _factorise(
+                fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
+                _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
+            )  # fmt: skip
+
+        def remainder(begin: int, end: int) -> Floats:
+            """What a branch leaves for its parent."""
+            stack = _aligned(self._pattern.most_waiting)
+            return stack[: eliminate(begin, end, stack, np.empty_like(fronts.children), 0, 0)[1]]
+
+        remainders = self._tasks.share([partial(remainder, *branch) for branch in self._branches])
+        stack, waiting = _aligned(self._pattern.most_waiting), np.empty_like(fronts.children)
+        done = depth = top = 0
+        for (begin, end), left in zip(self._branches, remainders, strict=True):
+            depth, top = eliminate(done, begin, stack, waiting, depth, top)
+            stack[top : top + len(left)], waiting[depth] = left, end - 1
+            done, depth, top = end, depth + 1, top + len(left)
+        eliminate(done, len(fronts.children), stack, waiting, depth, top)
 
     @property
     def definite(self) -> bool:
@@ -189,13 +213,14 @@ def _eliminate_corner(
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
     lower: Floats, upper: Floats, pivots: Floats, front: Floats, stack: Floats, packed: Floats, waiting: Ints,
-) -> None:  # fmt: skip
+    begin: int, stop: int, depth: int, top: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Eliminate a range of blocks. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
     first_slot, children, rim_start, _, rim_size, in_parent, entry_start, entry_row, below, beside, panels, unknown = (
         fronts
     )
     control, gap = flush_denormals(), len(lower) // 4
-    depth = top = 0
-    for block in range(len(children)):
+    for block in range(begin, stop):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
         rim = int(rim_start[block + 1] - rim_start[block])
         rows, ground = width + rim, width + rim_size[block] - 1
@@ -253,6 +278,7 @@ def _factorise(
         waiting[depth] = block
         depth, top = depth + 1, top + rim * rim
     restore_denormals(control)
+    return depth, top
 
 
 @kernel

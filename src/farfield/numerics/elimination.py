@@ -1,7 +1,5 @@
 """The symbolic half of the direct solver: which entries the factors of one pattern will have."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,53 +33,51 @@ class Fronts(NamedTuple):
     unknown: Ints  # in each slot, -1 in padding
 
 
-@dataclass(frozen=True, eq=False)
 class Pattern:
     """A symmetric sparsity pattern in compressed rows, with sorted columns and a full diagonal.
 
-    Attributes:
+    Args:
         sites: (unknowns, 3, 2) points such that two unknowns are coupled only if they share one.
+
+    Attributes:
+        mirror: where entry (j, i) stands, for each entry (i, j).
+        diagonal: where entry (i, i) stands.
+        widest: the rows of the largest front.
+        most_waiting: the most doubles that ever wait for their parents.
+        factor_size: the doubles in one triangular factor.
     """
 
-    row_start: Ints
-    columns: Ints
-    sites: Floats
-
-    @property
-    def size(self) -> int:
-        return len(self.row_start) - 1
-
-    @cached_property
-    def mirror(self) -> Ints:
-        """Where entry (j, i) stands, for each entry (i, j)."""
-        mirror = np.empty_like(self.columns)
-        _mirror(self.columns, self.row_start.copy(), mirror)
-        return mirror
-
-    @cached_property
-    def diagonal(self) -> Ints:
-        """Where entry (i, i) stands."""
-        return np.flatnonzero(self.mirror == np.arange(len(self.mirror), dtype=np.int32)).astype(np.int32)
-
-    @cached_property
-    def fronts(self) -> Fronts:
-        return _analyse(self)
-
-    @cached_property
-    def workspace(self) -> tuple[int, int]:
-        """Rows of the largest front, and the most doubles that ever wait for their parents."""
-        fronts = self.fronts
+    def __init__(self, row_start: Ints, columns: Ints, sites: Floats) -> None:
+        self.row_start, self.columns, self.size = row_start, columns, len(row_start) - 1
+        self.mirror = np.empty_like(columns)
+        _mirror(columns, row_start.copy(), self.mirror)
+        self.diagonal = np.flatnonzero(self.mirror == np.arange(len(columns), dtype=np.int32)).astype(np.int32)
+        self.fronts = fronts = _analyse(self, sites)
         rims = np.diff(fronts.rim_start).astype(np.int64)
-        return int((np.diff(fronts.first_slot) + rims).max()), _deepest(rims, fronts.children, rims.copy())
+        self.widest = int((np.diff(fronts.first_slot) + rims).max())
+        self.most_waiting = _deepest(rims, fronts.children, rims.copy())
+        self.factor_size = int(fronts.panel_start[-1])
 
-    @property
-    def factor_size(self) -> int:
-        """Doubles in one triangular factor."""
-        return int(self.fronts.panel_start[-1])
+    def branches(self, count: int) -> list[tuple[int, int]]:
+        """About `count` large ranges of blocks, in order, each of which is one block and all its descendants."""
+        depths, panels = np.cumsum(1 - self.fronts.children), self.fronts.panel_start
+
+        def trees(begin: int, end: int) -> list[tuple[int, int]]:
+            """A tree's root is the last block to leave the stack that shallow."""
+            least_after = np.minimum.accumulate(np.append(depths[begin:end], len(depths) + 1)[::-1])[::-1]
+            ends = (begin + 1 + np.flatnonzero(depths[begin:end] < least_after[1:])).tolist()
+            return list(zip([begin, *ends], ends, strict=False))
+
+        found = trees(0, len(depths))
+        while 0 < len(found) < count:
+            found.sort(key=lambda tree: panels[tree[1]] - panels[tree[0]])
+            begin, end = found.pop()
+            found += trees(begin, end - 1)
+        return sorted(found)
 
 
-def _analyse(pattern: Pattern) -> Fronts:
-    order, starts, parents = dissect(pattern.sites, _LEAF)
+def _analyse(pattern: Pattern, sites: Floats) -> Fronts:
+    order, starts, parents = dissect(sites, _LEAF)
     blocks, sizes = len(parents), np.diff(starts)
     pivots = (sizes + 3) // 4 * 4
     first_slot = np.append(0, np.cumsum(pivots)).astype(np.int32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
+from farfield.numerics.compiled import inner, kernel
 from farfield.numerics.lanes import get, put
 from farfield.numerics.stencil import Stencil
 
@@ -132,13 +132,19 @@ def net_outflow(mesh: Mesh, fluxes: Floats) -> Floats:
     return net
 
 
+@inner
+def outflow(cell_faces: Ints, signs: Floats, fluxes: Floats, cell: int) -> float:
+    """`net_outflow` of one cell, for kernels."""
+    out = 0.0
+    for link in range(3 * cell, 3 * cell + 3):
+        out += get(signs, link) * get(fluxes, get(cell_faces, link))
+    return out
+
+
 @kernel
 def _sum_outflow(cell_faces: Ints, signs: Floats, fluxes: Floats, net: Floats) -> None:
     for cell in range(len(net)):
-        out = 0.0
-        for side in range(3):
-            out += signs[cell, side] * get(fluxes, cell_faces[cell, side])
-        net[cell] = out
+        net[cell] = outflow(cell_faces, signs, fluxes, cell)
 
 
 @kernel

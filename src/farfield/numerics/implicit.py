@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.numerics.compiled import kernel
 from farfield.numerics.direct import Factors
-from farfield.numerics.elimination import Pattern
-from farfield.numerics.fluxes import FluxMap, net_outflow
-from farfield.numerics.iterative import Incomplete
+from farfield.numerics.fluxes import FluxMap, outflow
+from farfield.numerics.iterative import Incomplete, Sweep
+from farfield.tasks import Tasks
 
 _WORTH_ITERATING = 70  # entries of a factor for each unknown: multipoint fluxes on some 20,000 cells
 _MOST_ITERATIONS = 50  # about what a factorisation then costs
@@ -35,7 +35,7 @@ class System:
     def residual(self, right_side: Floats, values: Floats, fluxes: Floats) -> Floats:
         """b less the left side, with these face `fluxes` in place of the system's own."""
         mesh, residual = self.fluxes.stencil.mesh, np.empty(len(values))
-        _subtract(right_side, self.local, values, self.step, net_outflow(mesh, fluxes), residual)
+        _subtract(mesh.cell_faces, mesh.cell_signs, right_side, self.local, values, self.step, fluxes, residual)
         return residual
 
 
@@ -46,9 +46,12 @@ def correction_size(change: Floats, values: Floats, level: float) -> float:
 
 
 @kernel
-def _subtract(right: Floats, local: Floats, values: Floats, step: float, outflow: Floats, residual: Floats) -> None:
-    for i in range(len(right)):
-        residual[i] = right[i] - local[i] * values[i] - step * outflow[i]
+def _subtract(
+    cell_faces: Ints, signs: Floats, right: Floats, local: Floats, values: Floats, step: float, fluxes: Floats,
+    residual: Floats,
+) -> None:  # fmt: skip
+    for cell in range(len(right)):
+        residual[cell] = right[cell] - local[cell] * values[cell] - step * outflow(cell_faces, signs, fluxes, cell)
 
 
 @kernel
@@ -68,8 +71,8 @@ class ImplicitSolver:
         too_stiff: the shortest step at which iteration has been found slower than factorising.
     """
 
-    def __init__(self, pattern: Pattern) -> None:
-        self._pattern = pattern
+    def __init__(self, sweep: Sweep, tasks: Tasks) -> None:
+        self._pattern, self._sweep, self._tasks = sweep.pattern, sweep, tasks
         self._factors: Factors | None = None
         self._factored: System | None = None
         self._incomplete: Incomplete | None = None
@@ -83,7 +86,7 @@ class ImplicitSolver:
 
     def solve(self, system: System, right_side: Floats) -> Floats:
         """The solution, to round-off."""
-        self._factors = self._factors or Factors(self._pattern)
+        self._factors = self._factors or Factors(self._pattern, tasks=self._tasks)
         if system is not self._factored:
             self._factors.factorise(system.fluxes.matrix, system.step, system.column_sums)
             self._factored = system
@@ -101,11 +104,11 @@ class ImplicitSolver:
         Each cell's residual is a small share of what it holds beyond the `level`, down to a depth under the peak.
         Unless it is to be `fresh`, the preconditioner is that of the call before.
         """
-        pattern, matrix = self._pattern, system.fluxes.matrix
+        matrix = system.fluxes.matrix
         size = np.abs(guess - level) + np.abs(right_side / system.local - level)
         allowed = system.local * (_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
         if fresh or self._incomplete is None:
-            self._incomplete = Incomplete(pattern, matrix, system.step, system.local)
+            self._incomplete = Incomplete(self._sweep, matrix, system.step, system.local)
         solution, used = self._incomplete.solve(
             matrix, system.step, system.local, right_side, guess, allowed, _MOST_ITERATIONS
         )

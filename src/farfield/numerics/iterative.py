@@ -1,22 +1,60 @@
 """BiCGStab with an incomplete LU factorisation, for a large system that is solved only once."""
 
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats, Ints, Singles
 from farfield.numerics.compiled import kernel
 from farfield.numerics.elimination import Pattern
 from farfield.numerics.lanes import flush_denormals, get, put, restore_denormals
 
 
+class _Triangles(NamedTuple):
+    """A pattern's rows in the order of a sweep: all their entries before the diagonal, then all those after it."""
+
+    order: Ints  # the unknown at each rank
+    start: Ints  # (2, ranks + 1): of each rank's entries before the diagonal, and after it
+    ranks: Ints  # of each entry's column; rising before the diagonal
+    places: Ints  # of each entry in the pattern
+
+
+class Sweep:
+    """The unknowns of a `pattern` in the order of their `keys`, of which the first counts most.
+
+    An incomplete factorisation is exact for what is carried along its order, so a sweep with the flow halves the
+    iterations.
+    """
+
+    def __init__(self, pattern: Pattern, keys: Sequence[Floats]) -> None:
+        self.pattern, self._keys = pattern, keys
+
+    @cached_property
+    def triangles(self) -> _Triangles:
+        pattern, order = self.pattern, np.lexsort(self._keys[::-1]).astype(np.int32)
+        rank = np.argsort(order).astype(np.int32)
+        rows, ranks = np.repeat(rank.astype(np.int64), np.diff(pattern.row_start)), rank[pattern.columns]
+        rows[ranks > rows] += pattern.size
+        rows[pattern.diagonal] = 2 * pattern.size
+        places = np.argsort(rows * pattern.size + ranks)[: -pattern.size].astype(np.int32)
+        start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
+        return _Triangles(order, np.array([start[: pattern.size + 1], start[pattern.size : -1]]), ranks[places], places)
+
+
 class Incomplete:
     """The ILU(0) factors of  diag(local) + scale · values,  which precondition it and matrices like it."""
 
-    def __init__(self, pattern: Pattern, values: Floats, scale: float, local: Floats) -> None:
-        self._layout = pattern.row_start, pattern.columns, pattern.diagonal
-        self._factors = scale * values
-        self._factors[pattern.diagonal] += local
-        self._inverse_pivots = np.empty(pattern.size)
-        _factorise(*self._layout, self._factors, self._inverse_pivots, np.zeros(pattern.size))
+    def __init__(self, sweep: Sweep, values: Floats, scale: float, local: Floats) -> None:
+        self._pattern, self._triangles = sweep.pattern, sweep.triangles
+        self._factors, self._work = np.empty(len(sweep.triangles.places), np.float32), np.zeros(len(local))
+        self._inverse_pivots = np.empty(len(local))
+        diagonal = local + scale * values[sweep.pattern.diagonal]
+        unit = 1 / np.abs(diagonal).max()  # brings the entries into the range of single precision
+        diagonal = unit * diagonal[self._triangles.order]
+        _factorise(self._triangles, values, unit * scale, diagonal, self._factors, self._inverse_pivots, self._work)
+        self._inverse_pivots *= unit
 
     def solve(
         self, values: Floats, scale: float, local: Floats, right: Floats, guess: Floats, allowed: Floats, most: int
@@ -27,16 +65,15 @@ class Incomplete:
         takes more than `most` iterations, each of which is one product and one preconditioning.
         """
         weights, solution = 1 / allowed, guess.copy()
-        row_start, columns, _ = self._layout
 
         def product(vector: Floats) -> Floats:
             result = np.empty(len(vector))
-            _multiply(row_start, columns, values, scale, local, vector, weights, result)
+            _multiply(self._pattern.row_start, self._pattern.columns, values, scale, local, vector, weights, result)
             return result
 
         def preconditioned(vector: Floats) -> Floats:
             result = vector * allowed
-            _substitute(*self._layout, self._factors, self._inverse_pivots, result)
+            _substitute(self._triangles, self._factors, self._inverse_pivots, result, self._work)
             return result
 
         residual = right * weights - product(solution)
@@ -91,35 +128,51 @@ def _multiply(
 
 
 @kernel
-def _factorise(row_start: Ints, columns: Ints, diagonal: Ints, factors: Floats, inverse: Floats, dense: Floats) -> None:
-    """Each row is spread into `dense`; what lands outside the pattern there is never read."""
+def _factorise(
+    triangles: _Triangles, values: Floats, scale: float, diagonal: Floats,
+    factors: Singles, inverse: Floats, dense: Floats,
+) -> None:  # fmt: skip
+    """Each row is spread into `dense`; what lands outside the pattern there is never read.
+
+    Both triangles are divided by their row's pivot.
+    """
+    order, start, ranks, places = triangles
     control = flush_denormals()
-    for row in range(len(inverse)):
-        for k in range(row_start[row], row_start[row + 1]):
-            put(dense, get(columns, k), get(factors, k))
-        for k in range(row_start[row], diagonal[row]):
-            other = get(columns, k)
-            multiplier = get(dense, other) * get(inverse, other)
-            put(factors, k, multiplier)
-            for j in range(get(diagonal, other) + 1, get(row_start, other + 1)):
-                put(dense, get(columns, j), get(dense, get(columns, j)) - multiplier * get(factors, j))
-        for k in range(diagonal[row], row_start[row + 1]):
-            put(factors, k, get(dense, get(columns, k)))
+    for k in range(len(places)):  # in a loop of its own, these scattered reads overlap
+        factors[k] = scale * get(values, places[k])
+    for row in range(len(order)):
+        for half in range(2):
+            for k in range(start[half, row], start[half, row + 1]):
+                put(dense, get(ranks, k), get(factors, k))
+        dense[row] = diagonal[row]
+        for k in range(start[0, row], start[0, row + 1]):
+            other = len(order) + 1 + get(ranks, k)
+            entry = get(dense, get(ranks, k))
+            for j in range(get(start, other), get(start, other + 1)):
+                put(dense, get(ranks, j), get(dense, get(ranks, j)) - entry * get(factors, j))
         inverse[row] = 1 / dense[row]
+        for half in range(2):
+            for k in range(start[half, row], start[half, row + 1]):
+                put(factors, k, get(dense, get(ranks, k)) * inverse[row])
     restore_denormals(control)
 
 
 @kernel
-def _substitute(row_start: Ints, columns: Ints, diagonal: Ints, factors: Floats, inverse: Floats, x: Floats) -> None:
+def _substitute(triangles: _Triangles, factors: Singles, inverse: Floats, vector: Floats, x: Floats) -> None:
+    order, start, ranks, _ = triangles
     control = flush_denormals()
     for row in range(len(x)):
+        x[row] = get(vector, order[row]) * inverse[row]
+    for row in range(len(x)):
         rest = x[row]
-        for k in range(row_start[row], diagonal[row]):
-            rest -= get(factors, k) * get(x, get(columns, k))
+        for k in range(start[0, row], start[0, row + 1]):
+            rest -= get(factors, k) * get(x, get(ranks, k))
         x[row] = rest
     for row in range(len(x) - 1, -1, -1):
         rest = get(x, row)
-        for k in range(get(row_start, row + 1) - 1, get(diagonal, row), -1):
-            rest -= get(factors, k) * get(x, get(columns, k))
-        put(x, row, rest * get(inverse, row))
+        for k in range(get(start, len(x) + row + 2) - 1, get(start, len(x) + row + 1) - 1, -1):
+            rest -= get(factors, k) * get(x, get(ranks, k))
+        put(x, row, rest)
+    for row in range(len(x)):
+        put(vector, order[row], x[row])
     restore_denormals(control)

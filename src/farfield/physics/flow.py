@@ -15,6 +15,7 @@ from farfield.mesh.search import pieces
 from farfield.numerics.darcy import Darcy
 from farfield.physics.fluid import Fluid
 from farfield.physics.signal import Signal
+from farfield.tasks import SERIAL, Tasks
 
 _QUADRATURE_ERROR = 1e-3  # of the gross rate: the imbalance that a closed domain forgives
 
@@ -108,7 +109,7 @@ class FlowProblem:
 class FlowSolver:
     """Solves one flow problem again and again. An unchanged problem gives back the same `Flow`."""
 
-    def __init__(self, problem: FlowProblem) -> None:
+    def __init__(self, problem: FlowProblem, tasks: Tasks = SERIAL) -> None:
         self._problem, mesh = problem, problem.mesh
         self._piece = mesh.derived(pieces)
         fixed = np.zeros(mesh.face_count, bool)
@@ -117,7 +118,7 @@ class FlowSolver:
         for piece in np.flatnonzero(problem.closed):
             cell = np.argmax(np.where(self._piece == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0))
             fixed[mesh.cell_faces[cell, mesh.neighbours[cell].argmax()]] = True
-        self.darcy = Darcy(mesh, problem.conductivity * problem.thickness, fixed)
+        self.darcy = Darcy(mesh, problem.conductivity * problem.thickness, fixed, tasks)
         self._last: tuple[list[Floats], Flow] | None = None
 
     def solve(

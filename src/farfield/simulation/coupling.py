@@ -16,6 +16,7 @@ from farfield.physics.signal import just_after, just_before
 from farfield.physics.transfers import stage_times
 from farfield.simulation.model import Model
 from farfield.simulation.state import NONE, State, Track
+from farfield.tasks import Tasks
 
 _ANCHOR_REACH = 10.0  # tolerances: how far a flow may be from the one whose factors correct for it
 _NEGLIGIBLE = 0.1  # tolerances: a flow that has changed less than this is not worth new fluxes
@@ -31,9 +32,9 @@ class Coupling:
         predicts: whether a step's flows rest on a prediction of its result.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, tasks: Tasks) -> None:
         self._model = model
-        self._solver: FlowSolver | None = FlowSolver(model.flow)
+        self._solver: FlowSolver | None = FlowSolver(model.flow, tasks)
         self.work = self._solver.darcy.work
         self._drivers = model.flow.fluid.drivers
         self._data_vary = any(signal.varies for signal in model.flow.signals)

@@ -12,17 +12,17 @@ from functools import partial
 import numpy as np
 
 from farfield.numerics.decay import descent
+from farfield.numerics.implicit import ImplicitSolver
+from farfield.numerics.iterative import Sweep
 from farfield.physics.equation import Stage
-from farfield.physics.flow import Flow
+from farfield.physics.flow import Flow, cell_heads
 from farfield.physics.fluid import HEAT
 from farfield.physics.signal import just_after
 from farfield.simulation.group import Group, Outcome
 from farfield.simulation.model import Model
 from farfield.simulation.state import Track
-from farfield.simulation.tasks import Tasks
 from farfield.simulation.terms import Interval, Terms
-
-_WORTH_THREADS = 10_000  # cells; on fewer, Python's own work outweighs the kernels'
+from farfield.tasks import Tasks
 
 _Promise = Future[dict[str, Outcome]]
 
@@ -58,20 +58,24 @@ def _grouped(model: Model) -> list[list[str]]:
 
 
 class Equations:
-    """The transport equations of one model."""
+    """The transport equations of one model, which starts in the `flow`. It has no `terms` if it has none."""
 
-    def __init__(self, model: Model, threads: int) -> None:
+    def __init__(self, model: Model, terms: Terms | None, flow: Flow, tasks: Tasks) -> None:
         self.groups: list[Group] = []
-        if model.equations:
-            self._terms = Terms(model)
-            self.groups = [Group(model, self._terms, names) for names in _grouped(model)]
+        self.tasks = tasks
+        if terms:
+            self._terms, mesh = terms, model.mesh
+            downstream = Sweep(
+                terms.pattern, [-cell_heads(mesh, flow.head), mesh.centroids @ np.ptp(mesh.points, axis=0)]
+            )
+            solver = partial(ImplicitSolver, downstream, tasks)
+            self.groups = [Group(model, terms, names, solver) for names in _grouped(model)]
         self.solvers = [solver for group in self.groups for solver in group.solvers]
         home = {name: k for k, group in enumerate(self.groups) for name in group.names}
         self._parents = [
             sorted({home[parent] for name in group.names for parent, _ in model.equations[name].parents} - {k})
             for k, group in enumerate(self.groups)
         ]
-        self.tasks = Tasks(threads if model.mesh.cell_count >= _WORTH_THREADS else 1)
 
     def first_stages(self, flow: Flow, only_flow: bool) -> dict[str, Stage]:
         """Each equation's terms at time 0."""

@@ -1,6 +1,6 @@
 """One step of equations that depend on each other: one alone, or the isotopes that share solubilities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,14 +39,13 @@ class Outcome:
 class Group:
     """Steps the equations `names`, parents first. A step leaves nothing behind in it but factors."""
 
-    def __init__(self, model: Model, terms: Terms, names: Sequence[str]) -> None:
+    def __init__(self, model: Model, terms: Terms, names: Sequence[str], solver: Callable[[], ImplicitSolver]) -> None:
         self._model, self._terms, self.names = model, terms, names
-        pattern = terms.pattern
-        self._transports = {name: Transport(model.equations[name], ImplicitSolver(pattern)) for name in names}
+        self._transports = {name: Transport(model.equations[name], solver()) for name in names}
         self._elements = [element for element in model.elements if element.isotopes[0].name in names]
         self._element = {isotope.name: element for element in self._elements for isotope in element.isotopes}
         self._daughters = {name: [n for n in names if name in dict(model.equations[n].parents)] for name in names}
-        self.solvers = [*(transport.solver for transport in self._transports.values()), ImplicitSolver(pattern)]
+        self.solvers = [*(transport.solver for transport in self._transports.values()), solver()]
         self._tolerance = 1e-7 if model.timing.steps else model.timing.tolerance / 5
 
     def dissolved(self, amounts: Mapping[str, Floats]) -> dict[str, Floats]:

@@ -20,10 +20,12 @@ from farfield.simulation.observer import Observer, Readings
 from farfield.simulation.peaks import Peaks
 from farfield.simulation.state import NONE, State, Track
 from farfield.simulation.stepper import Stepper, Strategy, Trial
-from farfield.simulation.terms import Interval
+from farfield.simulation.terms import Interval, Terms
+from farfield.tasks import Tasks
 
 _CLOCK = ("left", "step", "allowed", "after_jump")
 _MOST_UNRESOLVED = 2000
+_WORTH_THREADS = 10_000  # cells; on fewer, Python's own work outweighs the kernels'
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,9 @@ class Simulation:
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model, self.observer = model, Observer(model)
-        self._coupling, self._control = Coupling(model), ErrorControl(model)
+        tasks = Tasks(threads if model.mesh.cell_count >= _WORTH_THREADS else 1)
+        terms = tasks.after([], lambda: Terms(model) if model.equations else None)
+        self._coupling, self._control = Coupling(model, tasks), ErrorControl(model)
         self._clock = Clock(stops(model.timing, model.events), fixed=model.timing.steps is not None)
         self._tally = {f"{kind}steps": 0 for kind in ("", "rejected_", "limited_", "swinging_", "unresolved_")}
 
@@ -65,7 +69,7 @@ class Simulation:
             n: Track(c, amounts[n], amounts[n].sum(), c.min(), c.max(), NONE, NONE, NONE) for n, c in values.items()
         }
         flow = self._coupling.at_start(values)
-        self._equations = Equations(model, threads)
+        self._equations = Equations(model, terms.result(), flow, tasks)
         self.state = State(0.0, 0.0, tracks, flow, NONE, flow, flow)
         self._stepper, self._strategy = Stepper(model, self._coupling, self._equations), Strategy()
         stages = self._equations.first_stages(flow, self._coupling.steady)

@@ -92,7 +92,7 @@ class Stepper:
             self.abandon()
         if not underway:
             underway.append(equations.start(state.tracks, self._interval(state, state.time, step)))
-        if equations.tasks.parallel and self._coupling.steady:
+        if equations.tasks.threads > 1 and self._coupling.steady:
             self._look_ahead(state, clock)
         interval, outcomes = underway[0].interval, underway[0].outcomes()
         del underway[0]

@@ -1,4 +1,4 @@
-"""Run functions once others have finished, on a few threads or on this one."""
+"""Run functions side by side, or once others have finished, on a few threads or on this one."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,11 +13,14 @@ class Tasks:
     """With one thread a task runs at once, so tasks must be added after those that they wait for."""
 
     def __init__(self, threads: int) -> None:
+        self.threads = threads
         self._pool = ThreadPoolExecutor(threads, "farfield") if threads > 1 else None
 
-    @property
-    def parallel(self) -> bool:
-        return self._pool is not None
+    def share(self, works: Sequence[Callable[[], Result]]) -> list[Result]:
+        """The results of `works`. This thread does all that no idle one has taken, so a task may call this too."""
+        offers = [self._pool.submit(work) if self._pool and k else None for k, work in enumerate(works)]
+        own = {k: works[k]() for k, offer in enumerate(offers) if offer is None or offer.cancel()}
+        return [offer.result() if offer and k not in own else own[k] for k, offer in enumerate(offers)]
 
     def after(self, needed: Sequence["Future[Any]"], work: Callable[[], Result]) -> "Future[Result]":
         """The result of `work`, which starts when all that are `needed` are done, unless it is cancelled first."""
@@ -43,6 +46,9 @@ class Tasks:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
+
+
+SERIAL = Tasks(1)
 
 
 def _run(future: "Future[Result]", work: Callable[[], Result]) -> None:
