@@ -12,14 +12,14 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
+from farfield.numerics.lanes import get
 
 
 class Powers(NamedTuple):
     """exp(A t) and its integral from 0 to t, for t = `shortest` · 2^level, as (levels, entries) arrays."""
 
     shortest: float
-    rows: Ints
+    row_start: Ints
     columns: Ints
     exponentials: Floats
     integrals: Floats
@@ -42,7 +42,7 @@ def decay_powers(matrix: Floats, longest: float) -> Powers:
         exponential[np.diag_indices(size)] = np.exp(-rates * shortest * 2.0**level)
         exponentials[level], integrals[level] = exponential[rows, columns], integral[rows, columns]
         exponential, integral = exponential @ exponential, integral + exponential @ integral
-    return Powers(shortest, rows.copy(), columns.copy(), exponentials, integrals)
+    return Powers(shortest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals)
 
 
 def descent(matrix: Floats) -> Floats:
@@ -62,7 +62,7 @@ def decay(powers: Powers, amounts: Floats, times: Floats) -> tuple[Floats, Float
 
 @kernel
 def _decay(powers: Powers, times: Floats, amounts: Floats, totals: Floats, before: Floats) -> None:
-    shortest, rows, columns, exponentials, integrals = powers
+    shortest, row_start, columns, exponentials, integrals = powers
     size = len(before)
     for case in range(len(times)):
         left, length = times[case], shortest * 2.0 ** (len(exponentials) - 1)
@@ -70,9 +70,11 @@ def _decay(powers: Powers, times: Floats, amounts: Floats, totals: Floats, befor
             if left >= length:
                 left -= length
                 for i in range(size):
-                    before[i], amounts[case, i] = amounts[case, i], 0.0
-                for k in range(len(rows)):
-                    at, parent = case * size + rows[k], get(before, columns[k])
-                    put(amounts, at, get(amounts, at) + exponentials[level, k] * parent)
-                    put(totals, at, get(totals, at) + integrals[level, k] * parent)
+                    before[i] = amounts[case, i]
+                for i in range(size):
+                    amount = total = 0.0
+                    for k in range(row_start[i], row_start[i + 1]):
+                        at, parent = level * len(columns) + k, get(before, get(columns, k))
+                        amount, total = amount + get(exponentials, at) * parent, total + get(integrals, at) * parent
+                    amounts[case, i], totals[case, i] = amount, totals[case, i] + total
             length /= 2

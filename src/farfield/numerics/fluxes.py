@@ -158,7 +158,11 @@ def _evaluate(
         carried = get(uniform, face)
         upstream = get(face_cells, 2 * face + (carried < 0 and get(face_cells, 2 * face + 1) >= 0))
         base = get(values, upstream)
-        flux = carried * base
-        for k in range(get(start, face), get(start, face + 1)):
-            flux += get(weights, k) * (get(values, get(cells, k)) - base)
-        put(fluxes, i, flux)
+        even, odd, k, end = carried * base, 0.0, get(start, face), get(start, face + 1)
+        while k + 1 < end:  # two sums, so that neither waits for the other
+            even += get(weights, k) * (get(values, get(cells, k)) - base)
+            odd += get(weights, k + 1) * (get(values, get(cells, k + 1)) - base)
+            k += 2
+        if k < end:
+            even += get(weights, k) * (get(values, get(cells, k)) - base)
+        put(fluxes, i, even + odd)

@@ -27,23 +27,19 @@ def hold_back(mesh: Mesh, amounts: Floats, transfers: Floats, drains: Floats) ->
         drains: what each cell loses within itself, to decay or to wells; not negative.
     """
     count = mesh.cell_count
-    sent = transfers.take(mesh.cell_faces) * mesh.cell_signs
+    sent = np.empty((count, 3))
+    _send(mesh.cell_faces, mesh.cell_signs, transfers, sent)
     shares, withheld = np.zeros(count), np.zeros(mesh.face_count)
     order, path, progress = np.empty(count, np.int32), np.empty(count, np.int32), np.zeros(count, np.int8)
     reached = _order_downstream(mesh.neighbours, amounts, sent, order, path, progress, np.zeros(count, np.int8))
-    _share(
-        order,
-        reached,
-        mesh.neighbours,
-        mesh.cell_faces,
-        mesh.cell_signs,
-        amounts,
-        sent,
-        drains,
-        shares,
-        withheld,
-    )
+    _share(order, reached, mesh.neighbours, mesh.cell_faces, mesh.cell_signs, amounts, sent, drains, shares, withheld)
     return shares, withheld
+
+
+@kernel
+def _send(cell_faces: Ints, signs: Floats, transfers: Floats, sent: Floats) -> None:
+    for link in range(3 * len(sent)):
+        put(sent, link, max(get(signs, link) * get(transfers, get(cell_faces, link)), 0.0))
 
 
 @kernel
@@ -59,14 +55,16 @@ def _order_downstream(
         path[0], state[seed], depth = seed, on_path, 1
         while depth:
             cell = get(path, depth - 1)
-            if get(side, cell) == 3:
+            link, receiver = 3 * cell + get(side, cell), -1
+            while link < 3 * cell + 3:
+                receiver = get(neighbours, link)
+                if (get(sent, link) > 0) & (receiver >= 0) & (get(state, max(receiver, 0)) != listed):
+                    break
+                link += 1
+            put(side, cell, link - 3 * cell)
+            if link == 3 * cell + 3:
                 put(state, cell, listed), put(order, count, cell)
                 count, depth = count + 1, depth - 1
-                continue
-            link = 3 * cell + get(side, cell)
-            receiver = get(neighbours, link)
-            if get(sent, link) <= 0 or receiver < 0 or get(state, receiver) == listed:
-                put(side, cell, get(side, cell) + 1)
             elif get(state, receiver) != on_path:
                 put(path, depth, receiver), put(state, receiver, on_path)
                 depth += 1
@@ -96,7 +94,7 @@ def _share(
         cell = get(order, k)
         claims = max(get(amounts, cell), 0.0) + get(drains, cell)
         for link in range(3 * cell, 3 * cell + 3):
-            claims += max(get(sent, link), 0.0)
+            claims += get(sent, link)
         missing = max(-get(amounts, cell), 0.0) + get(shares, cell)
         share = missing / claims if missing < claims else 1.0
         put(shares, cell, share)

@@ -75,10 +75,12 @@ def _imposed(transfers: Transfers) -> Floats:
 def _extreme_of_data(sign: int, transfers: Transfers, given: Floats, capacity: Floats) -> float:
     """The extreme of what enters from outside, and of what each cell would hold if nothing moved."""
     stages, mesh = transfers.stages, transfers.mesh
-    alone = given + integrate(transfers.duration, [stage.by_cell(stage.releases) for stage in stages])
-    np.add.at(alone, mesh.outer_cells, _imposed(transfers))
-    candidates = [alone / capacity]
-    for stage in stages:
+    alone = given
+    if any(stage.inflow is not None for stage in stages):
+        alone = given + integrate(transfers.duration, [stage.by_cell(stage.releases) for stage in stages])
+        np.add.at(alone, mesh.outer_cells, _imposed(transfers))
+    candidates = [np.array([_extreme(sign, alone / capacity)])]
+    for stage in set(stages):
         candidates.append(stage.outside[stage.motion.open_faces, :IMPOSED].ravel())
         candidates += [value[water > 0] for value, water in zip(stage.injected, stage.motion.flow.waters, strict=True)]
     return _extreme(sign, np.concatenate(candidates))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats
+from farfield.numerics.compiled import kernel
 from farfield.physics.equation import Stage
 
 GAMMA = 1 - sqrt(0.5)
@@ -21,7 +22,16 @@ def integrate(duration: float, by_stage: Sequence[Floats]) -> Floats:
     """The integral over a step of something known at each stage."""
     if len(by_stage) == 1 or by_stage[0] is by_stage[1]:
         return duration * by_stage[0]
-    return (1 - GAMMA) * duration * by_stage[0] + GAMMA * duration * by_stage[1]
+    first, second = by_stage
+    total = np.empty(first.shape)
+    _combine((1 - GAMMA) * duration, first.ravel(), GAMMA * duration, second.ravel(), total.ravel())
+    return total
+
+
+@kernel
+def _combine(a: float, first: Floats, b: float, second: Floats, total: Floats) -> None:
+    for i in range(len(total)):
+        total[i] = a * first[i] + b * second[i]
 
 
 def may_enter(stages: Sequence[Stage], sign: int = 1, level: float = 0.0) -> Flags:
@@ -127,6 +137,16 @@ class Transfers:
         return rates.admissible(self.stages) if nuclide and len(self.stages) > 1 else rates
 
     def _scaled(self, rate: Floats, linear: Floats, limited: Floats) -> Floats:
-        shrunk = (np.abs(limited) < np.abs(linear)) & (np.sign(limited) != -np.sign(linear))
-        shifted = rate + (limited - linear) / self.duration
-        return np.where(shrunk, rate * (limited / np.where(shrunk, linear, 1.0)), shifted)
+        scaled = np.empty(len(rate))
+        _scale(rate, linear, limited, self.duration, scaled)
+        return scaled
+
+
+@kernel
+def _scale(rates: Floats, linear: Floats, limited: Floats, duration: float, scaled: Floats) -> None:
+    """A rate whose transfer has shrunk shrinks with it; any other is shifted by the mean change."""
+    for i in range(len(rates)):
+        if 0 <= limited[i] < linear[i] or linear[i] < limited[i] <= 0:
+            scaled[i] = rates[i] * (limited[i] / linear[i])
+        else:
+            scaled[i] = rates[i] + (limited[i] - linear[i]) / duration

@@ -5,12 +5,14 @@ times to second order: it carries on either the fluxes, or the temperature and s
 their last slopes. Either way the fluxes balance in every cell.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
+from farfield.numerics.compiled import kernel
 from farfield.physics.flow import Flow, FlowSolver
 from farfield.physics.signal import just_after, just_before
 from farfield.physics.transfers import stage_times
@@ -136,23 +138,38 @@ class Coupling:
 
     def _within(self, first: Flow, second: Flow, share: float, time: float) -> bool:
         """Whether no cell's fluxes differ by more than this share of them, of diffusion and of a flush in `time`."""
-        mesh, (diffusion, volume) = self._model.mesh, self._unfelt
-        for cells in (slice(None, None, 64), slice(None)):  # a sample settles most cases
-            a, b = first.flux.take(mesh.cell_faces[cells]), second.flux.take(mesh.cell_faces[cells])
-            scale = np.abs(b) @ np.ones(3) + diffusion[cells] + volume[cells] / time
-            if not (np.abs(a - b) @ np.ones(3) <= share * scale).all():
-                return False
-        return True
+        return _close(self._model.mesh.cell_faces, first.flux, second.flux, *self._unfelt, share, time)
 
     def is_swinging(self, before: State, after: State) -> bool:
         """Whether a step has undone the change of flow of the one before it: a sign that both were too long."""
         last, now, timing = before.flux_slopes, after.flux_slopes, self._model.timing
-        if not (last.size and now.size and now.any() and last.any()):
-            return False
-        last, now = last / np.abs(last).max(), now / np.abs(now).max()
-        if (last * now).sum() > -0.5 * np.sqrt(np.square(last).sum() * np.square(now).sum()):
+        if not (last.size and now.size and _opposed(last, now)):
             return False
         return not self._within(before.flow, after.flow, 0.3 if timing.steps else timing.tolerance, after.last_step)
+
+
+@kernel
+def _opposed(first: Floats, second: Floats) -> bool:
+    """Whether two vectors are more than 120° apart."""
+    across = first_square = second_square = 0.0
+    for i in range(len(first)):
+        across += first[i] * second[i]
+        first_square, second_square = first_square + first[i] * first[i], second_square + second[i] * second[i]
+    return across < -0.5 * math.sqrt(first_square) * math.sqrt(second_square)
+
+
+@kernel
+def _close(
+    cell_faces: Ints, first: Floats, second: Floats, diffusion: Floats, volume: Floats, share: float, time: float
+) -> bool:
+    for cell in range(len(volume)):
+        gap, scale = 0.0, diffusion[cell] + volume[cell] / time
+        for side in range(3):
+            face = cell_faces[cell, side]
+            gap, scale = gap + abs(first[face] - second[face]), scale + abs(second[face])
+        if not gap <= share * scale:
+            return False
+    return True
 
 
 def _bounded(track: Track, values: Floats) -> Floats:

@@ -73,14 +73,18 @@ class Observer:
 
     def _at_probes(self, tracks: Mapping[str, Track], stages: Mapping[str, Stage]) -> dict[str, Floats]:
         """Each equation's value at the probes; within its data's range where a maximum principle holds."""
-        found = {}
+        if not (self._model.probes and tracks):
+            return dict.fromkeys(tracks, np.empty(0))
+        bounds = []
         for name, track in tracks.items():
             lowest, highest = -np.inf, np.inf
-            if self._model.probes and name not in self._fed:
+            if name not in self._fed:
                 data = np.concatenate([stages[name].outside[:, :IMPOSED].ravel(), *stages[name].injected])
                 lowest, highest = min(track.lowest, data.min()), max(track.highest, data.max())
-            found[name] = self._probes.read(track.values, lowest if name == HEAT else 0.0, highest)
-        for element in self._model.elements if self._model.probes else ():
+            bounds.append((lowest if name == HEAT else 0.0, highest))
+        table = self._probes.read([track.values for track in tracks.values()], *np.transpose(bounds))
+        found = dict(zip(tracks, table, strict=True))
+        for element in self._model.elements:
             saturation = sum(found[i.name] for i in element.isotopes) / self._probes.largest(element.solubility)
             found |= {isotope.name: found[isotope.name] / np.maximum(saturation, 1) for isotope in element.isotopes}
         return found

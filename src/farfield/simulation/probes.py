@@ -1,5 +1,7 @@
 """Values at points."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from farfield.arrays import Floats, Ints
@@ -54,25 +56,24 @@ class Probes:
         """The largest of `values` around each probe."""
         return np.maximum.reduceat(values[self._cells], self._cell_starts)
 
-    def read(self, values: Floats, lowest: float, highest: float) -> Floats:
-        """`values` at each probe, within the given bounds.
+    def read(self, fields: Sequence[Floats], lowest: Floats, highest: Floats) -> Floats:
+        """(fields, probes): each field's values, within its bounds.
 
         Inside a material the probe lies among the centroids, so it cannot read less than the least of them. On a
         steep front a straight line would dive under zero, so the logarithm is interpolated instead.
         """
-        if not self._model.probes:
-            return np.empty(0)
-        near, starts = values[self._cells], self._cell_starts
-        found = np.add.reduceat(near * self._cell_weights, starts)
+        near, starts = np.column_stack([values[self._cells] for values in fields]), self._cell_starts
+        weights = self._cell_weights[:, None]
+        found = np.add.reduceat(near * weights, starts)
         least, most = np.minimum.reduceat(near, starts), np.maximum.reduceat(near, starts)
-        own = np.add.reduceat(near * self._own_shares, starts)
+        own = np.add.reduceat(near * self._own_shares[:, None], starts)
         steep = (most > _STEEP * own) & (own > 0)
         if steep.any():
-            logs = np.log(np.maximum(near, np.repeat(1e-3 * own, np.diff(starts, append=len(near))) + 1e-300))
-            geometric = np.minimum(np.exp(np.add.reduceat(logs * self._cell_weights, starts)), most)
-            share = np.clip(np.divide(most, _STEEP * own, out=np.ones(len(own)), where=steep) - 1, 0, 1)
+            floors = np.repeat(1e-3 * np.abs(own), np.diff(starts, append=len(near)), axis=0) + 1e-300
+            geometric = np.minimum(np.exp(np.add.reduceat(np.log(np.maximum(near, floors)) * weights, starts)), most)
+            share = np.clip(np.divide(most, _STEEP * own, out=np.ones(own.shape), where=steep) - 1, 0, 1)
             found = (1 - share) * found + share * geometric
-        return np.clip(found, np.where(self._sheltered, least, lowest), highest)
+        return np.asarray(np.clip(found, np.where(self._sheltered[:, None], least, lowest), highest).T)
 
 
 def _joined(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats, Ints]:
