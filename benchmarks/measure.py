@@ -116,8 +116,8 @@ def solves():
     from scipy.sparse.linalg import splu
 
     from farfield.mesh.mesh import Mesh
-    from farfield.numerics.direct import Factors
     from farfield.numerics.multipoint import Multipoint
+    from farfield.numerics.solvers.direct import Factors
     from farfield.numerics.two_point import TwoPoint
 
     first, second = np.ones((2, 40_000_000))

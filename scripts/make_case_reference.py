@@ -2,36 +2,36 @@
 
 from pathlib import Path
 
-from farfield.case import distributions, geometry_schema, schema
-from farfield.case.case import Tables
 from farfield.case.formula import FUNCTIONS
-from farfield.case.keys import Read
+from farfield.case.schema import distributions, geometry, processes
+from farfield.case.schema.keys import Read
+from farfield.case.schema.top import Tables
 from farfield.case.units import UNITS
 
 PAGE = Path(__file__).parent.parent / "docs" / "case-keys.md"
 TABLES = {
     "Top level": Tables,
-    "`[mesh]`": geometry_schema.MeshTable,
-    "`mesh.rectangle`": geometry_schema.Rectangle,
-    "`mesh.grid`": geometry_schema.Grid,
-    "`mesh.layers`": geometry_schema.Layers,
-    "A horizon of `mesh.layers`": geometry_schema.HorizonSource,
-    "`mesh.outline`": geometry_schema.Outline,
-    "`[regions.NAME]`": geometry_schema.Region,
-    "`[materials.NAME]`": schema.Material,
-    "`[fluid]`": schema.FluidTable,
-    "`fluid.koval`": schema.Koval,
-    "`fluid.brine`": schema.Brine,
-    "`[nuclides.NAME]`": schema.NuclideTable,
-    "`[initial]`": schema.Initial,
-    "`[boundaries.NAME]`": schema.Boundary,
-    "A table in a boundary's `on`": geometry_schema.Faces,
-    "`[sources.NAME]`": schema.SourceTable,
-    "`[waste.NAME]`": schema.WasteTable,
-    "`waste.NAME.dissolution`": schema.Dissolution,
-    "`[dose.NAME]`": schema.DoseTable,
-    "`[time]`": schema.TimeTable,
-    "`[numerics]`": schema.Numerics,
+    "`[mesh]`": geometry.MeshTable,
+    "`mesh.rectangle`": geometry.Rectangle,
+    "`mesh.grid`": geometry.Grid,
+    "`mesh.layers`": geometry.Layers,
+    "A horizon of `mesh.layers`": geometry.HorizonSource,
+    "`mesh.outline`": geometry.Outline,
+    "`[regions.NAME]`": geometry.Region,
+    "`[materials.NAME]`": processes.Material,
+    "`[fluid]`": processes.FluidTable,
+    "`fluid.koval`": processes.Koval,
+    "`fluid.brine`": processes.Brine,
+    "`[nuclides.NAME]`": processes.NuclideTable,
+    "`[initial]`": processes.Initial,
+    "`[boundaries.NAME]`": processes.Boundary,
+    "A table in a boundary's `on`": geometry.Faces,
+    "`[sources.NAME]`": processes.SourceTable,
+    "`[waste.NAME]`": processes.WasteTable,
+    "`waste.NAME.dissolution`": processes.Dissolution,
+    "`[dose.NAME]`": processes.DoseTable,
+    "`[time]`": processes.TimeTable,
+    "`[numerics]`": processes.Numerics,
     '`[uncertainty."KEY"]`': distributions.Distribution,
     "`normal`": distributions.Normal,
     "`lognormal`": distributions.LogNormal,

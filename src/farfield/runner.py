@@ -1,6 +1,5 @@
 """Run a case from start to end, into memory or into a folder."""
 
-import os
 import warnings
 from collections.abc import Callable
 from contextlib import closing, suppress
@@ -11,15 +10,16 @@ from typing import Any
 
 from farfield.case.case import Case, load_case
 from farfield.case.resolve import Resolved, resolve
-from farfield.case.resolve.memory import return_freed_memory
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
+from farfield.machine import return_freed_memory, usable_cores
+from farfield.results.description import describe
 from farfield.results.files import locked, write_json
 from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim
 from farfield.results.layout import Layout, in_years
 from farfield.results.results import Results, open_results
-from farfield.results.summary import answers, describe
+from farfield.results.summary import answers
 from farfield.simulation.simulation import Simulation
 
 Progress = Callable[[float, float], None]
@@ -61,10 +61,6 @@ def run(
     for text in results.warnings[len(resolved.warnings) :]:
         warnings.warn(text, CaseWarning, stacklevel=2)
     return results
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _Run:
@@ -134,12 +130,7 @@ def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Prog
 
 
 def run_in_folder(
-    resolved: Resolved,
-    folder: Path,
-    threads: int | None,
-    resume: bool,
-    overwrite: bool,
-    progress: Progress | None,
+    resolved: Resolved, folder: Path, threads: int | None, resume: bool, overwrite: bool, progress: Progress | None
 ) -> Results:
     if resume and overwrite:
         raise InputError("give only one of resume and overwrite")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from farfield.case.raster import read_raster
+from farfield.case.data.raster import read_raster
 from farfield.errors import InputError
 
 GRID = "ncols 3\nnrows 2\nxllcorner 100\nyllcorner 200\ncellsize 10\n1.5 2 3\n4 5 6\n"
@@ -40,13 +40,7 @@ def test_oblong_cells(raster):
 
 @pytest.mark.parametrize(
     ("header", "body"),
-    [
-        ("1.e30", "1e+30"),
-        ("-3.4028235e38", "-3.40282346639e+38"),
-        ("nan", "nan"),
-        ("0", "0.0"),
-        (None, "-9999"),
-    ],
+    [("1.e30", "1e+30"), ("-3.4028235e38", "-3.40282346639e+38"), ("nan", "nan"), ("0", "0.0"), (None, "-9999")],
 )
 def test_nodata_is_never_a_value(raster, header, body):
     grid = raster(GRID.replace("1.5", f"NODATA_value {header}\n{body}" if header else body))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from farfield.case.tables import read_table
+from farfield.case.data.tables import read_table
 from farfield.errors import InputError
 
 SEEDED = settings(
@@ -53,16 +53,11 @@ def test_a_series_in_every_form(table, text):
 @pytest.mark.parametrize("title", ["", "Release\n"])
 def test_without_a_header_the_first_row_is_data(table, title):
     read = table(title + "0;1,5\n10;2\n")
-    assert (read.names, read.has_header, read.numbers(read.index("2")).tolist()) == (
-        ["1", "2"],
-        False,
-        [1.5, 2],
-    )
+    assert (read.names, read.has_header, read.numbers(read.index("2")).tolist()) == (["1", "2"], False, [1.5, 2])
 
 
 @pytest.mark.parametrize(
-    "top",
-    ["", "Inventory\n", "Nuclide,Amount\n", "Inventory, final\nNuclide,Amount\n", "Nuclide,Amount\n,mol\n"],
+    "top", ["", "Inventory\n", "Nuclide,Amount\n", "Inventory, final\nNuclide,Amount\n", "Nuclide,Amount\n,mol\n"]
 )
 def test_an_inventory_keeps_every_row(table, top):
     read = table(top + "129I,1.5\nCs-135,2\n")
@@ -74,8 +69,7 @@ def test_amounts_with_their_units_stay_text(table):
 
 
 @pytest.mark.parametrize(
-    "top",
-    ["t (a);Q [W/(m K)];n\n", "t;Q;n\na;W/(m K);\n", "t;Q;n\n(a);[W/(m K)];\n", "t （a）;Q (W/(m K));n\n"],
+    "top", ["t (a);Q [W/(m K)];n\n", "t;Q;n\na;W/(m K);\n", "t;Q;n\n(a);[W/(m K)];\n", "t （a）;Q (W/(m K));n\n"]
 )
 def test_units(table, top):
     read = table(top + "0;1;2\n")

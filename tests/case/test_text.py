@@ -62,8 +62,7 @@ def test_numbers_as_typed(text, value):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["", ".", "nan", "inf", "1e999", "1_000", "1 2", "1,2,3", "1.2.3", "5%", "10²", "1½", "1e", "1,", "0x1"],
+    "text", ["", ".", "nan", "inf", "1e999", "1_000", "1 2", "1,2,3", "1.2.3", "5%", "10²", "1½", "1e", "1,", "0x1"]
 )
 def test_what_is_not_a_number_is_refused(text):
     with pytest.raises(InputError, match="number"):

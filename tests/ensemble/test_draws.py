@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import spearmanr
 
 from farfield import InputError
-from farfield.ensemble.design import check_design, quantiles
-from farfield.ensemble.laws import Law
+from farfield.ensemble.drawing.design import check_design, quantiles
+from farfield.ensemble.drawing.laws import Law
 
 Z = NormalDist().inv_cdf
 RANKS = np.array([[1, 0.7, -0.4, 0], [0.7, 1, 0, 0], [-0.4, 0, 1, 0], [0, 0, 0, 1]])

@@ -260,3 +260,12 @@ def test_a_folder_of_format_1_still_opens(tmp_path):
     assert "peak dose at farm" in samples.write_report(tmp_path / "report.html").read_text()
     with pytest.raises(InputError, match="from 0 to 2"):
         samples.case(3)
+
+
+def test_a_folder_of_format_1_is_extended_by_a_later_version_which_says_so(box, tmp_path, monkeypatch):
+    monkeypatch.setattr("farfield.results.description.__version__", "99.0")
+    folder = shutil.copytree(STORED, tmp_path / "stored")
+    with pytest.warns(CaseWarning, match="began these runs and 99.0 went on"):
+        samples = sample(box(INTAKE), 4, folder, resume=True, workers=1)
+    assert samples.table[DOSE] == pytest.approx(1e-4 * samples.table["dose.farm.intake"] * 365.25 * 86400)
+    assert len(samples) == 4 and "99.0" in open_samples(folder).write_report().read_text()

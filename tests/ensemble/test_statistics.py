@@ -9,8 +9,8 @@ import pytest
 
 from farfield import InputError
 from farfield.ensemble import sample, statistics
-from farfield.ensemble.design import quantiles
-from farfield.ensemble.grid import onto_grid, time_grid
+from farfield.ensemble.drawing.design import quantiles
+from farfield.ensemble.workers.grid import onto_grid, time_grid
 
 DOSE = "peak_dose:farm"
 KEYS = "initial.concentration", "dose.farm.intake", "nuclides.I-129.dose_coefficient"

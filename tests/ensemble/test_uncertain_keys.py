@@ -7,8 +7,8 @@ from farfield import InputError, load_case
 from farfield.case.resolve import resolve
 from farfield.constants import YEAR
 from farfield.ensemble import check_uncertainty
-from farfield.ensemble.parameters import with_drawn
-from farfield.ensemble.study import prepare
+from farfield.ensemble.drawing.parameters import with_drawn
+from farfield.ensemble.drawing.study import prepare
 from farfield.examples import example_file
 
 ROCK = {"region": "all", "conductivity": "1e-6 m/s", "porosity": 0.2}

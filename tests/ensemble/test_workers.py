@@ -7,12 +7,12 @@ import sys
 import numpy as np
 
 from farfield.case.resolve import mesh
-from farfield.ensemble.job import Job, Performer
-from farfield.ensemble.parameters import Slot
+from farfield.ensemble.drawing.parameters import Slot
+from farfield.ensemble.workers.job import Job, Performer
 
 SCRIPT = """
 import sys, numba
-from farfield.ensemble.compiling import take_turns_compiling
+from farfield.ensemble.workers.compiling import take_turns_compiling
 
 @numba.njit(cache=True)
 def double(x):
@@ -40,7 +40,7 @@ def test_workers_that_start_together_compile_a_kernel_once(tmp_path):
 def test_a_worker_builds_the_mesh_once(box, monkeypatch):
     built, build = [], mesh._build
     monkeypatch.setattr(mesh, "_build", lambda *arguments: built.append(1) or build(*arguments))
-    monkeypatch.setattr("farfield.ensemble.job.take_turns_compiling", lambda: None)
+    monkeypatch.setattr("farfield.ensemble.workers.job.take_turns_compiling", lambda: None)
     performer = Performer(Job(box({}).to_dict(), {}, [Slot("materials.rock.porosity", "")], np.array([0.0, 1])))
     assert [performer.perform(run, [porosity]).reason for run, porosity in enumerate([0.1, 0.2, 0.3])] == [None] * 3
     assert built == [1]

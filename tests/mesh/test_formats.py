@@ -10,10 +10,7 @@ from farfield.errors import InputError
 from farfield.mesh.formats import mesh_files, read_boundary, read_mesh
 
 SEEDED = settings(
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
+    derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
 SQUARE = [[0, 0], [1, 0], [1, 1], [0, 1]]
 MSH_2 = """$MeshFormat
@@ -443,10 +440,7 @@ def assert_mesh_or_refusal(path, data, edits):
 
 @pytest.mark.filterwarnings("error")
 @settings(SEEDED, max_examples=400)
-@given(
-    st.sampled_from([MSH_2, MSH_4, document(piece(*plate(2, 1))), "3 2 0 1\n1 0 0 1\n2 1 0 1\n3 0 1 2\n"]),
-    EDITS,
-)
+@given(st.sampled_from([MSH_2, MSH_4, document(piece(*plate(2, 1))), "3 2 0 1\n1 0 0 1\n2 1 0 1\n3 0 1 2\n"]), EDITS)
 def test_damaged_text_gives_a_mesh_or_a_refusal(write, text, edits):
     write("1 3 0\n1 1 2 3\n", "mesh.ele")
     assert_mesh_or_refusal(write("", "mesh.node" if text[0] == "3" else "mesh.msh"), text.encode(), edits)

@@ -11,9 +11,9 @@ from scipy.sparse.linalg import spsolve
 from farfield.mesh.generate import grid, rectangle
 from farfield.mesh.mesh import Mesh
 from farfield.numerics.decay import decay, decay_powers
-from farfield.numerics.direct import Factors
-from farfield.numerics.iterative import Incomplete, Sweep
 from farfield.numerics.multipoint import Multipoint
+from farfield.numerics.solvers.direct import Factors
+from farfield.numerics.solvers.iterative import Incomplete, Sweep
 from farfield.numerics.two_point import TwoPoint
 from farfield.tasks import Tasks
 

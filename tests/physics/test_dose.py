@@ -68,6 +68,14 @@ def test_a_diluted_discharge_its_limit_and_the_share_released():
     assert results.summary["released"]["boundary:right"]["I-129"]["fraction"] == approx(1, rel=1e-5)
 
 
+def test_a_daughters_released_fraction_counts_what_was_bred():
+    """All of A decays in the waste or soon after, to a stable B, of which there is little at first and all leaves."""
+    nuclides = {"A": {"half_life": "0.1 a", "decays_to": {"B": 1}}, "B": {"half_life": "stable"}}
+    waste = {"region": "all", "inventory": {"A": "5 mol", "B": "0.01 mol"}, "dissolution": {"rate": "1 1/a"}}
+    summary = farfield.run(column(10, 50, nuclides=nuclides, waste={"w": waste}, time={"end": "100 a"})).summary
+    assert summary["released"]["boundary:right"]["B"]["fraction"] == approx(1, rel=1e-6)
+
+
 def test_a_dose_that_still_rises_is_said_to():
     case = box(
         nuclides={"I-129": {}},

@@ -15,11 +15,12 @@ from matplotlib.image import imread
 import farfield
 from farfield.errors import CaseWarning, RunError
 from farfield.mesh.search import cells_at
-from farfield.results import wording
 from farfield.results.curves import Curve
 from farfield.results.report import charts, maps, page, whereabouts
 from farfield.results.report.axes import Axis
 from farfield.results.report.raster import cell_raster
+from farfield.results.wording.answers import peak_listing
+from farfield.results.wording.phrases import Listing, number
 
 TITLE = "</title><script>window.hacked = 1</script> & $x$"
 NAME = '</script><img src=x onerror="hacked=1">'
@@ -39,9 +40,7 @@ def assessment(**changes):
         "nuclides": {"I-129": {}, SOLUTE: {"half_life": "50 a", "dose_coefficient": "1e-16 Sv/Bq"}},
         "initial": {"temperature": "20 degC"},
         "boundaries": HEADS,
-        "waste": {
-            NAME: {"region": "vault", "inventory": {"I-129": "1 mol", SOLUTE: "1 mol"}, "instant_release": 1},
-        },
+        "waste": {NAME: {"region": "vault", "inventory": {"I-129": "1 mol", SOLUTE: "1 mol"}, "instant_release": 1}},
         "sources": {"heater": {"region": "vault", "heat": "10 W"}, "well": {"at": [250, 5], "water": "-1 m3/a"}},
         "probes": {NAME: [200, 5]},
         "dose": {NAME: {"source": "well", "limit": "0.1 mSv/a"}},
@@ -89,7 +88,7 @@ def altered(results, **changes):
 def test_the_answer_comes_first(results, report):
     dose, text = results.summary["doses"][NAME], words(report)
     assert dose["peak_Sv_a"] == pytest.approx(results.dose(NAME).values.max(), rel=0.02)
-    peak = f"peaks at {wording.number(1e3 * dose['peak_Sv_a'])} mSv/a after {wording.number(dose['time_a'])} years"
+    peak = f"peaks at {number(1e3 * dose['peak_Sv_a'])} mSv/a after {number(dose['time_a'])} years"
     assert text.index(f"{peak}, mostly from I-129. That EXCEEDS the limit of 0.1 mSv/a") < text.index("dose rate")
     assert "drinks 2 L a day of the water pumped from “well”" in text
 
@@ -168,7 +167,7 @@ def peak(name, quantity, value, kind="probe"):
 
 def test_negligible_peaks_are_judged_within_a_nuclide():
     peaks = [peak("a", "salt", 1e3), peak("b", "salt", 1e-10), peak("a", "Ra-226", 1e-18), peak("a", "Pu-242", 1e-50)]
-    rows = wording.peak_listing({"peaks": peaks, "time_a": 1.0}, "probe", most=9).rows
+    rows = peak_listing({"peaks": peaks, "time_a": 1.0}, "probe", most=9).rows
     assert rows == [["a", "salt", "1,000 mol/m³", "1 (end)"], ["a", "Ra-226", "1e-18 mol/m³", "1 (end)"]]
 
 
@@ -218,7 +217,7 @@ def test_each_pixel_has_the_cell_under_its_centre():
 def test_a_page_embeds_a_figure_and_cuts_a_long_table(tmp_path):
     figure = page.new_figure(2, 1)
     figure.set_facecolor("red")
-    long = wording.Listing("<rows>", ["n"], [[str(n)] for n in range(10)])
+    long = Listing("<rows>", ["n"], [[str(n)] for n in range(10)])
     sections = [page.Section("Full", [page.image(figure, NAME), page.table(long, most=3)]), page.Section("Empty", [])]
     page.write_page(tmp_path / "p.html", "Title", sections)
     assert f"Full {NAME} <rows> n 0 1 2 Left out: the last 7 rows." in words(tmp_path / "p.html")

@@ -6,51 +6,17 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import AfterValidator, Field, ValidationError
+from pydantic import ValidationError
 
 from farfield import limits
-from farfield.case import schema
-from farfield.case.distributions import Correlation, Uncertainty
-from farfield.case.geometry_schema import MeshTable, Region
-from farfield.case.keys import Name, Point, Table, as_typed, key, needed
+from farfield.case.editing import changed, copied
 from farfield.case.problems import CaseError, Key, schema_mistakes
-from farfield.case.suggest import match
+from farfield.case.schema.keys import as_typed
+from farfield.case.schema.top import COLLECTIONS, Tables
 from farfield.case.text import read_text
-from farfield.case.values import FORMS, is_table_of_values
 from farfield.errors import InputError
-from farfield.nuclides.names import canonical_name
-
-FORMAT_VERSION = 1
-
-
-def _known_version(version: int) -> int:
-    if version != FORMAT_VERSION:
-        raise InputError(f"this farfield reads format {FORMAT_VERSION}; a later format needs a later farfield")
-    return version
-
-
-class Tables(Table):
-    """The top level of a case file."""
-
-    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key("Of the case file.", 1)
-    title: str = key("Heads the summary and the report.", "")
-    mesh: MeshTable = needed("")
-    regions: dict[Name, Region] = key("", {})
-    materials: dict[Name, schema.Material] = needed("")
-    fluid: schema.FluidTable = key("", {})
-    nuclides: schema.Nuclides = key("", {})
-    initial: schema.Initial = key("", {})
-    boundaries: dict[Name, schema.Boundary] = key("", {})
-    sources: dict[Name, schema.SourceTable] = key("", {})
-    waste: dict[Name, schema.WasteTable] = key("", {})
-    probes: dict[Name, Point] = key("`NAME = [x, y]`: the value at that point is recorded at every step.", {})
-    dose: dict[Name, schema.DoseTable] = key("", {})
-    time: schema.TimeTable | None = key("")
-    numerics: schema.Numerics = key("", {})
-    uncertainty: Uncertainty = key("", {})
-    correlations: dict[Name, Correlation] = key("", {})
 
 
 class Case:
@@ -87,17 +53,27 @@ class Case:
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as they were given, so that `Case(**case.to_dict())` is the same case."""
-        return _copied(as_typed(self._tables))  # type: ignore[no-any-return]
+        return copied(as_typed(self._tables))  # type: ignore[no-any-return]
 
     def with_values(self, values: Mapping[str, Any]) -> "Case":
         """A copy with other values at dotted keys, such as `{"materials.clay.porosity": 0.2}`.
 
         None removes a key. A list's items are numbered from 0.
         """
-        return _case_from(_changed(self.to_dict(), values), self._folder, self._source)
+        return _case_from(changed(self.to_dict(), values), self._folder, self._source)
 
     def __repr__(self) -> str:
         return f"<Case {self.title!r}>"
+
+
+def tables_of(case: Case) -> Tables:
+    """A case's checked tables, which are not for users."""
+    return case._tables
+
+
+def refusal(case: Case, mistakes: Sequence[tuple[Key, str]]) -> CaseError:
+    """The error for these mistakes in a case, which names its file."""
+    return CaseError(mistakes, case._source)
 
 
 def _case_from(typed: Mapping[str, Any], folder: Path, source: str | None) -> Case:
@@ -112,7 +88,7 @@ def load_case(path: str | PathLike[str], values: Mapping[str, Any] | None = None
         typed = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {_syntax_message(text, error)}") from None
-    return _case_from(_changed(typed, values or {}), path.parent.absolute(), str(path))
+    return _case_from(changed(typed, values or {}), path.parent.absolute(), str(path))
 
 
 def _syntax_message(text: str, error: Exception) -> str:
@@ -130,70 +106,6 @@ def _syntax_message(text: str, error: Exception) -> str:
     }
     hint = next((f"; {hint}" for pattern, hint in hints.items() if re.search(pattern, line[:1000])), "")
     return f"this is not valid TOML: {str(error)[:200]}{hint}\n  {line.strip()[:200]}"
-
-
-def split_key(text: str) -> Key:
-    """The parts of a dotted key. `a.b[0]` is `a.b.0`, and a name with a dot stands in quotes."""
-    spelled = re.sub(r"\[(\d+)\]", r".\1", text.strip())
-    if not re.fullmatch(r'("[^"]+"|[^."]+)(\.("[^"]+"|[^."]+))*', spelled):
-        raise InputError(f"{text!r} is not a dotted key like materials.clay.porosity")
-    return tuple(part.strip().strip('"') for part in re.findall(r'"[^"]+"|[^."]+', spelled))
-
-
-def _copied(item: Any) -> Any:
-    if isinstance(item, Mapping):
-        return {name: _copied(part) for name, part in item.items()}
-    return [_copied(part) for part in item] if isinstance(item, list | tuple) else item
-
-
-def find_entry(table: Mapping[str, Any], name: str) -> str:
-    """The key of `table` that `name` means, in another letter case or another spelling of a nuclide."""
-    nuclide = canonical_name(name)
-    alike = (other for other in table if nuclide and canonical_name(other) == nuclide)
-    return match(name, table) or next(alike, name)
-
-
-_PER_NUCLIDE = {
-    name
-    for table in (schema.Material, schema.Boundary, schema.SourceTable, schema.WasteTable)
-    for name, field in table.model_fields.items()
-    if any(getattr(note, "form", "").startswith("per ") for note in field.metadata)
-}
-
-
-_ZERO_PAIRS = ("dispersivity", "forcing")
-_OWN_KEYS = {*FORMS, *(name for names in FORMS.values() for name in names), "file"}
-
-
-def _opened(item: Any, name: str, part: str) -> Any:
-    """What is at the key `name`, in a form in which its `part` can be set while the rest keeps its meaning."""
-    if item is None:
-        return [0, 0] if name in _ZERO_PAIRS and part.isdigit() else {}
-    if isinstance(item, dict) and (is_table_of_values(item) or part in _OWN_KEYS or match("file", item)):
-        return item
-    return {"default": item} if name in _PER_NUCLIDE else item
-
-
-def _changed(typed: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    for text, value in values.items():
-        parts, place = split_key(text), typed
-        for depth, part in enumerate(parts):
-            index: Any
-            if isinstance(place, list) and part.isdigit() and int(part) < len(place):
-                index = int(part)
-            elif isinstance(place, dict):
-                index = find_entry(place, part)
-            else:
-                raise InputError(f"cannot set {text}: {'.'.join(parts[:depth])} has no part {part!r}")
-            if depth < len(parts) - 1:
-                if isinstance(place, dict):
-                    place[index] = _opened(place.get(index), part.lower(), parts[depth + 1].lower())
-                place = place[index]
-            elif value is None and isinstance(place, dict):
-                place.pop(index, None)
-            else:
-                place[index] = _copied(value)
-    return typed
 
 
 def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]], folder: Path) -> list[tuple[Key, str]]:
@@ -214,6 +126,3 @@ def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]],
     except ValidationError:
         return list(mistakes)
     return find_mistakes(tables, folder, mistakes)
-
-
-COLLECTIONS = ("regions", "materials", "nuclides", "boundaries", "sources", "waste", "probes", "dose")

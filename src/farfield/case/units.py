@@ -103,11 +103,7 @@ def _spelled(word: str) -> str:
         return symbols[word]
     # Letter case is forgiven only where it cannot be a prefix's: `MOL` and `bq`, but not `ma` or `MD`.
     alike = {name for symbol, name in symbols.items() if symbol.lower() == word.lower()}
-    if (len(alike) == 1 and len(word) > 1 and word[0] not in "mMpP") or alike in (
-        {"mole"},
-        {"pascal"},
-        {"minute"},
-    ):
+    if (len(alike) == 1 and len(word) > 1 and word[0] not in "mMpP") or alike in ({"mole"}, {"pascal"}, {"minute"}):
         return alike.pop()
     if word.lower() in words:
         return words[word.lower()]

@@ -1,8 +1,9 @@
 """What the commands print when they are done."""
 
 from farfield.cli.terminal import say, table
-from farfield.results import wording
-from farfield.results.wording import Summary, number
+from farfield.results.wording.answers import hottest, is_final, peak_listings, verdict
+from farfield.results.wording.inputs import input_listings
+from farfield.results.wording.phrases import Listing, Summary, number
 
 
 def print_answers(summary: Summary) -> None:
@@ -14,19 +15,19 @@ def print_answers(summary: Summary) -> None:
     )
     rows = [[term, number(rate, 4)] for term, rate in summary["water_m3_a"].items() if rate]
     table("Water at the end, into the rock", ["where", "m³/a"], rows)
-    for listing in wording.peak_listings(summary, most=4):
+    for listing in peak_listings(summary, most=4):
         table(*listing)
     say()
     for line in (
-        wording.hottest(summary),
-        *(wording.verdict(name, dose, wording.is_final(summary, name)) for name, dose in summary["doses"].items()),
+        hottest(summary),
+        *(verdict(name, dose, is_final(summary, name)) for name, dose in summary["doses"].items()),
     ):
         if line:
             say(line)
 
 
-def print_understanding(summary: Summary, more: list[wording.Listing]) -> None:
+def print_understanding(summary: Summary, more: list[Listing]) -> None:
     say(summary["title"] or "Untitled case")
-    for listing in (*wording.input_listings(summary), *more):
+    for listing in (*input_listings(summary), *more):
         table(*listing)
     say()

@@ -67,13 +67,14 @@ def run(
 @app.command()
 def check(case: CaseFile, settings: Settings = None) -> None:
     """Check a case, and show how it was understood."""
+    from farfield.case.case import tables_of
     from farfield.case.resolve import resolve
     from farfield.cli.answers import print_understanding
-    from farfield.results.summary import describe
+    from farfield.results.description import describe
 
     resolved = resolve(load(case, settings))
     uncertain = []
-    if resolved.case._tables.uncertainty or resolved.case._tables.correlations:
+    if tables_of(resolved.case).uncertainty or tables_of(resolved.case).correlations:
         from farfield.ensemble import check_uncertainty
 
         uncertain = check_uncertainty(resolved.case)
@@ -99,9 +100,7 @@ def example(
 
 
 @app.command()
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results or samples.")],
-) -> None:
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results or samples.")]) -> None:
     """Build a folder's report.html again."""
     from farfield.ensemble import is_samples_folder, open_samples
     from farfield.results.results import open_results

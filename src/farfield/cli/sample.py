@@ -36,8 +36,8 @@ def sample(
     quiet: Quiet = False,
 ) -> None:
     """Run a case many times, with values drawn from its [uncertainty] table."""
+    from farfield.ensemble.report.wording import cautions
     from farfield.ensemble.sampler import Request, fulfil
-    from farfield.ensemble.wording import cautions
 
     loaded, folder = load(case, settings), out or case.with_name(f"{case.stem}-samples")
     with progress_bar(quiet) as bar:
@@ -53,7 +53,7 @@ def sample(
 
 
 def _print_answers(samples: "Samples") -> None:
-    from farfield.ensemble import wording
+    from farfield.ensemble.report import wording
 
     say(wording.tally(samples))
     leading = wording.leading(samples)

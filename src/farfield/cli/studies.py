@@ -36,7 +36,7 @@ def verify(
 def converge(case: CaseFile, threads: Threads = None, settings: Settings = None) -> None:
     """Run a case, run it again on a finer mesh with finer steps, and show how much its answers move."""
     from farfield.case.resolve import resolve
-    from farfield.results.wording import number
+    from farfield.results.wording.phrases import number
     from farfield.runner import run_in_memory
     from farfield.verification.convergence import changes, refined
 

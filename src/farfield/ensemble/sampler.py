@@ -14,27 +14,27 @@ from typing import Any
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.case.case import Case, load_case
-from farfield.case.resolve.memory import machine_bytes, needed_bytes
+from farfield.case.case import Case, load_case, tables_of
+from farfield.case.resolve.memory import needed_bytes
 from farfield.case.suggest import pick
 from farfield.constants import YEAR
-from farfield.ensemble import design
-from farfield.ensemble.bundle import Bundle, bundle
-from farfield.ensemble.grid import time_grid
-from farfield.ensemble.job import Job, Task
-from farfield.ensemble.ledger import Ledger
-from farfield.ensemble.local import local_outcomes
-from farfield.ensemble.outcome import Outcome
+from farfield.ensemble.drawing import design
+from farfield.ensemble.drawing.study import Study, prepare
+from farfield.ensemble.report.wording import cautions
 from farfield.ensemble.samples import Samples
-from farfield.ensemble.store import Store, claim
-from farfield.ensemble.study import Study, prepare
-from farfield.ensemble.wording import cautions
+from farfield.ensemble.storage.bundle import Bundle, bundle
+from farfield.ensemble.storage.ledger import Ledger
+from farfield.ensemble.storage.store import Store, claim
+from farfield.ensemble.workers.grid import time_grid
+from farfield.ensemble.workers.job import Job, Task
+from farfield.ensemble.workers.local import local_outcomes
+from farfield.ensemble.workers.outcome import Outcome
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
+from farfield.machine import machine_bytes, usable_cores
+from farfield.results.description import describe
 from farfield.results.files import locked
 from farfield.results.layout import in_years
-from farfield.results.summary import describe
-from farfield.runner import usable_cores
 
 Progress = Callable[[int, int], None]
 Executor = Callable[[Job, Iterator[Task], Event], Generator[Outcome, None, None]]
@@ -139,8 +139,9 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
 def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
     known, model = describe(study.resolved), study.resolved.model
     first_output = in_years(model.timing.outputs[1]) if known["end_a"] else 0.0
-    limits = {name: table.limit and table.limit.number for name, table in study.certain._tables.dose.items()}
+    limits = {name: table.limit and table.limit.number for name, table in tables_of(study.certain).dose.items()}
     return {name: known[name] for name in ("format_version", "version", "title", "fingerprint", "end_a")} | {
+        "later_versions": [],
         "method": pick(request.method or "sobol", design.METHODS, "method"),
         "seed": int(request.seed or 0),
         "batches": [int(request.runs)],
@@ -160,8 +161,6 @@ def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
 def _extended(store: Store, plan: dict[str, Any], request: Request) -> Store:
     """The stored samples, with room for more runs, if the request is for the same ones."""
     old, folder, mend = store.plan, request.out, "or start again with --overwrite"
-    if old["version"] != plan["version"]:
-        raise InputError(f"{folder} was sampled by farfield {old['version']}; go on with that version, {mend}")
     if any(old[name] != plan[name] for name in ("fingerprint", "end_a")):
         raise InputError(f"the case or its files have changed since {folder} was written; undo the change, {mend}")
     for name in ("seed", "method"):
@@ -169,6 +168,8 @@ def _extended(store: Store, plan: dict[str, Any], request: Request) -> Store:
             raise InputError(f"{folder} was sampled with the {name} {old[name]}; keep that, {mend}")
     if request.runs < store.runs:
         raise InputError(f"{folder} was started with {store.runs} runs; ask for that many or more, {mend}")
+    if request.runs > len(store.records) and plan["version"] not in (old["version"], *old["later_versions"]):
+        old["later_versions"].append(plan["version"])
     if request.runs > store.runs:
         old["batches"].append(int(request.runs) - store.runs)
     return store
@@ -193,7 +194,7 @@ def _executor(study: Study, request: Request, stack: ExitStack) -> Executor:
         workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
         return partial(local_outcomes, min(int(workers), int(request.runs)))
     try:
-        from farfield.ensemble import cluster
+        from farfield.ensemble.workers import cluster
     except ModuleNotFoundError as error:
         raise InputError(
             f"a scheduler needs the package {error.name}; install farfield with its extra cluster"

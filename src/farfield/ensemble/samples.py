@@ -13,11 +13,11 @@ from farfield.arrays import Floats
 from farfield.case.case import Case
 from farfield.case.suggest import nearest
 from farfield.ensemble import statistics
-from farfield.ensemble.bundle import Bundle, write_case
-from farfield.ensemble.ledger import Ledger
-from farfield.ensemble.parameters import with_drawn
+from farfield.ensemble.drawing.parameters import with_drawn
 from farfield.ensemble.statistics import Estimate, SobolIndices
-from farfield.ensemble.store import PLAN, Store, is_samples_folder
+from farfield.ensemble.storage.bundle import Bundle, write_case
+from farfield.ensemble.storage.ledger import Ledger
+from farfield.ensemble.storage.store import PLAN, Store, is_samples_folder
 from farfield.errors import InputError
 from farfield.nuclides.names import canonical_name
 from farfield.results.curves import Curve
@@ -47,13 +47,9 @@ class Samples:
     @property
     def status(self) -> str:
         """`interrupted` while runs are missing; then `failed` if every run failed, and otherwise `complete`."""
-        return (
-            "interrupted"
-            if len(self) < self._ledger.runs
-            else "failed"
-            if len(self.failures) == len(self)
-            else "complete"
-        )
+        if len(self) < self._ledger.runs:
+            return "interrupted"
+        return "failed" if len(self.failures) == len(self) else "complete"
 
     @property
     def failures(self) -> dict[int, str]:
@@ -115,26 +111,20 @@ class Samples:
             raise InputError(f"the samples have no column {name!r}; {nearest(name, self.units)}")
         return np.asarray(self.table[name])
 
-    def _counted(self, name: str) -> Floats:
-        return np.asarray(self._column(name)[self._ledger.counted()])
-
-    def _drawn(self) -> Floats:
-        return np.asarray(np.array([record.values for record in self._ledger.in_order()])[self._ledger.counted()])
-
     def exceedance(self, column: str, limit: float) -> Estimate:
         """The chance that a column of the `table` is above `limit`, as (value, low, high).
 
         The value is of the complete runs. The 95% confidence interval holds whatever the failed ones would have given.
         """
-        values = self._counted(column)
+        values = counted_column(self, column)
         if np.isnan(values).all():
             raise InputError("there are no statistics, because no run that they count is complete")
         return statistics.exceedance(values, limit)
 
     def rank_correlations(self, column: str) -> dict[str, float]:
         """Spearman's coefficient of each uncertain key with a column over the complete runs, the strongest first."""
-        values = self._counted(column)
-        found = statistics.rank_correlations(self._drawn(), values).tolist()
+        values = counted_column(self, column)
+        found = statistics.rank_correlations(self._ledger.counted_draws(), values).tolist()
         pairs = zip((slot.key for slot in self._ledger.slots), found, strict=True)
         return dict(sorted(pairs, key=lambda pair: -abs(pair[1])))
 
@@ -177,11 +167,21 @@ class Samples:
 
     def write_report(self, path: str | PathLike[str] | None = None) -> Path:
         """Write the report, one self-contained HTML page; by default into the samples folder."""
-        from farfield.ensemble.report import write_report
+        from farfield.ensemble.report.document import write_report
 
         target = Path(path) if path else (self.folder or Path()) / REPORT
         write_report(self, target)
         return target
+
+
+def ledger_of(samples: Samples) -> Ledger:
+    """The runs as they are kept, which is not for users."""
+    return samples._ledger
+
+
+def counted_column(samples: Samples, name: str) -> Floats:
+    """A column of the table, in the runs that the statistics count."""
+    return np.asarray(samples._column(name)[samples._ledger.counted()])
 
 
 def open_samples(folder: str | PathLike[str]) -> Samples:

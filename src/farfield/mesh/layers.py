@@ -104,11 +104,7 @@ def _graded(start: float, end: float, spacing: float, foci: Floats, least: int) 
 
 
 def _levels(
-    horizons: Sequence[Horizon],
-    names: Sequence[str],
-    boxes: Sequence[Sequence[float]],
-    columns: Floats,
-    touch: float,
+    horizons: Sequence[Horizon], names: Sequence[str], boxes: Sequence[Sequence[float]], columns: Floats, touch: float
 ) -> tuple[Floats, Floats]:
     """The columns, with one more wherever two lines cross, and the sorted elevations of all lines on them."""
     heights = _stacked(horizons, names, columns)
@@ -117,10 +113,7 @@ def _levels(
         inside = np.flatnonzero((columns >= x0 - touch) & (columns <= x1 + touch))
         for level in (y0, y1) if len(inside) > 1 else ():
             line = np.full(len(columns), float(level))
-            for end, beyond in (
-                (inside[0], columns < columns[inside[0]]),
-                (inside[-1], columns > columns[inside[-1]]),
-            ):
+            for end, beyond in ((inside[0], columns < columns[inside[0]]), (inside[-1], columns > columns[inside[-1]])):
                 place = np.interp(level, heights[:, end], np.arange(len(heights)))
                 layer = min(int(place), len(heights) - 2)
                 line[beyond] = (heights[layer] + (place - layer) * (heights[layer + 1] - heights[layer]))[beyond]
@@ -136,11 +129,7 @@ def _levels(
 
 
 def _rows(
-    columns: Floats,
-    levels: Floats,
-    boxes: Sequence[Sequence[float]],
-    wells: Sequence[Sequence[float]],
-    spacing: float,
+    columns: Floats, levels: Floats, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], spacing: float
 ) -> Floats:
     """(rows + 1, columns) elevations: each band between two levels is divided alike in every column."""
     marks = [*(((x0 + x1) / 2, y) for x0, y0, x1, y1 in boxes for y in (y0, y1)), *wells]
@@ -165,12 +154,7 @@ def _triangulate(columns: Floats, ys: Floats, touch: float) -> Mesh:
     distinct = np.vstack([np.ones(len(columns), bool), np.diff(ys, axis=0) > touch / 100]).T
     nodes = (np.cumsum(distinct) - 1).reshape(distinct.shape)
     points = np.column_stack([np.broadcast_to(columns[:, None], distinct.shape)[distinct], ys.T[distinct]])
-    a, b, c, d = (
-        nodes[:-1, :-1].ravel(),
-        nodes[1:, :-1].ravel(),
-        nodes[1:, 1:].ravel(),
-        nodes[:-1, 1:].ravel(),
-    )
+    a, b, c, d = (nodes[:-1, :-1].ravel(), nodes[1:, :-1].ravel(), nodes[1:, 1:].ravel(), nodes[:-1, 1:].ravel())
     rising = np.abs(points[c, 1] - points[a, 1]) <= np.abs(points[d, 1] - points[b, 1]) + touch
     cells = np.where(rising[:, None], np.column_stack([a, b, c, a, c, d]), np.column_stack([a, b, d, b, c, d]))
     cells = cells.reshape(-1, 3)

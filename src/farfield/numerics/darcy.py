@@ -15,9 +15,9 @@ from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import RunError
 from farfield.mesh.mesh import Mesh
 from farfield.numerics.compiled import kernel
-from farfield.numerics.direct import Factors
-from farfield.numerics.elimination import Pattern
 from farfield.numerics.lanes import get, put
+from farfield.numerics.solvers.direct import Factors
+from farfield.numerics.solvers.elimination import Pattern
 from farfield.tasks import Tasks
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
@@ -96,11 +96,7 @@ class Darcy:
         if driven is not None:
             out += mesh.cell_normals[..., 0] * driven[:, :1] + mesh.cell_normals[..., 1] * driven[:, 1:]
         head, change, stagnant = head.copy(), head, 0.0
-        residual, gross, flux = (
-            np.empty(mesh.face_count),
-            np.empty(mesh.cell_count),
-            np.empty(mesh.face_count),
-        )
+        residual, gross, flux = (np.empty(mesh.face_count), np.empty(mesh.cell_count), np.empty(mesh.face_count))
         for correction in range(_CORRECTIONS + 1):
             np.negative(outflow, out=residual)
             stagnant = max(stagnant, _STAGNANT * float(np.ptp(head)))
@@ -143,13 +139,7 @@ def _average(cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, fl
 
 @kernel
 def _assemble(
-    cell_faces: Ints,
-    couplings: Floats,
-    mobility: Floats,
-    fixed: Flags,
-    places: Ints,
-    values: Floats,
-    sums: Floats,
+    cell_faces: Ints, couplings: Floats, mobility: Floats, fixed: Flags, places: Ints, values: Floats, sums: Floats
 ) -> None:
     for cell in range(len(mobility)):
         for k in range(3):

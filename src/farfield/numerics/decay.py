@@ -34,10 +34,7 @@ def decay_powers(matrix: Floats, longest: float) -> Powers:
     levels = math.ceil(math.log2(longest / shortest)) + 1
     rows, columns = np.nonzero(descent(matrix))
     exponentials, integrals = np.empty((2, levels, len(rows)))
-    exponential, integral = (
-        np.eye(size) + matrix * shortest,
-        (np.eye(size) + matrix * shortest / 2) * shortest,
-    )
+    exponential, integral = (np.eye(size) + matrix * shortest, (np.eye(size) + matrix * shortest / 2) * shortest)
     for level in range(levels):
         exponential[np.diag_indices(size)] = np.exp(-rates * shortest * 2.0**level)
         exponentials[level], integrals[level] = exponential[rows, columns], integral[rows, columns]

@@ -7,9 +7,9 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.numerics.compiled import kernel
-from farfield.numerics.direct import Factors
 from farfield.numerics.fluxes import FluxMap, outflow
-from farfield.numerics.iterative import Incomplete, Sweep
+from farfield.numerics.solvers.direct import Factors
+from farfield.numerics.solvers.iterative import Incomplete, Sweep
 from farfield.tasks import Tasks
 
 _WORTH_ITERATING = 70  # entries of a factor for each unknown: multipoint fluxes on some 20,000 cells

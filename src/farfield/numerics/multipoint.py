@@ -205,11 +205,7 @@ def _diffuse(
                 if f != e and factor != 0:
                     for at in range(begin, width, 4):
                         row = load(system, f * width + at)
-                        store(
-                            system,
-                            f * width + at,
-                            less_product(row, load(system, e * width + at), spread(factor)),
-                        )
+                        store(system, f * width + at, less_product(row, load(system, e * width + at), spread(factor)))
         for e in range(halves):
             # Of the two equal fluxes, that of the cell which conducts less has the smaller round-off.
             side, other, sign = (

@@ -73,12 +73,7 @@ def _fit(
             for k in range(3):
                 compact = compact and abs(medium[neighbours[cell, k]] - medium[cell]) < 1
             interface = across >= 0 and abs(medium[across] - medium[cell]) >= 1
-            m00, m01, m10, m11 = (
-                metrics[cell, 0, 0],
-                metrics[cell, 0, 1],
-                metrics[cell, 1, 0],
-                metrics[cell, 1, 1],
-            )
+            m00, m01, m10, m11 = (metrics[cell, 0, 0], metrics[cell, 0, 1], metrics[cell, 1, 0], metrics[cell, 1, 1])
             own, count, xx, xy, yy, across_seen = 0, 0, 0.0, 0.0, 0.0, False
             for k in range(start[face], start[face + 1]):
                 other = get(cells, k)
@@ -88,10 +83,7 @@ def _fit(
                     continue
                 elif not (interface or (other == across and across_seen)) and abs(medium[other] - medium[cell]) < 1:
                     across_seen = across_seen or other == across
-                    dx, dy = (
-                        centroids[other, 0] - centroids[cell, 0],
-                        centroids[other, 1] - centroids[cell, 1],
-                    )
+                    dx, dy = (centroids[other, 0] - centroids[cell, 0], centroids[other, 1] - centroids[cell, 1])
                     x, y = m00 * dx + m01 * dy, m10 * dx + m11 * dy
                     closeness = 1 / (x * x + y * y)
                     xx, xy, yy = xx + closeness * x * x, xy + closeness * x * y, yy + closeness * y * y

@@ -8,8 +8,8 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.mesh.mesh import Mesh
 from farfield.numerics.compiled import kernel
-from farfield.numerics.elimination import Pattern
 from farfield.numerics.lanes import get, put
+from farfield.numerics.solvers.elimination import Pattern
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,8 +93,4 @@ def _fill(
             amounts[cell] += needed
             for link in range(3 * cell, 3 * cell + 3):
                 other = max(get(neighbours, link), 0)
-                put(
-                    amounts,
-                    other,
-                    get(amounts, other) - needed * (get(weights, link) * get(raised, other) / floor),
-                )
+                put(amounts, other, get(amounts, other) - needed * (get(weights, link) * get(raised, other) / floor))

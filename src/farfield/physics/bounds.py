@@ -33,10 +33,7 @@ def keep_within(
         amounts, limited = _enforce(_LOWER, equation.floor, amounts, capacity, transfers), True
     if equation.published_level is not None:
         return amounts, limited
-    for sign, extreme, applies in (
-        (_LOWER, extremes[0], equation.floor is None),
-        (_UPPER, extremes[1], capped),
-    ):
+    for sign, extreme, applies in ((_LOWER, extremes[0], equation.floor is None), (_UPPER, extremes[1], capped)):
         if not applies:
             continue
         reached = _extreme(sign, amounts / capacity)

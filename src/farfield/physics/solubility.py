@@ -84,13 +84,7 @@ class Element:
         return stores
 
     def _saturate(
-        self,
-        system: System,
-        right: Floats,
-        total: Floats,
-        saturated: Flags,
-        solver: ImplicitSolver,
-        tolerance: float,
+        self, system: System, right: Floats, total: Floats, saturated: Flags, solver: ImplicitSolver, tolerance: float
     ) -> tuple[Floats, Floats]:
         """Solve  system · δ + P = right,  total + δ ≤ S,  P ≥ 0,  with one of the two an equality."""
         fluxes, room = system.fluxes, self.solubility - total

@@ -101,12 +101,7 @@ class Waste:
             intact = np.exp(-hazard) * self.whole(end)
             failing = self.failure.shape * hazard / end * intact if end else nothing
         elif self.failure <= just_after(start):
-            times, shares, intact, failing = (
-                np.array([min(self.failure, start)]),
-                np.ones(1),
-                nothing,
-                nothing,
-            )
+            times, shares, intact, failing = (np.array([min(self.failure, start)]), np.ones(1), nothing, nothing)
         else:
             return Release(nothing, nothing, nothing, self.whole(end))
         at_failure = shares[:, None] * decay(self._sealed, np.tile(self.inventory, (len(times), 1)), times)[0]

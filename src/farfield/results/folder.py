@@ -139,8 +139,5 @@ class MemorySink:
         return self._fields[output][1][name].copy()
 
     def curves(self, table: str) -> Curves:
-        times, values = (
-            np.array([time for time, _ in self._rows]),
-            np.array([rows[table] for _, rows in self._rows]),
-        )
+        times, values = (np.array([time for time, _ in self._rows]), np.array([rows[table] for _, rows in self._rows]))
         return Curves(self._labels[table], times, values)

@@ -38,10 +38,7 @@ class Layout:
         budget = [
             Label(q, term, unit) for q, unit in zip(observer.budget.quantities, units, strict=True) for term in terms
         ]
-        places = [
-            *(f"material:{name}" for name in model.materials),
-            *(f"waste:{w.name}" for w in model.wastes),
-        ]
+        places = [*(f"material:{name}" for name in model.materials), *(f"waste:{w.name}" for w in model.wastes)]
         self.labels = {
             "probes": [Label(p.name, q, field_unit(q)) for q in observer.probe_quantities for p in model.probes],
             "budget": [label for label, used in zip(budget, observer.budget.applies.ravel(), strict=True) if used],
@@ -62,13 +59,18 @@ class Layout:
         self._packed = sum((waste.inventory for waste in model.wastes), np.zeros(len(names)))
         self._lineage = np.linalg.inv(np.eye(len(names)) - model.chain.branches())
 
+    def decayed(self, record: Record) -> Floats:
+        """How much of each nuclide has decayed so far, in the rock and in waste."""
+        totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
+        held = record.readings.inventory[:, len(self._model.materials) :].sum(axis=1)
+        in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
+        return np.asarray(in_waste - totals[:, -3])
+
     def rows(self, record: Record) -> dict[str, Floats]:
         """Each table's (labels, columns) values at the record's time."""
         readings, used = record.readings, self._budget.applies
-        totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
-        held = readings.inventory[:, len(self._model.materials) :].sum(axis=1)
-        in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
-        gone = np.maximum(-totals[:, : self._outlets], 0).sum(axis=1), in_waste - totals[:, -3]
+        left = -record.cumulative[len(record.cumulative) - len(self._packed) :, : self._outlets]
+        gone = np.maximum(left, 0).sum(axis=1), self.decayed(record)
         return {
             "probes": readings.probes.reshape(-1, 1),
             "budget": np.column_stack([record.rates[used] * YEAR, record.cumulative[used]]),

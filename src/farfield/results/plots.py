@@ -15,7 +15,7 @@ from farfield.mesh.mesh import Mesh
 from farfield.results.curves import Curve
 from farfield.results.layout import field_unit
 from farfield.results.report import framing
-from farfield.results.wording import ZERO_CELSIUS, number
+from farfield.results.wording.phrases import ZERO_CELSIUS, number
 
 if TYPE_CHECKING:
     from farfield.results.results import Results

@@ -185,8 +185,7 @@ class Results:
                     tables["budget"].times[: min(len(t.times) for t in tables.values() if t.labels)]
                 ):
                     sink.add_rows(
-                        float(time),
-                        {name: t.values[row] if t.labels else np.empty(0) for name, t in tables.items()},
+                        float(time), {name: t.values[row] if t.labels else np.empty(0) for name, t in tables.items()}
                     )
                 for output, time in enumerate(fields.times):
                     sink.add_fields(time, {name: fields.read(name, output) for name in fields.names})
@@ -200,8 +199,5 @@ def open_results(folder: str | PathLike[str]) -> Results:
     path = Path(folder).absolute()
     summary = read_json(path / SUMMARY)
     return Results(
-        summary,
-        lambda: FieldReader(path / FIELDS),
-        lambda table: read_curves(path / f"{table}.csv", table),
-        path,
+        summary, lambda: FieldReader(path / FIELDS), lambda table: read_curves(path / f"{table}.csv", table), path
     )

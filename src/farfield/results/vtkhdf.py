@@ -161,9 +161,7 @@ class FieldReader:
             self.times: Floats = grid["Steps/Values"][:]
             self.names: list[str] = list(grid["CellData"])
             self.mesh = Mesh(
-                file["farfield/points"][:],
-                grid["Connectivity"][:].reshape(-1, 3),
-                file_points=grid["Points"][:],
+                file["farfield/points"][:], grid["Connectivity"][:].reshape(-1, 3), file_points=grid["Points"][:]
             )
 
     @contextmanager

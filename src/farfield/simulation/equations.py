@@ -13,7 +13,7 @@ import numpy as np
 
 from farfield.numerics.decay import descent
 from farfield.numerics.implicit import ImplicitSolver
-from farfield.numerics.iterative import Sweep
+from farfield.numerics.solvers.iterative import Sweep
 from farfield.physics.equation import Stage
 from farfield.physics.flow import Flow, cell_heads
 from farfield.physics.fluid import HEAT

@@ -33,10 +33,7 @@ class Probes:
             own += [share * (fit[0] == fit[0][0]) for share, fit in zip(shares, fits, strict=True)]
             # Crouzeix-Raviart and Raviart-Thomas basis functions, and so the head and the flux, at the point
             spans = (probe.point - mesh.corners[cells]) * (shares / (2 * model.volumes[cells]))[:, None, None]
-            parts = (
-                shares[:, None, None] * (1 - 2 * coordinates[:, :, None]),
-                spans * mesh.cell_signs[cells, :, None],
-            )
+            parts = (shares[:, None, None] * (1 - 2 * coordinates[:, :, None]), spans * mesh.cell_signs[cells, :, None])
             by_face.append((mesh.cell_faces[cells].ravel(), np.concatenate(parts, axis=2).reshape(-1, 3)))
             around = np.isin(mesh.cells, mesh.cells[cells]).any(axis=1)
             on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.outer_faces]).any()

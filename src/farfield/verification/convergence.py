@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from farfield.case.case import Case
+from farfield.case.case import Case, tables_of
 from farfield.case.resolve import Resolved
-from farfield.results.wording import Summary
+from farfield.results.wording.phrases import Summary
 
 _TRACE = 1e-6  # of the largest answer of its kind and quantity: smaller ones are not compared
 _FAINT = 1e-15  # of a nuclide's inventory: likewise
@@ -30,7 +30,7 @@ class Change(NamedTuple):
 def refined(resolved: Resolved) -> Case:
     """The case with every cell cut in four, and steps half as long."""
     timing = resolved.model.timing
-    values: dict[str, float] = {"mesh.refine": resolved.case._tables.mesh.refine + 1}
+    values: dict[str, float] = {"mesh.refine": tables_of(resolved.case).mesh.refine + 1}
     if timing.end:
         values |= (
             {"time.steps": 2 * timing.steps} if timing.steps else {"time.tolerance": max(timing.tolerance / 4, 1e-8)}

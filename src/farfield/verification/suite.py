@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from farfield._version import __version__
-from farfield.results.wording import Listing
+from farfield.results.wording.phrases import Listing
 from farfield.verification import columns, orders, planes
 from farfield.verification.check import Finding
 

@@ -11,7 +11,7 @@ from farfield.case.problems import CaseError, Key
 from farfield.case.resolve.mesh import find_faces
 from farfield.case.resolve.nuclides import per_nuclide
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema import Boundary
+from farfield.case.schema.processes import Boundary
 from farfield.constants import GRAVITY
 from farfield.numerics.fluxes import IMPOSED
 from farfield.physics.fluid import HEAT
@@ -62,8 +62,7 @@ def build_conditions(scene: Scene) -> Conditions:
         if taken.any():
             later = list(tables)[conditions.boundary[faces][taken][0]]
             findings.warn(
-                key,
-                f"{taken.sum()} of its {len(faces)} faces also belong to the later {later!r}, and count there",
+                key, f"{taken.sum()} of its {len(faces)} faces also belong to the later {later!r}, and count there"
             )
         if len(faces) and (table.inflow_concentration or table.inflow_temperature) and not conditions.wet[faces].any():
             findings.warn(key, "no water crosses it, so the values of entering water are not used")

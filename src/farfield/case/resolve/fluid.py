@@ -4,7 +4,7 @@ import numpy as np
 
 from farfield.case.resolve.nuclides import pick_nuclide
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema import Brine, Koval
+from farfield.case.schema.processes import Brine, Koval
 from farfield.physics.fluid import Fluid, SoluteEffect
 from farfield.physics.signal import Signal
 
@@ -36,8 +36,7 @@ def build_fluid(scene: Scene) -> Fluid:
         for name, given in (("thermal_expansion", numbers["thermal_expansion"]), ("brine", brine)):
             if given:
                 findings.warn(
-                    ("fluid", name),
-                    'it is not used, because a plan has no gravity; set mesh.view = "section"',
+                    ("fluid", name), 'it is not used, because a plan has no gravity; set mesh.view = "section"'
                 )
     if "viscosity" in table.model_fields_set and not any(m.permeability for m in scene.tables.materials.values()):
         findings.warn(("fluid", "viscosity"), "it is not used, because every material is given by its conductivity")

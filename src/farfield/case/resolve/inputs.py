@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from farfield.case.tables import Table
+from farfield.case.data.tables import Table
 from farfield.case.units import Unit, parse_unit
 from farfield.errors import InputError
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.case.keys import EVERY
 from farfield.case.problems import Key
 from farfield.case.resolve.nuclides import find_nuclide
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema import Material, Principal
+from farfield.case.schema.keys import EVERY
+from farfield.case.schema.processes import Material, Principal
 from farfield.case.values import Value
 from farfield.constants import GRAVITY
 from farfield.errors import InputError
@@ -91,11 +91,7 @@ def _fill_flow(scene: Scene, rock: Rock, material: Material, cells: Ints, key: K
         first, second = (scale * scene.at_centroids(value, cells, key) for value in given.principal)
         angle = np.radians(scene.at_centroids(given.angle, cells, key))
         cos, sin = np.cos(angle), np.sin(angle)
-        tensor = (
-            first * cos**2 + second * sin**2,
-            (first - second) * cos * sin,
-            first * sin**2 + second * cos**2,
-        )
+        tensor = (first * cos**2 + second * sin**2, (first - second) * cos * sin, first * sin**2 + second * cos**2)
         rock.conductivity[cells] = np.column_stack(tensor)
     else:
         assert given is not None
@@ -116,10 +112,7 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
 
     porosity = field(material.porosity, "porosity")
     accessible = by_nuclide("accessible_porosity", None)
-    pore, effective = (
-        by_nuclide("pore_diffusion", "no diffusion"),
-        by_nuclide("effective_diffusion", "no diffusion"),
-    )
+    pore, effective = (by_nuclide("pore_diffusion", "no diffusion"), by_nuclide("effective_diffusion", "no diffusion"))
     kd, retardation = by_nuclide("kd", "no sorption"), by_nuclide("retardation", "no sorption")
     density = field(material.bulk_density, "bulk_density") if material.bulk_density else 0.0
     if material.bulk_density and material.kd is None:

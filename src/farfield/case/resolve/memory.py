@@ -1,14 +1,10 @@
 """Refuse a run that the machine has no room for, before any is asked for."""
 
-import ctypes
 import math
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
 
 from farfield.errors import InputError
 from farfield.limits import check_cells
+from farfield.machine import machine_bytes
 
 
 def needed_bytes(cells: float, equations: int, scheme: str) -> float:
@@ -20,15 +16,6 @@ def needed_bytes(cells: float, equations: int, scheme: str) -> float:
     return 2e8 + cells * (shared + equations * each)
 
 
-def machine_bytes() -> int:
-    """The machine's memory, or the container's if that is less."""
-    sizes = [int(psutil.virtual_memory().total)]
-    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(limit).read_text()))
-    return min(sizes)
-
-
 def check_size(cells: float, equations: int, scheme: str) -> None:
     check_cells(cells)
     needed, there = needed_bytes(cells, equations, scheme), machine_bytes()
@@ -37,9 +24,3 @@ def check_size(cells: float, equations: int, scheme: str) -> None:
             f"{cells:,.0f} cells with {equations} equations need about {needed / 1e9:.3g} GB of memory, and this "
             f"machine has {there / 1e9:.3g} GB; use fewer cells or nuclides"
         )
-
-
-def return_freed_memory() -> None:
-    """Give the heap that set-up has freed back to the system, where the C library can: the factors cannot use it."""
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)

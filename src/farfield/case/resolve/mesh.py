@@ -8,12 +8,12 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case import measures
+from farfield.case.data.tables import read_table
 from farfield.case.formula import Formula
-from farfield.case.geometry_schema import Faces, HorizonSource, Layers, MeshTable, Region
 from farfield.case.problems import Findings
 from farfield.case.resolve.inputs import Inputs, column_unit
+from farfield.case.schema.geometry import Faces, HorizonSource, Layers, MeshTable, Region
 from farfield.case.suggest import match, pick
-from farfield.case.tables import read_table
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh import generate, search
@@ -83,13 +83,7 @@ def _layers(table: Layers, boxes: Sequence[Sequence[float]], wells: Sequence[Seq
         horizons.append(horizon)
         kinks += xs.tolist()
     return layers(
-        table.x,
-        horizons[0],
-        dict(zip(table.tops, horizons[1:], strict=True)),
-        table.cells,
-        kinks,
-        boxes,
-        wells,
+        table.x, horizons[0], dict(zip(table.tops, horizons[1:], strict=True)), table.cells, kinks, boxes, wells
     )
 
 
@@ -141,8 +135,7 @@ def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -
                 share = mesh.areas[regions[name]].sum() / max(np.ptp(table.box[::2]) * np.ptp(table.box[1::2]), 1e-300)
                 if abs(share - 1) > 0.1:
                     findings.warn(
-                        ("regions", name),
-                        f"its cells have {share:.0%} of the box's area; refine the mesh there",
+                        ("regions", name), f"its cells have {share:.0%} of the box's area; refine the mesh there"
                     )
     return regions
 

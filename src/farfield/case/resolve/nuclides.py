@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from farfield.case.keys import EVERY, PerNuclide
 from farfield.case.problems import Findings, Key
-from farfield.case.schema import NuclideTable
+from farfield.case.schema.keys import EVERY, PerNuclide
+from farfield.case.schema.processes import NuclideTable
 from farfield.case.suggest import match, nearest
 from farfield.case.values import FORMS, Value
 from farfield.constants import YEAR
@@ -158,10 +158,7 @@ def per_nuclide(
     elements = [n.element for n in chain.nuclides.values() if n.element]
     found: dict[tuple[int, str], Value] = {}
     for typed, value in values.items():
-        name, element = (
-            find_nuclide(typed, chain.names),
-            match(canonical_element(typed) or typed, set(elements)),
-        )
+        name, element = (find_nuclide(typed, chain.names), match(canonical_element(typed) or typed, set(elements)))
         if typed == EVERY or typed.lower() == "default":
             place = 2, ""
         elif name or element:

@@ -9,16 +9,16 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case import measures, timeline
-from farfield.case.case import Tables
+from farfield.case.data.raster import read_raster
+from farfield.case.data.tables import read_table
 from farfield.case.formula import Formula
-from farfield.case.keys import PerNuclide
 from farfield.case.problems import CaseError, Findings, Key
-from farfield.case.raster import read_raster
 from farfield.case.resolve.inputs import Inputs, column_unit, value_column
 from farfield.case.resolve.mesh import length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
+from farfield.case.schema.keys import PerNuclide
+from farfield.case.schema.top import Tables
 from farfield.case.suggest import pick
-from farfield.case.tables import read_table
 from farfield.case.values import Function, Grid, MeshArray, Series, Value
 from farfield.constants import YEAR
 from farfield.errors import InputError

@@ -8,7 +8,7 @@ from farfield.arrays import Floats, Ints
 from farfield.case.problems import CaseError, Key
 from farfield.case.resolve.mesh import cells_touching
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema import SourceTable
+from farfield.case.schema.processes import SourceTable
 from farfield.case.values import Value
 from farfield.physics.equation import Feed
 from farfield.physics.flow import Source
@@ -54,10 +54,7 @@ def build_source(
         watered = shares = scene.volumes[cells]
     spread = _Spread(scene, cells, shares / shares.sum(), well=table.at is not None)
     source = Source(
-        name,
-        cells,
-        watered / watered.sum(),
-        spread.rate(table.water, (*key, "water"), watered / watered.sum()),
+        name, cells, watered / watered.sum(), spread.rate(table.water, (*key, "water"), watered / watered.sum())
     )
     if (table.concentration or table.temperature) and not source.water.varies and source.water.at(0.0).max() <= 0:
         scene.findings.warn(key, "it injects no water, so the values of injected water are not used")

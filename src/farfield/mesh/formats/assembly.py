@@ -96,10 +96,7 @@ def _merged(mesh: Mesh, twins: Ints, nodes: Floats) -> Mesh:
         lines={name: vertex[pairs] for name, pairs in mesh.lines.items()},
         point_arrays={name: array[kept] for name, array in mesh.point_arrays.items()},
         file_points=nodes[kept],
-        notes=(
-            *mesh.notes,
-            f"{np.sum(~kept):,} duplicate nodes were merged, so water passes between their cells",
-        ),
+        notes=(*mesh.notes, f"{np.sum(~kept):,} duplicate nodes were merged, so water passes between their cells"),
     )
 
 

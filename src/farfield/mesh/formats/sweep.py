@@ -17,10 +17,7 @@ def _expand(first: Ints, last: Ints) -> Iterator[tuple[Ints, Ints]]:
     cuts = np.flatnonzero(np.diff(counts.cumsum() // _BATCH)) + 1
     for rows in np.split(np.arange(len(counts)), cuts):
         some = counts[rows]
-        yield (
-            np.repeat(rows, some),
-            np.repeat(first[rows] - some.cumsum() + some, some) + np.arange(some.sum()),
-        )
+        yield (np.repeat(rows, some), np.repeat(first[rows] - some.cumsum() + some, some) + np.arange(some.sum()))
 
 
 def within(low: Floats, high: Floats, values: Floats) -> Iterator[tuple[Ints, Ints]]:

@@ -46,10 +46,7 @@ class Document:
         name, kind = element.get("Name", "Points"), element.get("type", "")
         if kind not in NUMBER_TYPES:
             raise damaged(f"the array {name} is of type {kind!r}")
-        dtype, width = (
-            np.dtype(self._order + NUMBER_TYPES[kind]),
-            count_in(element, "NumberOfComponents", "1"),
-        )
+        dtype, width = (np.dtype(self._order + NUMBER_TYPES[kind]), count_in(element, "NumberOfComponents", "1"))
         self._room -= max(rows, 1) * width * 8
         if self._room < 0:
             raise InputError(f"the arrays need more than the limit of {limits.DATA_BYTES:,} bytes; reduce them")

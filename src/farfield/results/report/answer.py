@@ -7,11 +7,11 @@ import numpy as np
 from markupsafe import Markup
 
 from farfield.errors import InputError
-from farfield.results import wording
 from farfield.results.report.framing import DECADES
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
 from farfield.results.results import Results
-from farfield.results.wording import Listing, Summary, dose_rate, number
+from farfield.results.wording.answers import doses_by_concern, highest, hottest, is_final, notable_peaks, verdict
+from farfield.results.wording.phrases import Listing, Summary, counted, dose_rate, number
 
 _MOST_WARNINGS = 50
 _MOST_VERDICTS = 3
@@ -32,7 +32,7 @@ def cautions(summary: Summary, missing: Sequence[str]) -> Iterator[Markup]:
         yield notice("Some results are not there, so parts of this page are left out.", missing, "bad")
     if warnings := summary["warnings"]:
         rest = [f"and {len(warnings) - _MOST_WARNINGS:,} more, in summary.json"] if warnings[_MOST_WARNINGS:] else []
-        yield notice(wording.counted(len(warnings), "warning"), [*warnings[:_MOST_WARNINGS], *rest])
+        yield notice(counted(len(warnings), "warning"), [*warnings[:_MOST_WARNINGS], *rest])
 
 
 def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
@@ -59,8 +59,8 @@ def _dose(results: Results, name: str) -> Iterator[Markup]:
     dose, shares = summary["doses"][name], _shares_at_peak(results, name)
     if shares:
         dose = dose | {"nuclide": max(shares, key=shares.__getitem__)}
-    final = wording.is_final(summary, name)
-    yield headline(wording.verdict(name, dose, final))
+    final = is_final(summary, name)
+    yield headline(verdict(name, dose, final))
     if not dose["peak_Sv_a"]:
         return
     share = f"{100 * shares[dose['nuclide']]:.3g}% of the dose then" if shares else ""
@@ -100,9 +100,9 @@ def _without_dose(summary: Summary) -> Iterator[Markup]:
     if not (summary["nuclides"] and summary["steps"]):
         yield headline(_water(summary))
         return
-    peaks = wording.notable_peaks(summary, "discharge") + wording.notable_peaks(summary, "probe")
+    peaks = notable_peaks(summary, "discharge") + notable_peaks(summary, "probe")
     if peaks := [peak for peak in peaks if peak["quantity"] in summary["nuclides"]]:
-        yield headline(wording.highest(summary, peaks[0]))
+        yield headline(highest(summary, peaks[0]))
     else:
         yield headline(f"Nothing, or a negligible amount, leaves the model in {number(summary['time_a'])} years.")
     yield paragraph(f"The case asks for no dose. {_water(summary)}")
@@ -112,12 +112,12 @@ def answer(results: Results) -> Iterator[Markup]:
     summary = results.summary
     if summary["status"] != "complete" and not summary["steps"]:
         return
-    names = wording.doses_by_concern(summary)
+    names = doses_by_concern(summary)
     for name in names[:_MOST_VERDICTS]:
         yield from _dose(results, name)
     if names[_MOST_VERDICTS:]:
         yield table(_all_doses(summary, names))
     if not names:
         yield from _without_dose(summary)
-    if hottest := wording.hottest(summary):
-        yield paragraph(hottest)
+    if sentence := hottest(summary):
+        yield paragraph(sentence)

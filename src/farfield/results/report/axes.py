@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from farfield.arrays import Floats
-from farfield.results.wording import number
+from farfield.results.wording.phrases import number
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

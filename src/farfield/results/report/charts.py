@@ -11,7 +11,7 @@ from farfield.results.curves import Curve
 from farfield.results.report import framing
 from farfield.results.report.axes import Axis, padded, points
 from farfield.results.report.page import remark, render
-from farfield.results.wording import listed
+from farfield.results.wording.phrases import listed
 
 MOST_CURVES = 12
 _ACROSS, _UP = (72.0, 912.0), (312.0, 8.0)

@@ -7,7 +7,6 @@ from pathlib import Path
 from markupsafe import Markup
 
 from farfield.errors import InputError
-from farfield.results import wording
 from farfield.results.report import histories, records
 from farfield.results.report.answer import answer, cautions
 from farfield.results.report.maps import maps
@@ -15,6 +14,7 @@ from farfield.results.report.page import Section, write_page
 from farfield.results.report.sketch import Sketch, make_sketch, model
 from farfield.results.report.whereabouts import whereabouts
 from farfield.results.results import Results
+from farfield.results.wording.answers import nuclides_by_concern
 
 
 class _Gaps:
@@ -49,7 +49,7 @@ class _Gaps:
 def write_report(results: Results, path: Path) -> None:
     """Write the report of a run, also of one that did not finish, as one page that needs no other file."""
     summary, gaps = results.summary, _Gaps(results)
-    order, sketch = wording.nuclides_by_concern(summary), gaps.sketch()
+    order, sketch = nuclides_by_concern(summary), gaps.sketch()
     contents: dict[str, Iterable[Markup]] = {
         "The answer": answer(results),
         "Dose": histories.doses(results, order),

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from markupsafe import Markup
 
-from farfield.results import wording
 from farfield.results.curves import Curve
 from farfield.results.report.charts import MOST_CURVES, linear_chart, log_chart
 from farfield.results.report.framing import TOTAL
 from farfield.results.report.page import paragraph, remark, subheading, table
 from farfield.results.results import Results
-from farfield.results.wording import ZERO_CELSIUS, Listing, Summary, listed, number
+from farfield.results.wording.answers import NEGLIGIBLE, doses_by_concern, notable_peaks, peak_listing
+from farfield.results.wording.inputs import exposure
+from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, listed, number, place
 
 MOST_PLACES = 8
 _MOST_PEAKS = 30  # of a place
@@ -19,7 +20,7 @@ _MOST_PEAKS = 30  # of a place
 def _arrivals(summary: Summary, kind: str) -> dict[str, list[str]]:
     """The nuclides that reach each place, highest first; the place with the highest peak comes first."""
     places: dict[str, list[str]] = {}
-    for peak in wording.notable_peaks(summary, kind):
+    for peak in notable_peaks(summary, kind):
         if peak["quantity"] in summary["nuclides"]:
             places.setdefault(peak["name"], []).append(peak["quantity"])
     return places
@@ -30,7 +31,7 @@ def _left_out(places: Sequence[str]) -> Markup:
 
 
 def _peaks(summary: Summary, kind: str) -> Markup:
-    listing = wording.peak_listing(summary, kind, _MOST_PEAKS)
+    listing = peak_listing(summary, kind, _MOST_PEAKS)
     if len(summary["nuclides"]) > _MOST_PEAKS:
         listing = listing._replace(heading=f"{listing.heading}: at most the {_MOST_PEAKS} highest of each place")
     return table(listing, folded=len(listing.rows) > 16)
@@ -38,13 +39,13 @@ def _peaks(summary: Summary, kind: str) -> Markup:
 
 def doses(results: Results, order: Sequence[str]) -> Iterator[Markup]:
     summary = results.summary
-    arrivals, names = _arrivals(summary, "dose"), wording.doses_by_concern(summary)
+    arrivals, names = _arrivals(summary, "dose"), doses_by_concern(summary)
     for name in [name for name in names if name in arrivals][:MOST_PLACES]:
         curves = {nuclide: results.dose(name, nuclide) for nuclide in (TOTAL, *arrivals[name])}
         curves = {nuclide: Curve(curve.times, 1e3 * curve.values, "mSv/a") for nuclide, curve in curves.items()}
         limit = summary["doses"][name]["limit_Sv_a"]
         yield subheading(f"Dose at {name}")
-        yield log_chart(curves, order, "dose rate (mSv/a)", wording.exposure(summary, name), limit and 1e3 * limit)
+        yield log_chart(curves, order, "dose rate (mSv/a)", exposure(summary, name), limit and 1e3 * limit)
         if quiet := [nuclide for nuclide in summary["nuclides"] if nuclide not in curves]:
             yield remark(f"Under 1e-12 of the peak: {listed(quiet)}.")
     yield _left_out([name for name in names if name in arrivals])
@@ -58,10 +59,10 @@ def discharges(results: Results, order: Sequence[str]) -> Iterator[Markup]:
     arrivals = _arrivals(summary, "discharge")
     for term in list(arrivals)[:MOST_PLACES]:
         curves = {nuclide: results.discharge(term, nuclide) for nuclide in arrivals[term]}
-        yield subheading(f"Through {wording.place(term)}")
-        yield log_chart(curves, order, "discharge (mol/a)", f"What leaves through {wording.place(term)} each year.")
-    yield _left_out([wording.place(term) for term in arrivals])
-    if quiet := [wording.place(term) for term in summary["released"] if term not in arrivals]:
+        yield subheading(f"Through {place(term)}")
+        yield log_chart(curves, order, "discharge (mol/a)", f"What leaves through {place(term)} each year.")
+    yield _left_out([place(term) for term in arrivals])
+    if quiet := [place(term) for term in summary["released"] if term not in arrivals]:
         yield paragraph(f"Nothing, or a negligible amount, leaves through {listed(quiet)}.")
     if arrivals:
         yield from _fractions(summary, arrivals, order)
@@ -80,12 +81,12 @@ def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence
 
     shown = [name for name in order if any(matters(term, name) for term in terms)]
     rows = [[name, *(cell(term, name) for term in terms)] for name in shown]
-    yield table(Listing("Fractions released", ["nuclide", *map(wording.place, terms)], rows))
+    yield table(Listing("Fractions released", ["nuclide", *map(place, terms)], rows))
     rest = [name for name in order if name not in shown]
     yield remark(
         f"What has left by {number(summary['time_a'])} years, as a fraction of what was put in of that nuclide: in the "
         "waste and the rock at the start, and through boundaries and sources. What grows in from a parent is not "
-        f"counted as put in, so a daughter's fraction can exceed 1, or have no value. {wording.NEGLIGIBLE}"
+        f"counted as put in, so a daughter's fraction can exceed 1, or have no value. {NEGLIGIBLE}"
         + (f" Negligible, or a fraction under 1e-12: {listed(rest)}." if rest else "")
     )
 

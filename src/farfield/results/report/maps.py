@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from farfield.arrays import Floats, Ints
 from farfield.constants import YEAR
-from farfield.results import wording
 from farfield.results.report.axes import Axis, padded
 from farfield.results.report.framing import DECADES
 from farfield.results.report.page import remark, render, subheading
 from farfield.results.report.raster import packed
 from farfield.results.report.sketch import Sketch
 from farfield.results.results import Results
-from farfield.results.wording import ZERO_CELSIUS, listed, number
+from farfield.results.wording.answers import doses_by_concern
+from farfield.results.wording.phrases import ZERO_CELSIUS, listed, number
 
 MOST_CELLS, MOST_TIMES, MOST_NUCLIDES = 40_000, 40, 30
 MOST_VALUES = 6_000_000
@@ -128,7 +128,7 @@ def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: F
     summary = results.summary
     if nuclides:
         films = [_film(results, Layer(name, name, "mol/m³", _PLUME, DECADES + 1), times, cells) for name in nuclides]
-        doses = [summary["doses"][name] for name in wording.doses_by_concern(summary)]
+        doses = [summary["doses"][name] for name in doses_by_concern(summary)]
         start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["boldest"]
         caption = "What is dissolved in the water, on a logarithmic scale. White is below the scale."
         yield subheading("Plume")

@@ -23,7 +23,7 @@ from markupsafe import Markup
 
 from farfield._version import __version__
 from farfield.results.files import replacing
-from farfield.results.wording import Listing
+from farfield.results.wording.phrases import Listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from markupsafe import Markup
 
-from farfield.results import wording
 from farfield.results.report.page import paragraph, remark, table
-from farfield.results.wording import Listing, Summary, number
+from farfield.results.wording.inputs import input_listings
+from farfield.results.wording.phrases import Listing, Summary, number, place
 
 _MOST_COLUMNS = 13
 
@@ -23,12 +23,12 @@ def budgets(summary: Summary) -> Iterator[Markup]:
     )
     rows = [[name, number(closure[name], 2)] for name in sorted(closure, key=closure.get, reverse=True)]
     yield table(Listing("Closure of each budget", ["budget", "relative error"], rows), folded=len(rows) > 8)
-    rows = [[wording.place(term), number(rate, 4)] for term, rate in summary.get("water_m3_a", {}).items() if rate]
+    rows = [[place(term), number(rate, 4)] for term, rate in summary.get("water_m3_a", {}).items() if rate]
     yield table(Listing("Water at the end, positive into the rock", ["where", "m³/a"], rows), most=100)
 
 
 def inputs(summary: Summary) -> Iterator[Markup]:
-    for listing in wording.input_listings(summary):
+    for listing in input_listings(summary):
         narrow = Listing(listing.heading, listing.columns[:_MOST_COLUMNS], [r[:_MOST_COLUMNS] for r in listing.rows])
         if listing.columns[_MOST_COLUMNS:]:
             narrow = narrow._replace(heading=f"{listing.heading}, in the first {_MOST_COLUMNS - 1} materials")

@@ -8,13 +8,13 @@ import numpy as np
 from markupsafe import Markup
 
 from farfield.arrays import Floats, Ints
-from farfield.results import wording
 from farfield.results.report import framing
 from farfield.results.report.axes import Axis, points
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.report.raster import cell_raster, edges, png
 from farfield.results.results import Results
-from farfield.results.wording import Summary, listed
+from farfield.results.wording.inputs import feature_listing, overview
+from farfield.results.wording.phrases import Summary, listed
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = 94, 20, 800, 480  # the most that a map takes, in the drawing's units
 _SHARPNESS = 2  # pixels a unit
@@ -157,7 +157,7 @@ def _picture(sketch: Sketch, summary: Summary) -> Markup:
 
 
 def model(summary: Summary, sketch: Sketch | None) -> Iterator[Markup]:
-    yield paragraph(wording.overview(summary))
+    yield paragraph(overview(summary))
     if sketch:
         yield _picture(sketch, summary)
         if sketch.unplaced:
@@ -166,4 +166,4 @@ def model(summary: Summary, sketch: Sketch | None) -> Iterator[Markup]:
             )
         if len(sketch.labels) < len(sketch.marks):
             yield remark(f"Some names are left out for room, and at most {_MOST_MARKS} places are marked.")
-    yield table(wording.feature_listing(summary), most=40)
+    yield table(feature_listing(summary), most=40)

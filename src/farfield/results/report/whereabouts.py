@@ -12,7 +12,7 @@ from farfield.results.report.charts import time_axis
 from farfield.results.report.framing import material_colour
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.results import Results
-from farfield.results.wording import Listing, listed, number
+from farfield.results.wording.phrases import Listing, listed, number
 
 MOST_NUCLIDES = 40
 _MOST_MATERIALS = 10

@@ -1,0 +1,32 @@
+"""The end, the outputs and the steps."""
+
+import numpy as np
+
+from farfield import limits
+from farfield.case.problems import CaseError
+from farfield.case.schema.processes import LogTimes, TimeTable
+from farfield.constants import YEAR
+from farfield.simulation.model import Timing
+
+DEFAULT_TOLERANCE = 0.005
+
+
+def build_timing(table: TimeTable | None) -> Timing:
+    if table is None:
+        return Timing((0.0,), None, DEFAULT_TOLERANCE)
+    end = table.end.number
+    if (table.steps or 0) > limits.STEPS:
+        raise CaseError([(("time", "steps"), f"the limit is {limits.STEPS:,} steps")])
+    if not isinstance(table.outputs, LogTimes):
+        times = [time.number for time in table.outputs or []]
+    elif table.outputs.log > limits.OUTPUTS:
+        raise CaseError([(("time", "outputs"), f"the limit is {limits.OUTPUTS:,} outputs")])
+    else:
+        times = np.geomspace(table.outputs.first.number, end, table.outputs.log).tolist()
+    if max(times, default=0) > end * (1 + 1e-9):
+        raise CaseError([(("time", "outputs"), f"{max(times) / YEAR:.6g} a is after the end, {end / YEAR:.6g} a")])
+    outputs = [0.0]
+    for time in sorted(times):
+        if outputs[-1] * (1 + 1e-9) < time < end * (1 - 1e-9):
+            outputs.append(time)
+    return Timing((*outputs, end), table.steps, table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE)

@@ -1,0 +1,1 @@
+"""The tables and keys of a case file. The reference in the docs is generated from them."""

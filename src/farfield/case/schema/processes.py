@@ -1,0 +1,321 @@
+"""The tables of a case file that say what happens."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Annotated, Any
+
+from pydantic import Field, StrictBool, model_validator
+
+from farfield import limits
+from farfield.case import measures as m
+from farfield.case.schema.geometry import Places, Regions
+from farfield.case.schema.keys import (
+    Count,
+    File,
+    Name,
+    PerNuclide,
+    Point,
+    Read,
+    Table,
+    choice,
+    each,
+    key,
+    needed,
+    one,
+    pair,
+    read_all,
+    table_or,
+)
+from farfield.case.values import Value, read_value
+from farfield.errors import InputError
+
+Pair = tuple[Value, Value]
+
+
+class Principal(Table):
+    """A tensor by its principal values."""
+
+    principal: Pair
+    angle: Annotated[Value, one(m.ANGLE, space=True)] = key("From x to the first principal axis, anticlockwise.", 0)
+
+
+class PrincipalConductivity(Principal):
+    principal: Annotated[Pair, pair(m.CONDUCTIVITY, space=True)]
+
+
+class PrincipalPermeability(Principal):
+    principal: Annotated[Pair, pair(m.PERMEABILITY, space=True)]
+
+
+def _tensor(table: type[Principal], measure: m.Measure) -> Read:
+    form = '{ principal = [k1, k2], angle = "30 deg" }'
+    return table_or(table, one(measure, space=True), form, keys=("principal", "angle"))
+
+
+class Material(Table):
+    """A rock. A later material overrides an earlier one, and every cell needs one."""
+
+    _needed = (("conductivity", "permeability"),)
+    _exclusive = (("pore_diffusion", "effective_diffusion"), ("kd", "retardation"))
+    region: Regions = key("Where it lies; by default the region of its own name.")
+    conductivity: Annotated[Value | Principal | None, _tensor(PrincipalConductivity, m.CONDUCTIVITY)] = key(
+        "Hydraulic conductivity, for the fluid at its reference temperature."
+    )
+    permeability: Annotated[Value | Principal | None, _tensor(PrincipalPermeability, m.PERMEABILITY)] = key(
+        "In place of `conductivity`."
+    )
+    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("φ.")
+    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
+        "Stands for φ in a nuclide's storage, retardation and diffusion."
+    )
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("D in the pore water; default 0.")
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("φ D, in its place.")
+    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("Linear sorption: R = 1 + ρ_b Kd / φ.")
+    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("R, in place of `kd`; default 1.")
+    dispersivity: Annotated[Pair | None, pair(m.DISPERSIVITY, space=True)] = key(
+        "Longitudinal and transverse, for solutes; default 0."
+    )
+    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
+        "Shared by an element's isotopes; unlimited by default."
+    )
+    thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
+        "Of the saturated rock; needed when heat is solved."
+    )
+    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key("Likewise, per m³.")
+
+    @model_validator(mode="after")
+    def _check_density(self) -> "Material":
+        if self.kd is not None and self.bulk_density is None:
+            raise InputError("kd needs bulk_density")
+        return self
+
+
+class Koval(Table):
+    """Viscosity from a solute: μ = μ0 (1 + (M^¼ - 1) c / c_ref)⁻⁴."""
+
+    solute: str = needed("A name from `[nuclides]`.")
+    mobility_ratio: Annotated[Value, one(m.RATIO)] = needed("M, the viscosity of clean water over that at c_ref.")
+    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("c_ref.")
+
+
+class Brine(Table):
+    """Density, linear in a solute. It acts in a section."""
+
+    solute: str = needed("A name from `[nuclides]`.")
+    density: Annotated[Value, one(m.DENSITY)] = needed("Of the water at `concentration`.")
+    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("Where the water has that density.")
+
+
+class FluidTable(Table):
+    """The water."""
+
+    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key("θ*, where the next two hold.", "20 degC")
+    density: Annotated[Value, one(m.DENSITY)] = key("ρ0.", "1000 kg/m3")
+    viscosity: Annotated[Value, one(m.VISCOSITY)] = key("μ0. It turns permeability into conductivity.", "1 mPa s")
+    heat_capacity: Annotated[Value, one(m.HEAT_CAPACITY)] = key("Per m³ of water.", "4.18 MJ/m3/K")
+    activation_temperature: Annotated[Value, one(m.ACTIVATION)] = key(
+        "B in μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
+    )
+    thermal_expansion: Annotated[Value, one(m.EXPANSION)] = key(
+        "β in ρ = ρ0 (1 - β (θ - θ*)). It acts in a section.", 0
+    )
+    koval: Koval | None = key("See below.")
+    brine: Brine | None = key("See below.")
+    forcing: Annotated[Pair | None, pair(m.VELOCITY, space=True, time=True)] = key(
+        "f, which is added to the Darcy flux."
+    )
+
+
+def _half_life(typed: Any) -> Value | str:
+    return "stable" if str(typed).strip().lower() == "stable" else read_value(typed, m.HALF_LIFE)
+
+
+class NuclideTable(Table):
+    """A nuclide or another solute. `I-129 = {}` takes everything from the library; each key overrides it."""
+
+    half_life: Annotated[Value | str | None, Read(_half_life, '`"1000 a"` or `"stable"`', m.HALF_LIFE)] = key(
+        "Needed for what the library does not have."
+    )
+    decays_to: dict[str, Annotated[Value, one(m.FRACTION)]] | None = key(
+        "Branching fractions to listed nuclides. By default, the library's to the nearest listed descendants."
+    )
+    element: Name | None = key("Isotopes of one element share its solubility, and values keyed by it.")
+    molar_mass: Annotated[Value | None, one(m.MOLAR_MASS)] = key("For amounts in kg.")
+    decay_energy: Annotated[Value | None, one(m.DECAY_ENERGY)] = key(
+        "Heat of one decay, with that of unlisted descendants."
+    )
+    dose_coefficient: Annotated[Value | None, one(m.DOSE_COEFFICIENT)] = key(
+        "For ingestion, with that of unlisted descendants."
+    )
+
+
+class InitialValues(Table):
+    """The state at time 0 in one region. A formula is taken at t = 0."""
+
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Dissolved; default 0.")
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key("Heat is solved when this is given.")
+
+
+class Initial(InitialValues):
+    """The state at time 0."""
+
+    regions: dict[Name, InitialValues] = key("The same two keys, overriding these in a region.", {})
+
+
+class Boundary(Table):
+    """A named part of the outer boundary. Where two overlap, the later one takes the faces and their budget,
+    and keeps the earlier one's conditions for whatever it does not set itself."""
+
+    _exclusive = (("head", "pressure", "inflow"), ("temperature", "inflow_temperature"), ("temperature", "heat_flux"))
+    on: Places = key("A line of the mesh, or `left`, `right`, `bottom`, `top`; by default its own name.")
+    head: Annotated[Value | None, one(m.HEAD, True, True)] = key("Of water at the reference density.")
+    pressure: Annotated[Value | None, one(m.PRESSURE, True, True)] = key(
+        "ρ0 g (head - y) in a section, ρ0 g head in a plan."
+    )
+    inflow: Annotated[Value | None, one(m.VELOCITY, True, True)] = key(
+        "Darcy flux into the domain. By default no water crosses."
+    )
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Held on the boundary.")
+    inflow_concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
+        "Of entering water; default 0."
+    )
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key("Held on the boundary.")
+    inflow_temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
+        "Of entering water; by default the initial temperature there."
+    )
+    heat_flux: Annotated[Value | None, one(m.HEAT_FLUX, True, True)] = key("Conducted into the domain; default 0.")
+
+
+class SourceTable(Table):
+    """A well or a distributed source. Each rate is a total or per m³ of rock, as its unit tells."""
+
+    _exclusive = (("region", "at"),)
+    region: Regions = key("Where it acts; by default the region of its own name.")
+    at: Point | None = key("`[x, y]` of a well.")
+    water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key("Negative pumps.")
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
+        "Of injected water; default 0."
+    )
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
+        "Of injected water; by default the initial temperature there."
+    )
+    release: Annotated[PerNuclide | None, each(m.RELEASE, True, True)] = key("Solute that comes without water.")
+    heat: Annotated[Value | None, one(m.HEAT_RATE, True, True)] = key("Heat that comes without water.")
+
+    @model_validator(mode="after")
+    def _check_rates(self) -> "SourceTable":
+        if self.water is None and (self.concentration is not None or self.temperature is not None):
+            raise InputError(
+                "concentration and temperature are those of injected water; give water, or use release or heat"
+            )
+        if self.water is None and self.release is None and self.heat is None:
+            raise InputError("give water, release or heat")
+        return self
+
+
+class WeibullLaw(Table):
+    shape: Annotated[Value, one(m.WEIBULL_SHAPE)]
+    scale: Annotated[Value, one(m.DURATION)]
+
+
+class Failure(Table):
+    weibull: WeibullLaw
+
+
+class Dissolution(Table):
+    """How the waste form dissolves once its package has failed. Give one key."""
+
+    _needed = (("rate", "duration"),)
+    rate: Annotated[Value | None, one(m.DISSOLUTION_RATE)] = key("The share of what is left, in unit time.")
+    duration: Annotated[Value | None, one(m.DURATION)] = key("The time in which it all dissolves, evenly.")
+
+
+class InventoryFile(Table):
+    file: File
+    column: str | None = None
+    unit: str | None = None
+
+
+def _inventory(typed: Any) -> PerNuclide | InventoryFile:
+    if isinstance(typed, PathLike) or (isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))):
+        typed = {"file": typed}
+    if isinstance(typed, Mapping) and any(str(name).lower() == "file" for name in typed):
+        return InventoryFile.model_validate(typed)
+    amounts: PerNuclide = each(m.AMOUNT).function(typed)
+    return amounts
+
+
+class WasteTable(Table):
+    """Waste packages, spread evenly over a region."""
+
+    region: Regions = key("By default the region of its own name.")
+    inventory: Annotated[
+        PerNuclide | InventoryFile, Read(_inventory, 'per nuclide: `"1 mol"`; or `{ file, column, unit }`', m.AMOUNT)
+    ] = needed("At time 0, in mol, kg or Bq. A table's first column names the nuclides.")
+    failure: Annotated[Value | Failure, table_or(Failure, one(m.TIME), "{ weibull = { shape, scale } }")] = key(
+        "When the packages fail.", 0
+    )
+    instant_release: Annotated[PerNuclide | None, each(m.FRACTION)] = key(
+        "The share of what a package holds when it fails that leaves at once; default 0."
+    )
+    dissolution: Dissolution | None = key("See below. Needed unless everything is released at once.")
+    decay_heat: StrictBool = key("Whether the whole inventory's decay heats the region.", False)
+
+
+class DoseTable(Table):
+    """Dose from drinking water. Give one of `probe`, `source` and `boundary`."""
+
+    _needed = (("probe", "source", "boundary"),)
+    probe: str | None = key("The water at a probe.")
+    source: str | None = key("The water that a source pumps.")
+    boundary: str | None = key("What leaves through a boundary, mixed into `dilution`.")
+    dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The flow that takes up the discharge.")
+    intake: Annotated[Value, one(m.INTAKE)] = key("The water drunk.", "2 L/d")
+    limit: Annotated[Value | None, one(m.DOSE_RATE)] = key("The peak is compared with this.")
+
+    @model_validator(mode="after")
+    def _check_dilution(self) -> "DoseTable":
+        if (self.boundary is None) != (self.dilution is None):
+            raise InputError("boundary and dilution go together")
+        return self
+
+
+class LogTimes(Table):
+    log: Count
+    first: Annotated[Value, one(m.DURATION)]
+
+
+def _times(typed: Any) -> list[Value]:
+    if not isinstance(typed, list):
+        raise InputError('expected a list of times, or { log = 10, first = "1 a" }')
+    if len(typed) > limits.OUTPUTS:
+        raise InputError(f"there are {len(typed):,} outputs and the limit is {limits.OUTPUTS:,}")
+    return list(read_all(dict(enumerate(typed)), one(m.TIME).function).values())
+
+
+class TimeTable(Table):
+    """The run's length and steps. Leave the table out for steady flow alone."""
+
+    _exclusive = (("steps", "tolerance"),)
+    end: Annotated[Value, one(m.DURATION)] = needed("The last time.")
+    outputs: Annotated[
+        list[Value] | LogTimes | None,
+        table_or(LogTimes, Read(_times, "a list of times"), '{ log = 10, first = "1 a" }'),
+    ] = key("When fields are written, besides 0 and `end`. `log` spaces that many geometrically up to `end`.")
+    steps: Count | None = key("This many equal steps, cut also at outputs and at the times of series.")
+    tolerance: Annotated[Value | None, one(m.TOLERANCE)] = key(
+        "Without `steps`: about the relative error that the steps may cause; default 0.005."
+    )
+
+
+class Numerics(Table):
+    """The method."""
+
+    scheme: Annotated[str, choice("second-order", "upwind")] = key("`upwind` is the paper's.", "second-order")
+    source_form: Annotated[str, choice("physical", "published")] = key(
+        "`published` has the paper's source terms as printed.", "physical"
+    )
+
+
+Nuclides = Annotated[dict[Name, NuclideTable], Field(max_length=limits.NUCLIDES)]

@@ -1,0 +1,44 @@
+"""The top level of a case file."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from farfield.case.schema import processes
+from farfield.case.schema.distributions import Correlation, Uncertainty
+from farfield.case.schema.geometry import MeshTable, Region
+from farfield.case.schema.keys import Name, Point, Table, key, needed
+from farfield.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def _known_version(version: int) -> int:
+    if version != FORMAT_VERSION:
+        raise InputError(f"this farfield reads format {FORMAT_VERSION}; a later format needs a later farfield")
+    return version
+
+
+class Tables(Table):
+    """The top level of a case file."""
+
+    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key("Of the case file.", 1)
+    title: str = key("Heads the summary and the report.", "")
+    mesh: MeshTable = needed("")
+    regions: dict[Name, Region] = key("", {})
+    materials: dict[Name, processes.Material] = needed("")
+    fluid: processes.FluidTable = key("", {})
+    nuclides: processes.Nuclides = key("", {})
+    initial: processes.Initial = key("", {})
+    boundaries: dict[Name, processes.Boundary] = key("", {})
+    sources: dict[Name, processes.SourceTable] = key("", {})
+    waste: dict[Name, processes.WasteTable] = key("", {})
+    probes: dict[Name, Point] = key("`NAME = [x, y]`: the value at that point is recorded at every step.", {})
+    dose: dict[Name, processes.DoseTable] = key("", {})
+    time: processes.TimeTable | None = key("")
+    numerics: processes.Numerics = key("", {})
+    uncertainty: Uncertainty = key("", {})
+    correlations: dict[Name, Correlation] = key("", {})
+
+
+COLLECTIONS = ("regions", "materials", "nuclides", "boundaries", "sources", "waste", "probes", "dose")

@@ -1,0 +1,1 @@
+"""Which values each run takes: the uncertain keys, their distributions and the designs."""

@@ -1,0 +1,1 @@
+"""Samples in words, figures and an HTML page."""

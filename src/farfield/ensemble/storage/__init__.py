@@ -1,0 +1,1 @@
+"""Where finished runs are kept: in memory or in a samples folder."""

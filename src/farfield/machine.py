@@ -1,0 +1,27 @@
+"""What this machine has: cores and memory."""
+
+import ctypes
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def machine_bytes() -> int:
+    """The machine's memory, or the container's if that is less."""
+    sizes = [int(psutil.virtual_memory().total)]
+    for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(limit).read_text()))
+    return min(sizes)
+
+
+def return_freed_memory() -> None:
+    """Give the heap that set-up has freed back to the system, where the C library can: the factors cannot use it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)

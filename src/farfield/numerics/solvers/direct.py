@@ -1,0 +1,344 @@
+"""A multifrontal LU or LDLᵀ factorisation for matrices that describe a balance.
+
+Such a matrix is given by its off-diagonal entries and its column sums: what each cell stores or loses to the
+outside, which is called the ground here. The elimination never subtracts to get a pivot. It carries the ground as
+one more row, and a pivot is the sum of what lies below it (the device of Grassmann, Taksar and Heyman). So storage
+is not lost in the round-off of fluxes that are sixteen decades larger, and a sand lens in clay does not make the
+flow matrix singular. Nothing is pivoted: the matrices are M-matrices or coercive.
+
+A factor is made of strips of four columns, from the diagonal down; a block's strips are its panel. The first
+columns of all strips lie one after another in memory, and so do the second, third and fourth, a `gap` apart. A
+solve is limited by memory, and one core reads four such streams much faster than one. The upper factor is stored
+transposed in the same way, and both are divided by the pivots.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.numerics.compiled import inner, kernel
+from farfield.numerics.lanes import (
+    add,
+    flush_denormals,
+    get,
+    less_product,
+    load,
+    multiply,
+    put,
+    restore_denormals,
+    spread,
+    store,
+    total,
+)
+from farfield.numerics.solvers.elimination import Fronts, Pattern
+from farfield.tasks import SERIAL, Tasks
+
+_MOST_BRANCHES = 8  # with more, the separators above them are most of the work
+
+
+def _aligned(size: int) -> Floats:
+    """An uninitialised array that starts on a cache line."""
+    block = np.empty(size + 8)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + size]
+
+
+class Factors:
+    """The triangular factors of one matrix at a time on a fixed pattern.
+
+    Branches of the elimination tree are factorised side by side if `tasks` has threads. No digit depends on that.
+    """
+
+    def __init__(self, pattern: Pattern, symmetric: bool = False, tasks: Tasks = SERIAL) -> None:
+        self._pattern, self._symmetric, self._tasks = pattern, symmetric, tasks
+        self._branches = pattern.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
+        gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
+        self._lower = _aligned(4 * gap)
+        self._upper = self._lower if symmetric else _aligned(4 * gap)
+        self._pivots = np.empty(len(pattern.fronts.unknown))
+        self._slots = _aligned(len(self._pivots) + 4)
+        self._rows = _aligned(pattern.widest)
+
+    def factorise(self, values: Floats, scale: float, column_sums: Floats) -> None:
+        """Factorise the matrix with off-diagonal entries `scale * values` and the given column sums."""
+        fronts, rows = self._pattern.fronts, self._pattern.widest
+
+        def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
+            return _factorise(
+                fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
+                _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
+            )  # fmt: skip
+
+        def remainder(begin: int, end: int) -> Floats:
+            """What a branch leaves for its parent."""
+            stack = _aligned(self._pattern.most_waiting)
+            return stack[: eliminate(begin, end, stack, np.empty_like(fronts.children), 0, 0)[1]]
+
+        remainders = self._tasks.share([partial(remainder, *branch) for branch in self._branches])
+        stack, waiting = _aligned(self._pattern.most_waiting), np.empty_like(fronts.children)
+        done = depth = top = 0
+        for (begin, end), left in zip(self._branches, remainders, strict=True):
+            depth, top = eliminate(done, begin, stack, waiting, depth, top)
+            stack[top : top + len(left)], waiting[depth] = left, end - 1
+            done, depth, top = end, depth + 1, top + len(left)
+        eliminate(done, len(fronts.children), stack, waiting, depth, top)
+
+    @property
+    def definite(self) -> bool:
+        """Whether every pivot is positive."""
+        return bool(self._pivots.min() > 0)
+
+    def solve(self, right_side: Floats) -> Floats:
+        """The solution for one right-hand side."""
+        solution = np.empty(len(right_side))
+        fronts = self._pattern.fronts
+        _solve(fronts, self._lower, self._upper, self._pivots, right_side, solution, self._slots, self._rows)
+        return solution
+
+
+@inner
+def _update_columns(
+    factor: Floats, panel: int, rows: int, strips: int, row: int, packed: Floats,
+    front: Floats, at: int, target: Floats, to: int, step: int,
+) -> None:  # fmt: skip
+    """Subtract the share of a panel's first `strips` strips from four columns of a front, from `row` down.
+
+    The columns start at `at` in the front, and go to `to` in `target`, where they are `step` apart. `packed`
+    holds what the other factor has for them.
+    """
+    gap = len(factor) // 4
+    while row + 4 < rows:
+        a0, b0 = load(front, at), load(front, at + 4)
+        a1, b1 = load(front, at + rows), load(front, at + rows + 4)
+        a2, b2 = load(front, at + 2 * rows), load(front, at + 2 * rows + 4)
+        a3, b3 = load(front, at + 3 * rows), load(front, at + 3 * rows + 4)
+        place = panel + row
+        for strip in range(strips):
+            for k in range(4):
+                first, second, j = load(factor, place + k * gap), load(factor, place + k * gap + 4), 16 * strip + 4 * k
+                u = spread(get(packed, j))
+                a0, b0 = less_product(a0, first, u), less_product(b0, second, u)
+                u = spread(get(packed, j + 1))
+                a1, b1 = less_product(a1, first, u), less_product(b1, second, u)
+                u = spread(get(packed, j + 2))
+                a2, b2 = less_product(a2, first, u), less_product(b2, second, u)
+                u = spread(get(packed, j + 3))
+                a3, b3 = less_product(a3, first, u), less_product(b3, second, u)
+            place += rows - 4 * strip - 4
+        store(target, to, a0), store(target, to + 4, b0)
+        store(target, to + step, a1), store(target, to + step + 4, b1)
+        store(target, to + 2 * step, a2), store(target, to + 2 * step + 4, b2)
+        store(target, to + 3 * step, a3), store(target, to + 3 * step + 4, b3)
+        row, at, to = row + 8, at + 8, to + 8
+    if row < rows:
+        a0, a1, a2, a3 = load(front, at), load(front, at + rows), load(front, at + 2 * rows), load(front, at + 3 * rows)
+        place = panel + row
+        for strip in range(strips):
+            for k in range(4):
+                first, j = load(factor, place + k * gap), 16 * strip + 4 * k
+                a0 = less_product(a0, first, spread(get(packed, j)))
+                a1 = less_product(a1, first, spread(get(packed, j + 1)))
+                a2 = less_product(a2, first, spread(get(packed, j + 2)))
+                a3 = less_product(a3, first, spread(get(packed, j + 3)))
+            place += rows - 4 * strip - 4
+        store(target, to, a0), store(target, to + step, a1)
+        store(target, to + 2 * step, a2), store(target, to + 3 * step, a3)
+
+
+@inner
+def _pack(
+    factor: Floats, panel: int, rows: int, strips: int, row: int, pivots: Floats, slot: int, packed: Floats
+) -> None:
+    """Copy four rows of a panel's first `strips` strips, times the pivots, which start at `slot`."""
+    place, gap = panel + row, len(factor) // 4
+    for strip in range(strips):
+        for k in range(4):
+            pivot = spread(get(pivots, slot + 4 * strip + k))
+            store(packed, 16 * strip + 4 * k, multiply(load(factor, place + k * gap), pivot))
+        place += rows - 4 * strip - 4
+
+
+@inner
+def _eliminate(
+    factor: Floats, start: int, end: int, corner: Floats, across: int, down: int, pivots: Floats, slot: int
+) -> None:
+    """Finish a strip below its top four rows, given the other factor's entries for them in `corner`."""
+    gap = len(factor) // 4
+    p0, p1, p2, p3 = get(pivots, slot), get(pivots, slot + 1), get(pivots, slot + 2), get(pivots, slot + 3)
+    m01, m02, m03 = spread(get(corner, across)), spread(get(corner, 2 * across)), spread(get(corner, 3 * across))
+    m12, m13 = spread(get(corner, down + 2 * across)), spread(get(corner, down + 3 * across))
+    m23 = spread(get(corner, 2 * down + 3 * across))
+    i0, i1, i2, i3 = spread(1 / p0), spread(1 / p1), spread(1 / p2), spread(1 / p3)
+    for at in range(start + 4, end, 4):
+        a = multiply(load(factor, at), i0)
+        b = multiply(less_product(load(factor, at + gap), a, m01), i1)
+        c = multiply(less_product(less_product(load(factor, at + 2 * gap), a, m02), b, m12), i2)
+        d = less_product(less_product(less_product(load(factor, at + 3 * gap), a, m03), b, m13), c, m23)
+        store(factor, at, a), store(factor, at + gap, b), store(factor, at + 2 * gap, c)
+        store(factor, at + 3 * gap, multiply(d, i3))
+
+
+@inner
+def _eliminate_corner(
+    lower: Floats, upper: Floats, start: int, end: int, corner: Floats, pivots: Floats, slot: int, both: bool
+) -> None:
+    """Eliminate a strip's top four rows in `corner`, whose fifth row stands for the sum of all below them."""
+    gap = len(lower) // 4
+    for k in range(4):
+        below = spread(0.0)
+        for at in range(start + k * gap + 4, start + k * gap + end - start, 4):
+            below = add(below, load(lower, at))
+        put(corner, 16 + k, total(below))
+        for i in range(k + 1, 4):
+            put(corner, 4 * i + k, get(lower, start + k * gap + i))
+            put(corner, 4 * k + i, get(upper, start + k * gap + i))
+    for k in range(4):
+        pivot = -get(corner, 16 + k)
+        for i in range(k + 1, 4):
+            pivot -= get(corner, 4 * i + k)
+        put(pivots, slot + k, pivot)
+        inverse = 1 / pivot
+        for i in range(k + 1, 5):
+            multiplier = get(corner, 4 * i + k) * inverse
+            for j in range(k + 1, 4):
+                put(corner, 4 * i + j, get(corner, 4 * i + j) - multiplier * get(corner, 4 * k + j))
+            if i < 4:
+                put(lower, start + k * gap + i, multiplier)
+                if both:
+                    put(upper, start + k * gap + i, get(corner, 4 * k + i) * inverse)
+
+
+@kernel
+def _factorise(
+    fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
+    lower: Floats, upper: Floats, pivots: Floats, front: Floats, stack: Floats, packed: Floats, waiting: Ints,
+    begin: int, stop: int, depth: int, top: int,
+) -> tuple[int, int]:  # fmt: skip
+    """Eliminate a range of blocks. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
+    first_slot, children, rim_start, _, rim_size, in_parent, entry_start, entry_row, below, beside, panels, unknown = (
+        fronts
+    )
+    control, gap = flush_denormals(), len(lower) // 4
+    for block in range(begin, stop):
+        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
+        rim = int(rim_start[block + 1] - rim_start[block])
+        rows, ground = width + rim, width + rim_size[block] - 1
+        for j in range(rows if symmetric else 1):
+            for at in range(j * rows + j // 4 * 4, (j + 1) * rows if symmetric else rows * rows, 4):
+                store(front, at, spread(0.0))
+        for j in range(width):
+            index = get(unknown, first + j)
+            put(front, j * rows + ground, -get(column_sums, index) if index >= 0 else -1.0)
+            for entry in range(get(entry_start, first + j), get(entry_start, first + j + 1)):
+                i = get(entry_row, entry)
+                put(front, j * rows + i, scale * get(values, get(beside if symmetric else below, entry)))
+                if not symmetric:
+                    put(front, i * rows + j, scale * get(values, get(beside, entry)))
+        for _child in range(children[block]):
+            depth -= 1
+            start, size = int(rim_start[waiting[depth]]), int(rim_size[waiting[depth]])
+            padded = rim_start[waiting[depth] + 1] - start
+            top -= padded * padded
+            for j in range(0, size - 1, 2):  # two columns at a time; one beyond the last is the ground's, and unused
+                to, at = get(in_parent, start + j) * rows, top + j * padded
+                to_next = get(in_parent, start + j + 1) * rows
+                for i in range(j + 1 if symmetric else 0, size):
+                    row = get(in_parent, start + i)
+                    put(front, to + row, get(front, to + row) + get(stack, at + i))
+                    put(front, to_next + row, get(front, to_next + row) + get(stack, at + padded + i))
+
+        strips, panel = width // 4, panels[block] // 4
+        start = panel
+        for strip in range(strips):
+            row = 4 * strip
+            end, corner = start + rows - row, row * (rows + 1)
+            _pack(upper, panel, rows, strip, row, pivots, first, packed)
+            _update_columns(lower, panel, rows, strip, row, packed, front, corner, lower, start, gap)
+            if not symmetric:
+                # The strip's columns of the front are spent, so its rows are copied there.
+                for j in range(4):
+                    for k in range(j):
+                        put(front, corner + k * rows + j, get(front, corner + j * rows + k))
+                for j in range(4, rows - row):
+                    for k in range(4):
+                        put(front, corner + k * rows + j, get(front, corner + j * rows + k))
+                _pack(lower, panel, rows, strip, row, pivots, first, packed)
+                _update_columns(upper, panel, rows, strip, row, packed, front, corner, upper, start, gap)
+            _eliminate_corner(lower, upper, start, end, packed, pivots, first + row, not symmetric)
+            _eliminate(lower, start, end, packed, 1, 4, pivots, first + row)
+            if not symmetric:
+                _eliminate(upper, start, end, packed, 4, 1, pivots, first + row)
+            start = end
+        for column in range(width, rows, 4):
+            row = column if symmetric else width
+            to = top + (column - width) * rim + row - width
+            _pack(upper, panel, rows, strips, column, pivots, first, packed)
+            _update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
+        waiting[depth] = block
+        depth, top = depth + 1, top + rim * rim
+    restore_denormals(control)
+    return depth, top
+
+
+@kernel
+def _solve(
+    fronts: Fronts, lower: Floats, upper: Floats, pivots: Floats,
+    right_side: Floats, solution: Floats, x: Floats, work: Floats,
+) -> None:  # fmt: skip
+    first_slot, _, rim_start, rim_slot, _, _, _, _, _, _, _, unknown = fronts
+    control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
+    for slot in range(ground):
+        put(x, slot, get(right_side, get(unknown, slot)) if get(unknown, slot) >= 0 else 0.0)
+    at = 0
+    for block in range(len(first_slot) - 1):
+        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
+        rim = rim_start[block] - width
+        rows = rim_start[block + 1] - rim
+        for i in range(0, rows, 4):
+            store(work, i, load(x, first + i) if i < width else spread(0.0))
+        for j in range(0, width, 4):
+            x0 = get(work, j)
+            x1 = get(work, j + 1) - get(lower, at + 1) * x0
+            x2 = get(work, j + 2) - get(lower, at + 2) * x0 - get(lower, at + gap + 2) * x1
+            x3 = get(work, j + 3) - get(lower, at + 3) * x0 - get(lower, at + gap + 3) * x1
+            x3 -= get(lower, at + 2 * gap + 3) * x2
+            put(x, first + j, x0), put(x, first + j + 1, x1), put(x, first + j + 2, x2), put(x, first + j + 3, x3)
+            at += 4
+            for i in range(j + 4, rows, 4):
+                a = less_product(load(work, i), load(lower, at), spread(x0))
+                a = less_product(a, load(lower, at + gap), spread(x1))
+                a = less_product(a, load(lower, at + 2 * gap), spread(x2))
+                store(work, i, less_product(a, load(lower, at + 3 * gap), spread(x3)))
+                at += 4
+        for i in range(width, rows):
+            slot = get(rim_slot, rim + i)
+            put(x, slot, get(x, slot) + get(work, i))
+    for slot in range(ground):
+        x[slot] /= pivots[slot]
+    x[ground] = 0.0
+    for block in range(len(first_slot) - 2, -1, -1):
+        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
+        rim = rim_start[block] - width
+        rows = rim_start[block + 1] - rim
+        for i in range(width, rows):
+            put(work, i, get(x, get(rim_slot, rim + i)))
+        for j in range(width - 4, -1, -4):
+            a = b = c = d = spread(0.0)
+            at -= 4
+            for i in range(rows - 4, j, -4):
+                known = load(work, i)
+                a, b = less_product(a, load(upper, at), known), less_product(b, load(upper, at + gap), known)
+                c = less_product(c, load(upper, at + 2 * gap), known)
+                d = less_product(d, load(upper, at + 3 * gap), known)
+                at -= 4
+            x3 = get(x, first + j + 3) + total(d)
+            x2 = get(x, first + j + 2) + total(c) - get(upper, at + 2 * gap + 3) * x3
+            x1 = get(x, first + j + 1) + total(b) - get(upper, at + gap + 3) * x3 - get(upper, at + gap + 2) * x2
+            x0 = get(x, first + j) + total(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
+            put(work, j, x0 - get(upper, at + 1) * x1), put(work, j + 1, x1), put(work, j + 2, x2), put(work, j + 3, x3)
+        for j in range(width):
+            put(x, first + j, get(work, j))
+            if get(unknown, first + j) >= 0:
+                put(solution, get(unknown, first + j), get(work, j))
+    restore_denormals(control)

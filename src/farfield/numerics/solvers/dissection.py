@@ -1,0 +1,134 @@
+"""Nested dissection by straight cuts: the elimination order of the direct solver.
+
+Every unknown touches a few *sites*, and two unknowns are coupled only if they share one: a face touches the
+centres of its cells, a cell its vertices or the midpoints of its faces. The unknowns that have sites on both
+sides of a line then separate the others, so a cut can be judged without looking at the graph.
+"""
+
+import math
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.numerics.compiled import inner, kernel
+
+_BINS = 24  # cuts tried in each direction
+_SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns
+
+
+def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
+    """Order the unknowns with `sites` of shape (unknowns, 3, 2), down to parts of `leaf` unknowns.
+
+    Returns:
+        The unknowns in elimination order; where each block (a separator or a leaf) starts in that order,
+        with the end appended; and each block's parent, -1 for a root. Children come before their parents.
+    """
+    count = len(sites)
+    order = np.arange(count, dtype=np.int32)
+    starts, parents = np.empty(count, np.int32), np.empty(count, np.int32)
+    local = (sites - sites[0, 0]).reshape(count, 6)
+    work = (np.empty((count + 1, 3), np.int32), np.empty((3, count), np.int32), np.empty((2, _BINS + 2), np.int32))
+    blocks = _dissect(local, leaf, order, starts, parents, *work)
+    parents = parents[:blocks][::-1]
+    parents = np.where(parents < 0, -1, blocks - 1 - parents).astype(np.int32)
+    return order, np.append(starts[:blocks][::-1], np.int32(count)), parents
+
+
+@inner
+def _bins(sites: Floats, unknown: int, x: float, y: float, offset: float) -> tuple[int, int]:
+    """The lowest and the highest bin that an unknown's sites fall in."""
+    a = sites[unknown, 0] * x + sites[unknown, 1] * y
+    b = sites[unknown, 2] * x + sites[unknown, 3] * y
+    c = sites[unknown, 4] * x + sites[unknown, 5] * y
+    low, high = min(a, min(b, c)) + offset, max(a, max(b, c)) + offset
+    return int(min(max(low, 0.0), _BINS + 1.0)), int(min(max(high, 0.0), _BINS + 1.0))
+
+
+@inner
+def _best_cut(sites: Floats, order: Ints, start: int, end: int, counts: Ints) -> tuple[float, float, float, int]:
+    """The line that parts `order[start:end]` most evenly with the fewest unknowns on it; cut 0 if none."""
+    stride = (end - start) // _SAMPLE + 1
+    x0, y0 = sites[order[start], 0], sites[order[start], 1]
+    n = mx = my = mxx = mxy = myy = sxx = sxy = syy = 0.0
+    for i in range(start, end, stride):
+        u = order[i]
+        x = (sites[u, 0] + sites[u, 2] + sites[u, 4]) / 3 - x0
+        y = (sites[u, 1] + sites[u, 3] + sites[u, 5]) / 3 - y0
+        n, mx, my, mxx, mxy, myy = n + 1, mx + x, my + y, mxx + x * x, mxy + x * y, myy + y * y
+        for k in range(3):
+            dx, dy = sites[u, 2 * k] - x0 - x, sites[u, 2 * k + 1] - y0 - y
+            sxx, sxy, syy = sxx + dx * dx, sxy + dx * dy, syy + dy * dy
+    mx, my = mx / n, my / n
+    mxx, mxy, myy = mxx / n - mx * mx, mxy / n - mx * my, myy / n - my * my
+    # Directions are spread evenly in the plane in which the mean cell is round, so stretching does no harm.
+    sxx, syy = sxx + 1e-12 * (sxx + syy), syy + 1e-12 * (sxx + syy)
+    shear = sxy / sxx
+    across, along = 1 / math.sqrt(sxx), 1 / math.sqrt(syy - shear * sxy)
+    directions = 12 if end - start > 500 else 6 if end - start > 40 else 3
+    best, line = math.inf, (0.0, 0.0, 0.0, 0)
+    for direction in range(directions):
+        y = math.sin(math.pi * direction / directions) * along
+        x = math.cos(math.pi * direction / directions) * across - shear * y
+        spread = math.sqrt(x * x * mxx + 2 * x * y * mxy + y * y * myy)
+        if not spread > 0:
+            continue
+        x, y = x * _BINS / (1.2 * spread), y * _BINS / (1.2 * spread)
+        offset = 1 + _BINS / 2 - x * (mx + x0) - y * (my + y0)
+        for k in range(_BINS + 2):
+            counts[0, k] = counts[1, k] = 0
+        for i in range(start, end, stride):
+            low, high = _bins(sites, order[i], x, y, offset)
+            counts[0, low] += 1
+            counts[1, high] += 1
+        left, right = 0.0, n
+        for cut in range(1, _BINS + 2):
+            left, right = left + counts[1, cut - 1], right - counts[0, cut - 1]
+            if left > 0 and right > 0 and (n - left - right + 0.5) < best * left * right:
+                best, line = (n - left - right + 0.5) / (left * right), (x, y, offset, cut)
+    return line
+
+
+@kernel
+def _dissect(
+    sites: Floats, leaf: int, order: Ints, starts: Ints, parents: Ints, stack: Ints, sides: Ints, counts: Ints
+) -> int:
+    """Fill `starts` and `parents` from the root down, and return the number of blocks."""
+    stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(order), -1
+    depth, blocks = 1, 0
+    while depth:
+        depth -= 1
+        start, end, parent = int(stack[depth, 0]), int(stack[depth, 1]), int(stack[depth, 2])
+        left = right = on = cut = 0
+        if end - start > leaf:
+            x, y, offset, cut = _best_cut(sites, order, start, end, counts)
+        if cut:
+            for i in range(start, end):
+                low, high = _bins(sites, order[i], x, y, offset)
+                if high < cut:
+                    sides[0, left], left = order[i], left + 1
+                elif low >= cut:
+                    sides[1, right], right = order[i], right + 1
+                else:
+                    sides[2, on], on = order[i], on + 1
+            # Blocks are padded to a multiple of four, so unknowns that fill the padding come free.
+            while on % 4 and left + right > 0:
+                if right == 0 or (left > 0 and (left - 1) % 4 <= (right - 1) % 4):
+                    sides[2, on], on, left = sides[0, left - 1], on + 1, left - 1
+                else:
+                    sides[2, on], on, right = sides[1, right - 1], on + 1, right - 1
+            for i in range(left):
+                order[start + i] = sides[0, i]
+            for i in range(right):
+                order[start + left + i] = sides[1, i]
+            for i in range(on):
+                order[start + left + right + i] = sides[2, i]
+        if start + left + right < end:
+            starts[blocks], parents[blocks] = start + left + right, parent
+            parent, blocks = blocks, blocks + 1
+        if left:
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = start, start + left, parent
+            depth += 1
+        if right:
+            stack[depth, 0], stack[depth, 1], stack[depth, 2] = start + left, start + left + right, parent
+            depth += 1
+    return blocks

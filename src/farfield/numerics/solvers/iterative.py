@@ -1,0 +1,178 @@
+"""BiCGStab with an incomplete LU factorisation, for a large system that is solved only once."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints, Singles
+from farfield.numerics.compiled import kernel
+from farfield.numerics.lanes import flush_denormals, get, put, restore_denormals
+from farfield.numerics.solvers.elimination import Pattern
+
+
+class _Triangles(NamedTuple):
+    """A pattern's rows in the order of a sweep: all their entries before the diagonal, then all those after it."""
+
+    order: Ints  # the unknown at each rank
+    start: Ints  # (2, ranks + 1): of each rank's entries before the diagonal, and after it
+    ranks: Ints  # of each entry's column; rising before the diagonal
+    places: Ints  # of each entry in the pattern
+
+
+class Sweep:
+    """The unknowns of a `pattern` in the order of their `keys`, of which the first counts most.
+
+    An incomplete factorisation is exact for what is carried along its order, so a sweep with the flow halves the
+    iterations.
+    """
+
+    def __init__(self, pattern: Pattern, keys: Sequence[Floats]) -> None:
+        self.pattern, self._keys = pattern, keys
+
+    @cached_property
+    def triangles(self) -> _Triangles:
+        pattern, order = self.pattern, np.lexsort(self._keys[::-1]).astype(np.int32)
+        rank = np.argsort(order).astype(np.int32)
+        rows, ranks = np.repeat(rank.astype(np.int64), np.diff(pattern.row_start)), rank[pattern.columns]
+        rows[ranks > rows] += pattern.size
+        rows[pattern.diagonal] = 2 * pattern.size
+        places = np.argsort(rows * pattern.size + ranks)[: -pattern.size].astype(np.int32)
+        start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
+        return _Triangles(order, np.array([start[: pattern.size + 1], start[pattern.size : -1]]), ranks[places], places)
+
+
+class Incomplete:
+    """The ILU(0) factors of  diag(local) + scale · values,  which precondition it and matrices like it."""
+
+    def __init__(self, sweep: Sweep, values: Floats, scale: float, local: Floats) -> None:
+        self._pattern, self._triangles = sweep.pattern, sweep.triangles
+        self._factors, self._work = np.empty(len(sweep.triangles.places), np.float32), np.zeros(len(local))
+        self._inverse_pivots = np.empty(len(local))
+        diagonal = local + scale * values[sweep.pattern.diagonal]
+        unit = 1 / np.abs(diagonal).max()  # brings the entries into the range of single precision
+        diagonal = unit * diagonal[self._triangles.order]
+        _factorise(self._triangles, values, unit * scale, diagonal, self._factors, self._inverse_pivots, self._work)
+        self._inverse_pivots *= unit
+
+    def solve(
+        self, values: Floats, scale: float, local: Floats, right: Floats, guess: Floats, allowed: Floats, most: int
+    ) -> tuple[Floats | None, int]:
+        """A solution whose residual in each row is within what is `allowed` there, and the iterations it took.
+
+        Rows are weighted by what is allowed, so a tail converges as fast as a peak. There is no solution if it
+        takes more than `most` iterations, each of which is one product and one preconditioning.
+        """
+        weights, solution = 1 / allowed, guess.copy()
+
+        def product(vector: Floats) -> Floats:
+            result = np.empty(len(vector))
+            _multiply(self._pattern.row_start, self._pattern.columns, values, scale, local, vector, weights, result)
+            return result
+
+        def preconditioned(vector: Floats) -> Floats:
+            result = vector * allowed
+            _substitute(self._triangles, self._factors, self._inverse_pivots, result, self._work)
+            return result
+
+        residual = right * weights - product(solution)
+        shadow, direction = residual.copy(), residual.copy()
+        rho = _dot(shadow, residual)
+        for iteration in range(0, most, 2):
+            if not 0 < abs(rho) < np.inf:
+                return (None if residual.any() else solution), iteration
+            change = preconditioned(direction)
+            image = product(change)
+            alpha = rho / (_dot(shadow, image) or np.nan)
+            if _move(alpha, change, image, solution, residual) <= 1:
+                return solution, iteration + 1
+            change = preconditioned(residual)
+            smoothed = product(change)
+            omega = _dot(smoothed, residual) / (_dot(smoothed, smoothed) or np.nan)
+            if _move(omega, change, smoothed, solution, residual) <= 1:
+                return solution, iteration + 2
+            rho, before = _dot(shadow, residual), rho
+            direction = residual + rho / before * alpha / (omega or np.nan) * (direction - omega * image)
+        return None, most
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    """Not through BLAS, whose sums depend on its threads."""
+    return float(np.einsum("i,i", first, second))
+
+
+@kernel
+def _move(length: float, change: Floats, image: Floats, solution: Floats, residual: Floats) -> int:
+    """Take a step, and return 1 plus the number of rows whose residual is still too large."""
+    open_rows = 1
+    for i in range(len(solution)):
+        solution[i] += length * change[i]
+        residual[i] -= length * image[i]
+        open_rows += not abs(residual[i]) <= 1
+    return open_rows
+
+
+@kernel
+def _multiply(
+    row_start: Ints, columns: Ints, values: Floats, scale: float, local: Floats,
+    vector: Floats, weights: Floats, result: Floats,
+) -> None:  # fmt: skip
+    control = flush_denormals()
+    for row in range(len(result)):
+        total = 0.0
+        for k in range(row_start[row], row_start[row + 1]):
+            total += get(values, k) * get(vector, get(columns, k))
+        result[row] = weights[row] * (scale * total + local[row] * vector[row])
+    restore_denormals(control)
+
+
+@kernel
+def _factorise(
+    triangles: _Triangles, values: Floats, scale: float, diagonal: Floats,
+    factors: Singles, inverse: Floats, dense: Floats,
+) -> None:  # fmt: skip
+    """Each row is spread into `dense`; what lands outside the pattern there is never read.
+
+    Both triangles are divided by their row's pivot.
+    """
+    order, start, ranks, places = triangles
+    control = flush_denormals()
+    for k in range(len(places)):  # in a loop of its own, these scattered reads overlap
+        factors[k] = scale * get(values, places[k])
+    for row in range(len(order)):
+        for half in range(2):
+            for k in range(start[half, row], start[half, row + 1]):
+                put(dense, get(ranks, k), get(factors, k))
+        dense[row] = diagonal[row]
+        for k in range(start[0, row], start[0, row + 1]):
+            other = len(order) + 1 + get(ranks, k)
+            entry = get(dense, get(ranks, k))
+            for j in range(get(start, other), get(start, other + 1)):
+                put(dense, get(ranks, j), get(dense, get(ranks, j)) - entry * get(factors, j))
+        inverse[row] = 1 / dense[row]
+        for half in range(2):
+            for k in range(start[half, row], start[half, row + 1]):
+                put(factors, k, get(dense, get(ranks, k)) * inverse[row])
+    restore_denormals(control)
+
+
+@kernel
+def _substitute(triangles: _Triangles, factors: Singles, inverse: Floats, vector: Floats, x: Floats) -> None:
+    order, start, ranks, _ = triangles
+    control = flush_denormals()
+    for row in range(len(x)):
+        x[row] = get(vector, order[row]) * inverse[row]
+    for row in range(len(x)):
+        rest = x[row]
+        for k in range(start[0, row], start[0, row + 1]):
+            rest -= get(factors, k) * get(x, get(ranks, k))
+        x[row] = rest
+    for row in range(len(x) - 1, -1, -1):
+        rest = get(x, row)
+        for k in range(get(start, len(x) + row + 2) - 1, get(start, len(x) + row + 1) - 1, -1):
+            rest -= get(factors, k) * get(x, get(ranks, k))
+        put(x, row, rest)
+    for row in range(len(x)):
+        put(vector, order[row], x[row])
+    restore_denormals(control)

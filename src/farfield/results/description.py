@@ -1,0 +1,153 @@
+"""The part of a summary that is known before the run: the case as it was understood."""
+
+import hashlib
+import inspect
+import json
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from farfield._version import __version__
+from farfield.arrays import Floats
+from farfield.case.case import tables_of
+from farfield.case.resolve import Resolved
+from farfield.case.schema.keys import EVERY
+from farfield.case.values import Function, Value
+from farfield.constants import ELECTRON_VOLT
+from farfield.mesh.mesh import Mesh
+from farfield.physics.fluid import HEAT
+from farfield.results.files import FORMAT_VERSION
+from farfield.results.layout import in_years
+from farfield.simulation.model import Model
+
+
+def plain(item: Any) -> Any:
+    """`item` as JSON can hold it. An array or a function from Python is only described."""
+    if isinstance(item, dict):
+        return {str(key): plain(part) for key, part in item.items()}
+    if isinstance(item, list | tuple):
+        return [plain(part) for part in item]
+    if isinstance(item, np.ndarray):
+        return item.tolist() if item.size <= 100 else f"array {item.shape}, SHA-256 {_digest(item)}"
+    if callable(item):
+        return f"function {getattr(item, '__name__', type(inspect.unwrap(item)).__name__)}"
+    return item.item() if isinstance(item, np.generic) else item
+
+
+def _digest(values: Floats) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values, dtype=float).tobytes()).hexdigest()
+
+
+def _in_si(item: Any, mesh: Mesh, defaults: bool = True) -> Any:
+    """A table with every number in SI units; with its `defaults`, or else only the given keys, in sorted order."""
+    if isinstance(item, BaseModel):
+        names = type(item).model_fields if defaults else sorted(item.model_fields_set)
+        parts = {name: getattr(item, name) for name in names}
+        return {name: _in_si(part, mesh, defaults) for name, part in parts.items() if part is not None and part != {}}
+    if isinstance(item, dict):
+        return {"default" if key == EVERY else key: _in_si(part, mesh, defaults) for key, part in item.items()}
+    if isinstance(item, list | tuple):
+        return [_in_si(part, mesh, defaults) for part in item]
+    if not isinstance(item, Value):
+        return plain(item)
+    if isinstance(item.form, float):
+        return f"{item.form:.12g} {item.si_unit}" if item.si_unit else item.form
+    if isinstance(item.form, Function):  # known by its values, so that a changed one is noticed
+        x, y = mesh.centroids[:: mesh.cell_count // 1000 + 1].T[:, :, None]
+        with np.errstate(all="ignore"):
+            try:
+                values = [
+                    np.broadcast_to(item.form(x, y, time), x.shape) for time in (0.0, *np.geomspace(1e-2, 1e7, 10))
+                ]
+            except Exception:  # it may be defined only where and when the case uses it
+                values = []
+        return plain(item.typed) | {"values": _digest(np.array(values))}
+    return plain(item.typed)
+
+
+def _span(values: Floats) -> list[float]:
+    return [float(values.min()), float(values.max())]
+
+
+def _mesh(model: Model) -> dict[str, Any]:
+    mesh = model.mesh
+    return {
+        "cells": mesh.cell_count,
+        "view": "section" if model.section else "plan",
+        "x_m": _span(mesh.points[:, 0]),
+        "y_m": _span(mesh.points[:, 1]),
+        "edges_m": _span(mesh.lengths),
+        "angles_deg": _span(np.degrees(mesh.angles)),
+        "obtuse_share": float((mesh.angles > np.pi / 2 + 1e-9).sum() / mesh.cell_count),
+    }
+
+
+def _materials(model: Model) -> dict[str, Any]:
+    materials: dict[str, dict[str, Any]] = {}
+    for number, name in enumerate(model.materials):
+        cells = np.flatnonzero(model.material == number)
+        materials[name] = {"cells": len(cells), "volume_m3": float(model.volumes[cells].sum())}
+        if len(cells):
+            xx, xy, yy = model.flow.conductivity[cells].T
+            largest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
+            equations = {nuclide: model.equations[nuclide] for nuclide in model.chain.names}
+            materials[name] |= {
+                "conductivity_m_s": _span(np.append((xx * yy - xy * xy) / largest, largest)),
+                "retardation": {
+                    n: _span(e.capacity[cells] / (model.volumes * model.porosities[n])[cells])
+                    for n, e in equations.items()
+                },
+                "effective_diffusion_m2_s": {n: _span(e.diffusivity[cells]) for n, e in equations.items()},
+            }
+    return materials
+
+
+def _nuclides(model: Model) -> dict[str, Any]:
+    return {
+        name: {
+            "half_life_a": in_years(n.half_life) if math.isfinite(n.half_life) else None,
+            "element": n.element,
+            "decays_to": dict(n.decays_to),
+            "molar_mass_kg_mol": n.molar_mass,
+            "decay_energy_MeV": n.decay_energy and n.decay_energy / ELECTRON_VOLT / 1e6,
+            "dose_coefficient_Sv_Bq": n.dose_coefficient,
+            "folded": dict(n.folded),
+            "inventory_mol": float(sum(waste.inventory[index] for waste in model.wastes)),
+        }
+        for index, (name, n) in enumerate(model.chain.nuclides.items())
+    }
+
+
+def _fingerprint(resolved: Resolved) -> str:
+    """Tells cases apart, but for their ends. Stored runs resume by it, so keys added to the schema must not move it."""
+    given = _in_si(tables_of(resolved.case), resolved.model.mesh, defaults=False)
+    given.pop("format_version", None)
+    given.get("time", {}).pop("end", None)
+    return hashlib.sha256(json.dumps([given, resolved.inputs.hashes()]).encode()).hexdigest()
+
+
+def describe(resolved: Resolved) -> dict[str, Any]:
+    """What is known before the run."""
+    model, hashes = resolved.model, resolved.inputs.hashes()
+    lengths = np.bincount(model.boundary, model.mesh.lengths[model.mesh.outer_faces], len(model.boundaries))
+    return {
+        "format_version": FORMAT_VERSION,
+        "version": __version__,
+        "status": "interrupted",
+        "title": resolved.case.title,
+        "end_a": in_years(model.timing.end),
+        "warnings": list(resolved.warnings),
+        "case": plain(resolved.case.to_dict()),
+        "resolved_case": _in_si(tables_of(resolved.case), model.mesh),
+        "input_hashes": hashes,
+        "fingerprint": _fingerprint(resolved),
+        "mesh": _mesh(model),
+        "coldest_K": float(model.equations[HEAT].initial.min()) if model.heated else None,
+        "materials": _materials(model),
+        "boundaries": {
+            name: {"length_m": float(length)} for name, length in zip(model.boundaries, lengths, strict=False)
+        },
+        "nuclides": _nuclides(model),
+    }

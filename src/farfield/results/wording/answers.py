@@ -1,0 +1,121 @@
+"""A summary's doses and peaks in words and tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from farfield.constants import AVOGADRO
+from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, dose_rate, number, place
+
+Peak = dict[str, Any]
+
+NEGLIGIBLE = "Negligible is under one atom a year, or under 1e-12 of the same nuclide's highest discharge."
+_NEGLIGIBLE_SHARE = 1e-12
+_PEAK_HEADINGS = {"dose": "Peak doses", "discharge": "Peak discharges", "probe": "Peaks at the probes"}
+
+
+def is_final(summary: Summary, name: str) -> bool:
+    """Whether a dose has peaked: the run is complete, and did not end with the dose at its highest and rising."""
+    dose = summary["doses"][name]
+    return summary["status"] == "complete" and not (dose["rising"] and dose["time_a"] == summary["time_a"])
+
+
+def verdict(name: str, dose: dict[str, Any], final: bool = True) -> str:
+    """One receptor's answer, as a sentence. It speaks of a peak only if that `is_final`."""
+    if not dose["peak_Sv_a"]:
+        return f"No dose reaches {name}." if final else f"No dose has reached {name} so far."
+    verb = "peaks at" if final else "has reached"
+    text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {number(dose['time_a'])} years"
+    text += f", mostly from {dose['nuclide']}."
+    if dose["limit_Sv_a"]:
+        ratio, limit = dose["peak_Sv_a"] / dose["limit_Sv_a"], dose_rate(dose["limit_Sv_a"])
+        text += (
+            f" That EXCEEDS the limit of {limit}, by a factor of {number(ratio)}."
+            if dose["exceeded"]
+            else f" That is {number(100 * ratio)}% of the limit of {limit}."
+        )
+    return text + ("" if final else " It may go higher after the run's end.")
+
+
+def doses_by_concern(summary: Summary) -> list[str]:
+    """The doses by their share of their limits, highest first; then those without a limit, by their peaks."""
+
+    def concern(name: str) -> tuple[float, float]:
+        peak, limit = summary["doses"][name]["peak_Sv_a"], summary["doses"][name]["limit_Sv_a"]
+        return peak / limit if limit else 0.0, peak
+
+    return sorted(summary["doses"], key=concern, reverse=True)
+
+
+def notable_peaks(summary: Summary, kind: str) -> list[Peak]:
+    """The peaks of one kind, highest first, without totals and without the negligible.
+
+    A nuclide's dose is negligible under 1e-12 of the total there. A discharge or a concentration is negligible under
+    one atom (a year, or a cubic metre) or under 1e-12 of the same nuclide's highest. Moles of one nuclide are never
+    measured against those of another, which may be far less harmful.
+    """
+    peaks = [peak for peak in summary["peaks"] if peak["kind"] == kind]
+    group, least = ("name", 0.0) if kind == "dose" else ("quantity", 1 / AVOGADRO)
+    peaks.sort(key=lambda peak: -peak["value"])
+    highest = {peak[group]: peak["value"] for peak in reversed(peaks)}
+    return [
+        peak
+        for peak in peaks
+        if peak["quantity"] != "total" and peak["value"] > max(least, _NEGLIGIBLE_SHARE * highest[peak[group]])
+    ]
+
+
+def nuclides_by_concern(summary: Summary) -> list[str]:
+    """The nuclides by their peak doses; then by their discharges, at the probes, and as the case lists them."""
+    names = [peak["quantity"] for kind in _PEAK_HEADINGS for peak in notable_peaks(summary, kind)]
+    return [name for name in dict.fromkeys([*names, *summary["nuclides"]]) if name in summary["nuclides"]]
+
+
+def _size(peak: Peak) -> str:
+    if peak["unit"] == "K":
+        return f"{peak['value'] - ZERO_CELSIUS:.1f} °C"
+    if peak["kind"] == "dose":
+        return dose_rate(peak["value"])
+    return f"{number(peak['value'], 4)} {peak['unit'].replace('m3', 'm³')}"
+
+
+def _at_end(summary: Summary, peak: Peak) -> bool:
+    return bool(0 < peak["time_a"] == summary["time_a"])
+
+
+def _peak_row(summary: Summary, peak: Peak) -> list[str]:
+    row = [peak["name"], peak["quantity"], _size(peak), number(peak["time_a"]) + " (end)" * _at_end(summary, peak)]
+    if peak["kind"] != "discharge":
+        return row
+    released = summary["released"][peak["name"]][peak["quantity"]]
+    return [*row, number(released["amount_mol"]), number(released["fraction"])]
+
+
+def peak_listing(summary: Summary, kind: str, most: int) -> Listing:
+    """The `most` highest peaks of each place, for one of the kinds `dose`, `discharge` and `probe`."""
+    places: dict[str, list[Peak]] = {}
+    for peak in notable_peaks(summary, kind):
+        places.setdefault(peak["name"], []).append(peak)
+    rows = [_peak_row(summary, peak) for peaks in places.values() for peak in peaks[:most]]
+    more = ["released (mol)", "fraction released"] if kind == "discharge" else []
+    return Listing(_PEAK_HEADINGS[kind], ["where", "what", "peak", "at (a)", *more], rows)
+
+
+def peak_listings(summary: Summary, most: int) -> Iterator[Listing]:
+    """The `most` highest peaks of each place, for doses, discharges and probes."""
+    return (peak_listing(summary, kind, most) for kind in _PEAK_HEADINGS)
+
+
+def highest(summary: Summary, peak: Peak) -> str:
+    """The highest of the discharges, or of the concentrations at the probes, as a sentence."""
+    what, where = "concentration at a probe", f"at {peak['name']}"
+    if peak["kind"] == "discharge":
+        what, where = "discharge", f"through {place(peak['name'])}"
+    text = f"The highest {what} is {_size(peak)} of {peak['quantity']}, {where} after {number(peak['time_a'])} years"
+    return text + (", when the run ends." if _at_end(summary, peak) else ".")
+
+
+def hottest(summary: Summary) -> str | None:
+    for peak in summary["peaks"]:
+        if peak["kind"] == "field":
+            return f"The rock is hottest, at {_size(peak)}, after {number(peak['time_a'])} years."
+    return None

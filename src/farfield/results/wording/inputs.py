@@ -1,0 +1,117 @@
+"""A summary's case in words and tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from farfield.constants import YEAR
+from farfield.results.wording.phrases import Listing, Summary, counted, listed, number
+
+
+def _span(span: list[float]) -> str:
+    return " to ".join(dict.fromkeys(number(value, 4) for value in span))
+
+
+def exposure(summary: Summary, name: str) -> str:
+    """Who gets a dose."""
+    table = summary["resolved_case"]["dose"][name]
+    kind = next(kind for kind in ("probe", "source", "boundary") if kind in table)
+    water = {"probe": "at probe", "source": "pumped from", "boundary": "that dilutes what leaves through"}
+    intake, _, unit = str(table["intake"]).partition(" ")
+    amount = f"{number(float(intake) * 1e3 * YEAR / 365.25)} L a day of " if unit == "m3/s" else ""
+    return f"The dose to a person who drinks {amount}the water {water[kind]} “{_shown(table[kind])}”."
+
+
+def overview(summary: Summary) -> str:
+    """What the model is, and what is computed."""
+    mesh, materials = summary["mesh"], [name for name, m in summary["materials"].items() if m["cells"]]
+    width, height = (number(high - low, 4) for low, high in (mesh["x_m"], mesh["y_m"]))
+    shape = f"A vertical section {width} m long and {height} m high"
+    if mesh["view"] != "section":
+        shape = f"A plane of {width} m by {height} m, without gravity in it"
+    text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {listed(materials, 8)}."
+    if isinstance(thickness := summary["resolved_case"]["mesh"].get("thickness"), str):
+        text += f" Amounts and flows are for a thickness of {thickness}."
+    if not summary["end_a"]:
+        return f"{text} Steady groundwater flow is computed."
+    followed = ["groundwater", *["heat"] * ("heat" in summary["closure"])]
+    followed += [counted(len(summary["nuclides"]), "nuclide")] * bool(summary["nuclides"])
+    return f"{text} The case follows {listed(followed)} for {number(summary['end_a'])} years."
+
+
+def feature_listing(summary: Summary) -> Listing:
+    """The waste, sources and boundaries, with their values as the case gives them."""
+    rows = [
+        [kind, name, _cut("; ".join(_setting(key, value) for key, value in table.items()))]
+        for kind, key in (("waste", "waste"), ("source", "sources"), ("boundary", "boundaries"))
+        for name, table in summary["case"].get(key, {}).items()
+    ]
+    return Listing("What acts on it", ["", "", ""], rows)
+
+
+def _setting(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{key} ({', '.join(_setting(*item) for item in value.items())})"
+    return f"{key} = {_shown(value)}"
+
+
+def _cut(text: str, most: int = 400) -> str:
+    return text if len(text) <= most else text[: most - 2] + " …"
+
+
+def _flattened(item: Any, key: str = "") -> Iterator[list[str]]:
+    if isinstance(item, dict) and not (key and {"formula", "series", "array", "raster"} & set(item)):
+        for name, part in item.items():
+            yield from _flattened(part, f"{key}.{name}" if key else name)
+    else:
+        yield [key, _cut(_shown(item))]
+
+
+def _shown(item: Any) -> str:
+    if isinstance(item, dict):
+        return ", ".join(f"{name} = {_shown(part)}" for name, part in item.items())
+    if isinstance(item, list):
+        return _shown(item[0]) if len(item) == 1 else "[" + ", ".join(map(_shown, item)) + "]"
+    return f"{item:.10g}" if isinstance(item, float) else str(item)
+
+
+def input_listings(summary: Summary) -> Iterator[Listing]:
+    """The case as it was understood."""
+    mesh, materials = summary["mesh"], {name: m for name, m in summary["materials"].items() if m["cells"]}
+    yield Listing("Mesh", ["", ""], [
+        ["cells", f"{mesh['cells']:,} triangles in a {mesh['view']}"],
+        ["extent", "x {:.8g} to {:.8g} m, y {:.8g} to {:.8g} m".format(*mesh["x_m"], *mesh["y_m"])],
+        ["edges", f"{_span(mesh['edges_m'])} m"],
+        ["angles", f"{_span(mesh['angles_deg'])}°; {mesh['obtuse_share']:.0%} of the cells are obtuse"],
+        *([f"boundary {name}", f"{number(b['length_m'], 4)} m long"] for name, b in summary["boundaries"].items()),
+    ])  # fmt: skip
+    rows = [
+        [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])] for name, m in materials.items()
+    ]
+    yield Listing("Materials", ["material", "cells", "volume (m³)", "conductivity (m/s)"], rows)
+    rows = [
+        [
+            name,
+            number(n["half_life_a"], 4) if n["half_life_a"] else "stable",
+            ", ".join(d if share > 0.9999 else f"{d} ({number(share)})" for d, share in n["decays_to"].items()),
+            number(n["inventory_mol"] or None),
+            number(n["dose_coefficient_Sv_Bq"]),
+            number(n["decay_energy_MeV"]),
+            ", ".join(member for member, share in n["folded"].items() if share > 0.01),
+        ]
+        for name, n in summary["nuclides"].items()
+    ]
+    columns = [
+        "nuclide",
+        "half-life (a)",
+        "decays to",
+        "in waste (mol)",
+        "dose (Sv/Bq)",
+        "heat (MeV)",
+        "counted with it",
+    ]
+    yield Listing("Nuclides", columns, rows)
+    for key, heading in (("retardation", "Retardation R"), ("effective_diffusion_m2_s", "Effective diffusion (m²/s)")):
+        rows = [[name, *(_span(m[key][name]) for m in materials.values())] for name in summary["nuclides"]]
+        yield Listing(heading, ["nuclide", *materials], rows)
+    case = {name: table for name, table in summary["resolved_case"].items() if name not in ("title", "nuclides")}
+    yield Listing("All values, in SI units", ["key", "value"], list(_flattened(case)))
