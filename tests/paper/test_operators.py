@@ -102,12 +102,35 @@ def test_projections_converge_at_their_order(error, order):
 
 def test_norms_of_a_known_function():
     mesh = op.rectangle([0, 1], [0, 1], 8000)
-    assert op.h1_norm(mesh, op.interpolate_p1nc(mesh, smooth)) == approx(np.sqrt(0.25 + pi**2 / 2), rel=1e-3)
+    assert op.h1_norm_p1nc(mesh, op.interpolate_p1nc(mesh, smooth)) == approx(np.sqrt(0.25 + pi**2 / 2), rel=1e-3)
     assert op.seminorm_p0(mesh, op.interpolate_p0(mesh, smooth)) == approx(pi / np.sqrt(2), rel=2e-3)
-    assert op.dual_norm(mesh, op.project_p0(mesh, smooth)) == approx(0.5 / (pi * np.sqrt(2)), rel=2e-3)
+    assert op.dual_norm_p0(mesh, op.project_p0(mesh, smooth)) == approx(0.5 / (pi * np.sqrt(2)), rel=2e-3)
 
 
 def test_an_array_of_another_space_is_refused():
     mesh = op.rectangle([0, 1], [0, 1], 50)
     with pytest.raises(farfield.InputError, match="shape"):
         op.laplacian(mesh, np.ones(mesh.face_count))
+
+
+def test_a_triangulation_turns_clockwise_cells():
+    mesh = op.triangulation([[0, 0], [2, 0], [2, 1], [0, 1]], [[0, 1, 2], [3, 2, 0]])
+    assert mesh.areas == approx([1, 1])
+    assert op.gradient(mesh, mesh.midpoints @ [3, 4]) == approx(np.array([[3, 4], [3, 4]]))
+
+
+@pytest.mark.parametrize(
+    ("build", "arguments", "message"),
+    [
+        (op.triangulation, ([[0, 0], [1, 0], [0, 1]], [[1, 2, 3]]), "vertices 0 to 2"),
+        (op.triangulation, ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 1, 2]]), "shape"),
+        (op.triangulation, ([[0, 0], [1, 0], [2, 0]], [[0, 1, 2]]), "area"),
+        (op.rectangle, ([1, 0], [0, 1], 10), "increase"),
+        (op.rectangle, ([0, 1], [0, 1], 0), "at least 1"),
+        (op.grid, ([0, 1], 4, [0, 1], [4]), "list"),
+        (op.grid, ([0, 1], [4, 4], [0, 1], [4]), "3 coordinates"),
+    ],
+)
+def test_a_wrong_mesh_is_refused(build, arguments, message):
+    with pytest.raises(farfield.InputError, match=message):
+        build(*arguments)

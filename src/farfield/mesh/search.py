@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.mesh.mesh import Mesh
 
 SIDES = ("left", "right", "bottom", "top")
@@ -84,7 +84,7 @@ def _in_view(ends: Floats, sign: int) -> Flags:
     counts = np.searchsorted(middle[order, 0], ends[:, :, 0].max(axis=1), side="right") - first
     counts[np.abs(ends[:, 1, 0] - ends[:, 0, 0]) <= 1e-6 * np.abs(ends[:, 1, 1] - ends[:, 0, 1])] = 0
     cover = np.repeat(np.arange(len(ends)), counts)
-    covered = order[np.repeat(first - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())]
+    covered = order[ranges(first, counts)]
     a, b = ends[cover, 0], ends[cover, 1]
     level = a[:, 1] + (middle[covered, 0] - a[:, 0]) * (b[:, 1] - a[:, 1]) / (b[:, 0] - a[:, 0])
     seen = np.ones(len(ends), bool)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
+from farfield.numerics.compiled import inner, kernel
 from farfield.numerics.fluxes import IMPOSED, BoundaryWeights, FluxMap, entering_weights
 from farfield.numerics.lanes import get, less_product, load, multiply, put, spread, store
 from farfield.numerics.reconstruction import add_advection, face_values
@@ -37,12 +37,6 @@ class _Fans(NamedTuple):
     half_item: Ints  # where the half's weights start in the stencil
     half_outer: Ints  # 2 · outer face + end, or -1
     response_start: Ints  # of each outer half: the fluxes that it drives through the halves of its fan
-
-
-def _ranges(starts: Ints, counts: Ints) -> Ints:
-    """`starts[i], starts[i] + 1, ...`, `counts[i]` of each, one run after another."""
-    ends = np.cumsum(counts)
-    return np.repeat(starts - ends + counts, counts) + np.arange(ends[-1])
 
 
 def _grouped(keys: Ints, groups: int) -> tuple[Ints, Ints, Ints]:
@@ -72,7 +66,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     halves, half_rank, half_start = _grouped(ends, vertices)
     cell, widths = corners // 3, np.diff(corner_start)[ends]
     items = np.append(0, np.cumsum(widths))
-    cells = cell.astype(np.int32)[_ranges(corner_start[ends], widths)]
+    cells = cell.astype(np.int32)[ranges(corner_start[ends], widths)]
     stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
 
     sides = np.asarray(3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3, dtype=np.int64)
@@ -97,7 +91,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
         half_outer,
         np.append(0, np.cumsum(reach)).astype(np.int32),
     )
-    driven = halves[_ranges(half_start[ends[outer_halves]], reach)] // 2
+    driven = halves[ranges(half_start[ends[outer_halves]], reach)] // 2
     return _Layout(stencil, fans, driven, np.repeat(np.arange(len(outer_halves)), reach))
 
 
@@ -138,6 +132,22 @@ class Multipoint:
         )
         boundary = BoundaryWeights(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         return FluxMap(self.stencil, weights, boundary, carried)
+
+
+@inner
+def _gauss_jordan(system: Floats, halves: int, width: int) -> None:
+    """Solve a vertex's system in place. A half between cells that do not diffuse drops out."""
+    for e in range(halves):
+        pivot, begin = get(system, e * width + e), e // 4 * 4
+        inverse = spread(1 / pivot if pivot > 0 else 0.0)
+        for at in range(e * width + begin, (e + 1) * width, 4):
+            store(system, at, multiply(load(system, at), inverse))
+        for f in range(halves):
+            factor = get(system, f * width + e)
+            if f != e and factor != 0:
+                for at in range(begin, width, 4):
+                    row = load(system, f * width + at)
+                    store(system, f * width + at, less_product(row, load(system, e * width + at), spread(factor)))
 
 
 @kernel
@@ -195,17 +205,7 @@ def _diffuse(
                 )
                 put(system, e * width + datum, 1.0)
                 datum += 1
-        for e in range(halves):  # Gauss-Jordan; a half between cells that do not diffuse drops out
-            pivot, begin = get(system, e * width + e), e // 4 * 4
-            inverse = spread(1 / pivot if pivot > 0 else 0.0)
-            for at in range(e * width + begin, (e + 1) * width, 4):
-                store(system, at, multiply(load(system, at), inverse))
-            for f in range(halves):
-                factor = get(system, f * width + e)
-                if f != e and factor != 0:
-                    for at in range(begin, width, 4):
-                        row = load(system, f * width + at)
-                        store(system, f * width + at, less_product(row, load(system, e * width + at), spread(factor)))
+        _gauss_jordan(system, halves, width)
         for e in range(halves):
             # Of the two equal fluxes, that of the cell which conducts less has the smaller round-off.
             side, other, sign = (

@@ -12,10 +12,9 @@ A function of each space is a plain array:
 The operators are those that the `upwind` scheme solves with. As in the paper, the boundary is closed.
 """
 
-from farfield.mesh.generate import grid, rectangle
-from farfield.mesh.mesh import Mesh
 from farfield.operators.differential import convection, darcy, divergence, flux_divergence, gradient, laplacian
-from farfield.operators.norms import dual_norm, h1_norm, norm_p0, norm_p1nc, norm_rt0, seminorm_p0
+from farfield.operators.meshes import grid, rectangle, triangulation
+from farfield.operators.norms import dual_norm_p0, h1_norm_p1nc, norm_p0, norm_p1nc, norm_rt0, seminorm_p0
 from farfield.operators.projections import (
     circumcentres,
     interpolate_p0,
@@ -29,17 +28,16 @@ from farfield.operators.projections import (
 from farfield.operators.transform import chain_transform, inverse_chain_transform
 
 __all__ = [
-    "Mesh",
     "chain_transform",
     "circumcentres",
     "convection",
     "darcy",
     "divergence",
-    "dual_norm",
+    "dual_norm_p0",
     "flux_divergence",
     "gradient",
     "grid",
-    "h1_norm",
+    "h1_norm_p1nc",
     "interpolate_p0",
     "interpolate_p1nc",
     "interpolate_rt0",
@@ -54,4 +52,5 @@ __all__ = [
     "project_rt0",
     "rectangle",
     "seminorm_p0",
+    "triangulation",
 ]

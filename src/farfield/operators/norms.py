@@ -1,4 +1,4 @@
-"""The paper's norms. Given a function as `less`, a norm is that of the difference from it."""
+"""The paper's norms. Given a function as `minus`, a norm is that of the difference from it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,27 +11,27 @@ from farfield.operators.differential import closed_fluxes, gradient, shaped
 from farfield.operators.projections import POINTS, WEIGHTS, Function, in_cells, rt0_basis
 
 
-def _l2(mesh: Mesh, values: Floats, less: Function | None) -> float:
-    squares = np.square(values - in_cells(mesh, less) if less else values)
+def _l2(mesh: Mesh, values: Floats, minus: Function | None) -> float:
+    squares = np.square(values - in_cells(mesh, minus) if minus else values)
     return float(np.sqrt(mesh.areas @ squares.reshape(mesh.cell_count, len(WEIGHTS), -1).sum(axis=2) @ WEIGHTS))
 
 
-def norm_p0(mesh: Mesh, q: ArrayLike, less: Function | None = None) -> float:
+def norm_p0(mesh: Mesh, q: ArrayLike, minus: Function | None = None) -> float:
     """The L² norm of a scalar or a vector in P0."""
-    return _l2(mesh, np.repeat(shaped(q, mesh.cell_count, *np.shape(q)[1:])[:, None], len(WEIGHTS), axis=1), less)
+    return _l2(mesh, np.repeat(shaped(q, mesh.cell_count, *np.shape(q)[1:])[:, None], len(WEIGHTS), axis=1), minus)
 
 
-def norm_p1nc(mesh: Mesh, p: ArrayLike, less: Function | None = None) -> float:
+def norm_p1nc(mesh: Mesh, p: ArrayLike, minus: Function | None = None) -> float:
     """The L² norm in P1nc."""
-    return _l2(mesh, shaped(p, mesh.face_count)[mesh.cell_faces] @ (1 - 2 * POINTS).T, less)
+    return _l2(mesh, shaped(p, mesh.face_count)[mesh.cell_faces] @ (1 - 2 * POINTS).T, minus)
 
 
-def norm_rt0(mesh: Mesh, u: ArrayLike, less: Function | None = None) -> float:
+def norm_rt0(mesh: Mesh, u: ArrayLike, minus: Function | None = None) -> float:
     """The L² norm in RT0."""
-    return _l2(mesh, np.einsum("cf,cqfx->cqx", shaped(u, mesh.face_count)[mesh.cell_faces], rt0_basis(mesh)), less)
+    return _l2(mesh, np.einsum("cf,cqfx->cqx", shaped(u, mesh.face_count)[mesh.cell_faces], rt0_basis(mesh)), minus)
 
 
-def h1_norm(mesh: Mesh, p: ArrayLike) -> float:
+def h1_norm_p1nc(mesh: Mesh, p: ArrayLike) -> float:
     """‖p‖_1,h = (|p|² + |∇_h p|²)^½ in P1nc."""
     return float(np.hypot(norm_p1nc(mesh, p), norm_p0(mesh, gradient(mesh, p))))
 
@@ -42,7 +42,7 @@ def seminorm_p0(mesh: Mesh, q: ArrayLike) -> float:
     return float(np.sqrt(closed_fluxes(mesh, 0.0, 1.0).weights[::2] @ np.square(values[owner] - values[other])))
 
 
-def dual_norm(mesh: Mesh, q: ArrayLike) -> float:
+def dual_norm_p0(mesh: Mesh, q: ArrayLike) -> float:
     """‖q‖_-1,h = sup (q, ψ) / ‖ψ‖_h in P0, over ψ of mean zero, on a connected mesh."""
     values, fluxes = shaped(q, mesh.cell_count), closed_fluxes(mesh, 0.0, 1.0)
     loads = (mesh.areas * (values - np.average(values, weights=mesh.areas)))[1:]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats, Ints, ranges
 
 _BATCH = 2**19
 # Directions that no edge of a real mesh is likely to be perpendicular to.
@@ -17,7 +17,7 @@ def _expand(first: Ints, last: Ints) -> Iterator[tuple[Ints, Ints]]:
     cuts = np.flatnonzero(np.diff(counts.cumsum() // _BATCH)) + 1
     for rows in np.split(np.arange(len(counts)), cuts):
         some = counts[rows]
-        yield (np.repeat(rows, some), np.repeat(first[rows] - some.cumsum() + some, some) + np.arange(some.sum()))
+        yield np.repeat(rows, some), ranges(first[rows], some)
 
 
 def within(low: Floats, high: Floats, values: Floats) -> Iterator[tuple[Ints, Ints]]:

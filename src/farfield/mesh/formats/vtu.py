@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from farfield import limits
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.errors import InputError
 from farfield.mesh.formats.content import Content, damaged, members, place, solid, whole
 from farfield.mesh.formats.vtu_arrays import NUMBER_TYPES, Document, count_in
@@ -143,7 +143,7 @@ def _segments(grid: _Grid, corners: Ints) -> tuple[Ints, Ints]:
     """The ends of each segment, and the cell that it belongs to."""
     cells = np.flatnonzero(corners == 2)
     counts = np.where(grid.types[cells] == _POLYLINE, grid.sizes[cells] - 1, 1)
-    first = np.repeat(grid.starts[cells] - (counts.cumsum() - counts), counts) + np.arange(counts.sum())
+    first = ranges(grid.starts[cells], counts)
     return grid.connectivity[first[:, None] + [0, 1]], np.repeat(cells, counts)
 
 

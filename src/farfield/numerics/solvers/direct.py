@@ -17,14 +17,12 @@ from functools import partial
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import inner, kernel
+from farfield.numerics.compiled import kernel
 from farfield.numerics.lanes import (
-    add,
     flush_denormals,
     get,
     less_product,
     load,
-    multiply,
     put,
     restore_denormals,
     spread,
@@ -32,6 +30,7 @@ from farfield.numerics.lanes import (
     total,
 )
 from farfield.numerics.solvers.elimination import Fronts, Pattern
+from farfield.numerics.solvers.panels import eliminate_corner, finish_strip, pack, update_columns
 from farfield.tasks import SERIAL, Tasks
 
 _MOST_BRANCHES = 8  # with more, the separators above them are most of the work
@@ -97,118 +96,6 @@ class Factors:
         return solution
 
 
-@inner
-def _update_columns(
-    factor: Floats, panel: int, rows: int, strips: int, row: int, packed: Floats,
-    front: Floats, at: int, target: Floats, to: int, step: int,
-) -> None:  # fmt: skip
-    """Subtract the share of a panel's first `strips` strips from four columns of a front, from `row` down.
-
-    The columns start at `at` in the front, and go to `to` in `target`, where they are `step` apart. `packed`
-    holds what the other factor has for them.
-    """
-    gap = len(factor) // 4
-    while row + 4 < rows:
-        a0, b0 = load(front, at), load(front, at + 4)
-        a1, b1 = load(front, at + rows), load(front, at + rows + 4)
-        a2, b2 = load(front, at + 2 * rows), load(front, at + 2 * rows + 4)
-        a3, b3 = load(front, at + 3 * rows), load(front, at + 3 * rows + 4)
-        place = panel + row
-        for strip in range(strips):
-            for k in range(4):
-                first, second, j = load(factor, place + k * gap), load(factor, place + k * gap + 4), 16 * strip + 4 * k
-                u = spread(get(packed, j))
-                a0, b0 = less_product(a0, first, u), less_product(b0, second, u)
-                u = spread(get(packed, j + 1))
-                a1, b1 = less_product(a1, first, u), less_product(b1, second, u)
-                u = spread(get(packed, j + 2))
-                a2, b2 = less_product(a2, first, u), less_product(b2, second, u)
-                u = spread(get(packed, j + 3))
-                a3, b3 = less_product(a3, first, u), less_product(b3, second, u)
-            place += rows - 4 * strip - 4
-        store(target, to, a0), store(target, to + 4, b0)
-        store(target, to + step, a1), store(target, to + step + 4, b1)
-        store(target, to + 2 * step, a2), store(target, to + 2 * step + 4, b2)
-        store(target, to + 3 * step, a3), store(target, to + 3 * step + 4, b3)
-        row, at, to = row + 8, at + 8, to + 8
-    if row < rows:
-        a0, a1, a2, a3 = load(front, at), load(front, at + rows), load(front, at + 2 * rows), load(front, at + 3 * rows)
-        place = panel + row
-        for strip in range(strips):
-            for k in range(4):
-                first, j = load(factor, place + k * gap), 16 * strip + 4 * k
-                a0 = less_product(a0, first, spread(get(packed, j)))
-                a1 = less_product(a1, first, spread(get(packed, j + 1)))
-                a2 = less_product(a2, first, spread(get(packed, j + 2)))
-                a3 = less_product(a3, first, spread(get(packed, j + 3)))
-            place += rows - 4 * strip - 4
-        store(target, to, a0), store(target, to + step, a1)
-        store(target, to + 2 * step, a2), store(target, to + 3 * step, a3)
-
-
-@inner
-def _pack(
-    factor: Floats, panel: int, rows: int, strips: int, row: int, pivots: Floats, slot: int, packed: Floats
-) -> None:
-    """Copy four rows of a panel's first `strips` strips, times the pivots, which start at `slot`."""
-    place, gap = panel + row, len(factor) // 4
-    for strip in range(strips):
-        for k in range(4):
-            pivot = spread(get(pivots, slot + 4 * strip + k))
-            store(packed, 16 * strip + 4 * k, multiply(load(factor, place + k * gap), pivot))
-        place += rows - 4 * strip - 4
-
-
-@inner
-def _eliminate(
-    factor: Floats, start: int, end: int, corner: Floats, across: int, down: int, pivots: Floats, slot: int
-) -> None:
-    """Finish a strip below its top four rows, given the other factor's entries for them in `corner`."""
-    gap = len(factor) // 4
-    p0, p1, p2, p3 = get(pivots, slot), get(pivots, slot + 1), get(pivots, slot + 2), get(pivots, slot + 3)
-    m01, m02, m03 = spread(get(corner, across)), spread(get(corner, 2 * across)), spread(get(corner, 3 * across))
-    m12, m13 = spread(get(corner, down + 2 * across)), spread(get(corner, down + 3 * across))
-    m23 = spread(get(corner, 2 * down + 3 * across))
-    i0, i1, i2, i3 = spread(1 / p0), spread(1 / p1), spread(1 / p2), spread(1 / p3)
-    for at in range(start + 4, end, 4):
-        a = multiply(load(factor, at), i0)
-        b = multiply(less_product(load(factor, at + gap), a, m01), i1)
-        c = multiply(less_product(less_product(load(factor, at + 2 * gap), a, m02), b, m12), i2)
-        d = less_product(less_product(less_product(load(factor, at + 3 * gap), a, m03), b, m13), c, m23)
-        store(factor, at, a), store(factor, at + gap, b), store(factor, at + 2 * gap, c)
-        store(factor, at + 3 * gap, multiply(d, i3))
-
-
-@inner
-def _eliminate_corner(
-    lower: Floats, upper: Floats, start: int, end: int, corner: Floats, pivots: Floats, slot: int, both: bool
-) -> None:
-    """Eliminate a strip's top four rows in `corner`, whose fifth row stands for the sum of all below them."""
-    gap = len(lower) // 4
-    for k in range(4):
-        below = spread(0.0)
-        for at in range(start + k * gap + 4, start + k * gap + end - start, 4):
-            below = add(below, load(lower, at))
-        put(corner, 16 + k, total(below))
-        for i in range(k + 1, 4):
-            put(corner, 4 * i + k, get(lower, start + k * gap + i))
-            put(corner, 4 * k + i, get(upper, start + k * gap + i))
-    for k in range(4):
-        pivot = -get(corner, 16 + k)
-        for i in range(k + 1, 4):
-            pivot -= get(corner, 4 * i + k)
-        put(pivots, slot + k, pivot)
-        inverse = 1 / pivot
-        for i in range(k + 1, 5):
-            multiplier = get(corner, 4 * i + k) * inverse
-            for j in range(k + 1, 4):
-                put(corner, 4 * i + j, get(corner, 4 * i + j) - multiplier * get(corner, 4 * k + j))
-            if i < 4:
-                put(lower, start + k * gap + i, multiplier)
-                if both:
-                    put(upper, start + k * gap + i, get(corner, 4 * k + i) * inverse)
-
-
 @kernel
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
@@ -253,8 +140,8 @@ def _factorise(
         for strip in range(strips):
             row = 4 * strip
             end, corner = start + rows - row, row * (rows + 1)
-            _pack(upper, panel, rows, strip, row, pivots, first, packed)
-            _update_columns(lower, panel, rows, strip, row, packed, front, corner, lower, start, gap)
+            pack(upper, panel, rows, strip, row, pivots, first, packed)
+            update_columns(lower, panel, rows, strip, row, packed, front, corner, lower, start, gap)
             if not symmetric:
                 # The strip's columns of the front are spent, so its rows are copied there.
                 for j in range(4):
@@ -263,18 +150,18 @@ def _factorise(
                 for j in range(4, rows - row):
                     for k in range(4):
                         put(front, corner + k * rows + j, get(front, corner + j * rows + k))
-                _pack(lower, panel, rows, strip, row, pivots, first, packed)
-                _update_columns(upper, panel, rows, strip, row, packed, front, corner, upper, start, gap)
-            _eliminate_corner(lower, upper, start, end, packed, pivots, first + row, not symmetric)
-            _eliminate(lower, start, end, packed, 1, 4, pivots, first + row)
+                pack(lower, panel, rows, strip, row, pivots, first, packed)
+                update_columns(upper, panel, rows, strip, row, packed, front, corner, upper, start, gap)
+            eliminate_corner(lower, upper, start, end, packed, pivots, first + row, not symmetric)
+            finish_strip(lower, start, end, packed, 1, 4, pivots, first + row)
             if not symmetric:
-                _eliminate(upper, start, end, packed, 4, 1, pivots, first + row)
+                finish_strip(upper, start, end, packed, 4, 1, pivots, first + row)
             start = end
         for column in range(width, rows, 4):
             row = column if symmetric else width
             to = top + (column - width) * rim + row - width
-            _pack(upper, panel, rows, strips, column, pivots, first, packed)
-            _update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
+            pack(upper, panel, rows, strips, column, pivots, first, packed)
+            update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
         waiting[depth] = block
         depth, top = depth + 1, top + rim * rim
     restore_denormals(control)

@@ -8,29 +8,28 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from farfield.arrays import Ints
+from farfield.arrays import Ints, ranges
 from farfield.mesh.mesh import Mesh
 
 
-def _ranges(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
+def _members(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     """The members of many ranges: which range each is of, and its value."""
     counts = np.maximum(stop - first, 0)
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, first[owner] + np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    return np.repeat(np.arange(len(counts)), counts), ranges(first, counts)
 
 
 def cell_raster(mesh: Mesh, columns: int, rows: int) -> Ints:
     """(rows, columns) the cell under each pixel's centre, or -1. The pixels fill the mesh's box, top row first."""
     unit = (mesh.points - mesh.points.min(axis=0)) / np.ptp(mesh.points, axis=0)
     x, y = (unit[:, 0] * columns - 0.5)[mesh.cells], ((1 - unit[:, 1]) * rows - 0.5)[mesh.cells]
-    cell, row = _ranges(np.ceil(y.min(axis=1)).astype(int), np.ceil(y.max(axis=1)).astype(int))
+    cell, row = _members(np.ceil(y.min(axis=1)).astype(int), np.ceil(y.max(axis=1)).astype(int))
     left, right = np.full(len(cell), np.inf), np.full(len(cell), -np.inf)
     for a, b in ((0, 1), (1, 2), (2, 0)):
         x0, y0, x1, y1 = x[cell, a], y[cell, a], x[cell, b], y[cell, b]
         crosses = (y0 <= row) != (y1 <= row)
         at = x0 + (x1 - x0) * (row - y0) / np.where(crosses, y1 - y0, 1)
         left, right = np.where(crosses, np.minimum(left, at), left), np.where(crosses, np.maximum(right, at), right)
-    span, column = _ranges(np.ceil(left - 1e-6).astype(int), np.floor(right + 1e-6).astype(int) + 1)
+    span, column = _members(np.ceil(left - 1e-6).astype(int), np.floor(right + 1e-6).astype(int) + 1)
     raster = np.full((rows, columns), -1, np.int32)
     raster[row[span], column] = cell[span]
     return raster
