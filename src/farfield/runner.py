@@ -120,7 +120,7 @@ def _doubts(found: dict[str, Any], status: str, fixed_steps: bool) -> list[str]:
 
 def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:
     current = _Run(resolved, describe(resolved), threads)
-    sink = MemorySink(resolved.model.mesh, current.layout.labels)
+    sink = MemorySink(current.layout.stored_mesh(), current.layout.labels)
     current.write(sink)
     with closing(current.simulation):
         while not current.simulation.finished:
@@ -176,7 +176,7 @@ def _fill(
     with (
         deferred_interrupts() as asked,
         closing(simulation),
-        closing(FolderSink(folder, resolved.model.mesh, current.layout.labels, checkpoint)) as sink,
+        closing(FolderSink(folder, current.layout.stored_mesh(), current.layout.labels, checkpoint)) as sink,
     ):
         try:
             if checkpoint is None:

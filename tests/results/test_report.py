@@ -6,6 +6,7 @@ import html
 import io
 import json
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from farfield.mesh.search import cells_at
 from farfield.results.curves import Curve
 from farfield.results.report import charts, maps, page, whereabouts
 from farfield.results.report.axes import Axis
+from farfield.results.report.marks import find_marks
 from farfield.results.report.raster import cell_raster
 from farfield.results.wording.answers import peak_listing
 from farfield.results.wording.phrases import Listing, number
@@ -244,7 +246,7 @@ def test_users_text_stays_text_and_nothing_is_fetched(tab, report):
     assert [tab.evaluate("document.title"), *text_of(tab, "h1")] == [TITLE, TITLE]
     assert text_of(tab, "#plume option") == ["I-129", SOLUTE]
     assert NAME in text_of(tab, ".sketch .key li")
-    assert NAME in text_of(tab, ".sketch polygon title")
+    assert NAME in text_of(tab, ".sketch path.waste title")
     assert tab.evaluate("[typeof hacked, document.images.length]") == ["undefined", 0]
     assert tab.requests == [report.as_uri()]
 
@@ -307,3 +309,16 @@ def test_printing_opens_the_folded_tables(tab):
     tab.evaluate("addEventListener('beforeprint', () => window.shut = document.querySelector('details:not([open])'))")
     assert base64.b64decode(tab.call("Page.printToPDF")["data"]).startswith(b"%PDF")
     assert tab.evaluate("[shut === null, document.querySelector('details').open]") == [True, False]
+
+
+def test_marks_follow_the_cells_and_faces_that_the_run_took(tmp_path):
+    """The box reaches into cells of 15 m by 2.5 m without taking their centroids, and the boundary turns a corner."""
+    regions = {"vault": {"box": [28, 0, 62, 5]}, "east": {"box": [150, 0, 300, 10]}}
+    boundaries = {"left": HEADS["left"], "a/b": {"on": ["right", "top"], "head": 0}}
+    case = assessment(regions=regions, boundaries=boundaries, time={"end": "1 a", "steps": 1})
+    with warnings.catch_warnings(action="ignore"):
+        stored = farfield.run(case, tmp_path)
+    marks = find_marks(stored.summary, stored.mesh, Axis(0, 300, 0, 300), Axis(0, 10, 0, 10))
+    outlines = {(mark.kind, mark.name): mark.outline for mark in marks}
+    assert outlines["boundary", "a/b"] == "M300.0,0.0 300.0,10.0 0.0,10.0"
+    assert set(outlines["waste", NAME][1:].split()) == {"30.0,0.0", "60.0,0.0", "60.0,5.0", "30.0,5.0"}

@@ -4,6 +4,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import YEAR
+from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
 from farfield.results.curves import Label
 from farfield.simulation.budget import WATER
@@ -77,6 +78,14 @@ class Layout:
             "dose": readings.doses.reshape(-1, 1) * YEAR,
             "inventory": np.column_stack([readings.inventory, *gone]).reshape(-1, 1),
         }
+
+    def stored_mesh(self) -> Mesh:
+        """The mesh with the case's boundaries as its lines, and the cells of `waste:NAME` and `source:NAME`."""
+        model, mesh = self._model, self._model.mesh
+        regions = {f"waste:{waste.name}": waste.cells for waste in model.wastes}
+        regions |= {f"source:{source.name}": source.cells for source in model.flow.sources}
+        lines = {name: mesh.faces[mesh.outer_faces[model.boundary == k]] for k, name in enumerate(model.boundaries)}
+        return Mesh(mesh.points, mesh.cells, regions, lines, file_points=mesh.file_points)
 
     def stored_fields(self, fields: dict[str, Floats]) -> dict[str, Floats]:
         """The fields with the materials, and with the flux along the mesh file's own axes."""

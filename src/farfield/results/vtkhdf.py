@@ -119,6 +119,10 @@ def _begin(file: Any, mesh: Mesh, fields: Mapping[str, Floats]) -> None:
     )
     grid["Types"] = np.full(count, _TRIANGLE, np.uint8)
     file["farfield/points"] = mesh.points
+    for kind, named in (("regions", mesh.regions), ("lines", mesh.lines)):
+        group = file["farfield"].create_group(kind, track_order=True)
+        for number, (name, members) in enumerate(named.items()):
+            group.create_dataset(str(number), data=members).attrs["name"] = name
     grid.create_group("Steps").attrs["NSteps"] = 0
     grid.create_group("CellData", track_order=True)
     for name in ("Values", *_SAME_EVERY_STEP, *(f"CellDataOffsets/{name}" for name in fields)):
@@ -160,9 +164,10 @@ class FieldReader:
             grid = file["VTKHDF"]
             self.times: Floats = grid["Steps/Values"][:]
             self.names: list[str] = list(grid["CellData"])
-            self.mesh = Mesh(
-                file["farfield/points"][:], grid["Connectivity"][:].reshape(-1, 3), file_points=grid["Points"][:]
-            )
+            own = file["farfield"]
+            regions, lines = ({d.attrs["name"]: d[:] for d in own[kind].values()} for kind in ("regions", "lines"))
+            cells = grid["Connectivity"][:].reshape(-1, 3)
+            self.mesh = Mesh(own["points"][:], cells, regions, lines, file_points=grid["Points"][:])
 
     @contextmanager
     def _open(self) -> Iterator[Any]:

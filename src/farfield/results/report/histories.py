@@ -84,9 +84,9 @@ def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence
     yield table(Listing("Fractions released", ["nuclide", *map(place, terms)], rows))
     rest = [name for name in order if name not in shown]
     yield remark(
-        f"What has left by {number(summary['time_a'])} years, as a fraction of what was put in of that nuclide: in the "
-        "waste and the rock at the start, and through boundaries and sources. What grows in from a parent is not "
-        f"counted as put in, so a daughter's fraction can exceed 1, or have no value. {NEGLIGIBLE}"
+        f"What has left by {number(summary['time_a'])} years, as a fraction of all of that nuclide: what the "
+        "waste and the rock held at the start, what came through boundaries and sources, and what has grown in. "
+        f"{NEGLIGIBLE}"
         + (f" Negligible, or a fraction under 1e-12: {listed(rest)}." if rest else "")
     )
 

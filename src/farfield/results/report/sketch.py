@@ -7,28 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Ints
 from farfield.results.report import framing
-from farfield.results.report.axes import Axis, points
+from farfield.results.report.axes import Axis
+from farfield.results.report.marks import Mark, find_marks
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.report.raster import cell_raster, edges, png
 from farfield.results.results import Results
 from farfield.results.wording.inputs import feature_listing, overview
-from farfield.results.wording.phrases import Summary, listed
+from farfield.results.wording.phrases import Summary
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = 94, 20, 800, 480  # the most that a map takes, in the drawing's units
 _SHARPNESS = 2  # pixels a unit
 _MOST_MARKS, _MOST_LABELS, _MOST_MATERIALS = 200, 20, 30
-
-
-class Mark(NamedTuple):
-    """A well, a probe or some waste. A region has an `outline`."""
-
-    kind: str
-    name: str
-    x: float
-    y: float
-    outline: str = ""
 
 
 class Label(NamedTuple):
@@ -46,7 +37,7 @@ class Sketch:
         cells: the cell under each pixel, or -1.
         materials: the material under each pixel, or -1.
         lines: a picture of the outline and of the lines between materials.
-        unplaced: the waste whose region the results do not locate.
+        whole: whether every place is among the `marks`.
     """
 
     x: Axis
@@ -57,7 +48,7 @@ class Sketch:
     lines: str
     marks: list[Mark]
     labels: list[Label]
-    unplaced: list[str]
+    whole: bool
 
 
 def make_sketch(results: Results) -> Sketch:
@@ -69,33 +60,10 @@ def make_sketch(results: Results) -> Sketch:
     x, y = Axis(low[0], high[0], left, left + width), Axis(low[1], high[1], _TOP + height, _TOP)
     cells = cell_raster(mesh, _SHARPNESS * width, _SHARPNESS * height)
     materials = np.where(cells < 0, -1, results.field("material").astype(np.int32)[cells])
-    marks = list(_marks(results.summary, x, y))
-    placed = {mark.name for mark in marks if mark.kind == "waste"}
-    unplaced = [name for name in results.summary["resolved_case"].get("waste", {}) if name not in placed]
+    marks = list(find_marks(results.summary, mesh, x, y))
     lines, marks = png(edges(materials), ["#59626d"]), marks[:_MOST_MARKS]
-    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x, y), unplaced)
-
-
-def _corners(region: dict[str, list[float]]) -> Floats | None:
-    if "box" in region:
-        return np.array(region["box"])[[[0, 1], [2, 1], [2, 3], [0, 3]]]
-    return np.array(region["polygon"]) if isinstance(region.get("polygon"), list) else None
-
-
-def _marks(summary: Summary, x: Axis, y: Axis) -> Iterator[Mark]:
-    case = summary["resolved_case"]
-    for kind, tables in (("waste", case.get("waste", {})), ("source", case.get("sources", {}))):
-        for name, entry in tables.items():
-            if "at" in entry:
-                yield Mark("well", name, float(x.place(entry["at"][0])), float(y.place(entry["at"][1])))
-                continue
-            for region in entry.get("region") or [name]:
-                if (corners := _corners(case.get("regions", {}).get(region, {}))) is not None:
-                    across, up = x.place(corners[:, 0]), y.place(corners[:, 1])
-                    middle = (max(across.min(), x.start) + min(across.max(), x.end)) / 2
-                    yield Mark(kind, name, float(middle), float(min(up.max(), y.start)), points(across, up))
-    for name, (at_x, at_y) in case.get("probes", {}).items():
-        yield Mark("probe", name, float(x.place(at_x)), float(y.place(at_y)))
+    whole = len(marks) == len(mesh.regions) + len(mesh.lines) + len(results.summary["resolved_case"].get("probes", {}))
+    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x, y), whole)
 
 
 def _overlaps(label: Label, others: list[Label]) -> bool:
@@ -118,7 +86,7 @@ def _labels(marks: list[Mark], x: Axis, y: Axis) -> list[Label]:
     for mark in marks[:_MOST_LABELS]:
         under, over = mark.y + (15 if mark.outline else 19), mark.y - 9
         heights = [under, under + 14, over, over - 14] if mark.outline else [over, under]
-        heights = [height for height in heights if height < y.start]
+        heights = [height for height in heights if y.end + 8 < height < y.start]
         labels += _free_label(mark.name, mark.x, heights, x, mark.kind, labels)
     return labels
 
@@ -160,10 +128,8 @@ def model(summary: Summary, sketch: Sketch | None) -> Iterator[Markup]:
     yield paragraph(overview(summary))
     if sketch:
         yield _picture(sketch, summary)
-        if sketch.unplaced:
-            yield remark(
-                f"Not outlined, because the region is not a box or a polygon: waste {listed(sketch.unplaced)}."
-            )
+        if not sketch.whole:
+            yield remark(f"Not all places are marked: at most {_MOST_MARKS}, and none that is finely scattered.")
         if len(sketch.labels) < len(sketch.marks):
-            yield remark(f"Some names are left out for room, and at most {_MOST_MARKS} places are marked.")
+            yield remark("Some names are left out for room.")
     yield table(feature_listing(summary), most=40)
