@@ -15,6 +15,7 @@ from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
 from farfield.machine import return_freed_memory, usable_cores
 from farfield.results.description import describe
+from farfield.results.doubts import doubts
 from farfield.results.files import locked, write_json
 from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim
 from farfield.results.layout import Layout, in_years
@@ -96,26 +97,9 @@ class _Run:
         found = answers(self.simulation, self.layout) | {"timings": timings}
         found["warnings"] = [
             *self._description["warnings"],
-            *_doubts(found, status, self.simulation.model.timing.steps is not None),
+            *doubts(self.simulation, self.layout, found, status == "complete"),
         ]
         return self._description | {"status": status, **more} | found
-
-
-def _doubts(found: dict[str, Any], status: str, fixed_steps: bool) -> list[str]:
-    doubts = [
-        f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
-        for quantity, error in found["closure"].items()
-        if error > 1e-6
-    ]
-    if fixed_steps and found["swinging_steps"] > 2:
-        doubts.append(
-            f"time.steps: the flow swings back and forth in {found['swinging_steps']} steps, so they are too long "
-            "for its coupling; give more, or leave steps out to have them chosen"
-        )
-    for name, dose in found["doses"].items() if status == "complete" else ():
-        if dose["rising"]:
-            doubts.append(f"dose.{name}: it is still rising at the end of the run, so its peak comes later")
-    return doubts
 
 
 def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:

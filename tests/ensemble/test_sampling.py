@@ -119,6 +119,7 @@ def test_failed_runs_and_warnings_are_counted_everywhere(box, tmp_path):
         shares | INTAKE | {"materials.rock.porosity": {"uniform": [0.7, 0.9]}},
         nuclides={"A": parent, "B": {"half_life": "stable"}, "C": {"half_life": "stable"}},
         initial={"concentration": {"A": "1000 Bq/m3"}},
+        time={"end": "1 a", "steps": 8},
         title="<b>$x$",
     )
     with pytest.warns(CaseWarning) as caught:
@@ -247,6 +248,18 @@ def test_a_damaged_folder_is_refused(filled, tmp_path, name, damage, message):
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(InputError, match=message):
         open_samples(path.parent)
+
+
+def test_a_runs_case_reads_the_stored_data_and_not_the_original(box, tmp_path):
+    (tmp_path / "rate.csv").write_text("time,rate\n0,4000\n")
+    release = {"series": "rate.csv", "unit": "Bq/a", "interpolation": "step"}
+    case = box(INTAKE, folder=tmp_path, sources={"all": {"release": release}})
+    with pytest.warns(CaseWarning):
+        samples = sample(case, 1, tmp_path / "out", workers=1)
+    (tmp_path / "rate.csv").write_text("time,rate\n0,0\n")
+    with pytest.warns(CaseWarning):
+        dose = farfield.run(samples.case(0)).dose("farm").values[-1]
+    assert dose == pytest.approx(2e-4 * samples.table["dose.farm.intake"][0] * 365.25 * 86400)
 
 
 def test_a_folder_of_format_1_still_opens(tmp_path):

@@ -10,7 +10,8 @@ import pytest
 from farfield import InputError
 from farfield.ensemble import sample, statistics
 from farfield.ensemble.drawing.design import quantiles
-from farfield.ensemble.workers.grid import onto_grid, time_grid
+from farfield.ensemble.report import wording
+from farfield.ensemble.workers.grid import interval_means, time_grid
 
 DOSE = "peak_dose:farm"
 KEYS = "initial.concentration", "dose.farm.intake", "nuclides.I-129.dose_coefficient"
@@ -44,16 +45,46 @@ def test_the_running_mean_has_students_interval():
     assert widths[1] == pytest.approx(math.tan(0.475 * math.pi))  # one degree of freedom is Cauchy's law
 
 
-def test_pulses_between_two_times_of_the_grid_are_kept_and_nothing_comes_before_them():
-    grid = time_grid(100, 100)
+def test_interval_means_keep_the_area_of_pulses_between_two_times_of_the_grid():
+    grid = time_grid([0, 100])
     times = np.array([0, 50.1, 50.2, 50.3, 70.4, 70.5, 70.6, 100])
-    curve = onto_grid(grid, times, np.array([0, 0, 7, 0, 0, 3, 0, 0.0]), (50.2, 7.1))
-    assert {time: value for time, value in zip(grid, curve, strict=True) if value} == {51: 7.1, 71: 3}
+    means = interval_means(grid, times, np.array([0, 0, 7, 0, 0, 3, 0, 0.0]))
+    found = {time: value for time, value in zip(grid, means, strict=True) if value}
+    assert found == pytest.approx({50: 0.7, 70: 0.15, 71: 0.15})
 
 
-def test_a_rising_curve_is_only_interpolated():
-    grid, times = time_grid(100, 100), np.array([0, 33.3, 100])
-    assert onto_grid(grid, times, 2 * times, (100, 200)) == pytest.approx(2 * grid)
+def test_the_grid_has_the_outputs_and_a_line_keeps_its_values():
+    grid, times = time_grid([0, 33.25, 100]), np.array([0, 33.3, 100])
+    means = dict(zip(grid, interval_means(grid, times, 2 * times), strict=True))
+    assert 33.25 in grid and (means[50], means[100]) == pytest.approx((100, 199.5))
+
+
+def test_pulses_at_uncertain_times_are_not_stacked(box, tmp_path):
+    """Each run is 1 mol in 4 m³ of water, flushed at 0.4 m³/a; the pulses are spread evenly over 32,000 years."""
+    case = box(
+        {"waste.all.failure": {"uniform": ["50500 a", "82500 a"]}},
+        nuclides={"A": {"half_life": "stable"}},
+        initial={},
+        dose={},
+        sources={"in": {"region": "all", "water": "0.4 m3/a"}, "well": {"region": "all", "water": "-0.4 m3/a"}},
+        waste={"all": {"inventory": "1 mol", "instant_release": 1}},
+        time={"end": "1e5 a"},
+    )
+    samples = sample(case, 32, tmp_path, workers=2)
+    assert samples.table["peak_discharge:source:well:A"] == pytest.approx(0.1, rel=2e-3)
+    with (tmp_path / "bands.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["name"] == "source:well"]
+    inside = [float(row["interval_mean"]) for row in rows if 52_000 <= float(row["time_a"]) <= 81_000]
+    assert np.mean(inside) == pytest.approx(1 / 32_000, rel=0.04)
+    assert max(float(row["p95"]) for row in rows) < 1e-6
+    assert "peak of the mean, at least" in samples.write_report().read_text()
+
+
+def test_a_peak_that_is_only_the_last_value_is_said_to_be(box):
+    keys = {"sources.all.release": {"uniform": ["1 mol/a", "2 mol/a"]}}
+    case = box(keys, dose={}, sources={"all": {"release": "1 mol/a"}}, time={"end": "1 a"})
+    samples = sample(case, 4, workers=1)
+    assert "In 4 of the runs it is highest at time.end" in wording.verdict(samples, wording.leading(samples)[0])
 
 
 def test_a_product_of_lognormals_is_lognormal(box, tmp_path):
@@ -62,7 +93,7 @@ def test_a_product_of_lognormals_is_lognormal(box, tmp_path):
     samples = sample(box(tables), 256, tmp_path, workers=2)
     table, sigma = samples.table, np.linalg.norm(np.log(spreads))
     assert table[DOSE] == pytest.approx(np.prod([table[key] for key in KEYS], axis=0) * 365.25 * 86400, rel=1e-9)
-    assert (samples.dose("farm").values.max(axis=1) == table[DOSE]).all()
+    assert samples.dose("farm").values.max(axis=1) == pytest.approx(table[DOSE], rel=1e-12)
 
     chance, exact = samples.exceedance(DOSE, 2e-4), 1 - NormalDist().cdf(math.log(2) / sigma)
     assert chance.value == pytest.approx(exact, abs=0.02)

@@ -70,13 +70,6 @@ def at_median(case):
             lambda t: t["sources"]["all"]["release"]["series"][1],
             [5, pytest.approx(1e3)],
         ),
-        (
-            "initial.concentration.Cl-36",
-            ["1 Bq/m3", "3 Bq/m3"],
-            2,
-            lambda t: t["initial"]["concentration"],
-            {"default": RICH["initial"]["concentration"], "Cl-36": "2.0 Bq/m3"},
-        ),
     ],
 )
 def test_any_numeric_key_is_drawn_in_si_units_and_leaves_the_rest_alone(box, key, bounds, si, read, typed):
@@ -136,6 +129,8 @@ def test_the_example_is_understood():
         ("materials.rock.kd.Xx", {"uniform": [0, "1 L/kg"]}, r"not in \[nuclides\]"),
         ("initial.concentration", {"uniform": [0, "1 mol/m3"]}, "varies in space or time"),
         ("initial.concentration.I", {"uniform": ["1 Bq/m3", "1 mol/m3"]}, "one kind of unit"),
+        ("sources.all.release.I-129", {"uniform": [0, "1 mol/a"]}, "I-129 varies in space or time"),
+        ("initial.concentration.Cl", {"uniform": [0, "1 mol/m3"]}, "Cl-36 varies in space or time"),
         ("sources.all.release.series.2.1", {"uniform": [0, "1 mol/a"]}, "name a point's time or value"),
         ("sources.all.water", {"uniform": ["1 m3/a", "2 m3/a"]}, "the case is wrong: sources"),
         ("probes.tap.0", {"uniform": [5, 11]}, "at 11 m, the case is wrong: probes.tap.*outside the mesh"),
@@ -155,6 +150,13 @@ def test_a_wrong_distribution_is_refused_by_its_key(box, key, table, message):
 def test_one_key_in_two_spellings_is_refused(box):
     with pytest.raises(InputError, match="the same key as"):
         check_uncertainty(box({key: {"uniform": [0.1, 0.2]} for key in (POROSITY, POROSITY.upper())}))
+
+
+@pytest.mark.parametrize(("other", "message"), [("kd.I129", "the same key as"), ("kd", "no nuclide of the case takes")])
+def test_a_key_that_another_would_override_is_refused(box, other, message):
+    keys = {f"materials.rock.{key}": {"uniform": [0, "1 L/kg"]} for key in (other, "kd.I-129")}
+    with pytest.raises(InputError, match=message):
+        check_uncertainty(box(keys, materials={"rock": ROCK | {"bulk_density": "2000 kg/m3", "kd": "1 L/kg"}}))
 
 
 def test_a_case_with_nothing_uncertain_is_refused(box):

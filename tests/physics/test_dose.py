@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import box, column, series
+from cases import SCHEMES, box, column, rock, series
 from pytest import approx
 
 import farfield
@@ -85,3 +85,65 @@ def test_a_dose_that_still_rises_is_said_to():
         time={"end": "9 a"},
     )
     assert "still rising" in farfield.run(case).warnings[0]
+
+
+def tank(water="0.025 m3/a", pumped="-0.025 m3/a", **tables):
+    """A quarter of a cubic metre of water, flushed in ten years. 250 Bq of I-129 in it give 1.1e-4 Sv/a."""
+    given = {
+        "nuclides": {"I-129": {}},
+        "sources": {"in": {"region": "all", "water": water}, "well": {"region": "all", "water": pumped}},
+        "waste": {"all": {"inventory": {"I-129": "250 Bq"}, "instant_release": 1, "failure": "500 a"}},
+        "dose": {"farm": {"source": "well", "intake": "1 m3/a"}},
+        "time": {"end": "1e4 a"},
+    }
+    return box(**given | tables)
+
+
+def test_an_instant_release_has_its_peak_within_the_tolerance():
+    results = farfield.run(tank())
+    assert results.summary["doses"]["farm"]["peak_Sv_a"] == approx(1.1e-4, rel=2e-3)
+    assert results.warnings == []
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_given_steps_that_pass_over_a_pulse_get_a_warning_and_short_ones_none(scheme):
+    long, short = (
+        farfield.run(tank(time={"end": end, "steps": 200}, numerics={"scheme": scheme})) for end in ("1e4 a", "600 a")
+    )
+    assert "I-129 through source “well” changes by" in long.warnings[0]
+    assert short.warnings == []
+
+
+def test_a_long_step_that_overshoots_a_steady_state_gets_a_warning():
+    case = tank(waste={}, time={"end": "1e4 a", "steps": 100}).with_values({"sources.in.release": "1 Bq/a"})
+    assert "changes by 100%" in farfield.run(case).warnings[0]
+
+
+def test_a_pulse_that_passes_a_probe_within_a_step_gets_a_warning():
+    pulse = {"formula": "exp(-(x - 10)**2)", "unit": "mol/m3"}
+    tables = {"initial": {"concentration": pulse}, "probes": {"p": [20, 0.5]}, "time": {"end": "10 a", "steps": 1}}
+    results = farfield.run(column(1000, 500, nuclides={"I-129": {}}, **tables))
+    assert "at probe “p” changes by" in results.warnings[0]
+
+
+def test_a_nuclide_that_rises_under_an_earlier_peak_is_named():
+    case = tank(nuclides={"I-129": {}, "Cs-135": {}}, materials=rock(retardation={"Cs": 1e5, "I": 1}))
+    results = farfield.run(case.with_values({"sources.in.release": {"Cs-135": "2.5e4 Bq/a"}}))
+    dose = results.summary["doses"]["farm"]
+    assert (dose["nuclide"], dose["rising"], dose["rising_nuclides"]) == ("I-129", False, ["Cs-135"])
+    assert "a higher peak may come later" in results.warnings[0]
+
+
+def test_a_well_gives_no_dose_until_it_pumps():
+    rates = (series([[600, rate]], "m3/a") for rate in (0.025, -0.025))
+    times, dose, _ = farfield.run(tank(*rates)).dose("farm")
+    assert not dose[times <= 600].any() and dose.max() == approx(1.1e-4, rel=0.01)
+
+
+@pytest.mark.parametrize(("dilution", "warned"), [("0.5 m3/a", True), ("1 m3/a", False)])
+def test_a_dilution_under_the_outflow_gets_a_warning(dilution, warned):
+    dose = {"river": {"boundary": "right", "dilution": dilution}}
+    results = farfield.run(
+        column(10, 10, nuclides={"I-129": {}}, dose=dose, probes={"p": [1, 0.5]}, time={"end": "1 a"})
+    )
+    assert ["less than the 1 m3/a" in text for text in results.warnings] == [True] * warned

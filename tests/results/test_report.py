@@ -16,7 +16,6 @@ from matplotlib.image import imread
 import farfield
 from farfield.errors import CaseWarning, RunError
 from farfield.mesh.search import cells_at
-from farfield.results.curves import Curve
 from farfield.results.report import charts, maps, page, whereabouts
 from farfield.results.report.axes import Axis
 from farfield.results.report.marks import find_marks
@@ -46,7 +45,7 @@ def assessment(**changes):
         "sources": {"heater": {"region": "vault", "heat": "10 W"}, "well": {"at": [250, 5], "water": "-1 m3/a"}},
         "probes": {NAME: [200, 5]},
         "dose": {NAME: {"source": "well", "limit": "0.1 mSv/a"}},
-        "time": {"end": "200 a", "steps": 40, "outputs": ["10 a", "50 a"]},
+        "time": {"end": "200 a", "steps": 80, "outputs": ["10 a", "50 a"]},
     }
     return farfield.Case(**tables | changes)
 
@@ -113,7 +112,7 @@ def test_a_failed_run_claims_no_peak(tmp_path):
     with pytest.raises(RunError):
         farfield.run(assessment(), tmp_path, threads=1, progress=stop)
     text = words(farfield.open_results(tmp_path).write_report())
-    assert re.search(r"This run failed at 4\d of 200 years\..*out of luck.*highest dose so far", text)
+    assert re.search(r"This run failed at 42\.5 of 200 years\..*out of luck.*highest dose so far", text)
     assert "peaks at" not in text.partition("Peaks at the probes")[0]
 
 
@@ -181,13 +180,10 @@ def test_a_dose_that_is_still_rising_is_not_called_a_peak(tmp_path):
     assert "peaks at" not in text
 
 
-def test_a_second_rise_is_noted_unless_it_is_round_off(results, tmp_path):
-    dose = results.summary["doses"][NAME] | {"rising": True}
-    for last, noted in ((1e-3, True), (1e-20, False)):
-        other, (times, values, unit) = altered(results, doses={NAME: dose}), results.dose(NAME)
-        curve = Curve(times, np.r_[values[:-1], last * values.max()], unit)
-        other.dose = lambda *names, curve=curve: curve
-        assert ("rising again" in words(other.write_report(tmp_path / "r.html"))) == noted
+def test_a_limit_is_not_called_safe_while_a_nuclide_still_rises(results, tmp_path):
+    dose = results.summary["doses"][NAME] | {"rising_nuclides": ["I-129"], "exceeded": False}
+    text = words(altered(results, doses={NAME: dose}).write_report(tmp_path / "r.html"))
+    assert "That from I-129 is still rising" in text and "not exceeded so far" in text
 
 
 def test_thinning_keeps_a_spike_and_the_ends():

@@ -130,7 +130,8 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
     except OSError as error:
         kept = "; the finished runs are kept, so mend that and go on with --resume" if folder else ""
         raise RunError(f"{error.strerror or error}: {error.filename or folder or 'a worker'}{kept}") from None
-    samples = Samples(ledger, lambda: Bundle(packed.tables, files), study.certain)
+    own = Case(folder=ledger.folder, **packed.tables) if isinstance(ledger, Store) else study.certain
+    samples = Samples(ledger, lambda: Bundle(packed.tables, files), own)
     if samples.status == "failed":
         raise RunError(f"every run failed; run 0: {samples.failures[0]}")
     return samples
@@ -138,7 +139,6 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
 
 def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
     known, model = describe(study.resolved), study.resolved.model
-    first_output = in_years(model.timing.outputs[1]) if known["end_a"] else 0.0
     limits = {name: table.limit and table.limit.number for name, table in tables_of(study.certain).dose.items()}
     return {name: known[name] for name in ("format_version", "version", "title", "fingerprint", "end_a")} | {
         "later_versions": [],
@@ -154,7 +154,7 @@ def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
         "files": sorted(packed.files),
         "outputs": {},
         "curves": [],
-        "times_a": time_grid(known["end_a"], first_output).tolist(),
+        "times_a": time_grid([in_years(time) for time in model.timing.outputs]).tolist(),
     }
 
 

@@ -90,7 +90,7 @@ class Samples:
         row = rows.get(quantity, rows.get(canonical_name(quantity) or ""))
         if row is None:
             raise InputError(f"the samples have no {kind} of {quantity!r}; {nearest(quantity, rows)}")
-        return Curve(np.array(self._ledger.plan["times_a"]), self._ledger.curve(row), labels[row].unit)
+        return Curve(np.array(self._ledger.plan["times_a"]), self._ledger.traces(labels[row]).values, labels[row].unit)
 
     def dose(self, name: str, nuclide: str = "total") -> Curve:
         """The dose rate of one of the case's `[dose]` tables. The values have a row a run and a column a time."""

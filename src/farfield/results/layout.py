@@ -29,6 +29,7 @@ class Layout:
     Attributes:
         labels: of each table.
         peak_labels: the kind and label of each of the simulation's peaks, or None for one of no interest.
+        first_water_peak: where those of the water that leaves through each boundary start.
     """
 
     def __init__(self, simulation: Simulation) -> None:
@@ -46,7 +47,7 @@ class Layout:
             "dose": [Label(receptor.name, q, "Sv/a") for q in (*names, "total") for receptor in model.receptors],
             "inventory": [Label(place, name, "mol") for name in names for place in (*places, "discharged", "decayed")],
         }
-        self._outlets = observer.budget.outlets
+        self._outlets, self.first_water_peak = observer.budget.outlets, len(self.labels["probes"])
         self.peak_labels: list[tuple[str, Label] | None] = [
             *(("probe", label) if label.second in (*names, "temperature") else None for label in self.labels["probes"]),
             *(

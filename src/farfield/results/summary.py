@@ -45,6 +45,8 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
     doses, model = {}, simulation.model
     # The doses come last among the peaks, but for the temperature, and their totals last among them.
     first = len(simulation.peaks.values) - model.heated - len(model.receptors)
+    count, width = len(model.chain.names), len(model.receptors)
+    outlooks = simulation.peaks.outlook()[first - count * width : first].reshape(count, width)
     for column, receptor in enumerate(model.receptors):
         total = next(p for p in peaks if (p["kind"], p["name"], p["quantity"]) == ("dose", receptor.name, "total"))
         limit = receptor.limit and float(f"{receptor.limit * YEAR:.12g}")
@@ -53,6 +55,11 @@ def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any
             "time_a": total["time_a"],
             "nuclide": model.chain.names[simulation.worst_doses[:-1, column].argmax()] if total["value"] else None,
             "rising": bool(simulation.peaks.rising()[first + column]),
+            "rising_nuclides": [
+                name
+                for name, later in zip(model.chain.names, outlooks[:, column], strict=True)
+                if 2 * later * YEAR > total["value"]
+            ],
             "limit_Sv_a": limit,
             "exceeded": limit and total["value"] > limit,
         }

@@ -28,6 +28,7 @@ _FADED = 1e-9  # of its largest amount, or of what is to come: under this a nucl
 _SPENT = 1e-11  # of its inventory in waste: likewise, once it is well past its peak
 _UNBORN = 1e-3  # of what its parents will breed by the next output: likewise
 _FAINT = 1e-9  # of what a curve would be if all of its nuclide reached it: likewise
+_AFTER_RELEASE = 10.0
 _FIRST_INGROWTH = 0.02  # of the time to the next output: the longest step in which a daughter may appear
 
 
@@ -115,7 +116,9 @@ class ErrorControl:
         if clock.after_jump or newborn:
             # No slope can be trusted here; but the step is good too if transport and decay hardly acted in it.
             acted = 2 * unit * _norm(capacity, _acted(outcome) / capacity)
-            return min(max(misses), acted) / (self._allowed * max(size, floor))
+            # What waste releases at once has its peak at that instant, which only a very short step shows.
+            strictness = 1 if outcome.start is old.amounts else _AFTER_RELEASE
+            return strictness * min(max(misses), acted) / (self._allowed * max(size, floor))
         counted = max(size + _DILUTION * (size - before), floor)
         return max(misses) * step / (step + state.last_step) / (self._allowed * counted)
 

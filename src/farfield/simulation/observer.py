@@ -1,6 +1,6 @@
 """What a run reports: readings at every step and fields at every output, in SI units."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from farfield.physics.dose import Receptor, dose_per_mole
 from farfield.physics.equation import Stage
 from farfield.physics.flow import cell_heads
 from farfield.physics.fluid import HEAT
-from farfield.physics.transfers import Rates
+from farfield.physics.transfers import Rates, Transfers
 from farfield.simulation.budget import Budget
 from farfield.simulation.model import Model
 from farfield.simulation.probes import Probes
@@ -89,17 +89,15 @@ class Observer:
             found |= {isotope.name: found[isotope.name] / np.maximum(saturation, 1) for isotope in element.isotopes}
         return found
 
-    def _drunk(self, receptor: Receptor, track: Track, stage: Stage, rates: Rates, at_probes: Floats) -> float:
-        """A nuclide's concentration in a receptor's water."""
+    def _drunk(self, receptor: Receptor, stage: Stage, rates: Rates, at_probes: Floats) -> float:
+        """A nuclide's concentration in a receptor's water. A well gives none while it does not pump."""
         place = receptor.place
         if receptor.kind == "probe":
             return float(at_probes[place])
         if receptor.kind == "boundary":
             return float(np.maximum(rates.outer[self._model.boundary == place], 0).sum() / receptor.dilution)
-        source, pumping = stage.sources[place], stage.motion.flow.waters[place] < 0
-        if pumping.any():
-            return float(rates.pumped[place][pumping].sum() / stage.sinks[place][pumping].sum())
-        return float(source.shares @ track.values[source.cells])
+        pumping = stage.motion.flow.waters[place] < 0
+        return float(rates.pumped[place][pumping].sum() / stage.sinks[place][pumping].sum()) if pumping.any() else 0.0
 
     def readings(
         self, state: State, interval: Interval, stages: Mapping[str, Stage], rates: Mapping[str, Rates]
@@ -111,7 +109,7 @@ class Observer:
         at_probes = self._at_probes(tracks, stages)
         doses = np.zeros((len(names) + 1, len(model.receptors)))
         for column, receptor in enumerate(model.receptors):
-            water = [self._drunk(receptor, tracks[n], stages[n], rates[n], at_probes[n]) for n in names]
+            water = [self._drunk(receptor, stages[n], rates[n], at_probes[n]) for n in names]
             doses[:-1, column] = receptor.intake * self._dose_per_mole * water
         doses[-1] = doses[:-1].sum(axis=0)
         materials = len(model.materials)
@@ -132,10 +130,26 @@ class Observer:
         )
 
     def watched(self, readings: Readings) -> Floats:
-        """(nuclides, places): what step control follows of each, at the probes, boundaries and sources."""
+        """(nuclides, places): each one's value at the probes, and its discharge through the boundaries and sources."""
         count = len(self._model.chain.names)
         probes, rates = (table[len(table) - count :] for table in (readings.probes, readings.rates))
-        return np.hstack([probes, rates[:, : self.budget.outlets]])
+        return np.hstack([probes, 0.0 - rates[:, : self.budget.outlets]])
+
+    def inside(self, interval: Interval, transfers: Sequence[Transfers], amounts: Floats) -> Floats:
+        """The `watched` curves within a step: at the probes in its first stage, and the discharges as its mean."""
+        count = len(self._model.chain.names)
+        fields, probes = [part.values[0] for part in transfers[len(transfers) - count :]], np.empty((count, 0))
+        if self._model.probes:
+            probes = self._probes.read(fields, np.zeros(count), np.full(count, np.inf))
+        return np.hstack([probes, -amounts[len(amounts) - count :, : self.budget.outlets] / interval.duration])
+
+    def reach(self, state: State) -> Floats:
+        """What each `watched` curve would be if all that there is of its nuclide reached it."""
+        model = self._model
+        sizes = [
+            (state.tracks[name].highest, state.tracks[name].total / model.timing.end) for name in model.chain.names
+        ]
+        return np.repeat(sizes, [len(model.probes), self.budget.outlets], axis=1)
 
     def peaking(self, readings: Readings) -> Floats:
         """The curves whose peaks are found, in one row: probes, discharges, doses and the highest temperature."""

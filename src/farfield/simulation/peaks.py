@@ -6,6 +6,8 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats
 
+_STILL, _STEEPEST = 0.01, 6.0  # powers of time
+
 
 @dataclass
 class Peaks:
@@ -45,10 +47,18 @@ class Peaks:
         higher = values > self.values
         self.values, self.times = np.where(higher, values, self.values), np.where(higher, times, self.times)
 
-    def rising(self) -> Flags:
-        """Which curves are at their peak, and at their last slope would gain over 1% in a run twice as long."""
+    def _growth(self) -> Floats:
+        """The power of time with which each curve grew in the last step; zero if it did not."""
         if len(self.recent) < 2:
-            return np.zeros(len(self.values), bool)
-        rise = (self.recent[-1] - self.recent[-2]) * self.recent_times[-1]
-        steep = rise > 0.01 * np.abs(self.recent[-1]) * (self.recent_times[-1] - self.recent_times[-2])
-        return np.asarray(steep & (self.recent[-1] >= self.values))
+            return np.zeros(len(self.values))
+        (before, now), (start, end) = np.maximum(self.recent[-2:], 1e-300), self.recent_times[-2:]
+        return np.asarray(np.maximum(np.log(now) - np.log(before), 0) * end / max(end - start, 1e-15 * end))
+
+    def rising(self) -> Flags:
+        """Which curves are at their peak, and would gain over about 1% in a run twice as long."""
+        return np.asarray((self._growth() > _STILL) & (self.recent[-1] >= self.values))
+
+    def outlook(self) -> Floats:
+        """What each curve that grows would be in a run ten times as long, if it went on so; zero for the others."""
+        growth = self._growth()
+        return np.where(growth > _STILL, self.recent[-1] * 10 ** np.minimum(growth, _STEEPEST), 0.0)

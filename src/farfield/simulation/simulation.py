@@ -15,6 +15,7 @@ from farfield.simulation.clock import Clock, stops
 from farfield.simulation.coupling import Coupling
 from farfield.simulation.equations import Equations
 from farfield.simulation.error import ErrorControl, History
+from farfield.simulation.leaps import Leaps
 from farfield.simulation.model import Model
 from farfield.simulation.observer import Observer, Readings
 from farfield.simulation.peaks import Peaks
@@ -49,6 +50,7 @@ class Simulation:
     Attributes:
         record: of the present `state`.
         peaks: of the curves that the `observer` has `peaking`.
+        leaps: of those that it has `watched`, if the steps are given.
         worst_doses: the readings' doses, each receptor's from when its total was highest.
     """
 
@@ -79,6 +81,7 @@ class Simulation:
         self._initial_totals = readings.totals
         self.record = self._record(readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True)
         self.peaks = Peaks.starting(self.observer.peaking(readings))
+        self.leaps = Leaps.starting(self.observer.watched(readings))
         self.worst_doses, self._exchanged = readings.doses, np.zeros(len(tracks))
         self._history = self._control.first_history(self.state, self.observer.watched(readings))
 
@@ -147,8 +150,13 @@ class Simulation:
         self._tally["swinging_steps"] += swinging
         if self._coupling.predicts and not self._clock.fixed:
             self._strategy.note(trial, swinging)
+        transfers = [step.transfers for step in steps]
+        amounts = self.observer.budget.amounts(trial.interval, transfers)
+        if self._clock.fixed and self.leaps.widest.size:
+            start, end = map(self.observer.watched, (self.record.readings, readings))
+            inside, reach = self.observer.inside(trial.interval, transfers, amounts), self.observer.reach(trial.state)
+            self.leaps = self.leaps.after(start, inside, end, reach, self._clock.after_jump)
         stop, self.state = self._clock.accept(error), trial.state
-        amounts = self.observer.budget.amounts(trial.interval, [step.transfers for step in steps])
         error_rates = (readings.totals - self.record.readings.totals - amounts.sum(axis=1)) / trial.interval.duration
         self.record = self._record(
             readings, self.record.cumulative[:, :-2] + amounts, error_rates, bool(stop and stop.output)
@@ -170,6 +178,7 @@ class Simulation:
         """All that `restore` needs to go on from here, as named arrays."""
         parts = {"peaks": vars(self.peaks), "history": vars(self._history), "readings": vars(self.record.readings)}
         parts |= {
+            "leaps": vars(self.leaps),
             "strategy": vars(self._strategy),
             "tally": self._tally,
             "clock": {name: getattr(self._clock, name) for name in _CLOCK},
@@ -189,6 +198,7 @@ class Simulation:
         if self._coupling.steady:
             self.state = replace(self.state, flow=first.flow, carrier=first.flow, anchor=first.flow)
         self.peaks, self._history = Peaks(**part("peaks")), History(**part("history"))
+        self.leaps = Leaps(**part("leaps"))
         self._strategy = Strategy(**{name: value.item() for name, value in part("strategy").items()})
         self._tally = {name: int(count) for name, count in part("tally").items()}
         self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})

@@ -268,9 +268,9 @@ class DoseTable(Table):
 
     _needed = (("probe", "source", "boundary"),)
     probe: str | None = key("The water at a probe.")
-    source: str | None = key("The water that a source pumps.")
+    source: str | None = key("The water that a source pumps; there is no dose while it does not pump.")
     boundary: str | None = key("What leaves through a boundary, mixed into `dilution`.")
-    dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The flow that takes up the discharge.")
+    dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The whole flow that takes up the discharge.")
     intake: Annotated[Value, one(m.INTAKE)] = key("The water drunk.", "2 L/d")
     limit: Annotated[Value | None, one(m.DOSE_RATE)] = key("The peak is compared with this.")
 

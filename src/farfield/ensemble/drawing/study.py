@@ -8,15 +8,16 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.case.case import Case, refusal, tables_of
-from farfield.case.editing import split_key
-from farfield.case.problems import CaseError, Findings, dotted
+from farfield.case.problems import CaseError, Findings, Key, dotted
 from farfield.case.resolve import Inputs, Resolved, resolve
 from farfield.case.resolve.nuclides import per_nuclide
+from farfield.case.schema.keys import EVERY
 from farfield.case.suggest import pick
 from farfield.case.values import Value
 from farfield.ensemble.drawing.design import copula_factor
 from farfield.ensemble.drawing.parameters import Parameter, Slot, build_parameter, locate, with_drawn
 from farfield.errors import InputError
+from farfield.nuclides.names import canonical_name
 from farfield.results.wording.phrases import Listing, number
 
 
@@ -88,7 +89,7 @@ def prepare(case: Case) -> Study:
     for key, table in tables_of(case).uncertainty.items():
         with findings.at("uncertainty", key):
             parameter = build_parameter(certain, key, table)
-            if twin := next((other for other in parameters if other.path == parameter.path), None):
+            if twin := next((other for other in parameters if _spelt(other.path) == _spelt(parameter.path)), None):
                 raise InputError(f"it is the same key as {twin.slot.key}; give it once")
             parameters.append(parameter)
     ranks = _rank_matrix(case, findings)
@@ -96,6 +97,11 @@ def prepare(case: Case) -> Study:
     if findings.mistakes:
         raise refusal(case, findings.mistakes)
     return Study(resolved, certain, parameters, ranks)
+
+
+def _spelt(path: Key) -> Key:
+    """A path whose last part may not be in the case yet, in one spelling."""
+    return (*path[:-1], canonical_name(path[-1]) or path[-1].lower())
 
 
 def _rank_matrix(case: Case, findings: Findings) -> Floats:
@@ -139,16 +145,22 @@ def _try_extremes(case: Case, parameters: Sequence[Parameter], inputs: Inputs, f
             low, high = (attempt(among, {key: end}, f"at {end:.6g} {unit}".rstrip()) for end in parameter.law.reach())
             if low.model.mesh is not high.model.mesh:
                 raise InputError("this changes the mesh, which all runs share; sample each geometry on its own")
-            _check_used(low, key)
+            _check_taken(case, low, parameter.path)
     if together and len(findings.mistakes) == before:
         findings.mistakes.append((("uncertainty",), together))
 
 
-def _check_used(resolved: Resolved, key: str) -> None:
-    """Refuse a per-nuclide entry that no nuclide takes."""
-    place = locate(resolved.case, split_key(key))
-    table = locate(resolved.case, place.path[:-1]).item
-    if isinstance(table, dict) and isinstance(place.item, Value) and not place.rest and place.path[0] != "nuclides":
-        taken = per_nuclide(table, resolved.model.chain, (), Findings())
-        if not any(value is place.item for value, _ in taken.values()):
-            raise InputError("no nuclide of the case takes this value, so drawing it would change nothing")
+def _check_taken(case: Case, drawn: Resolved, path: Key) -> None:
+    """Refuse a per-nuclide entry that no nuclide takes, or that takes the place of a value which varies."""
+    place, table = locate(drawn.case, path), locate(drawn.case, path[:-1]).item
+    if not isinstance(table, dict) or not isinstance(place.item, Value) or place.rest or path[0] == "nuclides":
+        return
+    own = locate(case, path[:-1])
+    before = None if own.rest else {EVERY: own.item} if isinstance(own.item, Value) else own.item
+    old, new = (per_nuclide(values, drawn.model.chain, (), Findings()) for values in (before, table))
+    takers = [name for name, (value, _) in new.items() if value is place.item]
+    if not takers:
+        raise InputError("no nuclide of the case takes this value, so drawing it would change nothing")
+    for name in takers:
+        if name in old and not isinstance(old[name][0].form, float):
+            raise InputError(f"the value of {name} varies in space or time, and a drawn number would replace it")

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from markupsafe import Markup
 
-from farfield.arrays import Floats
 from farfield.ensemble import statistics
 from farfield.ensemble.report import figures, wording
 from farfield.ensemble.report.wording import Output, percent
 from farfield.ensemble.samples import Samples, counted_column, ledger_of
+from farfield.ensemble.workers.grid import interval_edges
 from farfield.results.report import page
 from farfield.results.report.page import Fact, Section
 from farfield.results.wording.phrases import Listing, number
@@ -38,15 +38,6 @@ def write_report(samples: Samples, path: Path) -> None:
     page.write_page(path, ledger_of(samples).plan["title"] or "Probabilistic assessment", sections, lead=lead)
 
 
-def _curves(samples: Samples, output: Output) -> Floats | None:
-    """(complete runs, times), if the output is the peak of a curve."""
-    ledger = ledger_of(samples)
-    if output.curve is None or len(ledger.plan["times_a"]) < 2:
-        return None
-    curves = output.scale * ledger.curve(ledger.labels.index(output.curve))[ledger.counted()]
-    return np.asarray(curves[~np.isnan(curves[:, 0])])
-
-
 def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
     values = output.complete(samples)
     width, unit = statistics.running_mean(values)[1][-1], output.unit
@@ -55,10 +46,13 @@ def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
         Fact(f"median ({unit})", number(np.percentile(values, 50)), f"of {len(values):,} runs"),
         Fact(f"95% ({unit})", number(np.percentile(values, 95)), f"the highest is {number(values.max())}"),
     ]
-    if (curves := _curves(samples, output)) is not None:
-        mean = curves.mean(axis=0)
-        when = ledger_of(samples).plan["times_a"][mean.argmax()]
-        facts.append(Fact("peak of the mean", number(mean.max()), f"{unit}, after {number(when)} years"))
+    if traces := output.traces(samples):
+        resolved, times = wording.is_resolved(traces, values), np.array(ledger_of(samples).plan["times_a"])
+        mean = (traces.values if resolved else traces.means).mean(axis=0)
+        note = f"{unit}, after {number(times[mean.argmax()])} years"
+        if not resolved:
+            note += f"; as a mean over {number(np.diff(interval_edges(times))[mean.argmax()], 2)} years"
+        facts.append(Fact("peak of the mean" + ", at least" * (not resolved), number(mean.max()), note))
     if output.limit:
         chance = statistics.exceedance(output.values(samples), output.limit)
         tone: page.Tone = "bad" if chance.value else "warning" if samples.failures else "plain"
@@ -70,15 +64,21 @@ def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
 
 
 def _over_time(samples: Samples, output: Output) -> Markup:
-    curves = _curves(samples, output)
-    if curves is None:
+    traces, peaks = output.traces(samples), output.complete(samples)
+    if traces is None:
         return Markup()
-    figure = figures.bands(np.array(ledger_of(samples).plan["times_a"]), curves, output)
-    return page.image(
-        figure,
-        f"The {output.title.removeprefix('peak ')} in {len(curves):,} runs. The percentiles are taken at each time, "
-        "so none of these lines is one run.",
+    resolved = wording.is_resolved(traces, peaks)
+    figure = figures.bands(np.array(ledger_of(samples).plan["times_a"]), traces, peaks, resolved, output)
+    caption = (
+        f"The {output.title.removeprefix('peak ')} in {len(peaks):,} runs. The percentiles are taken at each time, "
+        "so none of these lines is one run."
     )
+    if not resolved:
+        caption += (
+            " Pulses are shorter than the spacing of these times. So the percentiles can miss them, and the mean is "
+            "also over each interval; add time.outputs where they arrive to see more."
+        )
+    return page.image(figure, caption)
 
 
 def _exceedance(samples: Samples, output: Output) -> Markup:

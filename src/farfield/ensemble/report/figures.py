@@ -8,6 +8,7 @@ from matplotlib.ticker import NullFormatter
 from farfield.arrays import Floats
 from farfield.ensemble import statistics
 from farfield.ensemble.report.wording import Output
+from farfield.ensemble.workers.outcome import Traces
 from farfield.results.plots import literal
 from farfield.results.report.page import new_figure
 
@@ -28,18 +29,19 @@ def _shown_limit(output: Output, top: float) -> float | None:
     return output.limit if output.limit and output.limit < 1e4 * top else None
 
 
-def bands(times: Floats, curves: Floats, output: Output) -> Figure:
-    """The mean and the percentiles of (runs, times) curves."""
+def bands(times: Floats, traces: Traces, peaks: Floats, resolved: bool, output: Output) -> Figure:
+    """The mean and the percentiles of a curve, and each run's peak."""
     figure = new_figure()
     ax = figure.subplots()
-    mean, p05, p25, p50, p75, p95 = statistics.bands(curves)
-    highest = curves.max(axis=0)
-    ax.plot(times, highest, color="#777", linewidth=0.8, linestyle="--", label="highest")
+    mean, p05, p25, p50, p75, p95 = statistics.bands(traces.values)
+    mean, highest = mean if resolved else traces.means.mean(axis=0), traces.means.max(axis=0)
+    when = np.maximum(traces.peak_times, times[1])
+    ax.plot(when, peaks, ".", color=_ORANGE, markersize=3, alpha=0.6, label="each run's peak")
     ax.fill_between(times, p05, p95, color=_BLUE, alpha=0.18, linewidth=0, label="5% to 95%")
     ax.fill_between(times, p25, p75, color=_BLUE, alpha=0.35, linewidth=0, label="25% to 75%")
     ax.plot(times, p50, color=_BLUE, label="median")
     ax.plot(times, mean, color="black", linewidth=2.2, label="mean")
-    top = float(highest.max())
+    top = float(peaks.max())
     if limit := _shown_limit(output, top):
         ax.axhline(limit, color=_RED, linestyle=":", label="limit")
     if top > 0 and output.unit != "K":

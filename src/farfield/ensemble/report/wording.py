@@ -7,11 +7,13 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.ensemble import statistics
 from farfield.ensemble.samples import Samples, counted_column, ledger_of
-from farfield.ensemble.workers.outcome import CurveLabel
+from farfield.ensemble.workers.outcome import CurveLabel, Traces
 from farfield.errors import InputError
 from farfield.results.wording.phrases import Listing, listed, number
 
 _SETTLED = 0.3  # a Sobol index with a wider interval says little
+_RESOLVED = 0.9
+_STEP_ERROR = 0.01  # peaks that differ by less may do so only by the steps that each run chose
 
 
 class Output(NamedTuple):
@@ -31,6 +33,13 @@ class Output(NamedTuple):
     def complete(self, samples: Samples) -> Floats:
         values = self.values(samples)
         return values[~np.isnan(values)]
+
+    def traces(self, samples: Samples) -> Traces | None:
+        """Of the complete runs, if this is the peak of a curve over time."""
+        if self.curve is None or not ledger_of(samples).plan["end_a"]:
+            return None
+        values, means, peak_times = ledger_of(samples).counted_traces(self.curve)
+        return Traces(self.scale * values, self.scale * means, peak_times)
 
     def show(self, value: float, digits: int = 3) -> str:
         return f"{number(value, digits)} {self.unit}"
@@ -149,10 +158,15 @@ def verdict(samples: Samples, output: Output) -> str:
 
 
 def _cut_short(samples: Samples, output: Output) -> str:
-    column, end = f"time_of_{output.column}", ledger_of(samples).plan["end_a"]
-    if not (end and column in samples.units and (last := int((counted_column(samples, column) == end).sum()))):
+    end, traces = ledger_of(samples).plan["end_a"], output.traces(samples)
+    if traces is None or not (last := int((traces.peak_times == end).sum())):
         return ""
     return f" In {last:,} of the runs it is highest at time.end, so a later end may give more."
+
+
+def is_resolved(traces: Traces, peaks: Floats) -> bool:
+    """Whether the common times are close enough to show the runs' `peaks`."""
+    return bool(traces.values.max(axis=1).sum() >= _RESOLVED * peaks.sum())
 
 
 def spread(samples: Samples, shown: list[Output], heading: str) -> Listing:
@@ -165,10 +179,15 @@ def spread(samples: Samples, shown: list[Output], heading: str) -> Listing:
 
 
 def ranking(samples: Samples, output: Output) -> Listing:
-    floor = noise(len(output.complete(samples)))
+    values, found = output.complete(samples), samples.rank_correlations(output.column)
+    floor, faint = noise(len(values)), output.unit != "K" and np.ptp(values) < _STEP_ERROR * np.abs(values).max()
     rows = [
-        [key, f"{value:+.2f}", "" if abs(value) >= floor else "could be chance"]
-        for key, value in samples.rank_correlations(output.column).items()
+        [
+            key,
+            f"{value:+.2f}",
+            "could be chance" if abs(value) < floor else "could be step error" * bool(faint and output.curve),
+        ]
+        for key, value in found.items()
         if np.isfinite(value)
     ]
     return Listing(f"What drives the {output.title}", ["key", "rank correlation", ""], rows)

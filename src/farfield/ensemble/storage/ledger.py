@@ -1,5 +1,6 @@
 """The finished runs of a sample, in memory."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats
 from farfield.ensemble.drawing.parameters import Slot
-from farfield.ensemble.workers.outcome import CurveLabel, Outcome
+from farfield.ensemble.workers.outcome import CurveLabel, Outcome, Traces
 
 
 class Record(NamedTuple):
@@ -62,13 +63,27 @@ class Ledger:
     def _keep(self, record: Record, curves: Floats) -> None:
         self._curves[record.run] = curves
 
-    def curve(self, row: int) -> Floats:
-        """(finished runs, times) values of one of the `labels`; not a number for a failed run."""
-        values = np.full((len(self.records), len(self.plan["times_a"])), np.nan)
-        for index, record in enumerate(self.in_order()):
-            if record.reason is None:
-                values[index] = self._curves[record.run][row]
-        return values
+    @property
+    def _width(self) -> int:
+        return Traces.width(len(self.plan["times_a"]))
+
+    def _kept(self, row: int, runs: list[int]) -> Iterator[Floats]:
+        return (self._curves[run][row] for run in runs)
+
+    def traces(self, label: CurveLabel) -> Traces:
+        """One curve of the finished runs; not a number for a failed run."""
+        runs = [record.run for record in self.in_order() if record.reason is None]
+        rows = np.full((len(self.records), self._width), np.nan)
+        places = np.searchsorted(sorted(self.records), runs)
+        for place, kept in zip(places, self._kept(self.labels.index(label), runs), strict=True):
+            rows[place] = kept
+        return Traces.split(rows)
+
+    def counted_traces(self, label: CurveLabel) -> Traces:
+        """One curve of the complete runs that are `counted`."""
+        traces = self.traces(label)
+        chosen = self.counted() & ~np.isnan(traces.peak_times)
+        return Traces(*(part[chosen] for part in traces))
 
     def counted_draws(self) -> Floats:
         """(`counted` runs, parameters) drawn values."""

@@ -99,7 +99,7 @@ class Store(Ledger):
     @property
     def _size(self) -> int:
         """Of one run's curves, in bytes."""
-        return len(self.plan["curves"]) * len(self.plan["times_a"]) * _DOUBLE.itemsize
+        return len(self.plan["curves"]) * self._width * _DOUBLE.itemsize
 
     @contextmanager
     def writing(self, packed: Bundle) -> Iterator[None]:
@@ -141,15 +141,12 @@ class Store(Ledger):
         with (self.folder / SAMPLES).open("ab") as file:
             file.write(sample_line(record, len(self.plan["outputs"])).encode(errors="replace"))
 
-    def curve(self, row: int) -> Floats:
-        count, size = len(self.plan["times_a"]), self._size
-        values = np.full((len(self.records), count), np.nan)
+    def _kept(self, row: int, runs: list[int]) -> Iterator[Floats]:
+        length, size = self._width * _DOUBLE.itemsize, self._size
         with (self.folder / CURVES).open("rb", buffering=0) as file:
-            for index, record in enumerate(self.in_order()):
-                if record.reason is None:
-                    file.seek(record.run * size + row * count * _DOUBLE.itemsize)
-                    values[index] = np.frombuffer(file.read(count * _DOUBLE.itemsize), _DOUBLE)
-        return values
+            for run in runs:
+                file.seek(run * size + row * length)
+                yield np.frombuffer(file.read(length), _DOUBLE)
 
     def bundle(self) -> Bundle:
         """The stored case, without its uncertainty."""

@@ -25,10 +25,12 @@ def sample_lines(ledger: Ledger) -> Iterator[str]:
 
 def band_lines(ledger: Ledger) -> Iterator[str]:
     """`bands.csv`: the mean and the percentiles of every curve, with the number of complete runs that they are of."""
-    yield csv_line(["time_a", "kind", "name", "quantity", "runs", "mean", *(f"p{p:02}" for p in PERCENTILES), "unit"])
-    counted = ledger.counted()
-    for row, (kind, name, quantity, unit) in enumerate(ledger.labels):
-        values = ledger.curve(row)[counted]
-        values = values[~np.isnan(values[:, 0])]
-        for time, numbers in zip(ledger.plan["times_a"], bands(values).T.tolist(), strict=True) if len(values) else ():
-            yield csv_line([time, kind, as_text(name), as_text(quantity), len(values), *numbers, unit])
+    numbers = ["mean", "interval_mean", *(f"p{share:02}" for share in PERCENTILES)]
+    yield csv_line(["time_a", "kind", "name", "quantity", "runs", *numbers, "unit"])
+    for label in ledger.labels:
+        values, means, _ = ledger.counted_traces(label)
+        if len(values):
+            keys = label.kind, as_text(label.name), as_text(label.quantity), len(values)
+            table = np.insert(bands(values), 1, means.mean(axis=0), axis=0).T.tolist()
+            for time, row in zip(ledger.plan["times_a"], table, strict=True):
+                yield csv_line([time, *keys, *row, label.unit])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.ensemble.workers.grid import onto_grid
+from farfield.ensemble.workers.grid import interval_means
 from farfield.errors import RunError
 from farfield.results.results import Results
 
@@ -32,6 +32,24 @@ class CurveLabel(NamedTuple):
         return f"peak_{self.kind}:{self.name}:{self.quantity}"
 
 
+class Traces(NamedTuple):
+    """One curve of many runs, a row a run: its `values` at the common times, and its `means` over their intervals."""
+
+    values: Floats
+    means: Floats
+    peak_times: Floats
+
+    @staticmethod
+    def width(times: int) -> int:
+        """The numbers that are kept of one run."""
+        return 2 * times + 1
+
+    @staticmethod
+    def split(rows: Floats) -> "Traces":
+        values, means = np.hsplit(rows[:, :-1], 2)
+        return Traces(values, means, rows[:, -1])
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """A finished run.
@@ -39,7 +57,7 @@ class Outcome:
     Attributes:
         reason: why it failed, or None.
         units: of each of the `outputs`, by the name of its column.
-        curves: (labels, times).
+        curves: for each of the `labels`, what `Traces.split` takes apart.
     """
 
     run: int
@@ -54,10 +72,10 @@ class Outcome:
 def summarise(run: int, results: Results, grid: Floats) -> Outcome:
     peaks = [peak for peak in results.summary["peaks"] if peak["kind"] != "field"]
     labels = [_label(peak) for peak in peaks]
-    curves = np.empty((len(labels), len(grid)))
+    curves = np.empty((len(labels), Traces.width(len(grid))))
     for row, (label, peak) in enumerate(zip(labels, peaks, strict=True)):
         times, values, _ = getattr(results, label.kind)(label.name, label.quantity)
-        curves[row] = onto_grid(grid, times, values, (peak["time_a"], peak["value"]))
+        curves[row] = np.r_[np.interp(grid, times, values), interval_means(grid, times, values), peak["time_a"]]
     columns = {name: (value, unit) for name, value, unit in _outputs(results.summary)}
     outputs = np.array([value for value, _ in columns.values()], dtype=float)
     if not (np.isfinite(outputs).all() and np.isfinite(curves).all()):

@@ -7,7 +7,6 @@ import numpy as np
 from markupsafe import Markup
 
 from farfield.errors import InputError
-from farfield.results.report.framing import DECADES
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
 from farfield.results.results import Results
 from farfield.results.wording.answers import doses_by_concern, highest, hottest, is_final, notable_peaks, verdict
@@ -46,14 +45,6 @@ def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
     return {}
 
 
-def _rises_again(results: Results, name: str) -> bool:
-    """Whether a dose is rising at the end, from a level that its chart shows."""
-    dose = results.summary["doses"][name]
-    with suppress(InputError):
-        return bool(dose["rising"] and results.dose(name).values[-1] > dose["peak_Sv_a"] * 10.0**-DECADES)
-    return False
-
-
 def _dose(results: Results, name: str) -> Iterator[Markup]:
     summary = results.summary
     dose, shares = summary["doses"][name], _shares_at_peak(results, name)
@@ -70,13 +61,12 @@ def _dose(results: Results, name: str) -> Iterator[Markup]:
         Fact("main nuclide", dose["nuclide"], share),
     ]
     if limit := dose["limit_Sv_a"]:
-        tone: Tone = "bad" if dose["exceeded"] else "good" if final else "warning"
-        state = "exceeded" if dose["exceeded"] else "not exceeded" if final else "not exceeded so far"
+        settled = final and not dose["rising_nuclides"]
+        tone: Tone = "bad" if dose["exceeded"] else "good" if settled else "warning"
+        state = "exceeded" if dose["exceeded"] else "not exceeded" if settled else "not exceeded so far"
         percent = f"{number(100 * dose['peak_Sv_a'] / limit)}%"
         items.append(Fact(f"of the limit of {dose_rate(limit)}", percent, state, tone))
     yield facts(items)
-    if final and _rises_again(results, name):
-        yield notice(f"The dose at {name} is rising again when the run ends, so a second peak comes later.")
 
 
 def _all_doses(summary: Summary, names: Sequence[str]) -> Listing:

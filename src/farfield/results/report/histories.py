@@ -86,8 +86,7 @@ def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence
     yield remark(
         f"What has left by {number(summary['time_a'])} years, as a fraction of all of that nuclide: what the "
         "waste and the rock held at the start, what came through boundaries and sources, and what has grown in. "
-        f"{NEGLIGIBLE}"
-        + (f" Negligible, or a fraction under 1e-12: {listed(rest)}." if rest else "")
+        f"{NEGLIGIBLE}" + (f" Negligible, or a fraction under 1e-12: {listed(rest)}." if rest else "")
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from farfield.constants import AVOGADRO
-from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, dose_rate, number, place
+from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, dose_rate, listed, number, place
 
 Peak = dict[str, Any]
 
@@ -33,6 +33,8 @@ def verdict(name: str, dose: dict[str, Any], final: bool = True) -> str:
             if dose["exceeded"]
             else f" That is {number(100 * ratio)}% of the limit of {limit}."
         )
+    if final and dose["rising_nuclides"]:
+        text += f" That from {listed(dose['rising_nuclides'], 5)} is still rising at the end."
     return text + ("" if final else " It may go higher after the run's end.")
 
 
