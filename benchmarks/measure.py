@@ -163,7 +163,8 @@ def timed_example(name, *options, repeats=1, cache=None):
 def example():
     for name in ("iodine-well", "five-spot", "clay-repository", "heated-repository", "spent-fuel"):
         wall, summary = timed_example(name)
-        counts = [summary[key] for key in ("steps", "rejected_steps", "transport_factorisations", "transport_solves")]
+        counts = [summary["counts"][key] for key in ("rejected_steps", "transport_factorisations", "transport_solves")]
+        counts.insert(0, summary["steps"])
         print(f"=> {name}: {wall:.1f} s with its report; steps, rejected, factorisations, solves: {counts}")
 
 

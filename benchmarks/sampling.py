@@ -7,6 +7,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # as in a worker
 
+import argparse
 import gc
 import tempfile
 import tracemalloc
@@ -77,6 +78,7 @@ def bytes_per_run(case: farfield.Case) -> float:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore", farfield.CaseWarning)
     example = farfield.load_case(example_file("uncertain-dose"))
     small = example.with_values({"mesh.layers.cells": 200, "time.steps": 2})

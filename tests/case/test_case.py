@@ -142,7 +142,7 @@ def test_wrong_input_is_refused_with_its_cause(values, words):
         ({"materials.rock.pore_diffusion": "5e-4 m2/s"}, "unusual for diffusivity"),
         ({"materials.rock.dispersivity": ["1 m", "10 m"]}, "transverse"),
         ({"materials.rock.retardation": {"Pu": 100}}, "Pu is not used"),
-        ({"materials.rock.retardation": {"Pu": 100}}, "A get no sorption"),
+        ({"materials.rock.retardation": {"Pu": 100}}, "no sorption is taken for A"),
         ({"fluid.brine": {"solute": "A", "density": "1.2 kg/L", "concentration": "1 mol/L"}}, "plan has no gravity"),
         ({"boundaries.top.inflow_concentration": "1 mol/m3"}, "no water crosses"),
         ({"time": None}, "only the flow"),

@@ -25,6 +25,7 @@ def client(tmp_path_factory):
             host="127.0.0.1",
             scheduler_port=0,
             dashboard_address=None,
+            worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             local_directory=str(tmp_path_factory.mktemp("dask")),
         ) as cluster,

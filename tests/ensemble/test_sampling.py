@@ -135,7 +135,7 @@ def test_failed_runs_and_warnings_are_counted_everywhere(box, tmp_path):
         "",
         True,
     )
-    assert list(samples.warnings.values()) == [((table["materials.rock.porosity"] > 0.8) & ~too_much).sum()]
+    assert list(samples.warning_counts.values()) == [((table["materials.rock.porosity"] > 0.8) & ~too_much).sum()]
     assert len(caught) == 2
     page = samples.write_report().read_text()
     assert f"{too_much.sum()} of 32 runs failed" in page
@@ -214,7 +214,7 @@ def filled(box, tmp_path_factory):
         ({}, {"resume": True, "runs": 2}, "started with 4 runs"),
         ({"time.end": "2 a"}, {"resume": True}, "have changed"),
         ({'uncertainty."dose.farm.intake".uniform.1': "3 m3/a"}, {"resume": True}, "have changed"),
-        ({}, {"overwrite": True, "method": "saltelli"}, "give 6 or 12 runs"),
+        ({}, {"overwrite": True, "method": "saltelli"}, "two or more uncertain keys"),
         ({}, {"overwrite": True, "runs": 0}, "whole number"),
         ({}, {"overwrite": True, "resume": True}, "only one of"),
         ({}, {"workers": 1, "scheduler": object()}, "only one of"),

@@ -122,3 +122,11 @@ def test_a_product_of_uniforms_has_its_sobol_indices(box, tmp_path):
     assert np.array(list(found.values()))[:, :, 0] == pytest.approx(exact, abs=0.05)
     assert samples.exceedance(DOSE, 1).high == pytest.approx(1 - 0.025 ** (1 / 128))  # the mixed runs do not count
     assert "Sobol indices of the peak dose at farm" in samples.write_report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("count", "message"), [(1, "two or more"), (2, "give 8 or 16 runs")])
+def test_sobol_indices_that_cannot_be_had_are_refused_before_any_run(box, tmp_path, count, message):
+    tables = {KEYS[0]: {"uniform": [0, "2000 Bq/m3"]}, KEYS[1]: {"uniform": ["0.5 m3/a", "1.5 m3/a"]}}
+    with pytest.raises(InputError, match=message):
+        sample(box(dict(list(tables.items())[:count])), 12, tmp_path / "out", method="saltelli")
+    assert not (tmp_path / "out").exists()

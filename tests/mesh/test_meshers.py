@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -40,6 +40,7 @@ def line(*points):
     return lambda x: np.interp(x, *np.transpose(points))
 
 
+@example(800.0, 5.0, 33.0, 4.0)  # many rows vanish with the wedge
 @given(st.floats(0, 900), st.floats(5, 500), st.floats(1, 90), st.floats(0.5, 50))
 def test_layers_conform_to_a_wedge_and_to_any_box(x0, width, y0, height):
     box = np.round([x0, y0, min(x0 + width, 1000), min(y0 + height, 100)], 1)

@@ -96,7 +96,7 @@ def test_the_limiter_fires_on_a_sharp_front_and_keeps_both_bounds(steps):
     pulse = series([[0, 1], [5, 0]], "mol/m3")
     case = column(nuclides={"A": STABLE}, time={"end": "12 a", "steps": steps, "outputs": ["5 a"]})
     results = farfield.run(case.with_values({"boundaries.left.inflow_concentration": pulse}))
-    assert results.summary["limited_steps"] > 0
+    assert results.summary["counts"]["limited_steps"] > 0
     assert max(results.field("A", time).max() for time in results.times) <= 1 + 1e-11
     assert total(results, "A", "boundary:left") == approx(5, rel=1e-13)
     assert_sound(results)
@@ -107,7 +107,7 @@ def test_one_step_over_many_half_lives_stays_positive():
     results = farfield.run(
         box(nuclides=nuclides, initial={"concentration": {"A": "1 mol/m3"}}, time={"end": "12 a", "steps": 1})
     )
-    assert results.summary["limited_steps"] == 1
+    assert results.summary["counts"]["limited_steps"] == 1
     assert mean(results, "B") == approx(1, abs=1e-3)
     assert_sound(results)
 
@@ -127,7 +127,7 @@ def test_the_tail_of_a_thin_plume_has_no_holes_for_twelve_decades():
     values, neighbours = results.field("A"), results.mesh.neighbours
     around = np.where(neighbours >= 0, values[neighbours], values[:, None])
     visible = around.max(axis=1) > 1e-12 * values.max()
-    assert results.summary["limited_steps"] > 0 and 0.2 < visible.mean() < 0.9
+    assert results.summary["counts"]["limited_steps"] > 0 and 0.2 < visible.mean() < 0.9
     assert (values[visible] > 0.01 * around.max(axis=1)[visible]).all()
     assert (values[visible] > 0.5 * around.min(axis=1)[visible]).all()
 

@@ -114,3 +114,13 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"format_version": 2}))
     with pytest.raises(farfield.InputError, match="upgrade"):
         farfield.open_results(tmp_path)
+
+
+def test_names_are_found_in_any_case_and_without_their_kind():
+    results = farfield.open_results(STORED / "results")
+    assert results.probe("P", "a").values[-1] == results.probe("p", "A").values[-1]
+    assert results.cumulative("A", "all").values[-1] == approx(1)
+    with pytest.raises(farfield.InputError, match=r"no single place 'all'.*material:all"):
+        results.inventory("all", "A")
+    with pytest.raises(farfield.InputError, match="number of years"):
+        results.field("A", "10 a")

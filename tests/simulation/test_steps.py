@@ -77,10 +77,13 @@ def test_the_error_follows_the_tolerance():
 
 def test_step_control_reuses_factors():
     summary = breakthrough()[1]
-    assert summary["transport_factorisations"] < 25 and summary["steps"] > 5 * summary["transport_factorisations"]
-    assert (summary["flow_factorisations"], summary["transport_solves"]) == (
+    assert (
+        summary["counts"]["transport_factorisations"] < 25
+        and summary["steps"] > 5 * summary["counts"]["transport_factorisations"]
+    )
+    assert (summary["counts"]["flow_factorisations"], summary["counts"]["transport_solves"]) == (
         1,
-        2 * (summary["steps"] + summary["rejected_steps"]),
+        2 * (summary["steps"] + summary["counts"]["rejected_steps"]),
     )
 
 
@@ -102,7 +105,7 @@ def coupled(cells=300, **time):
 
 def test_a_drifting_flow_reuses_factors_and_loses_no_accuracy():
     chosen, fine = farfield.run(coupled()), farfield.run(coupled(steps=300))
-    assert chosen.summary["transport_factorisations"] < 0.4 * chosen.summary["transport_solves"]
+    assert chosen.summary["counts"]["transport_factorisations"] < 0.4 * chosen.summary["counts"]["transport_solves"]
     for name in ("A", "B", "head"):
         assert chosen.field(name) == approx(fine.field(name), abs=3e-3 * fine.field(name).max())
     assert_sound(chosen)
@@ -112,7 +115,9 @@ def test_iteration_gives_what_factorising_gives(monkeypatch):
     direct = farfield.run(coupled(1500, steps=40))
     monkeypatch.setattr("farfield.numerics.implicit._WORTH_ITERATING", 0)
     iterated = farfield.run(coupled(1500, steps=40))
-    assert iterated.summary["transport_factorisations"] <= 3 < iterated.summary["transport_iterations"]
+    assert (
+        iterated.summary["counts"]["transport_factorisations"] <= 3 < iterated.summary["counts"]["transport_iterations"]
+    )
     for name in ("A", "B", "temperature"):
         assert iterated.field(name) == approx(direct.field(name), rel=1e-5, abs=1e-13)
     assert_sound(iterated)
@@ -123,7 +128,10 @@ def test_upwind_corrected_with_old_factors_gives_what_factorising_gives(monkeypa
     direct = farfield.run(case)
     monkeypatch.setattr("farfield.simulation.coupling._WORTH_CORRECTING", 0)
     corrected = farfield.run(case)
-    assert corrected.summary["transport_factorisations"] < direct.summary["transport_factorisations"] / 2
+    assert (
+        corrected.summary["counts"]["transport_factorisations"]
+        < direct.summary["counts"]["transport_factorisations"] / 2
+    )
     for name in ("A", "B", "temperature"):
         assert corrected.field(name) == approx(direct.field(name), abs=1e-5 * np.ptp(direct.field(name)))
         assert corrected.field(name) == approx(direct.field(name), rel=0.01, abs=1e-14)
@@ -143,7 +151,7 @@ def test_a_rejected_step_leaves_no_trace(monkeypatch):
         "farfield.simulation.clock.Clock.reject", lambda self, size: size == np.inf or reject(self, size)
     )
     doubled = farfield.run(coupled())
-    assert doubled.summary["rejected_steps"] >= doubled.summary["steps"] == plain.summary["steps"]
+    assert doubled.summary["counts"]["rejected_steps"] >= doubled.summary["steps"] == plain.summary["steps"]
     assert doubled.field("B") == approx(plain.field("B"), rel=1e-10)
     assert doubled.cumulative("B", "decay").values == approx(plain.cumulative("B", "decay").values, rel=1e-10)
 
@@ -158,7 +166,11 @@ def test_threads_do_not_change_a_digit(monkeypatch, changes):
 
 def test_equal_steps_in_a_steady_flow_factorise_once_for_each_equation():
     summary = farfield.run(coupled(steps=30).with_values({"fluid": None})).summary
-    assert (summary["flow_factorisations"], summary["transport_factorisations"], summary["transport_solves"]) == (
+    assert (
+        summary["counts"]["flow_factorisations"],
+        summary["counts"]["transport_factorisations"],
+        summary["counts"]["transport_solves"],
+    ) == (
         1,
         3,
         180,

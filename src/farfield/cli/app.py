@@ -85,7 +85,7 @@ def check(case: CaseFile, settings: Settings = None) -> None:
 
 @app.command()
 def example(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Leave it out to list them.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Leave it out to list them.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
 ) -> None:
     """List the shipped examples, or write one out with its data."""
@@ -96,7 +96,8 @@ def example(
             say(f"{known:20}{title}")
     else:
         path = write_example(name, out)
-        say(f"Wrote {path}; run it with: farfield run {path}")
+        command = f"sample {path} --runs 256" if "[uncertainty]" in path.read_text("utf-8") else f"run {path}"
+        say(f"Wrote {path}; run it with: farfield {command}")
 
 
 @app.command()
@@ -130,5 +131,6 @@ def main() -> None:
     except SystemExit as leaving:
         if leaving.code != 130:  # Typer's word for Ctrl-C
             raise
-        complain("interrupted; what was computed is kept, so go on with --resume")
+        resumable = sys.argv[1:2] in (["run"], ["sample"])
+        complain("interrupted" + "; what was computed is kept, so go on with --resume" * resumable)
         sys.exit(1)

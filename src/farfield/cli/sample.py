@@ -35,7 +35,7 @@ def sample(
     no_report: NoReport = False,
     quiet: Quiet = False,
 ) -> None:
-    """Run a case many times, with values drawn from its [uncertainty] table."""
+    """Run a case many times, drawing its [uncertainty] values."""
     from farfield.ensemble.report.wording import cautions
     from farfield.ensemble.sampler import Request, fulfil
 
@@ -71,7 +71,7 @@ def extract(
     run: Annotated[int, typer.Argument(metavar="RUN", help="The run's number in samples.csv.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write it.")] = Path(),
 ) -> None:
-    """Write one run of a samples folder as an ordinary case file, with its data."""
+    """Write one run of a samples folder as a case file."""
     from farfield.ensemble import open_samples
 
     path = open_samples(folder).write_case(run, out)

@@ -16,7 +16,7 @@ def verify(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table and its plots there.")] = None,
     quiet: Quiet = False,
 ) -> None:
-    """Run cases with known answers, and show each one's error, order and tolerance."""
+    """Run cases with known answers, and show their errors."""
     from farfield.verification.suite import CHECKS, listing, write_page
 
     findings = []
@@ -34,7 +34,7 @@ def verify(
 
 
 def converge(case: CaseFile, threads: Threads = None, settings: Settings = None) -> None:
-    """Run a case, run it again on a finer mesh with finer steps, and show how much its answers move."""
+    """Show how far answers move with a finer mesh and steps."""
     from farfield.case.resolve import resolve
     from farfield.results.wording.phrases import number
     from farfield.runner import run_in_memory
@@ -73,4 +73,4 @@ def converge(case: CaseFile, threads: Threads = None, settings: Settings = None)
     say(f"\nThe largest move is {abs(worst.share):.2%}: {worst.what}, {worst.where}, {worst.quantity}.")
     if abs(worst.share) > _CONVERGED:
         count = sum(abs(change.share) > _CONVERGED for change in found)
-        say(f"{count} of {len(found)} answers moved by over {_CONVERGED:.0%}; if they matter, the mesh is too coarse.")
+        say(f"{count} of {len(found)} answers moved by over {_CONVERGED:.0%}; if they matter, set mesh.refine.")

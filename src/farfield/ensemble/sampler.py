@@ -146,7 +146,7 @@ def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
         "seed": int(request.seed or 0),
         "batches": [int(request.runs)],
         "parameters": [slot._asdict() for slot in study.slots],
-        "logarithmic": [parameter.law.logarithmic for parameter in study.parameters],
+        "axes": [[p.stated_unit, p.stated.factor, p.stated.offset, p.law.logarithmic] for p in study.parameters],
         "correlated": study.correlated,
         "understood": study.listings(),
         "limits_Sv_a": {name: limit and float(f"{limit * YEAR:.12g}") for name, limit in limits.items()},

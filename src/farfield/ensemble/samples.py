@@ -19,9 +19,9 @@ from farfield.ensemble.storage.bundle import Bundle, write_case
 from farfield.ensemble.storage.ledger import Ledger
 from farfield.ensemble.storage.store import PLAN, Store, is_samples_folder
 from farfield.errors import InputError
-from farfield.nuclides.names import canonical_name
 from farfield.results.curves import Curve
 from farfield.results.folder import REPORT
+from farfield.results.names import named
 
 _NUMBER = re.compile(r"(?<![\w.-])-?\d[\d.,]*(e[-+]?\d+)?")
 
@@ -57,7 +57,7 @@ class Samples:
         return {record.run: record.reason for record in self._ledger.in_order() if record.reason is not None}
 
     @property
-    def warnings(self) -> dict[str, int]:
+    def warning_counts(self) -> dict[str, int]:
         """How many runs gave each warning. Those that differ only in their numbers are counted with the first."""
         first: dict[str, str] = {}
         counts: Counter[str] = Counter()
@@ -81,24 +81,19 @@ class Samples:
         return {"run": runs, "status": statuses} | dict(zip(names, numbers.T, strict=True))
 
     def _curve(self, kind: str, name: str, quantity: str) -> Curve:
-        labels = {row: label for row, label in enumerate(self._ledger.labels) if label.kind == kind}
-        names = list(dict.fromkeys(label.name for label in labels.values()))
-        meant = [n for n in names if name == n or (kind == "discharge" and name == n.partition(":")[2])]
-        if len(meant) != 1:
-            raise InputError(f"the samples have no one {kind} {name!r}; {nearest(name, meant or names)}")
-        rows = {label.quantity: row for row, label in labels.items() if label.name == meant[0]}
-        row = rows.get(quantity, rows.get(canonical_name(quantity) or ""))
-        if row is None:
-            raise InputError(f"the samples have no {kind} of {quantity!r}; {nearest(quantity, rows)}")
-        return Curve(np.array(self._ledger.plan["times_a"]), self._ledger.traces(labels[row]).values, labels[row].unit)
+        labels = [label for label in self._ledger.labels if label.kind == kind]
+        name = named(name, (label.name for label in labels), kind)
+        by_quantity = {label.quantity: label for label in labels if label.name == name}
+        label = by_quantity[named(quantity, by_quantity, "quantity")]
+        return Curve(np.array(self._ledger.plan["times_a"]), self._ledger.traces(label).values, label.unit)
 
     def dose(self, name: str, nuclide: str = "total") -> Curve:
         """The dose rate of one of the case's `[dose]` tables. The values have a row a run and a column a time."""
         return self._curve("dose", name, nuclide)
 
-    def discharge(self, name: str, nuclide: str) -> Curve:
+    def discharge(self, name: str, quantity: str) -> Curve:
         """What leaves per year through the boundary or the source `name`, a row a run."""
-        return self._curve("discharge", name, nuclide)
+        return self._curve("discharge", name, quantity)
 
     def probe(self, name: str, quantity: str) -> Curve:
         """A nuclide or `temperature` at a probe, a row a run."""
@@ -156,9 +151,9 @@ class Samples:
         """The case of one run, also of a failed one."""
         return self._with_run(self._case or Case(folder=self.folder, **self._packed().tables), run)
 
-    def write_case(self, run: int, folder: str | PathLike[str] = ".") -> Path:
-        """Write one run as the case file `run-N.toml` in `folder`, with its data, and return that file."""
-        packed, path, plan = self._packed(), Path(folder) / f"run-{run}.toml", self._ledger.plan
+    def write_case(self, run: int, out: str | PathLike[str] = ".") -> Path:
+        """Write one run as the case file `run-N.toml` in `out`, with its data, and return that file."""
+        packed, path, plan = self._packed(), Path(out) / f"run-{run}.toml", self._ledger.plan
         tables = self._with_run(Case(**packed.tables), run).to_dict()
         write_case(
             Bundle(tables, packed.files), path, f"Run {run} of a {plan['method']} sample with seed {plan['seed']}."

@@ -21,17 +21,17 @@ def example_file(name: str) -> Path:
     return _HOME / name / f"{name}.toml"
 
 
-def write_example(name: str, folder: str | PathLike[str] = ".") -> Path:
-    """Write a shipped example and its data into `folder`, and return its case file. No edited file is replaced."""
+def write_example(name: str, out: str | PathLike[str] = ".") -> Path:
+    """Write a shipped example and its data into `out`, and return its case file. No edited file is replaced."""
     case = example_file(name)
-    contents = {Path(folder) / source.name: source.read_bytes() for source in case.parent.glob("*.*")}
+    contents = {Path(out) / source.name: source.read_bytes() for source in case.parent.glob("*.*")}
     try:
         for target, content in contents.items():
             if target.exists() and target.read_bytes() != content:
                 raise InputError(f"{target} exists and differs from the example's; move it, or choose another folder")
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        Path(out).mkdir(parents=True, exist_ok=True)
         for target, content in contents.items():
             target.write_bytes(content)
     except OSError as error:
-        raise InputError(f"cannot write the example to {folder}: {error.strerror}") from None
-    return Path(folder) / case.name
+        raise InputError(f"cannot write the example to {out}: {error.strerror}") from None
+    return Path(out) / case.name

@@ -52,7 +52,10 @@ def layers(
         columns = np.concatenate([[x[0]], *(_graded(a, b, spacing, focus_x, 1)[1:] for a, b in pairwise(breaks))])
         columns, levels = _levels(horizons, list(tops), boxes, columns, _TOUCH * height)
         ys = _rows(columns, levels, boxes, wells, height / rows)
-        stretch = np.sqrt(2 * (len(columns) - 1) * (len(ys) - 1) / cells)
+        sides_open = (
+            np.diff(ys, axis=0) > _TOUCH * height
+        )  # each has a cell on either side; none where a layer has ended
+        stretch = np.sqrt((sides_open[:, 1:].sum() + sides_open[:, :-1].sum()) / cells)
         tries.append((abs(np.log(stretch)), columns, ys))
         rows, spacing = rows / stretch**0.7, spacing * stretch**0.7
     _, columns, ys = min(tries, key=lambda attempt: attempt[0])

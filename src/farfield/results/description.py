@@ -131,6 +131,9 @@ def _fingerprint(resolved: Resolved) -> str:
 def describe(resolved: Resolved) -> dict[str, Any]:
     """What is known before the run."""
     model, hashes = resolved.model, resolved.inputs.hashes()
+    understood = _in_si(tables_of(resolved.case), model.mesh)
+    if model.timing.end and not model.timing.steps:
+        understood["time"]["tolerance"] = model.timing.tolerance
     lengths = np.bincount(model.boundary, model.mesh.lengths[model.mesh.outer_faces], len(model.boundaries))
     return {
         "format_version": FORMAT_VERSION,
@@ -140,7 +143,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "end_a": in_years(model.timing.end),
         "warnings": list(resolved.warnings),
         "case": plain(resolved.case.to_dict()),
-        "resolved_case": _in_si(tables_of(resolved.case), model.mesh),
+        "resolved_case": understood,
         "input_hashes": hashes,
         "fingerprint": _fingerprint(resolved),
         "mesh": _mesh(model),

@@ -18,9 +18,9 @@ def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: boo
     for quantity, error in found["closure"].items():
         if error > _OPEN_BUDGET:
             yield f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
-    if simulation.model.timing.steps and found["swinging_steps"] > 2:
+    if simulation.model.timing.steps and (swings := found["counts"]["swinging_steps"]) > 2:
         yield (
-            f"time.steps: the flow swings back and forth in {found['swinging_steps']} steps, so they are too long "
+            f"time.steps: the flow swings back and forth in {swings} steps, so they are too long "
             "for its coupling; give more, or leave steps out to have them chosen"
         )
     yield from _undiluted(simulation, layout)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -9,13 +10,12 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.case.suggest import nearest
 from farfield.errors import InputError
 from farfield.mesh.mesh import Mesh
-from farfield.nuclides.names import canonical_name
 from farfield.results.curves import HEADERS, Curve, Curves, read_curves
 from farfield.results.files import locked, read_json
-from farfield.results.folder import FIELDS, REPORT, SUMMARY, FolderSink, claim
+from farfield.results.folder import FIELDS, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
+from farfield.results.names import named
 from farfield.results.vtkhdf import FieldReader
 
 if TYPE_CHECKING:
@@ -34,11 +34,12 @@ class Fields(Protocol):
     def read(self, name: str, output: int) -> Floats: ...
 
 
-def _named(name: str, choices: list[str], kind: str) -> str:
-    found = name if name in choices else canonical_name(name)
-    if found not in choices:
-        raise InputError(f"the results have no {kind} {name!r}; {nearest(name, choices)}")
-    return str(found)
+_KINDS = {
+    "probes": ("probe", "quantity"),
+    "budget": ("quantity", "term"),
+    "dose": ("dose", "nuclide"),
+    "inventory": ("place", "nuclide"),
+}
 
 
 class Results:
@@ -90,6 +91,8 @@ class Results:
         return list(self._fields().names)
 
     def _output(self, time: float | None) -> int:
+        if not isinstance(time, Real | None):
+            raise InputError(f"give the time as a number of years, not {time!r}")
         times = self._fields().times
         index = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
         if time is not None and not np.isclose(times[index], time, rtol=1e-6, atol=0):
@@ -98,13 +101,13 @@ class Results:
 
     def field(self, name: str, time: float | None = None) -> Floats:
         """A field's value in each cell, at one of the `times`; by default the last."""
-        return self._fields().read(_named(name, self.field_names, "field"), self._output(time))
+        return self._fields().read(named(name, self.field_names, "field"), self._output(time))
 
     def _curve(self, table: str, first: str, second: str, column: int = 0) -> Curve:
-        curves, (_, first_kind, second_kind, *_) = self._curves(table), HEADERS[table]
-        first = _named(first, list(dict.fromkeys(label.first for label in curves.labels)), f"{table} {first_kind}")
+        curves, (first_kind, second_kind) = self._curves(table), _KINDS[table]
+        first = named(first, (label.first for label in curves.labels), first_kind)
         rows = {label.second: row for row, label in enumerate(curves.labels) if label.first == first}
-        row = rows[_named(second, list(rows), f"{table} {second_kind}")]
+        row = rows[named(second, rows, second_kind)]
         return Curve(curves.times.copy(), curves.values[:, row, column].copy(), curves.labels[row].unit)
 
     def probe(self, name: str, quantity: str) -> Curve:
@@ -122,26 +125,22 @@ class Results:
 
     def discharge(self, name: str, quantity: str) -> Curve:
         """What leaves per year through the boundary or the source `name`."""
-        terms = [term for term in self.summary["released"] if name in (term, term.partition(":")[2])]
-        if len(terms) != 1:
-            choices = terms or [term.partition(":")[2] for term in self.summary["released"]]
-            raise InputError(f"{name!r} is not one boundary or source; {nearest(name, choices)}")
-        times, values, unit = self.rate(quantity, terms[0])
+        times, values, unit = self.rate(quantity, named(name, self.summary["released"], "boundary or source"))
         return Curve(times, 0.0 - values, unit)
 
     def dose(self, name: str, nuclide: str = "total") -> Curve:
         """The dose rate of one of the case's `[dose]` tables."""
         return self._curve("dose", name, nuclide)
 
-    def inventory(self, place: str, nuclide: str) -> Curve:
+    def inventory(self, name: str, nuclide: str) -> Curve:
         """How much of a nuclide is in `material:NAME` or `waste:NAME`, or has been `discharged` or `decayed`."""
-        return self._curve("inventory", place, nuclide)
+        return self._curve("inventory", name, nuclide)
 
     def plot_field(self, name: str, time: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """A map of a field on a linear scale."""
         from farfield.results import plots
 
-        return plots.field(self, _named(name, self.field_names, "field"), self._output(time), ax)
+        return plots.field(self, named(name, self.field_names, "field"), self._output(time), ax)
 
     def plot_plume(
         self, nuclide: str, time: float | None = None, *, decades: float = 8, ax: "Axes | None" = None
@@ -149,7 +148,7 @@ class Results:
         """A map of a concentration over this many `decades` under its highest value."""
         from farfield.results import plots
 
-        return plots.plume(self, _named(nuclide, self.nuclides, "nuclide"), self._output(time), decades, ax)
+        return plots.plume(self, named(nuclide, self.nuclides, "nuclide"), self._output(time), decades, ax)
 
     def plot_breakthrough(self, name: str, *, log: bool = True, ax: "Axes | None" = None) -> "Axes":
         """Each nuclide's concentration at the probe `name`, or its discharge through that boundary or source."""
@@ -171,9 +170,9 @@ class Results:
         write_report(self, target)
         return target
 
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
+    def save(self, out: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the results as a folder that `open_results` and ParaView read. It has no checkpoint."""
-        folder, tables, fields = Path(folder), {name: self._curves(name) for name in HEADERS}, self._fields()
+        folder, tables, fields = Path(out), {name: self._curves(name) for name in HEADERS}, self._fields()
         if self.folder and folder.resolve() == self.folder.resolve():
             return
         with locked(folder):
@@ -197,6 +196,8 @@ class Results:
 def open_results(folder: str | PathLike[str]) -> Results:
     """Open a results folder, also that of a run that was cut off. Its files are read when they are needed."""
     path = Path(folder).absolute()
+    if (path / SAMPLING_PLAN).exists():
+        raise InputError(f"{folder} holds samples; open it with open_samples")
     summary = read_json(path / SUMMARY)
     return Results(
         summary, lambda: FieldReader(path / FIELDS), lambda table: read_curves(path / f"{table}.csv", table), path

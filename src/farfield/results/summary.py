@@ -11,7 +11,7 @@ from farfield.simulation.simulation import Simulation
 
 def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
     """What the run has found so far."""
-    peaks, released = [], _released(simulation, layout)
+    peaks, released, counts = [], _released(simulation, layout), simulation.counts
     for entry, value, time in zip(layout.peak_labels, simulation.peaks.values, simulation.peaks.times, strict=True):
         if entry:
             kind, (name, quantity, unit) = entry
@@ -28,7 +28,8 @@ def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
             )
     return {
         "time_a": in_years(simulation.state.time),
-        **simulation.counts,
+        "steps": counts.pop("steps"),
+        "counts": counts,
         "peaks": peaks,
         "doses": _doses(simulation, peaks),
         "released": released,

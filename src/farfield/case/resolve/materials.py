@@ -106,7 +106,7 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
         given = getattr(material, name)
         values = scene.by_nuclide(given, (*key, name))
         if given and fallback and (missing := [n for n in scene.chain.names if n not in values]):
-            scene.findings.warn((*key, name), f"{', '.join(missing)} get {fallback}; add default to say so")
+            scene.findings.warn((*key, name), f"{fallback} is taken for {', '.join(missing)}; add default to say so")
         fields = {id(value): field(value, name) for value in {id(v): v for v in values.values()}.values()}
         return {nuclide: fields[id(value)] for nuclide, value in values.items()}
 

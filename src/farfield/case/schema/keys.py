@@ -66,6 +66,8 @@ def each(measure: Measure, space: bool = False, time: bool = False, by: str = "n
     def read(typed: Any) -> PerNuclide:
         if not is_table_of_values(typed):
             return {EVERY: single.function(typed)}
+        if time and match("file", map(str, typed)):
+            raise InputError('a table over time is given as { series = "NAME.csv", unit = ..., interpolation = ... }')
         return read_all({str(key): item for key, item in typed.items()}, single.function)
 
     return Read(read, f"per {by}: {single.form}", measure)

@@ -138,7 +138,7 @@ class NuclideTable(Table):
         "Needed for what the library does not have."
     )
     decays_to: dict[str, Annotated[Value, one(m.FRACTION)]] | None = key(
-        "Branching fractions to listed nuclides. By default, the library's to the nearest listed descendants."
+        "Branching fractions, as `{ B = 0.7, C = 0.3 }`. By default, the library's to the nearest listed descendants."
     )
     element: Name | None = key("Isotopes of one element share its solubility, and values keyed by it.")
     molar_mass: Annotated[Value | None, one(m.MOLAR_MASS)] = key("For amounts in kg.")
@@ -158,9 +158,9 @@ class InitialValues(Table):
 
 
 class Initial(InitialValues):
-    """The state at time 0."""
+    """The state at time 0. What varies in time is taken at that time."""
 
-    regions: dict[Name, InitialValues] = key("The same two keys, overriding these in a region.", {})
+    regions: dict[Name, InitialValues] = key("`[initial.regions.NAME]` has the same two keys, for one region.", {})
 
 
 class Boundary(Table):

@@ -32,6 +32,8 @@ def check_design(method: str, runs: int, parameters: int, correlated: bool) -> N
             "Sobol indices share the variance among independent values, and this case has [correlations]; "
             "remove them, or use another method and its rank correlations"
         )
+    if parameters < 2:
+        raise InputError("Sobol indices share the variance among two or more uncertain keys; use another method")
     group = parameters + 2
     power = max(math.floor(math.log2(runs / group)), 1)
     if runs != group * 2**power:

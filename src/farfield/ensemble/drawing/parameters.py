@@ -18,7 +18,7 @@ from farfield.case.schema.keys import EVERY
 from farfield.case.schema.processes import InventoryFile
 from farfield.case.schema.top import COLLECTIONS
 from farfield.case.suggest import nearest
-from farfield.case.units import split_quantity
+from farfield.case.units import Unit, split_quantity
 from farfield.case.values import Series, Value
 from farfield.ensemble.drawing.laws import Law, build_law, stated_values
 from farfield.errors import InputError
@@ -53,6 +53,10 @@ class Parameter:
     measure: Measure
     law: Law
     stated_unit: str
+
+    @property
+    def stated(self) -> Unit:
+        return self.measure.match(self.stated_unit)[0]
 
 
 def with_drawn(case: Case, slots: Sequence[Slot], values: Sequence[float]) -> Case:

@@ -60,7 +60,7 @@ class Study:
 
 
 def _row(parameter: Parameter) -> list[str]:
-    law, unit = parameter.law, parameter.measure.match(parameter.stated_unit)[0]
+    law, unit = parameter.law, parameter.stated
     low, high = law.reach()
     values = [low, *law.at(np.array([0.05, 0.5, 0.95])), high]
     kind = law.kind + (", truncated" if np.isfinite([law.low, law.high]).any() else "")

@@ -32,7 +32,7 @@ def write_report(samples: Samples, path: Path) -> None:
         Section("The runs", _runs(samples)),
     ]
     lead = [page.notice(text, tone="bad") for text in wording.gaps(samples)]
-    if warnings := [f"In {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warnings.items()]:
+    if warnings := [f"In {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()]:
         more = [f"and {len(warnings) - 8} more, listed under The runs"] if len(warnings) > 8 else []
         lead.append(page.notice("Runs gave warnings.", warnings[:8] + more))
     page.write_page(path, ledger_of(samples).plan["title"] or "Probabilistic assessment", sections, lead=lead)
@@ -105,11 +105,9 @@ def _drivers(samples: Samples, output: Output) -> Iterator[Markup]:
         yield page.image(figures.ranking(bars, wording.noise(len(output.complete(samples)))), caption)
         keys, drawn = [slot.key for slot in ledger_of(samples).slots], {}
         for key in list(correlations)[:3]:
-            label = f"{key}\n({unit})" if (unit := samples.units[key]) else key
-            drawn[label] = (
-                counted_column(samples, key),
-                plan["logarithmic"][keys.index(key)],
-            )
+            unit, factor, offset, logarithmic = plan["axes"][keys.index(key)]
+            values = (counted_column(samples, key) - offset) / factor
+            drawn[f"{key}\n({unit})" if unit else key] = values, logarithmic and not offset
         caption = "The leading keys, one dot a run" + ("; a red cross is a failed run." if samples.failures else ".")
         yield page.image(figures.scatter(drawn, output.values(samples), output), caption)
         yield page.table(wording.ranking(samples, output), folded=True)
@@ -131,7 +129,7 @@ def _runs(samples: Samples) -> Iterator[Markup]:
     yield from (page.table(Listing(*listing)) for listing in plan["understood"])
     failures = [[str(run), reason] for run, reason in samples.failures.items()]
     yield page.table(Listing("Failed runs", ["run", "reason"], failures), folded=len(failures) > 10)
-    warnings = [[f"{count:,}", text] for text, count in samples.warnings.items()]
+    warnings = [[f"{count:,}", text] for text, count in samples.warning_counts.items()]
     yield page.table(Listing("Warnings", ["runs", "as first given"], warnings), folded=True)
     hashes = [list(item) for item in plan["input_hashes"].items()]
     yield page.table(Listing("Input files", ["file", "SHA-256"], hashes), folded=True)

@@ -133,7 +133,7 @@ def noise(runs: int) -> float:
 
 def cautions(samples: Samples) -> list[str]:
     return gaps(samples) + [
-        f"in {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warnings.items()
+        f"in {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()
     ]
 
 

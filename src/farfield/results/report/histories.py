@@ -31,7 +31,8 @@ def _left_out(places: Sequence[str]) -> Markup:
 
 
 def _peaks(summary: Summary, kind: str) -> Markup:
-    listing = peak_listing(summary, kind, _MOST_PEAKS)
+    heading, columns, rows = peak_listing(summary, kind, _MOST_PEAKS)
+    listing = Listing(heading, columns[:4], [row[:4] for row in rows])  # the releases have a table of their own
     if len(summary["nuclides"]) > _MOST_PEAKS:
         listing = listing._replace(heading=f"{listing.heading}: at most the {_MOST_PEAKS} highest of each place")
     return table(listing, folded=len(listing.rows) > 16)
