@@ -1,7 +1,7 @@
 """Time farfield beside its peers, and by itself. Run it on a quiet machine: python benchmarks/measure.py [PART...]
 
-The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which takes some twenty
-minutes. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
+The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which takes half an
+hour. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
 """
 
 import argparse
@@ -11,7 +11,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from statistics import median
 from time import perf_counter
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
@@ -34,9 +36,10 @@ def drive(code, workload, cells, *options):
     return result
 
 
-def ours(workload, cells, *options, repeats=2):
-    """The fastest of some runs of farfield."""
-    return min((drive("farfield", workload, cells, *options) for _ in range(repeats)), key=lambda run: run["wall"])
+def ours(workload, cells, *options, repeats=3):
+    """The median of some runs of farfield."""
+    runs = sorted((drive("farfield", workload, cells, *options) for _ in range(repeats)), key=lambda run: run["wall"])
+    return runs[len(runs) // 2]
 
 
 def plume(plot):
@@ -80,12 +83,24 @@ def plume(plot):
 
 
 def race(workload, peers):
-    walls = {(s, n): ours(workload, 100_000, "--scheme", s, "--threads", n)["wall"] for s in SCHEMES for n in (1, 2)}
+    """One thread and two take turns, and the peers run in the middle, so that a machine that drifts favours none."""
+
+    def pairs(count):
+        return [
+            [
+                [ours(workload, 100_000, "--scheme", s, "--threads", n, repeats=1)["wall"] for n in (1, 2)]
+                for s in SCHEMES
+            ]
+            for _ in range(count)
+        ]
+
+    before = pairs(3)
     best = min(drive(code, workload, 100_000, *rest)["wall"] for code, *rest in peers if code != "mf6" or HAS_MF6)
-    for scheme in SCHEMES:
-        one, two = walls[scheme, 1], walls[scheme, 2]
+    for scheme, walls in zip(SCHEMES, zip(*before, *pairs(2), strict=True), strict=True):
+        one, gains = median(one for one, _ in walls), sorted(one / two for one, two in walls)
         print(
-            f"=> {workload} {scheme}: {one:.2f} s, {best / one:.1f} times the fastest peer; two threads {one / two:.2f}"
+            f"=> {workload} {scheme}: {one:.2f} s, {best / one:.1f} times the fastest peer;"
+            f" two threads {median(gains):.2f} ({gains[0]:.2f} to {gains[-1]:.2f})"
         )
 
 
@@ -120,8 +135,10 @@ def solves():
     from farfield.numerics.solvers.direct import Factors
     from farfield.numerics.two_point import TwoPoint
 
-    first, second = np.ones((2, 40_000_000))
-    print(f"=> reading two arrays: {0.64 / fastest(lambda: first @ second):.1f} GB/s")
+    arrays = np.ones((2, 2, 40_000_000))
+    with ThreadPoolExecutor(2) as pool:
+        one, two = (0.64 * n / fastest(lambda n=n: list(pool.map(np.dot, *arrays[:, :n]))) for n in (1, 2))
+    print(f"=> reading two arrays: {one:.1f} GB/s on one core, {two:.1f} GB/s on two")
     mesh = Mesh(*make_mesh(100_000)[:2])
 
     def measure(name, pattern):
