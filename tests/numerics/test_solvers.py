@@ -61,6 +61,17 @@ def test_two_branches_share_nearly_all_of_the_factor_evenly():
     assert shares == approx([0.5, 0.5], abs=0.1)
 
 
+def test_a_solve_leaves_out_only_what_lies_under_its_depth():
+    mesh = rectangle([0, 1], [0, 1], 6000)
+    pattern, rng, sums = pattern_of(mesh, False), np.random.default_rng(3), np.full(mesh.cell_count, 5.0)
+    matrix, factors = balance_matrix(pattern, rng, False, sums), Factors(pattern)
+    right = 1e40 * (np.hypot(*(mesh.centroids - 0.3).T) < 0.05)
+    factors.factorise(matrix.data, 1.0, sums)
+    found, exact = factors.solve(right, 1e-30), spsolve(matrix, right)
+    assert found == approx(exact, rel=1e-11, abs=1e-29 * exact.max())
+    assert (found == 0).mean() > 0.5 and found.min() == 0 < exact.min()
+
+
 def test_one_cell_and_a_fan_of_many():
     angles = np.linspace(0, 2 * np.pi, 60, endpoint=False)
     fan = Mesh(

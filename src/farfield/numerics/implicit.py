@@ -17,6 +17,7 @@ _MOST_ITERATIONS = 50  # about what a factorisation then costs
 _TOLERANCE = 1e-7  # of each cell's own value,
 _DEPTH = 1e-8  # down to this share of the peak
 _TAIL_TOLERANCE = 1e-3  # of each cell's own value, for corrections, whose tolerance is of the peak
+_NOTHING = 1e-30  # of the peak: far less than an atom, and left at zero
 _ROUND_OFF = 1e-13
 
 
@@ -92,7 +93,7 @@ class ImplicitSolver:
             self._factored = system
             self.factorisations += 1
         self.solves += 1
-        return self._factors.solve(right_side)
+        return self._factors.solve(right_side, _NOTHING)
 
     def may_iterate(self, system: System) -> bool:
         """Whether iteration is worth a try, for a system that will not come again."""

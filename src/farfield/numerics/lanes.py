@@ -83,6 +83,19 @@ def put(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 
 @_instruction
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start to bring `array[at]` into the cache. It may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into all levels, as data
+
+    return types.none(array, at), emit
+
+
+@_instruction
 def spread(_: Any, value: Any) -> Any:
     """`value` in every lane."""
 

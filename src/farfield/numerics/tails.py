@@ -34,12 +34,13 @@ def tail_weights(mesh: Mesh, rates: Floats, capacity: Floats, losses: Floats, st
     return weights
 
 
-def fill_tails(mesh: Mesh, weights: Floats, capacity: Floats, amounts: Floats) -> Floats:
-    """The `amounts` with their holes filled."""
-    values, filled = amounts / capacity, amounts.copy()
+def fill_tails(mesh: Mesh, weights: Floats, capacity: Floats, amounts: Floats) -> tuple[Floats, float]:
+    """The `amounts` with their holes filled, and the highest value among them before that."""
+    raised, filled = amounts / capacity, amounts.copy()
     queue, queued = np.empty(mesh.cell_count + 1, np.int32), np.zeros(mesh.cell_count, np.int8)
-    _fill(mesh.neighbours, weights, capacity, _DEPTH * values.max(), values, values.copy(), filled, queue, queued)
-    return filled
+    peak = float(raised.max())
+    _fill(mesh.neighbours, weights, capacity, _DEPTH * peak, amounts, raised, filled, queue, queued)
+    return filled, peak
 
 
 @kernel
@@ -63,10 +64,11 @@ def _weigh(
 @kernel
 def _fill(
     neighbours: Ints, weights: Floats, capacity: Floats, lowest: float,
-    values: Floats, raised: Floats, amounts: Floats, queue: Ints, queued: Ints,
+    before: Floats, raised: Floats, amounts: Floats, queue: Ints, queued: Ints,
 ) -> None:  # fmt: skip
-    count = len(values)
+    count = len(raised)
     head = tail = visited = 0
+    risen = False
     while visited < count or head != tail:  # every cell once, then those whose neighbours have risen since
         if visited < count:
             cell, visited = visited, visited + 1
@@ -84,12 +86,14 @@ def _fill(
                         put(queue, tail, other), put(queued, other, 1)
                         tail = tail + 1 if tail < count else 0
             put(raised, cell, floor)
-    for cell in range(count):
-        if raised[cell] > values[cell]:
+            risen = True
+    for cell in range(count if risen else 0):
+        value = before[cell] / capacity[cell]
+        if raised[cell] > value:
             floor = 0.0
             for link in range(3 * cell, 3 * cell + 3):
                 floor += get(weights, link) * get(raised, max(get(neighbours, link), 0))
-            needed = (raised[cell] - values[cell]) * capacity[cell]
+            needed = (raised[cell] - value) * capacity[cell]
             amounts[cell] += needed
             for link in range(3 * cell, 3 * cell + 3):
                 other = max(get(neighbours, link), 0)

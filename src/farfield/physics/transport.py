@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats
+from farfield.numerics.compiled import kernel
 from farfield.numerics.fluxes import FluxMap, net_outflow
 from farfield.numerics.implicit import ImplicitSolver, System, correction_size
 from farfield.numerics.tails import fill_tails, tail_weights
@@ -107,10 +108,9 @@ class Transport:
             transfers = Transfers(stages, duration, [Solution(start, start)] * len(stages), equation.decay)
             return Step(start, transfers, transfers.end_rates(False, nuclide), False)
         times, solutions, exact = stage_times(len(stages), duration), list[Solution](), True
-        for k, (stage, supplied) in enumerate(zip(stages, _supplied(supply, len(stages), duration), strict=True)):
+        for k, stage in enumerate(stages):
             store, offset = precipitates[k] if precipitates else (None, None)
-            right = (1 - GAMMA) / GAMMA * (solutions[0].amounts - start) + start if k else start
-            right = right if supplied is None else right + supplied
+            right = _right_side(start, solutions[0].amounts if k else start, supply, k, len(stages), duration)
             right = right if offset is None else right - (1 + times[0] * equation.decay) * offset
             capacity = equation.capacity if store is None else equation.capacity + store
             problem = _Problem(stage, times, solutions, right, capacity, store, 0.0 if nuclide else extremes[0])
@@ -127,8 +127,9 @@ class Transport:
         rates = transfers.end_rates(limited, nuclide)
         if nuclide and len(stages) > 1:
             motion = (drift and drift.anchor) or stage.motion
-            end = fill_tails(transfers.mesh, self._tail_weights(system, motion, duration, capacity), capacity, end)
-            highest = max(extremes[1], (end / capacity).max())
+            weights = self._tail_weights(system, motion, duration, capacity)
+            end, peak = fill_tails(transfers.mesh, weights, capacity, end)
+            highest = max(extremes[1], peak)
             rates = rates._replace(outer=cap_outflow(equation, stage, rates.outer, highest, supply and supply.rate))
         return Step(end, transfers, rates, limited)
 
@@ -210,11 +211,24 @@ class Transport:
         return self._tails[1]
 
 
-def _supplied(supply: Supply | None, stages: int, duration: float) -> Sequence[Floats | None]:
-    """The supply on each stage's right-hand side: the right total, and the right rate at the end."""
+def _right_side(
+    start: Floats, first: Floats, supply: Supply | None, stage: int, stages: int, duration: float
+) -> Floats:
+    """A stage's right side, given the amounts at the `first`. The supply gets its total, and its rate at the end."""
+    if supply is None and not stage:
+        return start
     if supply is None:
-        return [None] * stages
-    if stages == 1:
-        return [supply.amount]
-    last = GAMMA * duration * supply.rate
-    return [GAMMA / (1 - GAMMA) * (supply.amount - last), last]
+        supply, total, rate = Supply(start, start), 0.0, 0.0
+    elif stages == 1:
+        total, rate = 1.0, 0.0
+    else:
+        total, rate = (0.0, GAMMA * duration) if stage else (GAMMA / (1 - GAMMA), -(GAMMA**2) / (1 - GAMMA) * duration)
+    right = np.empty(len(start))
+    _gather(start, first, total, supply.amount, rate, supply.rate, right)
+    return right
+
+
+@kernel
+def _gather(start: Floats, first: Floats, a: float, amount: Floats, b: float, rate: Floats, right: Floats) -> None:
+    for i in range(len(right)):
+        right[i] = start[i] + (1 - GAMMA) / GAMMA * (first[i] - start[i]) + (a * amount[i] + b * rate[i])

@@ -17,12 +17,13 @@ from functools import partial
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import kernel
+from farfield.numerics.compiled import inner, kernel
 from farfield.numerics.lanes import (
     flush_denormals,
     get,
     less_product,
     load,
+    prefetch,
     put,
     restore_denormals,
     spread,
@@ -33,6 +34,7 @@ from farfield.numerics.solvers.elimination import Fronts, Pattern
 from farfield.numerics.solvers.panels import eliminate_corner, finish_strip, pack, update_columns
 from farfield.tasks import SERIAL, Tasks
 
+_AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
 _MOST_BRANCHES = 8  # with more, the separators above them are most of the work
 
 
@@ -55,9 +57,7 @@ class Factors:
         gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
         self._lower = _aligned(4 * gap)
         self._upper = self._lower if symmetric else _aligned(4 * gap)
-        self._pivots = np.empty(len(pattern.fronts.unknown))
-        self._slots = _aligned(len(self._pivots) + 4)
-        self._rows = _aligned(pattern.widest)
+        self._pivots, self._rows = np.empty(len(pattern.fronts.unknown)), _aligned(pattern.widest)
 
     def factorise(self, values: Floats, scale: float, column_sums: Floats) -> None:
         """Factorise the matrix with off-diagonal entries `scale * values` and the given column sums."""
@@ -88,11 +88,15 @@ class Factors:
         """Whether every pivot is positive."""
         return bool(self._pivots.min() > 0)
 
-    def solve(self, right_side: Floats) -> Floats:
-        """The solution for one right-hand side."""
+    def solve(self, right_side: Floats, depth: float = 0.0) -> Floats:
+        """The solution for one right-hand side.
+
+        Blocks in which it stays under `depth` times its largest value are left at zero, and their part of the
+        factors is not read. That moves no row's balance by more than about that share of the largest right side.
+        """
         solution = np.empty(len(right_side))
-        fronts = self._pattern.fronts
-        _solve(fronts, self._lower, self._upper, self._pivots, right_side, solution, self._slots, self._rows)
+        work = np.empty(len(self._pivots) + 4), self._rows
+        _solve(self._pattern.fronts, self._lower, self._upper, self._pivots, right_side, depth, solution, *work)
         return solution
 
 
@@ -168,20 +172,35 @@ def _factorise(
     return depth, top
 
 
+@inner
+def _fetch(factor: Floats, at: int, gap: int) -> None:
+    prefetch(factor, at), prefetch(factor, at + gap), prefetch(factor, at + 2 * gap), prefetch(factor, at + 3 * gap)
+
+
 @kernel
 def _solve(
     fronts: Fronts, lower: Floats, upper: Floats, pivots: Floats,
-    right_side: Floats, solution: Floats, x: Floats, work: Floats,
+    right_side: Floats, depth: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    first_slot, _, rim_start, rim_slot, _, _, _, _, _, _, _, unknown = fronts
+    first_slot, _, rim_start, rim_slot, _, _, _, _, _, _, panels, unknown = fronts
     control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
+    largest = stiffest = 0.0
     for slot in range(ground):
-        put(x, slot, get(right_side, get(unknown, slot)) if get(unknown, slot) >= 0 else 0.0)
-    at = 0
+        put(x, slot, 0.0)
+        if get(unknown, slot) >= 0:
+            put(x, slot, get(right_side, get(unknown, slot)))
+            largest, stiffest = max(largest, abs(get(x, slot))), max(stiffest, abs(get(pivots, slot)))
+    tiny = depth * largest / stiffest
     for block in range(len(first_slot) - 1):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
         rim = rim_start[block] - width
-        rows = rim_start[block + 1] - rim
+        rows, at, slot = rim_start[block + 1] - rim, panels[block] // 4, first
+        while slot < first + width and abs(get(x, slot)) < tiny * get(pivots, slot):
+            slot += 1
+        if slot == first + width:
+            for i in range(first, first + width, 4):
+                store(x, i, spread(0.0))
+            continue
         for i in range(0, rows, 4):
             store(work, i, load(x, first + i) if i < width else spread(0.0))
         for j in range(0, width, 4):
@@ -193,6 +212,7 @@ def _solve(
             put(x, first + j, x0), put(x, first + j + 1, x1), put(x, first + j + 2, x2), put(x, first + j + 3, x3)
             at += 4
             for i in range(j + 4, rows, 4):
+                _fetch(lower, at + _AHEAD, gap)
                 a = less_product(load(work, i), load(lower, at), spread(x0))
                 a = less_product(a, load(lower, at + gap), spread(x1))
                 a = less_product(a, load(lower, at + 2 * gap), spread(x2))
@@ -207,13 +227,18 @@ def _solve(
     for block in range(len(first_slot) - 2, -1, -1):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
         rim = rim_start[block] - width
-        rows = rim_start[block + 1] - rim
+        rows, at, row = rim_start[block + 1] - rim, panels[block + 1] // 4, 0
+        for i in range(0, width, 4):
+            store(work, i, load(x, first + i))
         for i in range(width, rows):
             put(work, i, get(x, get(rim_slot, rim + i)))
-        for j in range(width - 4, -1, -4):
+        while row < rows and abs(get(work, row)) < tiny:
+            row += 1
+        for j in range(width - 4 if row < rows else -1, -1, -4):
             a = b = c = d = spread(0.0)
             at -= 4
             for i in range(rows - 4, j, -4):
+                _fetch(upper, at - _AHEAD, gap)
                 known = load(work, i)
                 a, b = less_product(a, load(upper, at), known), less_product(b, load(upper, at + gap), known)
                 c = less_product(c, load(upper, at + 2 * gap), known)
@@ -225,7 +250,7 @@ def _solve(
             x0 = get(x, first + j) + total(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
             put(work, j, x0 - get(upper, at + 1) * x1), put(work, j + 1, x1), put(work, j + 2, x2), put(work, j + 3, x3)
         for j in range(width):
-            put(x, first + j, get(work, j))
+            put(x, first + j, get(work, j) if row < rows else 0.0)
             if get(unknown, first + j) >= 0:
-                put(solution, get(unknown, first + j), get(work, j))
+                put(solution, get(unknown, first + j), get(x, first + j))
     restore_denormals(control)
