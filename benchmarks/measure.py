@@ -150,7 +150,7 @@ def solves():
         other = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         print(
             f"=> {name}: factor {1e3 * factor:.0f} ms, solve {1e3 * solve:.1f} ms"
-            f" at {16e-9 * pattern.factor_size / solve:.1f} GB/s;"
+            f" at {8e-9 * factors.size / solve:.1f} GB/s;"
             f" SuperLU {1e3 * (perf_counter() - start):.0f} ms and {1e3 * fastest(lambda: other.solve(right)):.1f} ms"
         )
 

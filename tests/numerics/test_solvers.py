@@ -64,12 +64,28 @@ def test_two_branches_share_nearly_all_of_the_factor_evenly():
 def test_a_solve_leaves_out_only_what_lies_under_its_depth():
     mesh = rectangle([0, 1], [0, 1], 6000)
     pattern, rng, sums = pattern_of(mesh, False), np.random.default_rng(3), np.full(mesh.cell_count, 5.0)
-    matrix, factors = balance_matrix(pattern, rng, False, sums), Factors(pattern)
+    matrix, factors = balance_matrix(pattern, rng, False, sums), Factors(pattern, depth=1e-30)
     right = 1e40 * (np.hypot(*(mesh.centroids - 0.3).T) < 0.05)
     factors.factorise(matrix.data, 1.0, sums)
-    found, exact = factors.solve(right, 1e-30), spsolve(matrix, right)
+    found, exact = factors.solve(right), spsolve(matrix, right)
     assert found == approx(exact, rel=1e-11, abs=1e-29 * exact.max())
     assert (found == 0).mean() > 0.5 and found.min() == 0 < exact.min()
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_factors_drop_only_what_lies_under_their_depth_and_grow_back(wide):
+    mesh, rng = rectangle([0, 1], [0, 1], 20_000), np.random.default_rng(4)
+    pattern = pattern_of(mesh, wide)
+    factors, whole = Factors(pattern, depth=1e-30), 2 * pattern.factor_size
+    for storage, least, most in [(100.0, 0.3, 0.9), (1e-3, 0.9, 1.0)]:
+        sums = np.full(mesh.cell_count, storage)
+        matrix = balance_matrix(pattern, rng, False, sums)
+        factors.factorise(matrix.data, 1.0, sums)
+        assert least * whole < factors.size <= most * whole
+        for right in (rng.random(mesh.cell_count), 1.0 * (np.hypot(*(mesh.centroids - 0.5).T) < 0.05)):
+            found, exact = factors.solve(right), spsolve(matrix, right)
+            assert found == approx(exact, rel=1e-11, abs=1e-29 * exact.max())
+            assert found @ sums == approx(right.sum(), rel=1e-14)
 
 
 def test_one_cell_and_a_fan_of_many():

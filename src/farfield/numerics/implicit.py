@@ -87,13 +87,13 @@ class ImplicitSolver:
 
     def solve(self, system: System, right_side: Floats) -> Floats:
         """The solution, to round-off."""
-        self._factors = self._factors or Factors(self._pattern, tasks=self._tasks)
+        self._factors = self._factors or Factors(self._pattern, tasks=self._tasks, depth=_NOTHING)
         if system is not self._factored:
             self._factors.factorise(system.fluxes.matrix, system.step, system.column_sums)
             self._factored = system
             self.factorisations += 1
         self.solves += 1
-        return self._factors.solve(right_side, _NOTHING)
+        return self._factors.solve(right_side)
 
     def may_iterate(self, system: System) -> bool:
         """Whether iteration is worth a try, for a system that will not come again."""

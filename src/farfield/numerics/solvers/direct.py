@@ -13,6 +13,7 @@ transposed in the same way, and both are divided by the pivots.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from farfield.numerics.lanes import (
     total,
 )
 from farfield.numerics.solvers.elimination import Fronts, Pattern
-from farfield.numerics.solvers.panels import eliminate_corner, finish_strip, pack, update_columns
+from farfield.numerics.solvers.panels import eliminate_corner, finish_strip, pack, thin_out, update_columns
 from farfield.tasks import SERIAL, Tasks
 
 _AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
@@ -45,18 +46,35 @@ def _aligned(size: int) -> Floats:
     return block[skip : skip + size]
 
 
+class _Factor(NamedTuple):
+    """A triangular factor. Its panels start where the pattern says, and may end early."""
+
+    entries: Floats
+    tile_rows: Ints  # see `thin_out`
+    panel_ends: Ints
+
+    @staticmethod
+    def on(pattern: Pattern) -> "_Factor":
+        gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
+        return _Factor(_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(pattern.fronts.panel_start))
+
+
 class Factors:
     """The triangular factors of one matrix at a time on a fixed pattern.
 
     Branches of the elimination tree are factorised side by side if `tasks` has threads. No digit depends on that.
+
+    Args:
+        depth: the share of a solution's largest value under which nothing matters. Tiles of the factors that lie
+            under it are not kept, and blocks in which a solution stays under it are left at zero and not read.
+            That moves no row's balance by more than about that share of the largest right side.
     """
 
-    def __init__(self, pattern: Pattern, symmetric: bool = False, tasks: Tasks = SERIAL) -> None:
-        self._pattern, self._symmetric, self._tasks = pattern, symmetric, tasks
+    def __init__(self, pattern: Pattern, symmetric: bool = False, tasks: Tasks = SERIAL, depth: float = 0.0) -> None:
+        self._pattern, self._symmetric, self._tasks, self._depth = pattern, symmetric, tasks, depth
         self._branches = pattern.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
-        gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
-        self._lower = _aligned(4 * gap)
-        self._upper = self._lower if symmetric else _aligned(4 * gap)
+        self._lower = _Factor.on(pattern)
+        self._upper = self._lower if symmetric else _Factor.on(pattern)
         self._pivots, self._rows = np.empty(len(pattern.fronts.unknown)), _aligned(pattern.widest)
 
     def factorise(self, values: Floats, scale: float, column_sums: Floats) -> None:
@@ -66,7 +84,7 @@ class Factors:
         def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
             return _factorise(
                 fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
+                self._depth, _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
             )  # fmt: skip
 
         def remainder(begin: int, end: int) -> Floats:
@@ -88,28 +106,32 @@ class Factors:
         """Whether every pivot is positive."""
         return bool(self._pivots.min() > 0)
 
-    def solve(self, right_side: Floats, depth: float = 0.0) -> Floats:
-        """The solution for one right-hand side.
+    @property
+    def size(self) -> int:
+        """The doubles that a solve reads at most."""
+        starts = self._pattern.fronts.panel_start[:-1]
+        return sum(int((4 * factor.panel_ends[:-1] - starts).sum()) for factor in (self._lower, self._upper))
 
-        Blocks in which it stays under `depth` times its largest value are left at zero, and their part of the
-        factors is not read. That moves no row's balance by more than about that share of the largest right side.
-        """
+    def solve(self, right_side: Floats) -> Floats:
+        """The solution for one right-hand side."""
         solution = np.empty(len(right_side))
         work = np.empty(len(self._pivots) + 4), self._rows
-        _solve(self._pattern.fronts, self._lower, self._upper, self._pivots, right_side, depth, solution, *work)
+        _solve(self._pattern.fronts, self._lower, self._upper, self._pivots, right_side, self._depth, solution, *work)
         return solution
 
 
 @kernel
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
-    lower: Floats, upper: Floats, pivots: Floats, front: Floats, stack: Floats, packed: Floats, waiting: Ints,
+    lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, least: float,
+    front: Floats, stack: Floats, packed: Floats, waiting: Ints,
     begin: int, stop: int, depth: int, top: int,
 ) -> tuple[int, int]:  # fmt: skip
     """Eliminate a range of blocks. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
     first_slot, children, rim_start, _, rim_size, in_parent, entry_start, entry_row, below, beside, panels, unknown = (
         fronts
     )
+    (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, gap = flush_denormals(), len(lower) // 4
     for block in range(begin, stop):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
@@ -166,6 +188,9 @@ def _factorise(
             to = top + (column - width) * rim + row - width
             pack(upper, panel, rows, strips, column, pivots, first, packed)
             update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
+        lower_ends[block] = thin_out(lower, lower_rows, panel, width, rows, least)
+        if not symmetric:
+            upper_ends[block] = thin_out(upper, upper_rows, panel, width, rows, least)
         waiting[depth] = block
         depth, top = depth + 1, top + rim * rim
     restore_denormals(control)
@@ -179,10 +204,11 @@ def _fetch(factor: Floats, at: int, gap: int) -> None:
 
 @kernel
 def _solve(
-    fronts: Fronts, lower: Floats, upper: Floats, pivots: Floats,
+    fronts: Fronts, lower_factor: _Factor, upper_factor: _Factor, pivots: Floats,
     right_side: Floats, depth: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
     first_slot, _, rim_start, rim_slot, _, _, _, _, _, _, panels, unknown = fronts
+    (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
     largest = stiffest = 0.0
     for slot in range(ground):
@@ -194,7 +220,7 @@ def _solve(
     for block in range(len(first_slot) - 1):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
         rim = rim_start[block] - width
-        rows, at, slot = rim_start[block + 1] - rim, panels[block] // 4, first
+        rows, at, end, slot = rim_start[block + 1] - rim, panels[block] // 4, lower_ends[block], first
         while slot < first + width and abs(get(x, slot)) < tiny * get(pivots, slot):
             slot += 1
         if slot == first + width:
@@ -211,7 +237,8 @@ def _solve(
             x3 -= get(lower, at + 2 * gap + 3) * x2
             put(x, first + j, x0), put(x, first + j + 1, x1), put(x, first + j + 2, x2), put(x, first + j + 3, x3)
             at += 4
-            for i in range(j + 4, rows, 4):
+            while at < end and get(lower_rows, at >> 2):
+                i = 4 * get(lower_rows, at >> 2)
                 _fetch(lower, at + _AHEAD, gap)
                 a = less_product(load(work, i), load(lower, at), spread(x0))
                 a = less_product(a, load(lower, at + gap), spread(x1))
@@ -227,7 +254,7 @@ def _solve(
     for block in range(len(first_slot) - 2, -1, -1):
         first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
         rim = rim_start[block] - width
-        rows, at, row = rim_start[block + 1] - rim, panels[block + 1] // 4, 0
+        rows, at, row = rim_start[block + 1] - rim, upper_ends[block], 0
         for i in range(0, width, 4):
             store(work, i, load(x, first + i))
         for i in range(width, rows):
@@ -237,7 +264,8 @@ def _solve(
         for j in range(width - 4 if row < rows else -1, -1, -4):
             a = b = c = d = spread(0.0)
             at -= 4
-            for i in range(rows - 4, j, -4):
+            while get(upper_rows, at >> 2):
+                i = 4 * get(upper_rows, at >> 2)
                 _fetch(upper, at - _AHEAD, gap)
                 known = load(work, i)
                 a, b = less_product(a, load(upper, at), known), less_product(b, load(upper, at + gap), known)

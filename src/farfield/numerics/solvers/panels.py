@@ -1,6 +1,6 @@
 """The dense work on one block's panel in the direct solver, four columns at a time."""
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.numerics.compiled import inner
 from farfield.numerics.lanes import (
     add,
@@ -13,6 +13,8 @@ from farfield.numerics.lanes import (
     store,
     total,
 )
+
+_SMALL_FRONT = 100  # rows: its unknowns are too near each other for a tile to be negligible
 
 
 @inner
@@ -95,6 +97,28 @@ def finish_strip(
         d = less_product(less_product(less_product(load(factor, at + 3 * gap), a, m03), b, m13), c, m23)
         store(factor, at, a), store(factor, at + gap, b), store(factor, at + 2 * gap, c)
         store(factor, at + 3 * gap, multiply(d, i3))
+
+
+@inner
+def thin_out(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int, depth: float) -> int:
+    """Close up a finished panel over its tiles that lie under `depth`, and return where it then ends.
+
+    `tile_rows` gets a quarter of the first row of each tile that stays, but 0 for the one on a strip's diagonal.
+    """
+    gap, at, to = len(factor) // 4, panel, panel
+    for top in range(0, width, 4):
+        for row in range(top, rows, 4):
+            put(tile_rows, to >> 2, 0 if row == top else row >> 2)
+            if rows > _SMALL_FRONT:
+                a, b = load(factor, at), load(factor, at + gap)
+                c, d = load(factor, at + 2 * gap), load(factor, at + 3 * gap)
+                store(factor, to, a), store(factor, to + gap, b)
+                store(factor, to + 2 * gap, c), store(factor, to + 3 * gap, d)
+                squares = total(add(add(multiply(a, a), multiply(b, b)), add(multiply(c, c), multiply(d, d))))
+                if row > top and squares < depth * depth:
+                    to -= 4
+            at, to = at + 4, to + 4
+    return to
 
 
 @inner
