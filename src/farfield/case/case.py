@@ -114,7 +114,8 @@ def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]],
 
     if any(len(at) == 1 and at[0] not in Tables.model_fields for at, _ in mistakes):
         return list(mistakes)  # a misspelt table makes all that refers to it look wrong
-    sound = {str(name).lower(): copy.copy(item) for name, item in typed.items()} | {"uncertainty": {}}
+    sound = {str(name).lower(): copy.copy(item) for name, item in typed.items()}
+    sound["uncertainty"] = {}
     for table, *rest in (at for at, _ in mistakes if at):
         entries = sound.get(table.lower())
         if rest and isinstance(entries, dict) and table in COLLECTIONS:

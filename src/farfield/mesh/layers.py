@@ -101,7 +101,7 @@ def _graded(start: float, end: float, spacing: float, foci: Floats, least: int) 
     distance = np.abs(middles[:, None] - foci).min(axis=1, initial=np.inf)
     sizes = np.minimum(spacing, _FINEST * spacing + distance / _GRADING)
     progress = np.append(0, np.cumsum(np.diff(fine) / sizes))
-    points = np.interp(np.linspace(0, progress[-1], max(least, round(progress[-1])) + 1), progress, fine)
+    points: Floats = np.interp(np.linspace(0, progress[-1], max(least, round(progress[-1])) + 1), progress, fine)
     points[[0, -1]] = start, end
     return points
 

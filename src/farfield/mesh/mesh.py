@@ -60,7 +60,7 @@ class Mesh:
 
     def _keys(self, pairs: Ints) -> Ints:
         first, second = pairs[:, 0].astype(np.int64), pairs[:, 1].astype(np.int64)
-        return np.minimum(first, second) * len(self.points) + np.maximum(first, second)
+        return np.asarray(np.minimum(first, second) * len(self.points) + np.maximum(first, second))
 
     @cached_property
     def _topology(self) -> tuple[Ints, Ints, Ints]:

@@ -102,4 +102,4 @@ def pieces(mesh: Mesh) -> Ints:
             root = higher
         first, second = root[first], root[second]
         first, second = first[first != second], second[first != second]
-    return (np.cumsum(root == np.arange(mesh.cell_count)) - 1)[root]
+    return np.asarray(np.cumsum(root == np.arange(mesh.cell_count)) - 1)[root]

@@ -76,7 +76,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
     half_corners[place.ravel()] = np.arange(place.size)
     normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
-    outer_halves = (2 * mesh.outer_faces[:, None] + [0, 1]).ravel()
+    outer_halves = (2 * mesh.outer_faces[:, None] + np.arange(2)).ravel()
     half_outer = np.full(len(halves), -1, np.int32)
     half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
     reach = np.diff(half_start)[ends[outer_halves]]
@@ -130,7 +130,7 @@ class Multipoint:
             BoundaryWeights(self._driven_faces, 3 * outer + end, by_value),
             BoundaryWeights(self._driven_faces, 3 * outer + IMPOSED, by_flux),
         )
-        boundary = BoundaryWeights(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
         return FluxMap(self.stencil, weights, boundary, carried)
 
 

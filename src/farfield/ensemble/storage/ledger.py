@@ -93,4 +93,4 @@ class Ledger:
         """Which finished runs the statistics count: all, but for those that only serve the Sobol indices."""
         runs = np.array(sorted(self.records), dtype=int)
         group = len(self.plan["parameters"]) + 2 if self.plan["method"] == "saltelli" else 1
-        return runs % group < 2
+        return np.asarray(runs % group < 2)

@@ -144,7 +144,7 @@ def _segments(grid: _Grid, corners: Ints) -> tuple[Ints, Ints]:
     cells = np.flatnonzero(corners == 2)
     counts = np.where(grid.types[cells] == _POLYLINE, grid.sizes[cells] - 1, 1)
     first = ranges(grid.starts[cells], counts)
-    return grid.connectivity[first[:, None] + [0, 1]], np.repeat(cells, counts)
+    return grid.connectivity[first[:, None] + np.arange(2)], np.repeat(cells, counts)
 
 
 def _arrays(document: Document, pieces: list[Element], group: str, count: str) -> dict[str, Floats]:
