@@ -1,6 +1,6 @@
 """Time farfield beside its peers, and by itself. Run it on a quiet machine: python benchmarks/measure.py [PART...]
 
-The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which takes half an
+The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which can take an
 hour. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
 """
 
