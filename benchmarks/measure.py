@@ -130,10 +130,10 @@ def solves():
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
+    from farfield.discretisation.mpfa import MPFA
+    from farfield.discretisation.tpfa import TPFA
+    from farfield.linalg.multifrontal.lu import MultifrontalLU
     from farfield.mesh.mesh import Mesh
-    from farfield.numerics.multipoint import Multipoint
-    from farfield.numerics.solvers.direct import Factors
-    from farfield.numerics.two_point import TwoPoint
 
     arrays = np.ones((2, 2, 40_000_000))
     with ThreadPoolExecutor(2) as pool:
@@ -144,7 +144,7 @@ def solves():
     def measure(name, pattern):
         values, right = np.full(len(pattern.columns), -1.0), np.ones(pattern.size)
         values[pattern.diagonal] = np.diff(pattern.row_start)
-        matrix, factors = sparse.csc_array((values, pattern.columns, pattern.row_start)), Factors(pattern)
+        matrix, factors = sparse.csc_array((values, pattern.columns, pattern.row_start)), MultifrontalLU(pattern)
         factor, solve = fastest(lambda: factors.factorise(values, 1.0, right)), fastest(lambda: factors.solve(right))
         start = perf_counter()
         other = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
@@ -154,8 +154,8 @@ def solves():
             f" SuperLU {1e3 * (perf_counter() - start):.0f} ms and {1e3 * fastest(lambda: other.solve(right)):.1f} ms"
         )
 
-    measure("second-order", Multipoint(mesh, np.zeros(mesh.cell_count)).stencil.pattern)
-    measure("upwind", TwoPoint(mesh).stencil.pattern)
+    measure("second-order", MPFA(mesh, np.zeros(mesh.cell_count)).stencil.pattern)
+    measure("upwind", TPFA(mesh).stencil.pattern)
 
 
 def timed_example(name, *options, repeats=1, cache=None):

@@ -67,7 +67,7 @@ def test_links_lead_somewhere(page):
 
 def test_each_layer_imports_only_from_those_below():
     layers = ["cli", "ensemble", "verification", "operators", "runner", "results", "examples", "case"]
-    layers += ["simulation", "physics", "numerics", "mesh", "nuclides"]
+    layers += ["simulation", "diagnostics", "integration", "physics", "discretisation", "linalg", "mesh", "nuclides"]
     source = ROOT / "src" / "farfield"
     for path in source.rglob("*.py"):
         own = path.relative_to(source).parts[0].removesuffix(".py")

@@ -118,7 +118,7 @@ def length(mesh, line):
 
 
 def perimeter(mesh):
-    return mesh.lengths[mesh.outer_faces].sum()
+    return mesh.lengths[mesh.boundary_faces].sum()
 
 
 @pytest.fixture

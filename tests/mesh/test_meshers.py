@@ -14,7 +14,7 @@ from farfield.mesh.mesh import Mesh
 def assert_tiles(mesh, area, perimeter):
     assert mesh.areas.min() > 0
     assert mesh.areas.sum() == approx(area)
-    assert mesh.lengths[mesh.outer_faces].sum() == approx(perimeter)  # a hanging node would add to it
+    assert mesh.lengths[mesh.boundary_faces].sum() == approx(perimeter)  # a hanging node would add to it
 
 
 @pytest.mark.parametrize(("width", "height", "cells"), [(1, 1, 4000), (30, 1, 900), (2, 50, 2000)])

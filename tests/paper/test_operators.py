@@ -64,7 +64,7 @@ def test_the_flux_balances_the_source_in_every_cell(seed, stretch):
     s -= np.average(s, weights=mesh.areas)
     p, u = op.darcy(mesh, kappa, s, rng.normal(size=(mesh.cell_count, 2)))
     assert op.flux_divergence(mesh, u) * mesh.areas == approx(s * mesh.areas, abs=1e-10 * np.abs(u).max())
-    assert not u[mesh.outer_faces].any()
+    assert not u[mesh.boundary_faces].any()
     assert abs(mesh.areas @ p[mesh.cell_faces].mean(axis=1)) < 1e-11 * np.abs(p).max() * stretch
 
 

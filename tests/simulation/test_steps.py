@@ -113,7 +113,7 @@ def test_a_drifting_flow_reuses_factors_and_loses_no_accuracy():
 
 def test_iteration_gives_what_factorising_gives(monkeypatch):
     direct = farfield.run(coupled(1500, steps=40))
-    monkeypatch.setattr("farfield.numerics.implicit._WORTH_ITERATING", 0)
+    monkeypatch.setattr("farfield.physics.implicit._WORTH_ITERATING", 0)
     iterated = farfield.run(coupled(1500, steps=40))
     assert (
         iterated.summary["counts"]["transport_factorisations"] <= 3 < iterated.summary["counts"]["transport_iterations"]

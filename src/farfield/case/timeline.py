@@ -7,13 +7,13 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.errors import InputError
-from farfield.physics.signal import Events, Signal
+from farfield.physics.time_function import Events, TimeFunction
 
 _MOST_JUMPS = 20_000
-_BEND = 0.05  # of a formula's range: how far it may stray from the line between two landmarks
+_BEND = 0.05  # of a formula's range: how far it may stray from the line between two sample_times
 
 
-def series_signal(times: Floats, values: Floats, linear: bool, zero_before: bool) -> Signal:
+def series_signal(times: Floats, values: Floats, linear: bool, zero_before: bool) -> TimeFunction:
     """A signal of one number. The last value holds, and a time given twice is a jump."""
     backwards = np.flatnonzero(np.diff(times) < 0)
     if len(backwards):
@@ -31,7 +31,7 @@ def series_signal(times: Floats, values: Floats, linear: bool, zero_before: bool
     before = np.append(0.0, np.where(lengths > 0, following, values)[:-1])
     slopes = np.divide(following - values, lengths, out=np.zeros(len(times)), where=lengths > 0)
     bent = ~np.isclose(slopes, np.append(0, slopes[:-1]), rtol=1e-12, atol=0)
-    return Signal(at, events=Events(frozenset(times[before != values].tolist()), frozenset(times[bent].tolist())))
+    return TimeFunction(at, events=Events(frozenset(times[before != values].tolist()), frozenset(times[bent].tolist())))
 
 
 def survey_times(end: float, numbers: Sequence[float], count: int) -> Floats:
@@ -58,12 +58,12 @@ def find_jumps(switches: Callable[[Floats], Floats], times: Floats) -> frozenset
     return frozenset(found)
 
 
-def find_landmarks(times: Floats, values: Floats, jumps: frozenset[float]) -> frozenset[float]:
+def find_sample_times(times: Floats, values: Floats, jumps: frozenset[float]) -> frozenset[float]:
     """A few of `times` between which the (times, places) `values` are nearly straight (Douglas and Peucker)."""
     allowed = _BEND * np.ptp(values, axis=0).max()
     cuts = np.unique(np.searchsorted(times, sorted(jumps)))
     pending = list(zip([0, *cuts], [*(cuts - 1), len(times) - 1], strict=True))
-    landmarks = []
+    sample_times = []
     while pending:
         first, last = pending.pop()
         if last - first < 2:
@@ -72,6 +72,6 @@ def find_landmarks(times: Floats, values: Floats, jumps: frozenset[float]) -> fr
         strayed = np.abs(values[first : last + 1] - values[first] - along * (values[last] - values[first])).max(axis=1)
         if strayed.max() > allowed:
             worst = first + int(strayed.argmax())
-            landmarks.append(float(times[worst]))
+            sample_times.append(float(times[worst]))
             pending += [(first, worst), (worst, last)]
-    return frozenset(landmarks)
+    return frozenset(sample_times)

@@ -77,7 +77,7 @@ class Bar:
 @contextmanager
 def progress_bar(quiet: bool) -> Iterator[Bar]:
     """A bar for some work. If that has to compile kernels first, it says so."""
-    from farfield.numerics.compiled import on_first_compile
+    from farfield.kernels.compiled import on_first_compile
 
     with ExitStack() as stack:
         progress = None

@@ -66,9 +66,9 @@ def layers(
     layer = (mesh.centroids[:, 1] > at_cells.reshape(-1, mesh.cell_count)).sum(axis=0)
     lines: dict[str, Ints] = {}
     for side, edge in (("left", x[0]), ("right", x[1])):
-        on_side = (mesh.points[mesh.faces[mesh.outer_faces], 0] == edge).all(axis=1)
+        on_side = (mesh.points[mesh.faces[mesh.boundary_faces], 0] == edge).all(axis=1)
         for k, name in enumerate(tops):
-            faces = mesh.outer_faces[on_side & (layer[mesh.outer_cells] == k)]
+            faces = mesh.boundary_faces[on_side & (layer[mesh.boundary_cells] == k)]
             lines |= {f"{name}_{side}": mesh.faces[faces]} if len(faces) else {}
     regions = {name: np.flatnonzero(layer == k) for k, name in enumerate(tops)}
     return Mesh(mesh.points, mesh.cells, regions, lines, vertical=True)

@@ -96,13 +96,13 @@ class Mesh:
         return np.arange(self.face_count)
 
     @cached_property
-    def outer_faces(self) -> Ints:
+    def boundary_faces(self) -> Ints:
         return np.flatnonzero(self.face_cells[:, 1] < 0)
 
     @cached_property
-    def outer_cells(self) -> Ints:
+    def boundary_cells(self) -> Ints:
         """The cell behind each outer face."""
-        return np.asarray(self.face_cells[self.outer_faces, 0])
+        return np.asarray(self.face_cells[self.boundary_faces, 0])
 
     @cached_property
     def cell_signs(self) -> Floats:

@@ -61,7 +61,7 @@ def side_faces(mesh: Mesh, side: str) -> Ints:
     faces that are seen from below and from above, so a ground surface is `top` whatever its relief. An outline
     with no straight left or right side is shared out by the way its faces look.
     """
-    faces, slack = mesh.outer_faces, mesh.derived(_slack)
+    faces, slack = mesh.boundary_faces, mesh.derived(_slack)
     ends, normals = mesh.points[mesh.faces[faces]], mesh.normals[faces] / mesh.lengths[faces, None]
     upright, found = np.zeros(len(faces), bool), {}
     for name, sign in (("left", -1), ("right", 1)):

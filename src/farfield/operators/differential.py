@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from farfield.arrays import Floats
+from farfield.discretisation.flux_operator import FluxOperator, net_outflow
+from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.fluxes import FluxMap, net_outflow
-from farfield.numerics.two_point import TwoPoint
 from farfield.physics.flow import FlowProblem, FlowSolver, Source
 from farfield.physics.fluid import Fluid
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 
 
 def shaped(values: ArrayLike, *shape: int) -> Floats:
@@ -43,12 +43,12 @@ def flux_divergence(mesh: Mesh, u: ArrayLike) -> Floats:
     return net_outflow(mesh, shaped(u, mesh.face_count)) / mesh.areas
 
 
-def closed_fluxes(mesh: Mesh, u: ArrayLike, diffusivity: float) -> FluxMap:
+def closed_fluxes(mesh: Mesh, u: ArrayLike, diffusivity: float) -> FluxOperator:
     """The `upwind` scheme's own fluxes, with nothing through the boundary."""
     carried = shaped(u, mesh.face_count)
-    carried[mesh.outer_faces] = 0
+    carried[mesh.boundary_faces] = 0
     tensors = np.tile([diffusivity, 0.0, diffusivity], (mesh.cell_count, 1))
-    return mesh.derived(TwoPoint).flux_map(carried, tensors, np.zeros(len(mesh.outer_faces), bool))
+    return mesh.derived(TPFA).flux_operator(carried, tensors, np.zeros(len(mesh.boundary_faces), bool))
 
 
 def laplacian(mesh: Mesh, q: ArrayLike) -> Floats:
@@ -63,15 +63,15 @@ def convection(mesh: Mesh, u: ArrayLike, q: ArrayLike) -> Floats:
 
 def darcy(mesh: Mesh, kappa: ArrayLike, s: ArrayLike = 0.0, f: ArrayLike = 0.0) -> tuple[Floats, Floats]:
     """p in P1nc, of mean zero, and u in RT0, with  div u = s  and  u + κ ∇p = f,  for κ and s in P0 and f in P0²."""
-    count, closed = mesh.cell_count, Signal.constant(np.zeros(len(mesh.outer_faces)))
+    count, closed = mesh.cell_count, TimeFunction.constant(np.zeros(len(mesh.boundary_faces)))
     if not shaped(kappa, count).min() > 0:
         raise InputError("kappa must be above 0")
     source = Source(
-        "s", np.arange(count), mesh.areas / mesh.areas.sum(), Signal.constant(shaped(s, count) * mesh.areas)
+        "s", np.arange(count), mesh.areas / mesh.areas.sum(), TimeFunction.constant(shaped(s, count) * mesh.areas)
     )
     problem = FlowProblem(
-        mesh, 1.0, Fluid(1.0, 1.0), np.outer(shaped(kappa, count), [1, 0, 1]), np.zeros(len(mesh.outer_faces), bool),
-        closed, closed, (source,), Signal.constant(shaped(f, count, 2)),
+        mesh, 1.0, Fluid(1.0, 1.0), np.outer(shaped(kappa, count), [1, 0, 1]), np.zeros(len(mesh.boundary_faces), bool),
+        closed, closed, (source,), TimeFunction.constant(shaped(f, count, 2)),
     )  # fmt: skip
     try:
         problem.data(0.0)

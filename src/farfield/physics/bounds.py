@@ -3,8 +3,8 @@
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.numerics.fluxes import IMPOSED
-from farfield.numerics.limiter import hold_back
+from farfield.discretisation.flux_operator import IMPOSED
+from farfield.discretisation.limiter import hold_back
 from farfield.physics.equation import Equation, Stage
 from farfield.physics.transfers import Transfers, integrate, may_enter
 
@@ -50,7 +50,7 @@ def cap_outflow(equation: Equation, stage: Stage, rates: Floats, highest: float,
     A value that is extrapolated to the boundary overshoots as the back of a sharp plume arrives.
     """
     mesh = stage.motion.fluxes.stencil.mesh
-    carried, cells = stage.motion.fluxes.carried[mesh.outer_faces], mesh.outer_cells
+    carried, cells = stage.motion.fluxes.carried[mesh.boundary_faces], mesh.boundary_cells
     most = highest * carried + sum(np.abs(given[cells]) for given in (stage.inflow, supplied) if given is not None)
     if equation.solubility is not None:
         most = np.minimum(most, equation.solubility[cells] * np.maximum(carried, 1e-300))
@@ -75,7 +75,7 @@ def _extreme_of_data(sign: int, transfers: Transfers, given: Floats, capacity: F
     alone = given
     if any(stage.inflow is not None for stage in stages):
         alone = given + integrate(transfers.duration, [stage.by_cell(stage.releases) for stage in stages])
-        np.add.at(alone, mesh.outer_cells, _imposed(transfers))
+        np.add.at(alone, mesh.boundary_cells, _imposed(transfers))
     candidates = [np.array([_extreme(sign, alone / capacity)])]
     for stage in set(stages):
         candidates.append(stage.outside[stage.motion.open_faces, :IMPOSED].ravel())
@@ -102,14 +102,14 @@ def _enforce(sign: int, level: float, amounts: Floats, capacity: Floats, transfe
     moved = faces.copy()
     if level:
         moved -= level * integrate(duration, [stage.motion.fluxes.carried for stage in stages])
-        moved[mesh.outer_faces] += _imposed(transfers)
+        moved[mesh.boundary_faces] += _imposed(transfers)
         moved *= sign
 
     # An oscillation can draw from a clean boundary, a well or decay. That is undone before anything is scaled.
-    drawn = np.where(may_enter(stages, sign, level), 0.0, np.minimum(moved[mesh.outer_faces], 0))
-    moved[mesh.outer_faces] -= drawn
+    drawn = np.where(may_enter(stages, sign, level), 0.0, np.minimum(moved[mesh.boundary_faces], 0))
+    moved[mesh.boundary_faces] -= drawn
     transfers.outer -= sign * drawn
-    np.add.at(amounts, mesh.outer_cells, sign * drawn)
+    np.add.at(amounts, mesh.boundary_cells, sign * drawn)
     drains = []
     for k, source in enumerate(sources):
         sink = integrate(duration, [stage.sinks[k] for stage in stages])
@@ -128,7 +128,7 @@ def _enforce(sign: int, level: float, amounts: Floats, capacity: Floats, transfe
     beyond = sign * (amounts - level * capacity) if level else amounts
     shares, withheld = hold_back(mesh, beyond, moved, lost)
     faces -= sign * withheld
-    transfers.outer -= sign * withheld[mesh.outer_faces]
+    transfers.outer -= sign * withheld[mesh.boundary_faces]
     for pumped, drain, source in zip(transfers.pumped, drains, sources, strict=True):
         pumped -= sign * shares[source.cells] * drain
     if decayed is not None:

@@ -13,20 +13,20 @@ from functools import cached_property
 import numpy as np
 
 from farfield.arrays import Flags, Floats
-from farfield.numerics.compiled import kernel
-from farfield.numerics.darcy import cell_velocities
-from farfield.numerics.fluxes import Discretisation, FluxMap
-from farfield.numerics.two_point import centroid_distances, monotone_weights
+from farfield.discretisation.flux_operator import Discretisation, FluxOperator
+from farfield.discretisation.mixed import cell_velocities
+from farfield.discretisation.tpfa import centroid_distances, monotone_weights
+from farfield.kernels.compiled import kernel
 from farfield.physics.flow import Flow, Source
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 
 
 @dataclass(frozen=True)
 class Feed:
     """What a source brings to each of its cells: the value in `injected` water, and a `release` per second."""
 
-    injected: Signal
-    release: Signal
+    injected: TimeFunction
+    release: TimeFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class Equation:
         diffusivity: φ D_pore, or the thermal conductivity.
         dispersivity: (cells, 2) α_L and α_T, if there is any.
         held: the outer faces at which the `outside` value is held.
-        outside: the boundary data of a `FluxMap`.
+        outside: the boundary data of a `FluxOperator`.
         feeds: one for each source.
         floor: the value that nothing can fall under, or None if there are sinks that may lower it.
         parents: the nuclides that decay to this one, with their branching fractions.
@@ -54,7 +54,7 @@ class Equation:
     dispersivity: Floats | None
     initial: Floats
     held: Flags
-    outside: Signal
+    outside: TimeFunction
     feeds: tuple[Feed, ...]
     floor: float | None
     decay: float = 0.0
@@ -63,7 +63,7 @@ class Equation:
     published_level: float | None = None
 
     @cached_property
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[TimeFunction]:
         return [self.outside, *(signal for feed in self.feeds for signal in (feed.injected, feed.release))]
 
     @cached_property
@@ -85,7 +85,7 @@ class Motion:
     """How equations that move alike move in one flow."""
 
     flow: Flow
-    fluxes: FluxMap
+    fluxes: FluxOperator
     tensors: Floats
     held: Flags
 
@@ -97,13 +97,13 @@ class Motion:
         if equation.dispersivity is not None:
             _add_dispersion(cell_velocities(mesh, flow.flux), equation.dispersivity, tensors)
         key = equation.name if equation.dispersivity is None else None
-        fluxes = discretisation.flux_map(equation.carrier * flow.flux, tensors, equation.held, key)
+        fluxes = discretisation.flux_operator(equation.carrier * flow.flux, tensors, equation.held, key)
         return Motion(flow, fluxes, tensors, equation.held)
 
     @cached_property
     def open_faces(self) -> Flags:
         """The outer faces at which the outside value matters."""
-        return self.held | (self.fluxes.carried[self.fluxes.stencil.mesh.outer_faces] < 0)
+        return self.held | (self.fluxes.carried[self.fluxes.stencil.mesh.boundary_faces] < 0)
 
     @cached_property
     def monotone(self) -> Floats:

@@ -9,12 +9,12 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
+from farfield.discretisation.mixed import Darcy
 from farfield.errors import RunError
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import pieces
-from farfield.numerics.darcy import Darcy
 from farfield.physics.fluid import Fluid
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 from farfield.tasks import SERIAL, Tasks
 
 _QUADRATURE_ERROR = 1e-3  # of the gross rate: the imbalance that a closed domain forgives
@@ -27,7 +27,7 @@ class Source:
     name: str
     cells: Ints
     shares: Floats
-    water: Signal
+    water: TimeFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +68,13 @@ class FlowProblem:
     fluid: Fluid
     conductivity: Floats
     fixed: Flags
-    head: Signal
-    inflow: Signal
+    head: TimeFunction
+    inflow: TimeFunction
     sources: tuple[Source, ...]
-    forcing: Signal | None = None
+    forcing: TimeFunction | None = None
 
     @property
-    def signals(self) -> list[Signal]:
+    def signals(self) -> list[TimeFunction]:
         signals = [self.head, self.inflow, *(source.water for source in self.sources)]
         return [*signals, self.forcing] if self.forcing else signals
 
@@ -82,14 +82,14 @@ class FlowProblem:
     def closed(self) -> Flags:
         """Which connected pieces have no given head."""
         piece = self.mesh.derived(pieces)
-        return np.asarray(np.bincount(piece[self.mesh.outer_cells[self.fixed]], minlength=piece.max() + 1) == 0)
+        return np.asarray(np.bincount(piece[self.mesh.boundary_cells[self.fixed]], minlength=piece.max() + 1) == 0)
 
     def data(self, time: float) -> WaterData:
         """The data at `time`, with the quadrature error of each closed piece's sources removed."""
         rates = [self.inflow.at(time), *(source.water.at(time) for source in self.sources)]
         if self.closed.any():
             piece = self.mesh.derived(pieces)
-            places = [piece[self.mesh.outer_cells], *(piece[source.cells] for source in self.sources)]
+            places = [piece[self.mesh.boundary_cells], *(piece[source.cells] for source in self.sources)]
             where, rate = np.concatenate(places), np.concatenate(rates)
             net, gross = (np.bincount(where, part, len(self.closed)) for part in (rate, np.abs(rate)))
             excess = np.divide(net, gross, out=np.zeros(len(net)), where=self.closed & (gross > 0))
@@ -113,7 +113,7 @@ class FlowSolver:
         self._problem, mesh = problem, problem.mesh
         self._piece = mesh.derived(pieces)
         fixed = np.zeros(mesh.face_count, bool)
-        fixed[mesh.outer_faces[problem.fixed]] = True
+        fixed[mesh.boundary_faces[problem.fixed]] = True
         # A closed piece is pinned on an inner face of its most conductive cell, and then shifted.
         for piece in np.flatnonzero(problem.closed):
             cell = np.argmax(np.where(self._piece == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0))
@@ -135,7 +135,7 @@ class FlowSolver:
         sources, outflow = np.zeros(mesh.cell_count), np.zeros(mesh.face_count)
         for source, water in zip(problem.sources, data.waters, strict=True):
             sources[source.cells] += water
-        outflow[mesh.outer_faces] = -data.inflow
+        outflow[mesh.boundary_faces] = -data.inflow
         head, flux = self.darcy.solve(mobility, self._guess(data.head, near), sources, outflow, driven)
         if problem.closed.any():
             means = np.bincount(self._piece, mesh.areas * cell_heads(mesh, head)) / np.bincount(self._piece, mesh.areas)
@@ -147,9 +147,9 @@ class FlowSolver:
         """The given heads, and elsewhere those of `near`, or one level a piece: still water then has no flux at all."""
         mesh, fixed = self._problem.mesh, self._problem.fixed
         level = np.zeros(len(self._problem.closed))
-        level[self._piece[mesh.outer_cells[fixed]]] = given[fixed]
+        level[self._piece[mesh.boundary_cells[fixed]]] = given[fixed]
         head = near.head.copy() if near else level[self._piece[mesh.face_cells[:, 0]]]
-        head[mesh.outer_faces[fixed]] = given[fixed]
+        head[mesh.boundary_faces[fixed]] = given[fixed]
         return head
 
     def _driven(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfield.arrays import Flags, Floats
-from farfield.numerics.fluxes import net_outflow
-from farfield.numerics.implicit import ImplicitSolver, System
+from farfield.discretisation.flux_operator import net_outflow
 from farfield.physics.equation import Equation
+from farfield.physics.implicit import ImplicitSolver, System
 from farfield.physics.transfers import GAMMA, Transfers, stage_times
 from farfield.physics.transport import StepFailed
 

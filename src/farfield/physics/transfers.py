@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats
-from farfield.numerics.compiled import kernel
+from farfield.kernels.compiled import kernel
 from farfield.physics.equation import Stage
 
 GAMMA = 1 - sqrt(0.5)
@@ -60,7 +60,7 @@ class Rates(NamedTuple):
     def of(stage: Stage, values: Floats, fluxes: Floats | None = None) -> "Rates":
         pumped = [sink * values[source.cells] for sink, source in zip(stage.sinks, stage.sources, strict=True)]
         if fluxes is not None:
-            return Rates(fluxes[stage.motion.fluxes.stencil.mesh.outer_faces], stage.gains, pumped)
+            return Rates(fluxes[stage.motion.fluxes.stencil.mesh.boundary_faces], stage.gains, pumped)
         return Rates(stage.motion.fluxes.outer_fluxes(values, stage.outside), stage.gains, pumped)
 
     @staticmethod
@@ -109,12 +109,12 @@ class Transfers:
             parts = zip(stages, self.values, self._fluxes, strict=True)
             by_stage = [s.motion.fluxes.fluxes(c, s.outside) if known is None else known for s, c, known in parts]
             self._faces = integrate(duration, by_stage)
-        self._faces[self.mesh.outer_faces] = self.outer
+        self._faces[self.mesh.boundary_faces] = self.outer
         return self._faces
 
     def add(self, faces: Floats, exposure: Floats, decay_rates: Floats) -> None:
         """Add a correction: what crosses each face, and the integral over time of the values that drive it."""
-        self._faces, self.outer = self.faces + faces, self.outer + faces[self.mesh.outer_faces]
+        self._faces, self.outer = self.faces + faces, self.outer + faces[self.mesh.boundary_faces]
         for pumped, sink, source in zip(self.pumped, self.stages[-1].sinks, self.stages[-1].sources, strict=True):
             pumped += sink * exposure[source.cells]
         if self.decayed is not None:

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.numerics.compiled import kernel
-from farfield.numerics.fluxes import FluxMap, net_outflow
-from farfield.numerics.implicit import ImplicitSolver, System, correction_size
-from farfield.numerics.tails import fill_tails, tail_weights
+from farfield.discretisation.flux_operator import FluxOperator, net_outflow
+from farfield.discretisation.tails import fill_tails, tail_weights
+from farfield.kernels.compiled import kernel
 from farfield.physics.bounds import cap_outflow, keep_within
 from farfield.physics.equation import Equation, Motion, Stage
+from farfield.physics.implicit import ImplicitSolver, System, correction_size
 from farfield.physics.transfers import GAMMA, Rates, Solution, Transfers, stage_times
 
 _CLOSED = 1e-13  # of all that a step's budget adds up
@@ -191,7 +191,7 @@ class Transport:
             last = size
         return None
 
-    def _system_for(self, problem: _Problem, fluxes: FluxMap) -> System:
+    def _system_for(self, problem: _Problem, fluxes: FluxOperator) -> System:
         """The stage's system: the same object as last time if nothing in it has changed."""
         stage, step, store = problem.stage, problem.times[0], problem.store
         if self._system:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.decay import Powers, decay, decay_powers
-from farfield.physics.signal import Events, just_after, just_before
+from farfield.physics.bateman import DecayPropagator, bateman_propagator, decay
+from farfield.physics.time_function import Events, just_after, just_before
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _HAZARDS = np.r_[4.0 ** np.arange(-16, 1), 2, 4, 7, 11, 16, 22, 30, 40, 55]  # panel edges, as (τ / scale)^shape
@@ -63,18 +63,18 @@ class Waste:
     horizon: float
 
     @cached_property
-    def _sealed(self) -> Powers:
-        return decay_powers(self.decay_matrix, self.horizon)
+    def _sealed(self) -> DecayPropagator:
+        return bateman_propagator(self.decay_matrix, self.horizon)
 
     @cached_property
-    def _dissolving(self) -> Powers:
-        return decay_powers(self.decay_matrix - self.rate * np.eye(len(self.inventory)), self.horizon)
+    def _dissolving(self) -> DecayPropagator:
+        return bateman_propagator(self.decay_matrix - self.rate * np.eye(len(self.inventory)), self.horizon)
 
     @property
     def events(self) -> Events:
         if isinstance(self.failure, Weibull):
             marks = self.failure.scale * np.array([1e-3, 0.03, 0.3, 1, 3, 7]) ** (1 / self.failure.shape)
-            return Events(landmarks=frozenset(marks.tolist()))
+            return Events(sample_times=frozenset(marks.tolist()))
         return Events(jumps=frozenset([self.failure, self.failure + (self.duration or 0.0)]))
 
     def whole(self, time: float) -> Floats:

@@ -134,7 +134,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
     understood = _in_si(tables_of(resolved.case), model.mesh)
     if model.timing.end and not model.timing.steps:
         understood["time"]["tolerance"] = model.timing.tolerance
-    lengths = np.bincount(model.boundary, model.mesh.lengths[model.mesh.outer_faces], len(model.boundaries))
+    lengths = np.bincount(model.boundary, model.mesh.lengths[model.mesh.boundary_faces], len(model.boundaries))
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,

@@ -85,7 +85,7 @@ class Layout:
         model, mesh = self._model, self._model.mesh
         regions = {f"waste:{waste.name}": waste.cells for waste in model.wastes}
         regions |= {f"source:{source.name}": source.cells for source in model.flow.sources}
-        lines = {name: mesh.faces[mesh.outer_faces[model.boundary == k]] for k, name in enumerate(model.boundaries)}
+        lines = {name: mesh.faces[mesh.boundary_faces[model.boundary == k]] for k, name in enumerate(model.boundaries)}
         return Mesh(mesh.points, mesh.cells, regions, lines, file_points=mesh.file_points)
 
     def stored_fields(self, fields: dict[str, Floats]) -> dict[str, Floats]:

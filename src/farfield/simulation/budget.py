@@ -50,7 +50,7 @@ class Budget:
         return table
 
     def _water(self, flow: Flow) -> Rates:
-        return Rates(flow.flux[self._model.mesh.outer_faces], flow.waters, [np.zeros(1)] * len(flow.waters))
+        return Rates(flow.flux[self._model.mesh.boundary_faces], flow.waters, [np.zeros(1)] * len(flow.waters))
 
     def amounts(self, interval: Interval, transfers: Sequence[Transfers]) -> Floats:
         """What each process did during a step, with each equation's `transfers`."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.physics.signal import Events
+from farfield.physics.time_function import Events
 from farfield.simulation.model import Timing
 
 _SAME = 4e-15  # times this close, relatively, are one
@@ -29,9 +29,9 @@ class Stop(NamedTuple):
 
 def stops(timing: Timing, events: Events) -> list[Stop]:
     """Every time after 0 that a step must end on."""
-    times = {*timing.outputs, *events.jumps, *events.knots}
+    times = {*timing.outputs, *events.jumps, *events.kinks}
     if timing.steps is None:
-        times |= events.landmarks
+        times |= events.sample_times
     else:
         times.update((np.arange(1, timing.steps) * (timing.end / timing.steps)).tolist())
     merged, outputs = [Stop(0.0, True, True)], set(timing.outputs)

@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import kernel
+from farfield.kernels.compiled import kernel
 from farfield.physics.flow import Flow, FlowSolver
-from farfield.physics.signal import just_after, just_before
+from farfield.physics.time_function import just_after, just_before
 from farfield.physics.transfers import stage_times
 from farfield.simulation.model import Model
 from farfield.simulation.state import NONE, State, Track
@@ -132,7 +132,7 @@ class Coupling:
         """Whether one flow can stand for the other: the same given rates, and fluxes `_within` this share."""
         if first is second:
             return True
-        given = self._model.mesh.outer_faces[~self._model.flow.fixed]
+        given = self._model.mesh.boundary_faces[~self._model.flow.fixed]
         same = all(map(np.array_equal, (first.flux[given], *first.waters), (second.flux[given], *second.waters)))
         return same and self._within(first, second, share, time or self._model.timing.end)
 

@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from farfield.numerics.decay import descent
-from farfield.numerics.implicit import ImplicitSolver
-from farfield.numerics.solvers.iterative import Sweep
+from farfield.linalg.krylov import DownwindOrdering
+from farfield.physics.bateman import transitive_closure
 from farfield.physics.equation import Stage
 from farfield.physics.flow import Flow, cell_heads
 from farfield.physics.fluid import HEAT
-from farfield.physics.signal import just_after
+from farfield.physics.implicit import ImplicitSolver
+from farfield.physics.time_function import just_after
 from farfield.simulation.group import Group, Outcome
 from farfield.simulation.model import Model
 from farfield.simulation.state import Track
@@ -50,7 +50,7 @@ def _grouped(model: Model) -> list[list[str]]:
     for element in model.elements:
         isotopes = [names.index(isotope.name) for isotope in element.isotopes]
         needs[np.ix_(isotopes, isotopes)] = 1
-    reach = descent(needs) > 0
+    reach = transitive_closure(needs) > 0
     groups = dict.fromkeys(
         tuple(np.flatnonzero(reach[k] & reach[:, k])) for k in np.argsort(reach.sum(axis=1), kind="stable")
     )
@@ -65,7 +65,7 @@ class Equations:
         self.tasks = tasks
         if terms:
             self._terms, mesh = terms, model.mesh
-            downstream = Sweep(
+            downstream = DownwindOrdering(
                 terms.pattern, [-cell_heads(mesh, flow.head), mesh.centroids @ np.ptp(mesh.points, axis=0)]
             )
             solver = partial(ImplicitSolver, downstream, tasks)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.numerics.compiled import kernel
+from farfield.kernels.compiled import kernel
 from farfield.physics.equation import Equation
 from farfield.physics.fluid import HEAT
 from farfield.physics.transfers import integrate
@@ -149,7 +149,7 @@ def _from_formulas(equation: Equation) -> float:
     """Less than the amount that formulas of time will bring. A bell curve rises through hundreds of decades to it."""
     least = 0.0
     for signal in equation.signals:
-        times = sorted(signal.events.landmarks)
+        times = sorted(signal.events.sample_times)
         if len(times) > 1:
             is_rate = any(signal is feed.release for feed in equation.feeds)
             scale = np.diff(times).min() if is_rate else equation.capacity.min()

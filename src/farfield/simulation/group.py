@@ -7,8 +7,8 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import RunError
-from farfield.numerics.implicit import ImplicitSolver
 from farfield.physics.fluid import HEAT
+from farfield.physics.implicit import ImplicitSolver
 from farfield.physics.solubility import Element
 from farfield.physics.transport import Drift, Precipitate, Step, StepFailed, Supply, Transport
 from farfield.simulation.model import Model

@@ -13,8 +13,8 @@ from farfield.physics.dose import Receptor
 from farfield.physics.equation import Equation
 from farfield.physics.flow import FlowProblem
 from farfield.physics.fluid import HEAT
-from farfield.physics.signal import Events
 from farfield.physics.solubility import Element
+from farfield.physics.time_function import Events
 from farfield.physics.waste import Waste
 
 Scheme = Literal["second-order", "upwind"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import GRAVITY
-from farfield.numerics.darcy import cell_velocities
-from farfield.numerics.fluxes import IMPOSED
+from farfield.discretisation.flux_operator import IMPOSED
+from farfield.discretisation.mixed import cell_velocities
 from farfield.physics.dose import Receptor, dose_per_mole
 from farfield.physics.equation import Stage
 from farfield.physics.flow import cell_heads

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.discretisation.reconstruction import point_weights
 from farfield.mesh.search import angles_at, cells_at
-from farfield.numerics.reconstruction import point_weights
 from farfield.physics.flow import Flow
 from farfield.simulation.model import Model
 
@@ -36,7 +36,7 @@ class Probes:
             parts = (shares[:, None, None] * (1 - 2 * coordinates[:, :, None]), spans * mesh.cell_signs[cells, :, None])
             by_face.append((mesh.cell_faces[cells].ravel(), np.concatenate(parts, axis=2).reshape(-1, 3)))
             around = np.isin(mesh.cells, mesh.cells[cells]).any(axis=1)
-            on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.outer_faces]).any()
+            on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.boundary_faces]).any()
             sheltered.append(not on_edge and np.ptp(model.medium[around]) < 1)
         self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farfield.numerics.solvers.anderson import Anderson
+from farfield.linalg.anderson import Anderson
 from farfield.physics.flow import Flow
 from farfield.physics.transport import StepFailed
 from farfield.simulation.clock import Clock

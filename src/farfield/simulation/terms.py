@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from threading import Lock
 
-from farfield.numerics.fluxes import Discretisation
-from farfield.numerics.multipoint import Multipoint
-from farfield.numerics.two_point import TwoPoint
+from farfield.discretisation.flux_operator import Discretisation
+from farfield.discretisation.mpfa import MPFA
+from farfield.discretisation.tpfa import TPFA
 from farfield.physics.equation import Motion, Stage
 from farfield.physics.flow import Flow
-from farfield.physics.signal import just_after, just_before
+from farfield.physics.time_function import just_after, just_before
 from farfield.physics.transfers import stage_times
 from farfield.physics.waste import Release
 from farfield.simulation.model import Model
@@ -47,7 +47,7 @@ class Terms:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._discretisation: Discretisation | None = (
-            model.mesh.derived(TwoPoint) if model.scheme == "upwind" else Multipoint(model.mesh, model.medium)
+            model.mesh.derived(TPFA) if model.scheme == "upwind" else MPFA(model.mesh, model.medium)
         )
         self.pattern = self._discretisation.stencil.pattern
         self._motions: dict[str, tuple[Lock, dict[Flow, Motion]]] = {}

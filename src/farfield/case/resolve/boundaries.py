@@ -13,11 +13,11 @@ from farfield.case.resolve.nuclides import per_nuclide
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Boundary
 from farfield.constants import GRAVITY
-from farfield.numerics.fluxes import IMPOSED
+from farfield.discretisation.flux_operator import IMPOSED
 from farfield.physics.fluid import HEAT
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 
-Patches = list[tuple[Any, Signal]]
+Patches = list[tuple[Any, TimeFunction]]
 
 
 @dataclass(eq=False)
@@ -37,15 +37,15 @@ class Conditions:
     inflows: Patches = field(default_factory=list)
     outside: dict[str, Patches] = field(default_factory=lambda: defaultdict(list))
 
-    def outside_signal(self, name: str, entering: Floats | float) -> Signal:
+    def outside_signal(self, name: str, entering: Floats | float) -> TimeFunction:
         """An equation's boundary data. Where nothing is said, water enters with the value `entering`."""
         background = np.zeros((len(self.fixed), 3))
         background.T[:IMPOSED] = entering
-        return Signal.patched(background, self.outside[name])
+        return TimeFunction.patched(background, self.outside[name])
 
 
 def build_conditions(scene: Scene) -> Conditions:
-    count, tables, findings = len(scene.mesh.outer_faces), scene.tables.boundaries, scene.findings
+    count, tables, findings = len(scene.mesh.boundary_faces), scene.tables.boundaries, scene.findings
     held = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
     conditions = Conditions(np.full(count, len(tables)), np.zeros(count, bool), np.zeros(count, bool), held)
     placed: dict[str, Ints] = {}
@@ -70,7 +70,7 @@ def build_conditions(scene: Scene) -> Conditions:
 
 
 def _areas(scene: Scene, faces: Ints) -> Floats:
-    return scene.mesh.lengths[scene.mesh.outer_faces[faces]] * scene.tables.mesh.thickness.number
+    return scene.mesh.lengths[scene.mesh.boundary_faces[faces]] * scene.tables.mesh.thickness.number
 
 
 def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
@@ -81,13 +81,13 @@ def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, k
         conditions.heads.append((faces, scene.on_faces(table.head, faces, (*key, "head"))))
     elif table.pressure:
         weight = scene.tables.fluid.density.number * GRAVITY
-        elevation = scene.mesh.midpoints[scene.mesh.outer_faces[faces], 1] * scene.section
+        elevation = scene.mesh.midpoints[scene.mesh.boundary_faces[faces], 1] * scene.section
         pressure = scene.on_faces(table.pressure, faces, (*key, "pressure"))
         conditions.heads.append((faces, pressure.map(lambda values: values / weight + elevation)))
     else:
         return
     if not table.inflow:
-        conditions.inflows.append((faces, Signal.constant(np.zeros(1))))
+        conditions.inflows.append((faces, TimeFunction.constant(np.zeros(1))))
     conditions.fixed[faces], conditions.wet[faces] = not table.inflow, True
 
 
@@ -123,4 +123,4 @@ def _heat(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, ke
                 ((faces, slice(IMPOSED)), scene.on_faces(value, faces, (*key, kind), thirds=True))
             )
         if kind == "temperature":
-            conditions.outside[HEAT].append(((faces, IMPOSED), Signal.constant(np.zeros(1))))
+            conditions.outside[HEAT].append(((faces, IMPOSED), TimeFunction.constant(np.zeros(1))))

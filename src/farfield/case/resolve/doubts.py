@@ -3,8 +3,8 @@
 import numpy as np
 
 from farfield.case.problems import Findings
+from farfield.discretisation.tpfa import TPFA
 from farfield.mesh.search import pieces
-from farfield.numerics.two_point import TwoPoint
 from farfield.simulation.model import Model
 
 
@@ -35,7 +35,7 @@ def _note_two_point(model: Model, findings: Findings) -> None:
     if dispersivities and np.any(dispersivities[0][:, 0] != dispersivities[0][:, 1]):
         reasons.append("the dispersion is a tensor")
     if dispersivities or any(equation.diffusivity.any() for equation in model.equations.values()):
-        crossed = ~model.mesh.derived(TwoPoint).consistent & (model.mesh.face_cells[:, 1] >= 0)
+        crossed = ~model.mesh.derived(TPFA).consistent & (model.mesh.face_cells[:, 1] >= 0)
         if crossed.any():
             reasons.append(f"circumcentres coincide or cross at {crossed.sum()} faces")
     if reasons:

@@ -52,7 +52,7 @@ def build_equations(
             dispersivity=None,
             initial=initial[HEAT],
             held=conditions.held[HEAT],
-            outside=conditions.outside_signal(HEAT, initial[HEAT][scene.mesh.outer_cells]),
+            outside=conditions.outside_signal(HEAT, initial[HEAT][scene.mesh.boundary_cells]),
             feeds=tuple(feed[HEAT] for feed in feeds),
             floor=None,
             published_level=fluid.reference_temperature.number if published else None,

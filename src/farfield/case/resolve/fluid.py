@@ -6,7 +6,7 @@ from farfield.case.resolve.nuclides import pick_nuclide
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Brine, Koval
 from farfield.physics.fluid import Fluid, SoluteEffect
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 
 
 def build_fluid(scene: Scene) -> Fluid:
@@ -57,7 +57,7 @@ def _effect(scene: Scene, table: Koval | Brine, kind: str, change: float) -> Sol
     return SoluteEffect(solute, change / (table.concentration.number * moles))
 
 
-def build_forcing(scene: Scene) -> Signal | None:
+def build_forcing(scene: Scene) -> TimeFunction | None:
     forcing, cells = scene.tables.fluid.forcing, np.arange(scene.mesh.cell_count)
     with scene.findings.at():
         if forcing:
@@ -65,5 +65,5 @@ def build_forcing(scene: Scene) -> Signal | None:
                 ((cells, axis), scene.cell_means(value, cells, ("fluid", "forcing")))
                 for axis, value in enumerate(forcing)
             ]
-            return Signal.patched(np.zeros((len(cells), 2)), parts)
+            return TimeFunction.patched(np.zeros((len(cells), 2)), parts)
     return None

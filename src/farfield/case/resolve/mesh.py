@@ -183,7 +183,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
         elif place.box:
             name, faces = (
                 "the box",
-                mesh.outer_faces[search.in_box(mesh, mesh.midpoints[mesh.outer_faces], place.box)],
+                mesh.boundary_faces[search.in_box(mesh, mesh.midpoints[mesh.boundary_faces], place.box)],
             )
         else:
             name = str(place.file)
@@ -194,7 +194,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
         if inside.any():
             raise InputError(f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh")
         found.append(faces)
-    return np.searchsorted(mesh.outer_faces, np.unique(np.concatenate(found)))
+    return np.searchsorted(mesh.boundary_faces, np.unique(np.concatenate(found)))
 
 
 def _faces_of_file(name: str, table: MeshTable, inputs: Inputs) -> Ints:

@@ -26,8 +26,8 @@ from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
 from farfield.errors import InputError, RunError
 from farfield.physics.flow import FlowProblem
-from farfield.physics.signal import Events, Signal, just_after, just_before
 from farfield.physics.solubility import Element
+from farfield.physics.time_function import Events, TimeFunction, just_after, just_before
 from farfield.simulation.model import Model, Probe, Scheme
 
 
@@ -102,7 +102,7 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
     if tables.dose:
         check_dose_coefficients(scene)
     nothing = np.zeros(len(conditions.fixed))
-    head, inflow = Signal.patched(nothing, conditions.heads), Signal.patched(nothing, conditions.inflows)
+    head, inflow = TimeFunction.patched(nothing, conditions.heads), TimeFunction.patched(nothing, conditions.inflows)
     thickness = tables.mesh.thickness.number
     flow = FlowProblem(
         scene.mesh, thickness, fluid, rock.conductivity, conditions.fixed, head, inflow, tuple(sources), forcing
@@ -141,7 +141,7 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
 
 def _check_water_balance(flow: FlowProblem, end: float) -> None:
     events = Events.union(signal.events for signal in flow.signals)
-    times = {0.0, end, *(t for t in (*events.jumps, *events.knots, *events.landmarks) if 0 < t < end)}
+    times = {0.0, end, *(t for t in (*events.jumps, *events.kinks, *events.sample_times) if 0 < t < end)}
     try:
         for time in sorted(times) if flow.closed.any() else ():
             flow.data(just_after(time) if time < end or not end else just_before(time))

@@ -24,7 +24,7 @@ from farfield.constants import YEAR
 from farfield.errors import InputError
 from farfield.mesh.mesh import Mesh
 from farfield.nuclides.chain import Chain
-from farfield.physics.signal import Events, Signal
+from farfield.physics.time_function import Events, TimeFunction
 
 _CENTROID = np.full((1, 3), 1 / 3)
 _CELL_MEAN = (np.eye(3) * 3 + 1) / 6  # three inner points, exact for quadratics
@@ -109,24 +109,24 @@ class Scene:
         """A value that is constant in time, at the centroids of `cells`."""
         return self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[:, 0]
 
-    def cell_means(self, value: Value, cells: Ints, key: Key) -> Signal:
+    def cell_means(self, value: Value, cells: Ints, key: Key) -> TimeFunction:
         """A value's mean over each of `cells`."""
         weights = _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
         signal = self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
         return signal.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
 
-    def on_faces(self, value: Value, outer: Ints, key: Key, thirds: bool = False) -> Signal:
+    def on_faces(self, value: Value, outer: Ints, key: Key, thirds: bool = False) -> TimeFunction:
         """A value at the midpoint of each of the `outer` faces, or at the (faces, 2) thirds of each."""
-        vertices = self.mesh.faces[self.mesh.outer_faces[outer]]
-        places = Places(self.mesh, self.mesh.outer_cells[outer], vertices, _THIRDS if thirds else _MIDPOINT)
+        vertices = self.mesh.faces[self.mesh.boundary_faces[outer]]
+        places = Places(self.mesh, self.mesh.boundary_cells[outer], vertices, _THIRDS if thirds else _MIDPOINT)
         signal = self.signal(value, places, key)
         return signal if thirds else signal.map(lambda values: values[:, 0])
 
-    def signal(self, value: Value, places: Places, key: Key) -> Signal:
+    def signal(self, value: Value, places: Places, key: Key) -> TimeFunction:
         """A value at `places` in SI units, checked wherever and whenever it is evaluated."""
         form, unit = value.form, value.unit
         if isinstance(form, float):
-            return Signal.constant(np.broadcast_to(self.number(value, key), places.shape))
+            return TimeFunction.constant(np.broadcast_to(self.number(value, key), places.shape))
 
         def converted(numbers: Floats, where: Places | None, time: float | None = None) -> Floats:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -139,7 +139,7 @@ class Scene:
                 return series.map(lambda number: np.broadcast_to(number, places.shape))
             if isinstance(form, MeshArray | Grid):
                 numbers = self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
-                return Signal.constant(converted(np.broadcast_to(numbers, places.shape), places))
+                return TimeFunction.constant(converted(np.broadcast_to(numbers, places.shape), places))
 
             def at(time: float, where: Places = places) -> Floats:
                 with _blaming(key):
@@ -149,7 +149,7 @@ class Scene:
                 return converted(np.broadcast_to(numbers, where.shape), where, time if value.varies_in_time else None)
 
             if not (value.varies_in_time and self.end):
-                return Signal.constant(at(0.0))
+                return TimeFunction.constant(at(0.0))
             step = -(-len(places.cells) // (_SURVEYED if value.varies_in_space else 1))
             few = replace(places, cells=places.cells[::step], vertices=places.vertices[::step])
             if isinstance(form, Formula):
@@ -163,8 +163,8 @@ class Scene:
                 times, jumps = timeline.survey_times(self.end, [], 301), frozenset()
                 survey = np.array([at(time, few) for time in times])
             at(0.0)
-            landmarks = timeline.find_landmarks(times, survey.reshape(len(times), -1), jumps)
-            return Signal(at, events=Events(jumps, landmarks=landmarks))
+            sample_times = timeline.find_sample_times(times, survey.reshape(len(times), -1), jumps)
+            return TimeFunction(at, events=Events(jumps, sample_times=sample_times))
 
     def _check(
         self, values: Floats, value: Value, key: Key, places: Places | None = None, time: float | None = None

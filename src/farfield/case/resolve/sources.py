@@ -13,7 +13,7 @@ from farfield.case.values import Value
 from farfield.physics.equation import Feed
 from farfield.physics.flow import Source
 from farfield.physics.fluid import HEAT
-from farfield.physics.signal import Signal
+from farfield.physics.time_function import TimeFunction
 
 _PER_VOLUME = ("1/s", "W/m3", "mol/m3/s", "kg/m3/s", "Bq/m3/s")
 
@@ -27,10 +27,10 @@ class _Spread:
     shares: Floats
     well: bool
 
-    def rate(self, value: Value | None, key: Key, shares: Floats | None = None) -> Signal:
+    def rate(self, value: Value | None, key: Key, shares: Floats | None = None) -> TimeFunction:
         """What each cell gets of a rate that is a total or per m³ of rock."""
         if value is None:
-            return Signal.constant(np.zeros(len(self.cells)))
+            return TimeFunction.constant(np.zeros(len(self.cells)))
         if value.si_unit in _PER_VOLUME and self.well:
             raise CaseError([(key, "a well has no volume, so give its total rate and not one per m3")])
         if value.si_unit in _PER_VOLUME:
@@ -77,7 +77,7 @@ def build_source(
         if getattr(table, kind):
             scene.need_heat((*key, kind))
     if HEAT in initial:
-        warmth = Signal.constant(initial[HEAT][cells])
+        warmth = TimeFunction.constant(initial[HEAT][cells])
         if table.temperature:
             warmth = scene.cell_means(table.temperature, cells, (*key, "temperature"))
         feeds[HEAT] = Feed(warmth, spread.rate(table.heat, (*key, "heat")))

@@ -36,7 +36,7 @@ def doubts(mesh: Mesh, rounding: float) -> list[str]:
             f"the file's coordinates are rounded to about {rounding:.2g} m, and its shortest edge is "
             f"{mesh.lengths.min():.2g} m; save them in double precision"
         )
-    pinched = np.flatnonzero(np.bincount(mesh.faces[mesh.outer_faces, 0]) > 1)
+    pinched = np.flatnonzero(np.bincount(mesh.faces[mesh.boundary_faces, 0]) > 1)
     if len(pinched):
         notes.append(
             f"cells touch by a corner alone at {_at(mesh, pinched[0])} ({len(pinched)} such in all) and no "
@@ -78,12 +78,12 @@ def _check_folds(mesh: Mesh) -> None:
 
 def _depths(mesh: Mesh) -> Floats:
     """The height of the cell behind each outer face."""
-    return 2 * mesh.areas[mesh.outer_cells] / mesh.lengths[mesh.outer_faces]
+    return 2 * mesh.areas[mesh.boundary_cells] / mesh.lengths[mesh.boundary_faces]
 
 
 def _check_outer_faces(mesh: Mesh, rounding: float) -> None:
     """No outer face may lie against another, or cross it."""
-    faces, lengths = mesh.faces[mesh.outer_faces], mesh.lengths[mesh.outer_faces]
+    faces, lengths = mesh.faces[mesh.boundary_faces], mesh.lengths[mesh.boundary_faces]
     ends, depths = mesh.points[faces], _depths(mesh)
     gaps = np.maximum(_CRACK * lengths, np.minimum(2 * rounding, 0.05 * lengths))
     for first, second in close_segments(ends, gaps):
@@ -125,7 +125,7 @@ def _lies_against(along: Floats, height: Floats, length: Floats, other_length: F
 
 def _check_cover(mesh: Mesh) -> None:
     """Just inside each outer face there is one cell only: no part lies over another."""
-    outer = mesh.outer_faces
+    outer = mesh.boundary_faces
     ends = mesh.points[mesh.faces[outer]]
     step = 0.1 * _CRACK * np.minimum(_depths(mesh) / mesh.lengths[outer], 1.0)
     centres = ends.mean(axis=1) - step[:, None] * mesh.normals[outer]

@@ -61,7 +61,7 @@ def _halves(quads: Ints, points: Floats, nodes: Floats) -> Ints:
 def first_twins(mesh: Mesh, rounding: float) -> Ints:
     """For each vertex, the first at the same place. Cells that do not share a node meet at outer faces."""
     twins = np.arange(len(mesh.points))
-    outer = np.unique(mesh.faces[mesh.outer_faces])
+    outer = np.unique(mesh.faces[mesh.boundary_faces])
     if len(outer) == 0:  # every cell is there twice, which the checks will say
         return twins
     places, first, inverse = np.unique(

@@ -110,7 +110,7 @@ def with_marked_lines(mesh: Mesh) -> Mesh:
     """
     if not np.any(mesh.point_arrays.get(_MARKER, 0)):
         return mesh
-    ends = mesh.faces[mesh.outer_faces]
+    ends = mesh.faces[mesh.boundary_faces]
     markers = mesh.point_arrays[_MARKER][ends].astype(np.int64)
     turns = _turns(mesh)[ends]
     marker = np.where(turns[:, 0] > turns[:, 1], markers[:, 1], markers[:, 0])

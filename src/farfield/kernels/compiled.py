@@ -38,6 +38,8 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python. It releases the interpreter lock while it runs."""
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
+    if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
+        return cast(Function, compiled)
     with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
         if numba.version_info.short <= _TESTED_UP_TO:
             compiled._cache = _QuickCache(function)

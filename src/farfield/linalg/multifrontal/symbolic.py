@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import kernel
-from farfield.numerics.solvers.dissection import dissect
+from farfield.kernels.compiled import kernel
+from farfield.linalg.multifrontal.dissection import dissect
 
 _LEAF = 12
 

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
+from farfield.discretisation.flux_operator import IMPOSED, BoundaryWeights, FluxOperator, entering_weights
+from farfield.discretisation.reconstruction import add_advection, face_values
+from farfield.discretisation.stencil import Stencil
+from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.simd import broadcast, fnmadd, load, multiply, store
+from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import inner, kernel
-from farfield.numerics.fluxes import IMPOSED, BoundaryWeights, FluxMap, entering_weights
-from farfield.numerics.lanes import get, less_product, load, multiply, put, spread, store
-from farfield.numerics.reconstruction import add_advection, face_values
-from farfield.numerics.stencil import Stencil
 
 _ROUNDNESS = 1e-8  # share of its trace that is added to a tensor of rank one, so that it can be solved
 
@@ -76,7 +77,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
     half_corners[place.ravel()] = np.arange(place.size)
     normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
-    outer_halves = (2 * mesh.outer_faces[:, None] + np.arange(2)).ravel()
+    outer_halves = (2 * mesh.boundary_faces[:, None] + np.arange(2)).ravel()
     half_outer = np.full(len(halves), -1, np.int32)
     half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
     reach = np.diff(half_start)[ends[outer_halves]]
@@ -95,7 +96,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     return _Layout(stencil, fans, driven, np.repeat(np.arange(len(outer_halves)), reach))
 
 
-class Multipoint:
+class MPFA:
     """Fluxes of the `second-order` scheme. A face's stencil is the cells around its two vertices.
 
     Args:
@@ -105,13 +106,13 @@ class Multipoint:
     def __init__(self, mesh: Mesh, medium: Floats) -> None:
         self.stencil, self._fans, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
         self._face_values = face_values(self.stencil, medium)
-        self._outer_vertices = np.unique(mesh.faces[mesh.outer_faces]).astype(np.int64)
+        self._outer_vertices = np.unique(mesh.faces[mesh.boundary_faces]).astype(np.int64)
         self._known: dict[str, Floats] = {}
         self._widest = int(np.diff(self._fans.half_start).max())
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
+    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
         mesh = self.stencil.mesh
-        entering = np.maximum(-carried[mesh.outer_faces], 0) / 2
+        entering = np.maximum(-carried[mesh.boundary_faces], 0) / 2
         known, responses = self._known.get(key or ""), np.zeros(len(self._driven_faces))
         weights = np.empty(len(self.stencil.cells)) if known is None else known.copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
@@ -131,7 +132,7 @@ class Multipoint:
             BoundaryWeights(self._driven_faces, 3 * outer + IMPOSED, by_flux),
         )
         boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
-        return FluxMap(self.stencil, weights, boundary, carried)
+        return FluxOperator(self.stencil, weights, boundary, carried)
 
 
 @inner
@@ -139,7 +140,7 @@ def _gauss_jordan(system: Floats, halves: int, width: int) -> None:
     """Solve a vertex's system in place. A half between cells that do not diffuse drops out."""
     for e in range(halves):
         pivot, begin = get(system, e * width + e), e // 4 * 4
-        inverse = spread(1 / pivot if pivot > 0 else 0.0)
+        inverse = broadcast(1 / pivot if pivot > 0 else 0.0)
         for at in range(e * width + begin, (e + 1) * width, 4):
             store(system, at, multiply(load(system, at), inverse))
         for f in range(halves):
@@ -147,7 +148,7 @@ def _gauss_jordan(system: Floats, halves: int, width: int) -> None:
             if f != e and factor != 0:
                 for at in range(begin, width, 4):
                     row = load(system, f * width + at)
-                    store(system, f * width + at, less_product(row, load(system, e * width + at), spread(factor)))
+                    store(system, f * width + at, fnmadd(row, load(system, e * width + at), broadcast(factor)))
 
 
 @kernel
@@ -175,7 +176,7 @@ def _diffuse(
         right = (halves + 3) // 4 * 4
         width = right + (cells + 2 * (halves - cells) + 3) // 4 * 4
         for at in range(0, halves * width, 4):
-            store(system, at, spread(0.0))
+            store(system, at, broadcast(0.0))
         for k in range(cells):
             corner = corner0 + k
             cell, e, f = corner_cell[corner], corner_halves[corner, 0], corner_halves[corner, 1]

@@ -12,9 +12,9 @@ Mass is conserved, no bound is crossed, and a resolved solution is never that lo
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
 
 _SHARE = 0.85
 _MOST_TAKEN = 0.3  # of a cell's amount, by each of its three neighbours

@@ -1,20 +1,21 @@
-"""Four doubles side by side, for the dense kernels of the direct solver.
+"""SIMD vectors of four doubles, for the dense kernels of the direct solver.
 
 The blocks of a sparse factor are too short for the compiler's own vectoriser or for a BLAS call. These
 functions emit LLVM vector instructions, which every processor target supports. They work only inside
-kernels, and they check no index.
+kernels, and check their indices only as those of `unchecked` do.
 """
 
 import platform
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-from farfield.numerics.compiled import inner
+from farfield.kernels.compiled import inner
+from farfield.kernels.unchecked import address, checked_view, instruction
 
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
 _INDEX = ir.IntType(32)
@@ -29,20 +30,11 @@ _LANES = _LanesType()
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _instruction(typer: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(typer))
-
-
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(data, [context.cast(builder, args[1], signature.args[1], types.intp)])
-
-
 def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(_address(context, builder, signature, args), _VECTOR.as_pointer())
+    return builder.bitcast(address(context, builder, signature, args, 4), _VECTOR.as_pointer())
 
 
-@_instruction
+@instruction(lambda array, at: checked_view(array, at, 4).copy())
 def load(_: Any, array: Any, at: Any) -> Any:
     """`array[at : at + 4]`."""
 
@@ -52,7 +44,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     return _LANES(array, at), emit
 
 
-@_instruction
+@instruction(lambda array, at, value: np.copyto(checked_view(array, at, 4), value))
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """`array[at : at + 4] = value`."""
 
@@ -62,41 +54,21 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     return types.none(array, at, value), emit
 
 
-@_instruction
-def get(_: Any, array: Any, at: Any) -> Any:
-    """`array[at]`, without the test for a negative index."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args))
-
-    return array.dtype(array, at), emit
-
-
-@_instruction
-def put(_: Any, array: Any, at: Any, value: Any) -> Any:
-    """`array[at] = value`, without the test for a negative index."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args))
-
-    return types.none(array, at, array.dtype), emit
-
-
-@_instruction
+@instruction(lambda array, at: None)
 def prefetch(_: Any, array: Any, at: Any) -> Any:
     """Start to bring `array[at]` into the cache. It may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into all levels, as data
+        pointer = builder.bitcast(address(context, builder, signature, args, 0), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INDEX, _INDEX, _INDEX])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        builder.call(function, [pointer, _INDEX(0), _INDEX(3), _INDEX(1)])  # to read, into all levels, as data
 
     return types.none(array, at), emit
 
 
-@_instruction
-def spread(_: Any, value: Any) -> Any:
+@instruction(lambda value: np.full(4, value))
+def broadcast(_: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -106,8 +78,8 @@ def spread(_: Any, value: Any) -> Any:
     return _LANES(types.float64), emit
 
 
-@_instruction
-def less_product(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
+@instruction(lambda start, lanes, factor: start - lanes * factor)
+def fnmadd(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
     """`start - lanes * factor`, fused where the processor can."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -116,20 +88,20 @@ def less_product(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
     return _LANES(start, lanes, factor), emit
 
 
-@_instruction
+@instruction(np.add)
 def add(_: Any, first: Any, second: Any) -> Any:
     """`first + second`."""
     return _LANES(first, second), lambda context, builder, signature, args: builder.fadd(*args)
 
 
-@_instruction
+@instruction(np.multiply)
 def multiply(_: Any, first: Any, second: Any) -> Any:
     """`first * second`."""
     return _LANES(first, second), lambda context, builder, signature, args: builder.fmul(*args)
 
 
-@_instruction
-def total(_: Any, lanes: Any) -> Any:
+@instruction(np.sum)
+def reduce_add(_: Any, lanes: Any) -> Any:
     """The sum of the lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -139,7 +111,7 @@ def total(_: Any, lanes: Any) -> Any:
     return types.float64(lanes), emit
 
 
-@_instruction
+@instruction(lambda keep, bits: 0)
 def swap_control(_: Any, keep: Any, bits: Any) -> Any:
     """Set the x86 floating-point control word to `word & keep | bits`, and return what it was.
 
@@ -151,12 +123,12 @@ def swap_control(_: Any, keep: Any, bits: Any) -> Any:
         if platform.machine().lower() not in ("x86_64", "amd64"):
             return _INDEX(0)
         word = cgutils.alloca_once(builder, _INDEX)
-        address = builder.bitcast(word, cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [address])
+        pointer = builder.bitcast(word, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.stmxcsr"), [pointer])
         before = builder.load(word)
         builder.store(builder.or_(builder.and_(before, args[0]), args[1]), word)
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [address])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.sse.ldmxcsr"), [pointer])
         return before
 
     return types.int32(types.int32, types.int32), emit

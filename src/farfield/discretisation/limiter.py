@@ -13,9 +13,9 @@ round in a circle move nothing and are cancelled first, so the system is triangu
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
 
 
 def hold_back(mesh: Mesh, amounts: Floats, transfers: Floats, drains: Floats) -> tuple[Floats, Floats]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints, Singles
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import flush_denormals, get, put, restore_denormals
-from farfield.numerics.solvers.elimination import Pattern
+from farfield.kernels.compiled import kernel
+from farfield.kernels.simd import flush_denormals, restore_denormals
+from farfield.kernels.unchecked import get, put
+from farfield.linalg.multifrontal.symbolic import Pattern
 
 
-class _Triangles(NamedTuple):
+class _TriangularPattern(NamedTuple):
     """A pattern's rows in the order of a sweep: all their entries before the diagonal, then all those after it."""
 
     order: Ints  # the unknown at each rank
@@ -21,7 +22,7 @@ class _Triangles(NamedTuple):
     places: Ints  # of each entry in the pattern
 
 
-class Sweep:
+class DownwindOrdering:
     """The unknowns of a `pattern` in the order of their `keys`, of which the first counts most.
 
     An incomplete factorisation is exact for what is carried along its order, so a sweep with the flow halves the
@@ -32,7 +33,7 @@ class Sweep:
         self.pattern, self._keys = pattern, keys
 
     @cached_property
-    def triangles(self) -> _Triangles:
+    def triangles(self) -> _TriangularPattern:
         pattern, order = self.pattern, np.lexsort(self._keys[::-1]).astype(np.int32)
         rank = np.argsort(order).astype(np.int32)
         rows, ranks = np.repeat(rank.astype(np.int64), np.diff(pattern.row_start)), rank[pattern.columns]
@@ -40,13 +41,15 @@ class Sweep:
         rows[pattern.diagonal] = 2 * pattern.size
         places = np.argsort(rows * pattern.size + ranks)[: -pattern.size].astype(np.int32)
         start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
-        return _Triangles(order, np.array([start[: pattern.size + 1], start[pattern.size : -1]]), ranks[places], places)
+        return _TriangularPattern(
+            order, np.array([start[: pattern.size + 1], start[pattern.size : -1]]), ranks[places], places
+        )
 
 
-class Incomplete:
+class ILU0:
     """The ILU(0) factors of  diag(local) + scale · values,  which precondition it and matrices like it."""
 
-    def __init__(self, sweep: Sweep, values: Floats, scale: float, local: Floats) -> None:
+    def __init__(self, sweep: DownwindOrdering, values: Floats, scale: float, local: Floats) -> None:
         self._pattern, self._triangles = sweep.pattern, sweep.triangles
         self._factors, self._work = np.empty(len(sweep.triangles.places), np.float32), np.zeros(len(local))
         self._inverse_pivots = np.empty(len(local))
@@ -129,7 +132,7 @@ def _multiply(
 
 @kernel
 def _factorise(
-    triangles: _Triangles, values: Floats, scale: float, diagonal: Floats,
+    triangles: _TriangularPattern, values: Floats, scale: float, diagonal: Floats,
     factors: Singles, inverse: Floats, dense: Floats,
 ) -> None:  # fmt: skip
     """Each row is spread into `dense`; what lands outside the pattern there is never read.
@@ -158,7 +161,7 @@ def _factorise(
 
 
 @kernel
-def _substitute(triangles: _Triangles, factors: Singles, inverse: Floats, vector: Floats, x: Floats) -> None:
+def _substitute(triangles: _TriangularPattern, factors: Singles, inverse: Floats, vector: Floats, x: Floats) -> None:
     order, start, ranks, _ = triangles
     control = flush_denormals()
     for row in range(len(x)):

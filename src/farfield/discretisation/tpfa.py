@@ -3,11 +3,11 @@
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
+from farfield.discretisation.flux_operator import FluxOperator, entering_weights
+from farfield.discretisation.stencil import Stencil
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.fluxes import FluxMap, entering_weights
-from farfield.numerics.lanes import get
-from farfield.numerics.stencil import Stencil
 
 _CLOSEST = 1e-3  # circumcentres count as at least this share of the centroids' distance apart
 
@@ -45,12 +45,12 @@ def monotone_weights(mesh: Mesh, distances: Floats, carried: Floats, tensors: Fl
     """
     rates = np.empty((mesh.face_count, 2))
     _weigh(mesh.face_cells, mesh.normals, mesh.lengths, distances, carried, tensors, rates)
-    free = mesh.outer_faces[~held]
+    free = mesh.boundary_faces[~held]
     rates[free] = np.maximum(np.outer(carried[free], [1, -1]), 0)
     return rates
 
 
-class TwoPoint:
+class TPFA:
     """F = q⁺ c_K + q⁻ c_L + τ (c_K - c_L). Its matrix is an M-matrix on any mesh."""
 
     def __init__(self, mesh: Mesh) -> None:
@@ -60,13 +60,13 @@ class TwoPoint:
         self.stencil = Stencil(mesh, start, cells, mesh.midpoints.take(mesh.cell_faces, axis=0))
         self._distances, self.consistent = circumcentre_distances(mesh)
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
+    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
         mesh = self.stencil.mesh
         weights = monotone_weights(mesh, self._distances, carried, tensors, held)
-        conductance = weights[mesh.outer_faces].min(axis=1)
+        conductance = weights[mesh.boundary_faces].min(axis=1)
         weights[:, 1] *= -1
-        weights[mesh.outer_faces, 1] = 0
-        return FluxMap(self.stencil, weights.ravel(), entering_weights(mesh, carried, conductance), carried)
+        weights[mesh.boundary_faces, 1] = 0
+        return FluxOperator(self.stencil, weights.ravel(), entering_weights(mesh, carried, conductance), carried)
 
 
 @kernel

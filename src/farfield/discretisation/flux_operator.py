@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
+from farfield.discretisation.stencil import Stencil
+from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import inner, kernel
-from farfield.numerics.lanes import get, put
-from farfield.numerics.stencil import Stencil
 
 IMPOSED = 2
 """Boundary data have shape (outer faces, 3): the outside value a third of the way from each of the face's
@@ -26,7 +26,7 @@ class BoundaryWeights(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FluxMap:
+class FluxOperator:
     """F = Σ weights · cell values + Σ boundary weights · boundary data, out of each face's owner.
 
     The solver, the budget and the limiter all take their fluxes from here.
@@ -88,11 +88,11 @@ class FluxMap:
         """The outer face of each boundary weight; one past the last for an inner face."""
         mesh, faces = self.stencil.mesh, self.boundary.faces
         inside = mesh.face_cells[faces, 1] >= 0
-        return np.where(inside, len(mesh.outer_faces), np.searchsorted(mesh.outer_faces, faces))
+        return np.where(inside, len(mesh.boundary_faces), np.searchsorted(mesh.boundary_faces, faces))
 
     def outer_fluxes(self, values: Floats, data: Floats) -> Floats:
         """The flux through every outer face."""
-        outer = self.stencil.mesh.outer_faces
+        outer = self.stencil.mesh.boundary_faces
         fluxes = self._from_cells(values, outer)
         return fluxes + np.bincount(self._outer_rows, self._driven(data), len(outer) + 1)[:-1] if data.any() else fluxes
 
@@ -109,7 +109,7 @@ class Discretisation(Protocol):
 
     stencil: Stencil
 
-    def flux_map(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxMap:
+    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
         """The map for the carrier's face fluxes and the (cells, 3) tensors D as xx, xy, yy.
 
         An outer face is `held` at the outside value. Any other lets out what is carried there, and lets in
@@ -120,9 +120,9 @@ class Discretisation(Protocol):
 
 def entering_weights(mesh: Mesh, carried: Floats, conductance: Floats | float = 0.0) -> BoundaryWeights:
     """What enters each outer face: the outside value, carried or by `conductance`, and the imposed flux."""
-    weights = np.full((len(mesh.outer_faces), 3), -1.0)
-    weights[:, :IMPOSED] = (np.minimum(carried[mesh.outer_faces], 0) - conductance)[:, None] / 2
-    return BoundaryWeights(np.repeat(mesh.outer_faces, 3), np.arange(weights.size), weights.ravel())
+    weights = np.full((len(mesh.boundary_faces), 3), -1.0)
+    weights[:, :IMPOSED] = (np.minimum(carried[mesh.boundary_faces], 0) - conductance)[:, None] / 2
+    return BoundaryWeights(np.repeat(mesh.boundary_faces, 3), np.arange(weights.size), weights.ravel())
 
 
 def net_outflow(mesh: Mesh, fluxes: Floats) -> Floats:

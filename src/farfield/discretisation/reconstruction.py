@@ -7,10 +7,10 @@ Distances are measured in the cell's own metric, in which it is equilateral, so 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.discretisation.stencil import Stencil
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
-from farfield.numerics.stencil import Stencil
 
 _FLATTEST = 0.02  # a fit whose directions are more one-sided than this, as det / trace², gives no gradient
 

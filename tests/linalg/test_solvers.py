@@ -8,18 +8,18 @@ from pytest import approx
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from farfield.discretisation.mpfa import MPFA
+from farfield.discretisation.tpfa import TPFA
+from farfield.linalg.krylov import ILU0, DownwindOrdering
+from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.mesh.generate import grid, rectangle
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.decay import decay, decay_powers
-from farfield.numerics.multipoint import Multipoint
-from farfield.numerics.solvers.direct import Factors
-from farfield.numerics.solvers.iterative import Incomplete, Sweep
-from farfield.numerics.two_point import TwoPoint
+from farfield.physics.bateman import bateman_propagator, decay
 from farfield.tasks import Tasks
 
 
 def pattern_of(mesh, wide):
-    return (Multipoint(mesh, np.zeros(mesh.cell_count)) if wide else TwoPoint(mesh)).stencil.pattern
+    return (MPFA(mesh, np.zeros(mesh.cell_count)) if wide else TPFA(mesh)).stencil.pattern
 
 
 def balance_matrix(pattern, rng, symmetric, sums):
@@ -35,7 +35,7 @@ def balance_matrix(pattern, rng, symmetric, sums):
 def test_direct_solver_agrees_with_scipy(seed, points, wide, symmetric, stretch):
     pattern, rng = pattern_of(random_mesh(seed, points, stretch), wide), np.random.default_rng(seed)
     sums, right = rng.random((2, pattern.size))
-    matrix, factors = balance_matrix(pattern, rng, symmetric, sums), Factors(pattern, symmetric)
+    matrix, factors = balance_matrix(pattern, rng, symmetric, sums), MultifrontalLU(pattern, symmetric)
     factors.factorise(matrix.data / 3, 3.0, sums)
     assert factors.solve(right) == approx(spsolve(matrix, right), rel=1e-11)
 
@@ -49,7 +49,7 @@ def test_branches_side_by_side_give_the_same_digits(seed, points, symmetric, pie
     pattern = pattern_of(mesh, True)
     sums, right = rng.random((2, pattern.size))
     matrix = balance_matrix(pattern, rng, symmetric, sums)
-    serial, parallel = Factors(pattern, symmetric), Factors(pattern, symmetric, tasks)
+    serial, parallel = MultifrontalLU(pattern, symmetric), MultifrontalLU(pattern, symmetric, tasks)
     serial.factorise(matrix.data, 1.0, sums), parallel.factorise(matrix.data, 1.0, sums)
     tasks.close()
     assert np.array_equal(serial.solve(right), parallel.solve(right))
@@ -64,7 +64,7 @@ def test_two_branches_share_nearly_all_of_the_factor_evenly():
 def test_a_solve_leaves_out_only_what_lies_under_its_depth():
     mesh = rectangle([0, 1], [0, 1], 6000)
     pattern, rng, sums = pattern_of(mesh, False), np.random.default_rng(3), np.full(mesh.cell_count, 5.0)
-    matrix, factors = balance_matrix(pattern, rng, False, sums), Factors(pattern, depth=1e-30)
+    matrix, factors = balance_matrix(pattern, rng, False, sums), MultifrontalLU(pattern, depth=1e-30)
     right = 1e40 * (np.hypot(*(mesh.centroids - 0.3).T) < 0.05)
     factors.factorise(matrix.data, 1.0, sums)
     found, exact = factors.solve(right), spsolve(matrix, right)
@@ -76,7 +76,7 @@ def test_a_solve_leaves_out_only_what_lies_under_its_depth():
 def test_factors_drop_only_what_lies_under_their_depth_and_grow_back(wide):
     mesh, rng = rectangle([0, 1], [0, 1], 20_000), np.random.default_rng(4)
     pattern = pattern_of(mesh, wide)
-    factors, whole = Factors(pattern, depth=1e-30), 2 * pattern.factor_size
+    factors, whole = MultifrontalLU(pattern, depth=1e-30), 2 * pattern.factor_size
     for storage, least, most in [(100.0, 0.3, 0.9), (1e-3, 0.9, 1.0)]:
         sums = np.full(mesh.cell_count, storage)
         matrix = balance_matrix(pattern, rng, False, sums)
@@ -95,7 +95,7 @@ def test_one_cell_and_a_fan_of_many():
     )
     for mesh in (Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), fan):
         pattern, sums = pattern_of(mesh, True), np.ones(mesh.cell_count)
-        matrix, factors = balance_matrix(pattern, np.random.default_rng(0), False, sums), Factors(pattern)
+        matrix, factors = balance_matrix(pattern, np.random.default_rng(0), False, sums), MultifrontalLU(pattern)
         factors.factorise(matrix.data, 1.0, sums)
         assert matrix @ factors.solve(sums) == approx(sums)
 
@@ -103,7 +103,7 @@ def test_one_cell_and_a_fan_of_many():
 def test_storage_survives_fluxes_twenty_decades_larger():
     pattern = pattern_of(rectangle([0, 1], [0, 1], 3000), False)
     sums, right = np.random.default_rng(1).random((2, pattern.size))
-    factors = Factors(pattern)
+    factors = MultifrontalLU(pattern)
     factors.factorise(-np.ones(len(pattern.columns)), 1e20, sums)
     assert factors.solve(right) == approx(right.sum() / sums.sum(), rel=1e-13)
 
@@ -121,7 +121,7 @@ def test_iteration_meets_each_rows_own_tolerance():
     exact = 10 ** (-10 * mesh.centroids[:, 0])
     right, incomplete = (
         matrix @ exact + local * exact,
-        Incomplete(Sweep(pattern, mesh.centroids.T), matrix.data, 1.0, local),
+        ILU0(DownwindOrdering(pattern, mesh.centroids.T), matrix.data, 1.0, local),
     )
     solution, _ = incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 60)
     assert solution == approx(exact, rel=1e-8, abs=0)
@@ -135,7 +135,7 @@ def test_a_sweep_with_the_flow_solves_advection_at_once_in_any_unit(unit):
     rows = np.repeat(np.arange(pattern.size), np.diff(pattern.row_start))
     values, local = -unit * (along[pattern.columns] < along[rows]), np.full(pattern.size, 2 * unit)
     right, exact = local + np.bincount(rows, values), np.ones(pattern.size)
-    incomplete = Incomplete(Sweep(pattern, [along]), values, 1.0, local)
+    incomplete = ILU0(DownwindOrdering(pattern, [along]), values, 1.0, local)
     solution, used = incomplete.solve(values, 1.0, local, right, 0 * exact, 1e-6 * local, 10)
     assert used == 1 and solution == approx(exact, rel=1e-5)
 
@@ -147,5 +147,5 @@ def test_decay_keeps_every_digit_of_every_member(time):
     matrix[4, 1] = 0.3 * rates[1]
     with mpmath.workdps(120):
         whole = mpmath.expm(mpmath.matrix(np.block([[matrix, 0 * matrix], [np.eye(6), 0 * matrix]])) * time)[:, 0]
-    found = decay(decay_powers(matrix, 1e9), np.eye(6)[:1], np.array([time]))
+    found = decay(bateman_propagator(matrix, 1e9), np.eye(6)[:1], np.array([time]))
     assert np.hstack(found)[0] == approx(np.array(whole.tolist(), dtype=float).ravel(), rel=1e-12, abs=0)

@@ -24,26 +24,26 @@ class Events:
 
     Attributes:
         jumps: where data are discontinuous.
-        knots: where a series changes its slope.
-        landmarks: where a formula bends; only error-controlled steps land on these.
+        kinks: where a series changes its slope.
+        sample_times: where a formula bends; only error-controlled steps land on these.
     """
 
     jumps: frozenset[float] = frozenset()
-    knots: frozenset[float] = frozenset()
-    landmarks: frozenset[float] = frozenset()
+    kinks: frozenset[float] = frozenset()
+    sample_times: frozenset[float] = frozenset()
 
     @staticmethod
     def union(parts: Iterable["Events"]) -> "Events":
         parts = list(parts)
         return Events(
             frozenset().union(*(part.jumps for part in parts)),
-            frozenset().union(*(part.knots for part in parts)),
-            frozenset().union(*(part.landmarks for part in parts)),
+            frozenset().union(*(part.kinks for part in parts)),
+            frozenset().union(*(part.sample_times for part in parts)),
         )
 
 
 @dataclass(frozen=True)
-class Signal:
+class TimeFunction:
     """An array as a function of time. Callers must not change the arrays that it returns."""
 
     at: Callable[[float], Floats]
@@ -51,19 +51,19 @@ class Signal:
     events: Events = Events()
 
     @staticmethod
-    def constant(values: Floats) -> "Signal":
-        return Signal(lambda _: values, varies=False)
+    def constant(values: Floats) -> "TimeFunction":
+        return TimeFunction(lambda _: values, varies=False)
 
-    def map(self, function: Callable[[Floats], Floats]) -> "Signal":
+    def map(self, function: Callable[[Floats], Floats]) -> "TimeFunction":
         if not self.varies:
-            return Signal.constant(function(self.at(0.0)))
+            return TimeFunction.constant(function(self.at(0.0)))
         return replace(self, at=lambda time: function(self.at(time)))
 
-    def times(self, factor: Floats | float) -> "Signal":
+    def times(self, factor: Floats | float) -> "TimeFunction":
         return self.map(lambda values: values * factor)
 
     @staticmethod
-    def patched(background: Floats, patches: Sequence[tuple[Any, "Signal"]]) -> "Signal":
+    def patched(background: Floats, patches: Sequence[tuple[Any, "TimeFunction"]]) -> "TimeFunction":
         """`background` with each signal written at its index, in order."""
 
         def at(time: float) -> Floats:
@@ -73,5 +73,5 @@ class Signal:
             return values
 
         if not any(signal.varies for _, signal in patches):
-            return Signal.constant(at(0.0))
-        return Signal(at, events=Events.union(signal.events for _, signal in patches))
+            return TimeFunction.constant(at(0.0))
+        return TimeFunction(at, events=Events.union(signal.events for _, signal in patches))

@@ -18,21 +18,20 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import inner, kernel
-from farfield.numerics.lanes import (
+from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.simd import (
+    broadcast,
     flush_denormals,
-    get,
-    less_product,
+    fnmadd,
     load,
     prefetch,
-    put,
+    reduce_add,
     restore_denormals,
-    spread,
     store,
-    total,
 )
-from farfield.numerics.solvers.elimination import Fronts, Pattern
-from farfield.numerics.solvers.panels import eliminate_corner, finish_strip, pack, thin_out, update_columns
+from farfield.kernels.unchecked import get, put
+from farfield.linalg.multifrontal.panels import drop_small_tiles, eliminate_corner, finish_strip, pack, update_columns
+from farfield.linalg.multifrontal.symbolic import Fronts, Pattern
 from farfield.tasks import SERIAL, Tasks
 
 _AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
@@ -50,7 +49,7 @@ class _Factor(NamedTuple):
     """A triangular factor. Its panels start where the pattern says, and may end early."""
 
     entries: Floats
-    tile_rows: Ints  # see `thin_out`
+    tile_rows: Ints  # see `drop_small_tiles`
     panel_ends: Ints
 
     @staticmethod
@@ -59,7 +58,7 @@ class _Factor(NamedTuple):
         return _Factor(_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(pattern.fronts.panel_start))
 
 
-class Factors:
+class MultifrontalLU:
     """The triangular factors of one matrix at a time on a fixed pattern.
 
     Branches of the elimination tree are factorised side by side if `tasks` has threads. No digit depends on that.
@@ -139,7 +138,7 @@ def _factorise(
         rows, ground = width + rim, width + rim_size[block] - 1
         for j in range(rows if symmetric else 1):
             for at in range(j * rows + j // 4 * 4, (j + 1) * rows if symmetric else rows * rows, 4):
-                store(front, at, spread(0.0))
+                store(front, at, broadcast(0.0))
         for j in range(width):
             index = get(unknown, first + j)
             put(front, j * rows + ground, -get(column_sums, index) if index >= 0 else -1.0)
@@ -188,9 +187,9 @@ def _factorise(
             to = top + (column - width) * rim + row - width
             pack(upper, panel, rows, strips, column, pivots, first, packed)
             update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
-        lower_ends[block] = thin_out(lower, lower_rows, panel, width, rows, least)
+        lower_ends[block] = drop_small_tiles(lower, lower_rows, panel, width, rows, least)
         if not symmetric:
-            upper_ends[block] = thin_out(upper, upper_rows, panel, width, rows, least)
+            upper_ends[block] = drop_small_tiles(upper, upper_rows, panel, width, rows, least)
         waiting[depth] = block
         depth, top = depth + 1, top + rim * rim
     restore_denormals(control)
@@ -225,10 +224,10 @@ def _solve(
             slot += 1
         if slot == first + width:
             for i in range(first, first + width, 4):
-                store(x, i, spread(0.0))
+                store(x, i, broadcast(0.0))
             continue
         for i in range(0, rows, 4):
-            store(work, i, load(x, first + i) if i < width else spread(0.0))
+            store(work, i, load(x, first + i) if i < width else broadcast(0.0))
         for j in range(0, width, 4):
             x0 = get(work, j)
             x1 = get(work, j + 1) - get(lower, at + 1) * x0
@@ -240,10 +239,10 @@ def _solve(
             while at < end and get(lower_rows, at >> 2):
                 i = 4 * get(lower_rows, at >> 2)
                 _fetch(lower, at + _AHEAD, gap)
-                a = less_product(load(work, i), load(lower, at), spread(x0))
-                a = less_product(a, load(lower, at + gap), spread(x1))
-                a = less_product(a, load(lower, at + 2 * gap), spread(x2))
-                store(work, i, less_product(a, load(lower, at + 3 * gap), spread(x3)))
+                a = fnmadd(load(work, i), load(lower, at), broadcast(x0))
+                a = fnmadd(a, load(lower, at + gap), broadcast(x1))
+                a = fnmadd(a, load(lower, at + 2 * gap), broadcast(x2))
+                store(work, i, fnmadd(a, load(lower, at + 3 * gap), broadcast(x3)))
                 at += 4
         for i in range(width, rows):
             slot = get(rim_slot, rim + i)
@@ -262,20 +261,20 @@ def _solve(
         while row < rows and abs(get(work, row)) < tiny:
             row += 1
         for j in range(width - 4 if row < rows else -1, -1, -4):
-            a = b = c = d = spread(0.0)
+            a = b = c = d = broadcast(0.0)
             at -= 4
             while get(upper_rows, at >> 2):
                 i = 4 * get(upper_rows, at >> 2)
                 _fetch(upper, at - _AHEAD, gap)
                 known = load(work, i)
-                a, b = less_product(a, load(upper, at), known), less_product(b, load(upper, at + gap), known)
-                c = less_product(c, load(upper, at + 2 * gap), known)
-                d = less_product(d, load(upper, at + 3 * gap), known)
+                a, b = fnmadd(a, load(upper, at), known), fnmadd(b, load(upper, at + gap), known)
+                c = fnmadd(c, load(upper, at + 2 * gap), known)
+                d = fnmadd(d, load(upper, at + 3 * gap), known)
                 at -= 4
-            x3 = get(x, first + j + 3) + total(d)
-            x2 = get(x, first + j + 2) + total(c) - get(upper, at + 2 * gap + 3) * x3
-            x1 = get(x, first + j + 1) + total(b) - get(upper, at + gap + 3) * x3 - get(upper, at + gap + 2) * x2
-            x0 = get(x, first + j) + total(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
+            x3 = get(x, first + j + 3) + reduce_add(d)
+            x2 = get(x, first + j + 2) + reduce_add(c) - get(upper, at + 2 * gap + 3) * x3
+            x1 = get(x, first + j + 1) + reduce_add(b) - get(upper, at + gap + 3) * x3 - get(upper, at + gap + 2) * x2
+            x0 = get(x, first + j) + reduce_add(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
             put(work, j, x0 - get(upper, at + 1) * x1), put(work, j + 1, x1), put(work, j + 2, x2), put(work, j + 3, x3)
         for j in range(width):
             put(x, first + j, get(work, j) if row < rows else 0.0)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import kernel
-from farfield.numerics.fluxes import FluxMap, outflow
-from farfield.numerics.solvers.direct import Factors
-from farfield.numerics.solvers.iterative import Incomplete, Sweep
+from farfield.discretisation.flux_operator import FluxOperator, outflow
+from farfield.kernels.compiled import kernel
+from farfield.linalg.krylov import ILU0, DownwindOrdering
+from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.tasks import Tasks
 
 _WORTH_ITERATING = 70  # entries of a factor for each unknown: multipoint fluxes on some 20,000 cells
@@ -25,7 +25,7 @@ _ROUND_OFF = 1e-13
 class System:
     """(diag(`local`) + `step` · net outflow) c = b."""
 
-    fluxes: FluxMap
+    fluxes: FluxOperator
     step: float
     local: Floats
 
@@ -72,11 +72,11 @@ class ImplicitSolver:
         too_stiff: the shortest step at which iteration has been found slower than factorising.
     """
 
-    def __init__(self, sweep: Sweep, tasks: Tasks) -> None:
+    def __init__(self, sweep: DownwindOrdering, tasks: Tasks) -> None:
         self._pattern, self._sweep, self._tasks = sweep.pattern, sweep, tasks
-        self._factors: Factors | None = None
+        self._factors: MultifrontalLU | None = None
         self._factored: System | None = None
-        self._incomplete: Incomplete | None = None
+        self._incomplete: ILU0 | None = None
         self.factorisations = self.solves = self.iterations = 0
         self.too_stiff = math.inf
 
@@ -87,7 +87,7 @@ class ImplicitSolver:
 
     def solve(self, system: System, right_side: Floats) -> Floats:
         """The solution, to round-off."""
-        self._factors = self._factors or Factors(self._pattern, tasks=self._tasks, depth=_NOTHING)
+        self._factors = self._factors or MultifrontalLU(self._pattern, tasks=self._tasks, depth=_NOTHING)
         if system is not self._factored:
             self._factors.factorise(system.fluxes.matrix, system.step, system.column_sums)
             self._factored = system
@@ -109,7 +109,7 @@ class ImplicitSolver:
         size = np.abs(guess - level) + np.abs(right_side / system.local - level)
         allowed = system.local * (_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
         if fresh or self._incomplete is None:
-            self._incomplete = Incomplete(self._sweep, matrix, system.step, system.local)
+            self._incomplete = ILU0(self._sweep, matrix, system.step, system.local)
         solution, used = self._incomplete.solve(
             matrix, system.step, system.local, right_side, guess, allowed, _MOST_ITERATIONS
         )

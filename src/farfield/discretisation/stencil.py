@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
+from farfield.linalg.multifrontal.symbolic import Pattern
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
-from farfield.numerics.solvers.elimination import Pattern
 
 
 @dataclass(frozen=True, eq=False)

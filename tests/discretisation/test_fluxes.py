@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import sparse
 
+from farfield.discretisation.flux_operator import net_outflow
+from farfield.discretisation.limiter import hold_back
+from farfield.discretisation.mpfa import MPFA
 from farfield.mesh.generate import grid
-from farfield.numerics.fluxes import net_outflow
-from farfield.numerics.limiter import hold_back
-from farfield.numerics.multipoint import Multipoint
 
 seeds = st.integers(0, 10_000)
 
 
 def held_data(mesh, function):
-    ends = mesh.points[mesh.faces[mesh.outer_faces]]
+    ends = mesh.points[mesh.faces[mesh.boundary_faces]]
     thirds = (ends + ends.sum(axis=1, keepdims=True)) / 3
     return np.column_stack([function(thirds), np.zeros(len(ends))]), np.ones(len(ends), bool)
 
@@ -30,7 +30,7 @@ def test_multipoint_diffusion_is_exact_for_a_linear_field(seed, stretch):
     (xx, xy, yy), slope = random_tensors(rng, 1)[0], rng.normal(size=2)
     data, held = held_data(mesh, lambda points: points @ slope)
     tensors = np.tile([xx, xy, yy], (mesh.cell_count, 1))
-    fluxes = Multipoint(mesh, np.zeros(mesh.cell_count)).flux_map(np.zeros(mesh.face_count), tensors, held)
+    fluxes = MPFA(mesh, np.zeros(mesh.cell_count)).flux_operator(np.zeros(mesh.face_count), tensors, held)
     exact = -mesh.normals @ np.array([[xx, xy], [xy, yy]]) @ slope
     assert fluxes.fluxes(mesh.centroids @ slope, data) == approx(exact, abs=1e-7 * np.abs(exact).max())
 
@@ -44,7 +44,7 @@ def test_multipoint_diffusion_is_exact_across_twelve_decades():
 
     data, held = held_data(mesh, exact)
     tensors = np.outer(np.where(left, 1.0, 1e-12), [1, 0, 1])
-    fluxes = Multipoint(mesh, 5.0 * left).flux_map(np.zeros(mesh.face_count), tensors, held)
+    fluxes = MPFA(mesh, 5.0 * left).flux_operator(np.zeros(mesh.face_count), tensors, held)
     assert fluxes.fluxes(exact(mesh.centroids), data) == approx(-1e-12 * mesh.normals[:, 0], abs=1e-24)
 
 
@@ -52,8 +52,8 @@ def test_multipoint_diffusion_is_exact_across_twelve_decades():
 def test_multipoint_diffusion_is_symmetric_and_never_antidiffusive(seed, stretch):
     mesh, rng = random_mesh(seed, 20, stretch), np.random.default_rng(seed)
     tensors = random_tensors(rng, mesh.cell_count) * rng.choice([0, 1, 1e-6], (mesh.cell_count, 1))
-    held = rng.random(len(mesh.outer_faces)) < 0.5
-    fluxes = Multipoint(mesh, np.zeros(mesh.cell_count)).flux_map(np.zeros(mesh.face_count), tensors, held)
+    held = rng.random(len(mesh.boundary_faces)) < 0.5
+    fluxes = MPFA(mesh, np.zeros(mesh.cell_count)).flux_operator(np.zeros(mesh.face_count), tensors, held)
     matrix = sparse.csr_array(
         (fluxes.matrix, fluxes.stencil.pattern.columns, fluxes.stencil.pattern.row_start)
     ).toarray()

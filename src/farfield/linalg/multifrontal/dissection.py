@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import inner, kernel
+from farfield.kernels.compiled import inner, kernel
 
 _BINS = 24  # cuts tried in each direction
 _SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns

@@ -1,18 +1,9 @@
 """The dense work on one block's panel in the direct solver, four columns at a time."""
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import inner
-from farfield.numerics.lanes import (
-    add,
-    get,
-    less_product,
-    load,
-    multiply,
-    put,
-    spread,
-    store,
-    total,
-)
+from farfield.kernels.compiled import inner
+from farfield.kernels.simd import add, broadcast, fnmadd, load, multiply, reduce_add, store
+from farfield.kernels.unchecked import get, put
 
 _SMALL_FRONT = 100  # rows: its unknowns are too near each other for a tile to be negligible
 
@@ -37,14 +28,14 @@ def update_columns(
         for strip in range(strips):
             for k in range(4):
                 first, second, j = load(factor, place + k * gap), load(factor, place + k * gap + 4), 16 * strip + 4 * k
-                u = spread(get(packed, j))
-                a0, b0 = less_product(a0, first, u), less_product(b0, second, u)
-                u = spread(get(packed, j + 1))
-                a1, b1 = less_product(a1, first, u), less_product(b1, second, u)
-                u = spread(get(packed, j + 2))
-                a2, b2 = less_product(a2, first, u), less_product(b2, second, u)
-                u = spread(get(packed, j + 3))
-                a3, b3 = less_product(a3, first, u), less_product(b3, second, u)
+                u = broadcast(get(packed, j))
+                a0, b0 = fnmadd(a0, first, u), fnmadd(b0, second, u)
+                u = broadcast(get(packed, j + 1))
+                a1, b1 = fnmadd(a1, first, u), fnmadd(b1, second, u)
+                u = broadcast(get(packed, j + 2))
+                a2, b2 = fnmadd(a2, first, u), fnmadd(b2, second, u)
+                u = broadcast(get(packed, j + 3))
+                a3, b3 = fnmadd(a3, first, u), fnmadd(b3, second, u)
             place += rows - 4 * strip - 4
         store(target, to, a0), store(target, to + 4, b0)
         store(target, to + step, a1), store(target, to + step + 4, b1)
@@ -57,10 +48,10 @@ def update_columns(
         for strip in range(strips):
             for k in range(4):
                 first, j = load(factor, place + k * gap), 16 * strip + 4 * k
-                a0 = less_product(a0, first, spread(get(packed, j)))
-                a1 = less_product(a1, first, spread(get(packed, j + 1)))
-                a2 = less_product(a2, first, spread(get(packed, j + 2)))
-                a3 = less_product(a3, first, spread(get(packed, j + 3)))
+                a0 = fnmadd(a0, first, broadcast(get(packed, j)))
+                a1 = fnmadd(a1, first, broadcast(get(packed, j + 1)))
+                a2 = fnmadd(a2, first, broadcast(get(packed, j + 2)))
+                a3 = fnmadd(a3, first, broadcast(get(packed, j + 3)))
             place += rows - 4 * strip - 4
         store(target, to, a0), store(target, to + step, a1)
         store(target, to + 2 * step, a2), store(target, to + 3 * step, a3)
@@ -74,7 +65,7 @@ def pack(
     place, gap = panel + row, len(factor) // 4
     for strip in range(strips):
         for k in range(4):
-            pivot = spread(get(pivots, slot + 4 * strip + k))
+            pivot = broadcast(get(pivots, slot + 4 * strip + k))
             store(packed, 16 * strip + 4 * k, multiply(load(factor, place + k * gap), pivot))
         place += rows - 4 * strip - 4
 
@@ -86,21 +77,25 @@ def finish_strip(
     """Finish a strip below its top four rows, given the other factor's entries for them in `corner`."""
     gap = len(factor) // 4
     p0, p1, p2, p3 = get(pivots, slot), get(pivots, slot + 1), get(pivots, slot + 2), get(pivots, slot + 3)
-    m01, m02, m03 = spread(get(corner, across)), spread(get(corner, 2 * across)), spread(get(corner, 3 * across))
-    m12, m13 = spread(get(corner, down + 2 * across)), spread(get(corner, down + 3 * across))
-    m23 = spread(get(corner, 2 * down + 3 * across))
-    i0, i1, i2, i3 = spread(1 / p0), spread(1 / p1), spread(1 / p2), spread(1 / p3)
+    m01, m02, m03 = (
+        broadcast(get(corner, across)),
+        broadcast(get(corner, 2 * across)),
+        broadcast(get(corner, 3 * across)),
+    )
+    m12, m13 = broadcast(get(corner, down + 2 * across)), broadcast(get(corner, down + 3 * across))
+    m23 = broadcast(get(corner, 2 * down + 3 * across))
+    i0, i1, i2, i3 = broadcast(1 / p0), broadcast(1 / p1), broadcast(1 / p2), broadcast(1 / p3)
     for at in range(start + 4, end, 4):
         a = multiply(load(factor, at), i0)
-        b = multiply(less_product(load(factor, at + gap), a, m01), i1)
-        c = multiply(less_product(less_product(load(factor, at + 2 * gap), a, m02), b, m12), i2)
-        d = less_product(less_product(less_product(load(factor, at + 3 * gap), a, m03), b, m13), c, m23)
+        b = multiply(fnmadd(load(factor, at + gap), a, m01), i1)
+        c = multiply(fnmadd(fnmadd(load(factor, at + 2 * gap), a, m02), b, m12), i2)
+        d = fnmadd(fnmadd(fnmadd(load(factor, at + 3 * gap), a, m03), b, m13), c, m23)
         store(factor, at, a), store(factor, at + gap, b), store(factor, at + 2 * gap, c)
         store(factor, at + 3 * gap, multiply(d, i3))
 
 
 @inner
-def thin_out(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int, depth: float) -> int:
+def drop_small_tiles(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int, depth: float) -> int:
     """Close up a finished panel over its tiles that lie under `depth`, and return where it then ends.
 
     `tile_rows` gets a quarter of the first row of each tile that stays, but 0 for the one on a strip's diagonal.
@@ -114,7 +109,7 @@ def thin_out(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int,
                 c, d = load(factor, at + 2 * gap), load(factor, at + 3 * gap)
                 store(factor, to, a), store(factor, to + gap, b)
                 store(factor, to + 2 * gap, c), store(factor, to + 3 * gap, d)
-                squares = total(add(add(multiply(a, a), multiply(b, b)), add(multiply(c, c), multiply(d, d))))
+                squares = reduce_add(add(add(multiply(a, a), multiply(b, b)), add(multiply(c, c), multiply(d, d))))
                 if row > top and squares < depth * depth:
                     to -= 4
             at, to = at + 4, to + 4
@@ -128,10 +123,10 @@ def eliminate_corner(
     """Eliminate a strip's top four rows in `corner`, whose fifth row stands for the sum of all below them."""
     gap = len(lower) // 4
     for k in range(4):
-        below = spread(0.0)
+        below = broadcast(0.0)
         for at in range(start + k * gap + 4, start + k * gap + end - start, 4):
             below = add(below, load(lower, at))
-        put(corner, 16 + k, total(below))
+        put(corner, 16 + k, reduce_add(below))
         for i in range(k + 1, 4):
             put(corner, 4 * i + k, get(lower, start + k * gap + i))
             put(corner, 4 * k + i, get(upper, start + k * gap + i))

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get
 
 
-class Powers(NamedTuple):
+class DecayPropagator(NamedTuple):
     """exp(A t) and its integral from 0 to t, for t = `shortest` · 2^level, as (levels, entries) arrays."""
 
     shortest: float
@@ -25,24 +25,26 @@ class Powers(NamedTuple):
     integrals: Floats
 
 
-def decay_powers(matrix: Floats, longest: float) -> Powers:
+def bateman_propagator(matrix: Floats, longest: float) -> DecayPropagator:
     """The tables for times up to `longest`. `matrix` holds -λ on its diagonal and b λ off it; it has no cycle."""
     size, rates = len(matrix), -np.diag(matrix)
     fastest = max(float(rates.max()), 1 / longest)
     shortest = 2.0 ** math.floor(math.log2(2.0**-56 / fastest))
     shortest = min(shortest, 2.0 ** math.floor(math.log2(longest) - 110))
     levels = math.ceil(math.log2(longest / shortest)) + 1
-    rows, columns = np.nonzero(descent(matrix))
+    rows, columns = np.nonzero(transitive_closure(matrix))
     exponentials, integrals = np.empty((2, levels, len(rows)))
     exponential, integral = (np.eye(size) + matrix * shortest, (np.eye(size) + matrix * shortest / 2) * shortest)
     for level in range(levels):
         exponential[np.diag_indices(size)] = np.exp(-rates * shortest * 2.0**level)
         exponentials[level], integrals[level] = exponential[rows, columns], integral[rows, columns]
         exponential, integral = exponential @ exponential, integral + exponential @ integral
-    return Powers(shortest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals)
+    return DecayPropagator(
+        shortest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals
+    )
 
 
-def descent(matrix: Floats) -> Floats:
+def transitive_closure(matrix: Floats) -> Floats:
     """Not zero where the row's nuclide is the column's, or descends from it."""
     reach = ((matrix != 0) | np.eye(len(matrix), dtype=bool)).astype(float)
     for _ in range(len(matrix).bit_length()):
@@ -50,7 +52,7 @@ def descent(matrix: Floats) -> Floats:
     return np.asarray(reach)
 
 
-def decay(powers: Powers, amounts: Floats, times: Floats) -> tuple[Floats, Floats]:
+def decay(powers: DecayPropagator, amounts: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Each row of `amounts` after its time, and its integral over that time."""
     after, integrals = np.array(amounts, dtype=float, order="C"), np.zeros(amounts.shape)
     _decay(powers, np.array(times, dtype=float), after, integrals, np.empty(amounts.shape[1]))
@@ -58,7 +60,7 @@ def decay(powers: Powers, amounts: Floats, times: Floats) -> tuple[Floats, Float
 
 
 @kernel
-def _decay(powers: Powers, times: Floats, amounts: Floats, totals: Floats, before: Floats) -> None:
+def _decay(powers: DecayPropagator, times: Floats, amounts: Floats, totals: Floats, before: Floats) -> None:
     shortest, row_start, columns, exponentials, integrals = powers
     size = len(before)
     for case in range(len(times)):

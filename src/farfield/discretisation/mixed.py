@@ -13,11 +13,11 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import RunError
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
+from farfield.linalg.multifrontal.lu import MultifrontalLU
+from farfield.linalg.multifrontal.symbolic import Pattern
 from farfield.mesh.mesh import Mesh
-from farfield.numerics.compiled import kernel
-from farfield.numerics.lanes import get, put
-from farfield.numerics.solvers.direct import Factors
-from farfield.numerics.solvers.elimination import Pattern
 from farfield.tasks import Tasks
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
@@ -44,7 +44,7 @@ def _sides(mesh: Mesh) -> Ints:
     """(faces, 2): where each face stands in its owner's and its neighbour's `cell_faces`; an outer one's twice."""
     sides = np.empty(2 * mesh.face_count, np.int32)
     sides[(2 * mesh.cell_faces + (mesh.cell_signs < 0)).ravel()] = np.arange(3 * mesh.cell_count)
-    sides[2 * mesh.outer_faces + 1] = sides[2 * mesh.outer_faces]
+    sides[2 * mesh.boundary_faces + 1] = sides[2 * mesh.boundary_faces]
     return sides.reshape(-1, 2)
 
 
@@ -61,7 +61,7 @@ class Darcy:
         pattern, self._places = mesh.derived(_pattern)
         self._sides = _sides(mesh)
         self._values = np.zeros(len(pattern.columns))
-        self._factors = Factors(pattern, symmetric=True, tasks=tasks)
+        self._factors = MultifrontalLU(pattern, symmetric=True, tasks=tasks)
         a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
         xx, xy, yy = tensors.T[:, :, None]
         products = xx * a[..., 0] * b[..., 0] + yy * a[..., 1] * b[..., 1]

@@ -1,0 +1,1 @@
+"""Discretisation in space: mixed finite elements for the flow; TPFA, MPFA and the limiter for transport."""

@@ -1,0 +1,1 @@
+"""Sparse linear algebra. The rest of the package solves through `solver.LinearSolver`."""

@@ -1,0 +1,1 @@
+"""The sparse direct solver: nested dissection, symbolic analysis, and multifrontal LU."""

@@ -1,1 +1,0 @@
-"""Fluxes, bounds and linear solvers: functions on arrays that know no physics."""

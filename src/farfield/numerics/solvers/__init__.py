@@ -1,1 +1,0 @@
-"""Solvers of sparse linear systems and of fixed points. They know patterns, not meshes."""
