@@ -133,6 +133,7 @@ def solves():
     from farfield.discretisation.mpfa import MPFA
     from farfield.discretisation.tpfa import TPFA
     from farfield.linalg.multifrontal.lu import MultifrontalLU
+    from farfield.linalg.sparsity import BalanceMatrix
     from farfield.mesh.mesh import Mesh
 
     arrays = np.ones((2, 2, 40_000_000))
@@ -145,7 +146,8 @@ def solves():
         values, right = np.full(len(pattern.columns), -1.0), np.ones(pattern.size)
         values[pattern.diagonal] = np.diff(pattern.row_start)
         matrix, factors = sparse.csc_array((values, pattern.columns, pattern.row_start)), MultifrontalLU(pattern)
-        factor, solve = fastest(lambda: factors.factorise(values, 1.0, right)), fastest(lambda: factors.solve(right))
+        balance = BalanceMatrix(pattern, values, 0 * right, 1.0, right)
+        factor, solve = fastest(lambda: factors.set_matrix(balance)), fastest(lambda: factors.solve(right))
         start = perf_counter()
         other = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
         print(

@@ -15,7 +15,8 @@ import warnings
 from time import perf_counter
 
 import farfield
-from farfield.case.resolve import Inputs, resolve
+from farfield.case.resolve.inputs import Inputs
+from farfield.case.resolved import resolve
 from farfield.ensemble import sample
 from farfield.examples import example_file
 from farfield.runner import run_in_memory

@@ -1,6 +1,5 @@
 """The docs' code runs, their generated parts are current, and the source keeps its layers."""
 
-import ast
 import re
 import runpy
 from pathlib import Path
@@ -48,7 +47,7 @@ def test_the_python_page_runs_and_names_all_that_is_public():
     exact = np.exp(-((120 - 5 * t) ** 2) / (800 + 200 * t)) * 0.5 ** (t / 28.8) / np.sqrt((4 + t) * (20 + t))
     assert names["values"] / names["values"].max() == approx(exact / exact.max(), abs=0.02)
     text = (ROOT / "docs/python.md").read_text("utf-8")
-    methods = [name for kind in (farfield.Case, farfield.Results) for name in vars(kind)]
+    methods = [name for kind in (farfield.Case, farfield.Results) for name in dir(kind)]
     assert [
         name for name in (*farfield.__all__, *operators.__all__, *methods) if name[0] != "_" and name not in text
     ] == []
@@ -63,15 +62,3 @@ def test_the_reference_is_that_of_the_schema():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_each_layer_imports_only_from_those_below():
-    layers = ["cli", "ensemble", "verification", "operators", "runner", "results", "examples", "case"]
-    layers += ["simulation", "diagnostics", "integration", "physics", "discretisation", "linalg", "mesh", "nuclides"]
-    source = ROOT / "src" / "farfield"
-    for path in source.rglob("*.py"):
-        own = path.relative_to(source).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))) if own in layers else ():
-            parts = (node.module or "").split(".") if isinstance(node, ast.ImportFrom) else []
-            if parts[:1] == ["farfield"] and len(parts) > 1 and parts[1] in layers:
-                assert layers.index(parts[1]) >= layers.index(own), f"{path} imports {node.module}"

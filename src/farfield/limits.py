@@ -10,6 +10,8 @@ CASE_BYTES = 10 * 2**20
 TABLE_BYTES = 50 * 2**20
 DATA_BYTES = 2 * 2**30  # meshes, grids and outlines
 FORMULA_LENGTH = 10_000
+FORMULA_JUMPS = 20_000
+FORMULA_SAMPLES = 200_000  # that it takes to follow one through a run
 FORMULA_DEPTH = 100  # brackets within brackets
 
 

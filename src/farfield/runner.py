@@ -9,7 +9,7 @@ from time import perf_counter
 from typing import Any
 
 from farfield.case.case import Case, load_case
-from farfield.case.resolve import Resolved, resolve
+from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
@@ -21,6 +21,7 @@ from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim
 from farfield.results.layout import Layout, in_years
 from farfield.results.results import Results, open_results
 from farfield.results.summary import answers
+from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
 
 Progress = Callable[[float, float], None]
@@ -79,18 +80,15 @@ class _Run:
         self._ready = perf_counter()
 
     def write(self, sink: FolderSink | MemorySink) -> None:
-        simulation, time = self.simulation, in_years(self.simulation.state.time)
+        simulation, time = self.simulation, in_years(self.simulation.time)
         sink.add_rows(time, self.layout.rows(simulation.record))
         if simulation.record.output:
-            sink.add_fields(time, self.layout.stored_fields(simulation.observer.fields(simulation.state)))
+            sink.add_fields(time, self.layout.stored_fields(simulation.fields()))
 
     def step(self, progress: Progress | None) -> None:
-        try:
-            self.simulation.advance()
-        except (RunError, InputError) as error:
-            raise RunError(f"in the step from {self.simulation.state.time / YEAR:.6g} a: {error}") from None
+        self.simulation.advance()
         if progress:
-            progress(self.simulation.state.time / YEAR, self._description["end_a"])
+            progress(self.simulation.time / YEAR, self._description["end_a"])
 
     def summary(self, status: str, **more: Any) -> dict[str, Any]:
         timings = {"setup_s": self._ready - self._started, "steps_s": perf_counter() - self._ready}
@@ -155,7 +153,7 @@ def _fill(
     resolved.model.mesh.forget()  # no other run will use it
     return_freed_memory()
     if checkpoint is not None:
-        simulation.restore(checkpoint)
+        restore(simulation, checkpoint)
     write_json(folder / SUMMARY, current.summary("interrupted"))
     with (
         deferred_interrupts() as asked,
@@ -170,10 +168,10 @@ def _fill(
                 current.step(progress)
                 current.write(sink)
                 if (now := perf_counter()) > due and not simulation.finished:
-                    sink.checkpoint(simulation.save())
+                    sink.checkpoint(save(simulation))
                     sink.summarise(current.summary("interrupted"))
                     due = perf_counter() + max(_CHECKPOINT_SECONDS, (perf_counter() - now) / _CHECKPOINT_SHARE)
-            sink.checkpoint(simulation.save())
+            sink.checkpoint(save(simulation))
         except Exception as error:
             with suppress(OSError):
                 sink.close()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import farfield
-from farfield.case.resolve import resolve
+from farfield.case.resolved import resolve
 
 TEXT = """\
 title = "Débit à 20 °C"

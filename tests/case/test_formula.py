@@ -69,7 +69,7 @@ def test_no_silent_nan(text):
 def test_a_formula_that_fails_later_is_refused_before_the_run():
     with pytest.raises(farfield.InputError, match=r"head: the formula at .* at t = 5"):
         farfield.run(box(boundaries={"left": {"head": formula("sqrt(5 - t)", "m")}}, time={"end": "9 a"}))
-    with pytest.raises(farfield.InputError, match="switches more than"):
+    with pytest.raises(farfield.InputError, match="changes too often"):
         farfield.run(box(boundaries={"left": {"head": formula("where(t % 1 < 0.5, 1, 0)", "m")}}, time={"end": "1 Ma"}))
 
 

@@ -11,7 +11,7 @@ from cases import farfield_command
 from pytest import approx
 
 import farfield
-from farfield.case.resolve import resolve
+from farfield.case.resolved import resolve
 from farfield.examples import example_file, example_titles
 
 CASE = """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from farfield import InputError, load_case
-from farfield.case.resolve import resolve
+from farfield.case.resolved import resolve
 from farfield.constants import YEAR
 from farfield.ensemble import check_uncertainty
 from farfield.ensemble.drawing.parameters import with_drawn

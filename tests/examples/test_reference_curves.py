@@ -19,6 +19,8 @@ def test_an_example_keeps_its_peaks_and_curves(path, tmp_path):
     peaks = {(peak["kind"], peak["name"], peak["quantity"]): peak["value"] for peak in results.summary["peaks"]}
     for key, (peak, *values) in stored.items():
         kind, name, quantity = key.split()
+        if kind == "dose" and peak < 1e-9 * peaks[kind, name, "total"]:
+            continue  # it comes from concentrations under those that the summary gives as negligible
         curve = getattr(results, kind)(name, quantity)
         allowed = 0.02 * (np.ptp(values) if quantity == "temperature" else peak)
         assert peaks[kind, name, quantity] == approx(peak, abs=allowed), key

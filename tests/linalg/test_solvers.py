@@ -1,4 +1,3 @@
-import mpmath
 import numpy as np
 import pytest
 from cases import random_mesh
@@ -10,11 +9,14 @@ from scipy.sparse.linalg import spsolve
 
 from farfield.discretisation.mpfa import MPFA
 from farfield.discretisation.tpfa import TPFA
-from farfield.linalg.krylov import ILU0, DownwindOrdering
+from farfield.linalg.anderson import Anderson
+from farfield.linalg.krylov import BiCGStab, DownwindOrdering
 from farfield.linalg.multifrontal.lu import MultifrontalLU
+from farfield.linalg.multifrontal.symbolic import elimination_tree
+from farfield.linalg.solver import NotConverged, Target
+from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.generate import grid, rectangle
 from farfield.mesh.mesh import Mesh
-from farfield.physics.bateman import bateman_propagator, decay
 from farfield.tasks import Tasks
 
 
@@ -24,7 +26,7 @@ def pattern_of(mesh, wide):
 
 def balance_matrix(pattern, rng, symmetric, sums):
     values = -rng.random(len(pattern.columns))
-    values = values + values[pattern.mirror] if symmetric else values
+    values = values + values[pattern.transpose_index] if symmetric else values
     values[pattern.diagonal] = 0
     values[pattern.diagonal] = sums - np.bincount(pattern.columns, values)
     return sparse.csr_array((values, pattern.columns, pattern.row_start))
@@ -36,7 +38,7 @@ def test_direct_solver_agrees_with_scipy(seed, points, wide, symmetric, stretch)
     pattern, rng = pattern_of(random_mesh(seed, points, stretch), wide), np.random.default_rng(seed)
     sums, right = rng.random((2, pattern.size))
     matrix, factors = balance_matrix(pattern, rng, symmetric, sums), MultifrontalLU(pattern, symmetric)
-    factors.factorise(matrix.data / 3, 3.0, sums)
+    factors.set_matrix(BalanceMatrix(pattern, matrix.data / 3, 0 * sums, 3.0, sums))
     assert factors.solve(right) == approx(spsolve(matrix, right), rel=1e-11)
 
 
@@ -50,23 +52,29 @@ def test_branches_side_by_side_give_the_same_digits(seed, points, symmetric, pie
     sums, right = rng.random((2, pattern.size))
     matrix = balance_matrix(pattern, rng, symmetric, sums)
     serial, parallel = MultifrontalLU(pattern, symmetric), MultifrontalLU(pattern, symmetric, tasks)
-    serial.factorise(matrix.data, 1.0, sums), parallel.factorise(matrix.data, 1.0, sums)
+    (
+        serial.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * sums, 1.0, sums)),
+        parallel.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * sums, 1.0, sums)),
+    )
     tasks.close()
     assert np.array_equal(serial.solve(right), parallel.solve(right))
 
 
 def test_two_branches_share_nearly_all_of_the_factor_evenly():
     pattern = pattern_of(rectangle([0, 1], [0, 1], 10_000), True)
-    shares = np.diff(pattern.fronts.panel_start[pattern.branches(2)]).ravel() / pattern.factor_size
+    shares = (
+        np.diff(elimination_tree(pattern).fronts.panel_start[elimination_tree(pattern).branches(2)]).ravel()
+        / elimination_tree(pattern).factor_size
+    )
     assert shares == approx([0.5, 0.5], abs=0.1)
 
 
 def test_a_solve_leaves_out_only_what_lies_under_its_depth():
     mesh = rectangle([0, 1], [0, 1], 6000)
     pattern, rng, sums = pattern_of(mesh, False), np.random.default_rng(3), np.full(mesh.cell_count, 5.0)
-    matrix, factors = balance_matrix(pattern, rng, False, sums), MultifrontalLU(pattern, depth=1e-30)
+    matrix, factors = balance_matrix(pattern, rng, False, sums), MultifrontalLU(pattern, drop_tolerance=1e-30)
     right = 1e40 * (np.hypot(*(mesh.centroids - 0.3).T) < 0.05)
-    factors.factorise(matrix.data, 1.0, sums)
+    factors.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * sums, 1.0, sums))
     found, exact = factors.solve(right), spsolve(matrix, right)
     assert found == approx(exact, rel=1e-11, abs=1e-29 * exact.max())
     assert (found == 0).mean() > 0.5 and found.min() == 0 < exact.min()
@@ -76,11 +84,11 @@ def test_a_solve_leaves_out_only_what_lies_under_its_depth():
 def test_factors_drop_only_what_lies_under_their_depth_and_grow_back(wide):
     mesh, rng = rectangle([0, 1], [0, 1], 20_000), np.random.default_rng(4)
     pattern = pattern_of(mesh, wide)
-    factors, whole = MultifrontalLU(pattern, depth=1e-30), 2 * pattern.factor_size
+    factors, whole = MultifrontalLU(pattern, drop_tolerance=1e-30), 2 * elimination_tree(pattern).factor_size
     for storage, least, most in [(100.0, 0.3, 0.9), (1e-3, 0.9, 1.0)]:
         sums = np.full(mesh.cell_count, storage)
         matrix = balance_matrix(pattern, rng, False, sums)
-        factors.factorise(matrix.data, 1.0, sums)
+        factors.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * sums, 1.0, sums))
         assert least * whole < factors.size <= most * whole
         for right in (rng.random(mesh.cell_count), 1.0 * (np.hypot(*(mesh.centroids - 0.5).T) < 0.05)):
             found, exact = factors.solve(right), spsolve(matrix, right)
@@ -96,7 +104,7 @@ def test_one_cell_and_a_fan_of_many():
     for mesh in (Mesh([[0, 0], [1, 0], [0, 1]], [[0, 1, 2]]), fan):
         pattern, sums = pattern_of(mesh, True), np.ones(mesh.cell_count)
         matrix, factors = balance_matrix(pattern, np.random.default_rng(0), False, sums), MultifrontalLU(pattern)
-        factors.factorise(matrix.data, 1.0, sums)
+        factors.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * sums, 1.0, sums))
         assert matrix @ factors.solve(sums) == approx(sums)
 
 
@@ -104,14 +112,14 @@ def test_storage_survives_fluxes_twenty_decades_larger():
     pattern = pattern_of(rectangle([0, 1], [0, 1], 3000), False)
     sums, right = np.random.default_rng(1).random((2, pattern.size))
     factors = MultifrontalLU(pattern)
-    factors.factorise(-np.ones(len(pattern.columns)), 1e20, sums)
+    factors.set_matrix(BalanceMatrix(pattern, -np.ones(len(pattern.columns)), 0 * sums, 1e20, sums))
     assert factors.solve(right) == approx(right.sum() / sums.sum(), rel=1e-13)
 
 
 @pytest.mark.parametrize("height", [1, 1e-3])
 def test_fill_grows_as_n_log_n_however_the_mesh_is_stretched(height):
     pattern = pattern_of(grid([0, 1], [128], [0, height], [128]), False)
-    assert pattern.factor_size < 2.2 * pattern.size * np.log2(pattern.size)
+    assert elimination_tree(pattern).factor_size < 2.2 * pattern.size * np.log2(pattern.size)
 
 
 def test_iteration_meets_each_rows_own_tolerance():
@@ -119,13 +127,15 @@ def test_iteration_meets_each_rows_own_tolerance():
     pattern, rng = pattern_of(mesh, True), np.random.default_rng(2)
     matrix, local = balance_matrix(pattern, rng, False, 0.0), np.full(pattern.size, 3.0)
     exact = 10 ** (-10 * mesh.centroids[:, 0])
-    right, incomplete = (
-        matrix @ exact + local * exact,
-        ILU0(DownwindOrdering(pattern, mesh.centroids.T), matrix.data, 1.0, local),
-    )
-    solution, _ = incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 60)
-    assert solution == approx(exact, rel=1e-8, abs=0)
-    assert incomplete.solve(matrix.data, 1.0, local, right, 1.1 * exact, 1e-9 * exact, 2)[0] is None
+    right, target = matrix @ exact + local * exact, Target(1.1 * exact, 1e-9 * exact)
+    patient, hasty = (BiCGStab(DownwindOrdering(pattern, mesh.centroids.T), most) for most in (60, 2))
+    direct = MultifrontalLU(pattern)
+    for solver in (patient, hasty, direct):
+        solver.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * local, 1.0, local))
+    assert patient.solve(right, target) == approx(exact, rel=1e-8, abs=0)
+    assert direct.solve(right, target) == approx(exact, rel=1e-8, abs=0)
+    with pytest.raises(NotConverged):
+        hasty.solve(right, target)
 
 
 @pytest.mark.parametrize("unit", [1e-60, 1e60])
@@ -135,17 +145,15 @@ def test_a_sweep_with_the_flow_solves_advection_at_once_in_any_unit(unit):
     rows = np.repeat(np.arange(pattern.size), np.diff(pattern.row_start))
     values, local = -unit * (along[pattern.columns] < along[rows]), np.full(pattern.size, 2 * unit)
     right, exact = local + np.bincount(rows, values), np.ones(pattern.size)
-    incomplete = ILU0(DownwindOrdering(pattern, [along]), values, 1.0, local)
-    solution, used = incomplete.solve(values, 1.0, local, right, 0 * exact, 1e-6 * local, 10)
-    assert used == 1 and solution == approx(exact, rel=1e-5)
+    solver = BiCGStab(DownwindOrdering(pattern, [along]), 10)
+    solver.set_matrix(BalanceMatrix(pattern, values, np.bincount(pattern.columns, values), 1.0, local))
+    assert solver.solve(right, Target(0 * exact, 1e-6 * local)) == approx(exact, rel=1e-5)
+    assert solver.work["iterations"] == 1
 
 
-@pytest.mark.parametrize("time", [1e-3, 7.3, 1e9])
-def test_decay_keeps_every_digit_of_every_member(time):
-    rates = np.array([1e-10, 3e-6, 3e-6, 40.0, 1e-3, 0.0])
-    matrix = np.diag(-rates) + np.diag(rates[:-1] * [1, 0.7, 1, 1, 1], -1)
-    matrix[4, 1] = 0.3 * rates[1]
-    with mpmath.workdps(120):
-        whole = mpmath.expm(mpmath.matrix(np.block([[matrix, 0 * matrix], [np.eye(6), 0 * matrix]])) * time)[:, 0]
-    found = decay(bateman_propagator(matrix, 1e9), np.eye(6)[:1], np.array([time]))
-    assert np.hstack(found)[0] == approx(np.array(whole.tolist(), dtype=float).ravel(), rel=1e-12, abs=0)
+def test_anderson_acceleration_converges_where_the_plain_iteration_diverges():
+    matrix, right = np.diag([-3.0, -1.5, 0.5]), np.array([4.0, 5.0, 1.0])
+    anderson, guess = Anderson(np.ones(3), 0.3), np.zeros(3)
+    for _ in range(5):
+        guess = anderson.next_guess(guess, matrix @ guess + right)
+    assert guess == approx([1, 2, 2], rel=1e-9)

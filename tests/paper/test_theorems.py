@@ -1,5 +1,7 @@
 """The paper's maximum principle, stability bounds and error estimate, for whole runs."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from cases import SCHEMES, STABLE, assert_sound, random_mesh, rock
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 
 from farfield import operators as op
 from farfield.case.case import Case
-from farfield.case.resolve import resolve
+from farfield.case.resolved import resolve
 from farfield.constants import YEAR
 from farfield.simulation.simulation import Simulation
 from farfield.verification.check import solve
@@ -74,7 +76,9 @@ def march(cells, steps):
     simulation, states = Simulation(model), []
     while not simulation.finished:
         simulation.advance()
-        states.append(simulation.state)
+        (workspace,) = simulation.workspaces
+        values = dict(zip(workspace.chain.names, workspace.state.values, strict=True))
+        states.append(SimpleNamespace(time=simulation.time, values=values, flow=simulation.parts.coupling.flow))
     return model.mesh, states, exact
 
 

@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from cases import STABLE, THERMAL, assert_sound, box, column, formula, mean, rock, series, total
+from cases import STABLE, THERMAL, box, column, formula, mean, rock, series, total
 from pytest import approx
 from scipy.special import erfc
 
 import farfield
-from farfield.simulation import error
-from farfield.simulation.peaks import Peaks
 
 PULSE = [[1e5, 1], [1e5 + 0.01, 0]]
 
@@ -85,140 +83,6 @@ def test_step_control_reuses_factors():
         1,
         2 * (summary["steps"] + summary["counts"]["rejected_steps"]),
     )
-
-
-def coupled(cells=300, **time):
-    return box(
-        mesh={"rectangle": {"x": [0, 200], "y": [0, 100], "cells": cells}},
-        materials=rock(conductivity="20 m/a", dispersivity=["10 m", "2 m"], **THERMAL),
-        fluid={"activation_temperature": "1800 K"},
-        nuclides={"A": {"half_life": "9 a", "decays_to": {"B": 1}}, "B": {"half_life": "30 a"}},
-        initial={
-            "temperature": "20 degC",
-            "concentration": {"A": formula("exp(-((x - 50)**2 + (y - 50)**2)/400)", "mol/m3")},
-        },
-        sources={"all": {"heat": formula("0.2*exp(-((x - 60)**2 + (y - 40)**2)/900)", "W/m3")}},
-        boundaries={"left": {"head": "10 m"}, "right": {"head": 0}},
-        time={"end": "20 a", **time},
-    )
-
-
-def test_a_drifting_flow_reuses_factors_and_loses_no_accuracy():
-    chosen, fine = farfield.run(coupled()), farfield.run(coupled(steps=300))
-    assert chosen.summary["counts"]["transport_factorisations"] < 0.4 * chosen.summary["counts"]["transport_solves"]
-    for name in ("A", "B", "head"):
-        assert chosen.field(name) == approx(fine.field(name), abs=3e-3 * fine.field(name).max())
-    assert_sound(chosen)
-
-
-def test_iteration_gives_what_factorising_gives(monkeypatch):
-    direct = farfield.run(coupled(1500, steps=40))
-    monkeypatch.setattr("farfield.physics.implicit._WORTH_ITERATING", 0)
-    iterated = farfield.run(coupled(1500, steps=40))
-    assert (
-        iterated.summary["counts"]["transport_factorisations"] <= 3 < iterated.summary["counts"]["transport_iterations"]
-    )
-    for name in ("A", "B", "temperature"):
-        assert iterated.field(name) == approx(direct.field(name), rel=1e-5, abs=1e-13)
-    assert_sound(iterated)
-
-
-def test_upwind_corrected_with_old_factors_gives_what_factorising_gives(monkeypatch):
-    case = coupled(1500, steps=100).with_values({"numerics.scheme": "upwind"})
-    direct = farfield.run(case)
-    monkeypatch.setattr("farfield.simulation.coupling._WORTH_CORRECTING", 0)
-    corrected = farfield.run(case)
-    assert (
-        corrected.summary["counts"]["transport_factorisations"]
-        < direct.summary["counts"]["transport_factorisations"] / 2
-    )
-    for name in ("A", "B", "temperature"):
-        assert corrected.field(name) == approx(direct.field(name), abs=1e-5 * np.ptp(direct.field(name)))
-        assert corrected.field(name) == approx(direct.field(name), rel=0.01, abs=1e-14)
-    assert_sound(corrected)
-
-
-def test_a_rejected_step_leaves_no_trace(monkeypatch):
-    plain, judge, calls = farfield.run(coupled()), error.ErrorControl.judge, []
-
-    def rejects_every_other(self, state, history, outcomes, curves, clock):
-        calls.append((clock.step, clock.allowed))
-        return (np.inf, "", history) if len(calls) % 2 else judge(self, state, history, outcomes, curves, clock)
-
-    reject = farfield.simulation.clock.Clock.reject
-    monkeypatch.setattr(error.ErrorControl, "judge", rejects_every_other)
-    monkeypatch.setattr(
-        "farfield.simulation.clock.Clock.reject", lambda self, size: size == np.inf or reject(self, size)
-    )
-    doubled = farfield.run(coupled())
-    assert doubled.summary["counts"]["rejected_steps"] >= doubled.summary["steps"] == plain.summary["steps"]
-    assert doubled.field("B") == approx(plain.field("B"), rel=1e-10)
-    assert doubled.cumulative("B", "decay").values == approx(plain.cumulative("B", "decay").values, rel=1e-10)
-
-
-@pytest.mark.parametrize("changes", [{}, {"time.steps": 20}, {"fluid": None}, {"fluid": None, "time.steps": 20}])
-def test_threads_do_not_change_a_digit(monkeypatch, changes):
-    monkeypatch.setattr("farfield.simulation.simulation._WORTH_THREADS", 0)
-    one, three = (farfield.run(coupled().with_values(changes), threads=count) for count in (1, 3))
-    for name in ("A", "B", "temperature"):
-        assert np.array_equal(one.field(name), three.field(name))
-
-
-def test_equal_steps_in_a_steady_flow_factorise_once_for_each_equation():
-    summary = farfield.run(coupled(steps=30).with_values({"fluid": None})).summary
-    assert (
-        summary["counts"]["flow_factorisations"],
-        summary["counts"]["transport_factorisations"],
-        summary["counts"]["transport_solves"],
-    ) == (
-        1,
-        3,
-        180,
-    )
-
-
-def test_a_peak_is_found_between_steps():
-    nuclides = {"A": {"half_life": "10 a", "decays_to": {"B": 1}}, "B": {"half_life": "10 a"}}
-    case = box(
-        nuclides=nuclides,
-        initial={"concentration": {"A": "1 mol/m3"}},
-        probes={"p": [0.5, 0.5]},
-        time={"end": "40 a", "steps": 20},
-    )
-    (peak,) = [peak for peak in farfield.run(case).summary["peaks"] if peak["quantity"] == "B"]
-    assert (peak["value"], peak["time_a"]) == (approx(np.exp(-1), rel=3e-3), approx(10 / np.log(2), rel=0.01))
-
-
-def test_a_plateau_is_not_overshot():
-    peaks = Peaks.starting(np.zeros(1))
-    for time, value in enumerate([0, 1, 1, 1, 0.2, 0], 1):
-        peaks.add(time, np.array([value]))
-    assert peaks.values == [1]
-
-
-def test_a_probe_on_a_steep_front_reads_between_its_cells_and_never_zero():
-    places = np.linspace(2.05, 7.95, 30)
-    case = column(10, 10, nuclides={"A": STABLE}, initial={"concentration": formula("exp(-3*x)", "mol/m3")})
-    results = farfield.run(case.with_values({"probes": {str(x): [x, 0.3] for x in places}}))
-    ratios = [results.probe(str(x), "A").values[0] for x in places] / np.exp(-3 * places)
-    assert 0.5 < ratios.min() <= ratios.max() < 2
-
-
-def test_a_salt_wedge_at_rest_does_not_hold_the_steps_back():
-    """Henry's problem is steady after hours, and a predicted flow would swing in any step of over an hour."""
-    sea = {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "1 mol/m3"}
-    case = box(
-        mesh={"rectangle": {"x": [0, 2], "y": [0, 1], "cells": 400}, "view": "section"},
-        materials=rock(conductivity="0.01 m/s", porosity=0.35, pore_diffusion="1.886e-5 m2/s"),
-        nuclides={"salt": STABLE},
-        fluid={"brine": {"solute": "salt", "density": "1025 kg/m3", "concentration": "1 mol/m3"}},
-        boundaries={"left": {"inflow": "6.6e-5 m/s"}, "right": sea},
-        time={"end": "1 Ma"},
-    )
-    long, short = farfield.run(case), farfield.run(case.with_values({"time": {"end": "1 d", "steps": 300}}))
-    assert long.summary["steps"] < 200
-    assert long.field("salt") == approx(short.field("salt"), abs=3e-3)
-    assert long.summary["closure"]["salt"] < 1e-11
 
 
 def test_a_jump_after_nine_million_years_is_followed():

@@ -110,7 +110,7 @@ def _syntax_message(text: str, error: Exception) -> str:
 
 def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]], folder: Path) -> list[tuple[Key, str]]:
     """The schema's mistakes, and those that resolving finds in the entries that the schema has no fault with."""
-    from farfield.case.resolve import find_mistakes
+    from farfield.case.resolve.model import find_mistakes
 
     if any(len(at) == 1 and at[0] not in Tables.model_fields for at, _ in mistakes):
         return list(mistakes)  # a misspelt table makes all that refers to it look wrong

@@ -14,6 +14,7 @@ import numpy as np
 
 from farfield import limits
 from farfield.arrays import Floats
+from farfield.case import enclosure
 from farfield.case.suggest import nearest
 from farfield.errors import InputError
 
@@ -35,49 +36,78 @@ def _either(first: Any, second: Any) -> Any:
     return _where(first, 1.0, _keeping_nan(np.not_equal)(second, 0))
 
 
-FUNCTIONS: dict[str, tuple[Callable[..., Any], int]] = {
-    **{name: (getattr(np, name), 1) for name in ("exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil")},
-    **{name: (getattr(np, name), 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: (getattr(np, f"arc{name[1:]}"), 1) for name in ("asin", "acos", "atan")},
-    **{name: (np.vectorize(getattr(math, name), otypes=[float]), 1) for name in ("erf", "erfc")},
-    "ln": (np.log, 1),
-    "atan2": (np.arctan2, 2),
-    "hypot": (np.hypot, 2),
-    "min": (np.minimum, 2),
-    "max": (np.maximum, 2),
-    "where": (_where, 3),
+class _Call(NamedTuple):
+    """An operation on so many `arguments`, and the `rule` that bounds its result."""
+
+    function: Callable[..., Any]
+    arguments: int
+    rule: enclosure.Rule
+
+
+def _monotone(function: Callable[..., Any], *domain: float) -> _Call:
+    return _Call(function, 1, enclosure.monotone(function, *domain))
+
+
+def _monotone_in_both(function: Callable[..., Any]) -> _Call:
+    return _Call(function, 2, enclosure.corners(function))
+
+
+def _of_absolute(function: Callable[..., Any], arguments: int) -> _Call:
+    """A function that rises with the absolute value of each argument."""
+    rule = enclosure.monotone(function) if arguments == 1 else enclosure.corners(function)
+    return _Call(function, arguments, lambda *bounds: rule(*map(enclosure.absolute, bounds)))
+
+
+def _logical(function: Callable[..., Any]) -> _Call:
+    rule = enclosure.corners(function)
+    return _Call(function, 2, lambda *bounds: rule(*(enclosure.negation(enclosure.negation(b)) for b in bounds)))
+
+
+FUNCTIONS: dict[str, _Call] = {
+    **{name: _monotone(getattr(np, name)) for name in ("exp", "sign", "floor", "ceil", "sinh", "tanh")},
+    **{name: _monotone(getattr(np, name), 0.0) for name in ("log", "log10", "sqrt")},
+    **{name: _monotone(np.vectorize(getattr(math, name), otypes=[float])) for name in ("erf", "erfc")},
+    "abs": _of_absolute(np.abs, 1),
+    "cosh": _of_absolute(np.cosh, 1),
+    "sin": _Call(np.sin, 1, enclosure.wave(np.sin, np.pi / 2)),
+    "cos": _Call(np.cos, 1, enclosure.wave(np.cos, 0.0)),
+    "tan": _Call(np.tan, 1, enclosure.tangent),
+    "asin": _monotone(np.arcsin, -1.0, 1.0),
+    "acos": _monotone(np.arccos, -1.0, 1.0),
+    "atan": _monotone(np.arctan),
+    "ln": _monotone(np.log, 0.0),
+    "atan2": _Call(np.arctan2, 2, enclosure.angle),
+    "hypot": _of_absolute(np.hypot, 2),
+    "min": _monotone_in_both(np.minimum),
+    "max": _monotone_in_both(np.maximum),
+    "where": _Call(_where, 3, enclosure.choice),
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _VARIABLES = ("x", "y", "t")
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: _keeping_nan(np.power),
-    ast.Mod: np.mod,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Not: _keeping_nan(np.logical_not),
-    ast.And: _both,
-    ast.BitAnd: _both,
-    ast.Or: _either,
-    ast.BitOr: _either,
+_AND, _OR = _logical(_both), _logical(_either)
+_OPERATORS: dict[type, _Call] = {
+    ast.Add: _monotone_in_both(np.add),
+    ast.Sub: _monotone_in_both(np.subtract),
+    ast.Mult: _monotone_in_both(np.multiply),
+    ast.Div: _Call(np.divide, 2, enclosure.divide),
+    ast.Pow: _Call(_keeping_nan(np.power), 2, enclosure.power),
+    ast.Mod: _Call(np.mod, 2, enclosure.modulo),
+    ast.USub: _monotone(np.negative),
+    ast.UAdd: _monotone(np.positive),
+    ast.Not: _Call(_keeping_nan(np.logical_not), 1, enclosure.negation),
+    ast.And: _AND,
+    ast.BitAnd: _AND,
+    ast.Or: _OR,
+    ast.BitOr: _OR,
 }
-_TESTS: dict[type, Callable[..., Any]] = {
-    kind: _keeping_nan(test)
-    for kind, test in (
-        (ast.Lt, np.less), (ast.LtE, np.less_equal), (ast.Gt, np.greater),
-        (ast.GtE, np.greater_equal), (ast.Eq, np.equal), (ast.NotEq, np.not_equal),
-    )
-}  # fmt: skip
-_SWITCHES = {np.sign, np.floor, np.ceil, *_TESTS.values()}
-
-
-class _Call(NamedTuple):
-    function: Callable[..., Any]
-    arguments: int
-
+_TESTS: dict[type, _Call] = {
+    ast.Lt: _monotone_in_both(_keeping_nan(np.less)),
+    ast.LtE: _monotone_in_both(_keeping_nan(np.less_equal)),
+    ast.Gt: _monotone_in_both(_keeping_nan(np.greater)),
+    ast.GtE: _monotone_in_both(_keeping_nan(np.greater_equal)),
+    ast.Eq: _Call(_keeping_nan(np.equal), 2, enclosure.equal),
+    ast.NotEq: _Call(_keeping_nan(np.not_equal), 2, lambda a, b: enclosure.negation(enclosure.equal(a, b))),
+}
 
 _Operation = float | str | _Call
 
@@ -87,39 +117,33 @@ class Formula:
 
     Attributes:
         variables: those of x, y and t that it uses.
-        numbers: the numbers that stand in it.
     """
 
     def __init__(self, text: str) -> None:
         self.text = text
         self._program = _compile(_parse(text))
         self.variables = {operation for operation in self._program if isinstance(operation, str)}
-        self.numbers = [operation for operation in self._program if isinstance(operation, float)]
 
     def __call__(self, x: Floats, y: Floats, t: Floats | float) -> Floats:
         """The value, which is NaN or infinite where the formula has none."""
-        return np.asarray(self._run({"x": x, "y": y, "t": t}, []), dtype=float)
+        return np.asarray(self._run({"x": x, "y": y, "t": t}, bounding=False), dtype=float)
 
-    def switches(self, times: Floats) -> Floats:
-        """(switches, times) the state of each test or rounding that depends on time alone."""
-        states: list[Any] = []
-        self._run({"x": np.nan, "y": np.nan, "t": times}, states)
-        rows = [state for state in states if np.shape(state) == times.shape]
-        return np.asarray(np.nan_to_num(np.array(rows).reshape(len(rows), len(times)), nan=0.5))
+    def bounds(self, x: Floats, y: Floats, earliest: Floats, latest: Floats) -> enclosure.Bounds:
+        """The lowest and the highest value that it can have between two times."""
+        low, high = self._run({"x": (x, x), "y": (y, y), "t": (earliest, latest)}, bounding=True)
+        return low, high
 
-    def _run(self, variables: dict[str, Any], states: list[Any]) -> Any:
+    def _run(self, variables: dict[str, Any], bounding: bool) -> Any:
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for operation in self._program:
-                if not isinstance(operation, _Call):
-                    stack.append(variables[operation] if isinstance(operation, str) else operation)
-                    continue
-                arguments = stack[-operation.arguments :]
-                stack[-operation.arguments :] = [operation.function(*arguments)]
-                if operation.function in _SWITCHES:
-                    states.append(stack[-1])
-                elif operation.function is np.mod:
-                    states.append(np.floor_divide(*arguments))
+                if isinstance(operation, _Call):
+                    function = operation.rule if bounding else operation.function
+                    stack[-operation.arguments :] = [function(*stack[-operation.arguments :])]
+                elif isinstance(operation, str):
+                    stack.append(variables[operation])
+                else:
+                    stack.append((np.float64(operation),) * 2 if bounding else operation)
         return stack[0]
 
 
@@ -180,21 +204,21 @@ def _expand(node: ast.expr) -> list[ast.expr | _Operation]:
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right) if not (_is_test(left) and _is_test(right)):
             raise InputError("in a formula, put each comparison beside & or | in brackets, or write 'and' or 'or'")
         case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            return [left, right, _Call(_OPERATORS[type(operator)], 2)]
+            return [left, right, _OPERATORS[type(operator)]]
         case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
-            return [operand, _Call(_OPERATORS[type(operator)], 1)]
+            return [operand, _OPERATORS[type(operator)]]
         case ast.BoolOp(operator, values):
-            return [*values, *[_Call(_OPERATORS[type(operator)], 2)] * (len(values) - 1)]
+            return [*values, *[_OPERATORS[type(operator)]] * (len(values) - 1)]
         case ast.Compare(left, tests, others) if all(type(test) in _TESTS for test in tests):
             pairs = zip([left, *others], others, tests, strict=False)
-            chain = [part for a, b, test in pairs for part in (a, b, _Call(_TESTS[type(test)], 2))]
-            return [*chain, *[_Call(_both, 2)] * (len(tests) - 1)]
+            chain = [part for a, b, test in pairs for part in (a, b, _TESTS[type(test)])]
+            return [*chain, *[_AND] * (len(tests) - 1)]
         case ast.Call(ast.Name(id=name), arguments, []):
             if name not in FUNCTIONS:
                 raise InputError(f"the formula calls {name!r}, which is not a function; {nearest(name, FUNCTIONS)}")
-            function, count = FUNCTIONS[name]
+            count = FUNCTIONS[name].arguments
             if len(arguments) != count:
                 raise InputError(f"in a formula, {name} takes {count} argument(s), not {len(arguments)}")
-            return [*arguments, _Call(function, count)]
+            return [*arguments, FUNCTIONS[name]]
     hint = "; write decimals with a point" if isinstance(node, ast.Tuple) else ""
     raise InputError(f"a formula can hold only numbers, x, y, t, arithmetic, comparisons and functions{hint}")

@@ -46,7 +46,7 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a case and write its results."""
-    from farfield.case.resolve import resolve
+    from farfield.case.resolved import resolve
     from farfield.cli.answers import print_answers
     from farfield.runner import run_in_folder
 
@@ -68,7 +68,7 @@ def run(
 def check(case: CaseFile, settings: Settings = None) -> None:
     """Check a case, and show how it was understood."""
     from farfield.case.case import tables_of
-    from farfield.case.resolve import resolve
+    from farfield.case.resolved import resolve
     from farfield.cli.answers import print_understanding
     from farfield.results.description import describe
 

@@ -35,7 +35,7 @@ def verify(
 
 def converge(case: CaseFile, threads: Threads = None, settings: Settings = None) -> None:
     """Show how far answers move with a finer mesh and steps."""
-    from farfield.case.resolve import resolve
+    from farfield.case.resolved import resolve
     from farfield.results.wording.phrases import number
     from farfield.runner import run_in_memory
     from farfield.verification.convergence import changes, refined

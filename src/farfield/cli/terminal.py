@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, TextIO
 if TYPE_CHECKING:
     from rich.progress import Progress
 
-    from farfield.simulation.model import Timing
+    from farfield.physics.model import Timing
 
 
 def _harmless(text: str, stream: TextIO) -> str:

@@ -8,13 +8,17 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.stencil import Stencil
-from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
-from farfield.mesh.mesh import Mesh
+from farfield.linalg.sparsity import BalanceMatrix
+from farfield.mesh.control_volumes import CellGraph, Links
 
-IMPOSED = 2
-"""Boundary data have shape (outer faces, 3): the outside value a third of the way from each of the face's
-two vertices, and in this column a flux that is imposed into the domain."""
+VALUES, NEUMANN = slice(-1), -1
+"""The columns of boundary data, which have a row for each boundary face. `VALUES` are the Dirichlet or inflow
+values at the face's quadrature points, and `NEUMANN` is a flux that is imposed into the domain."""
+
+BOUNDARY_COLUMNS = 3
+"""On an edge, the quadrature points lie a third of the way from each end."""
 
 
 class BoundaryWeights(NamedTuple):
@@ -29,79 +33,74 @@ class BoundaryWeights(NamedTuple):
 class FluxOperator:
     """F = Σ weights · cell values + Σ boundary weights · boundary data, out of each face's owner.
 
-    The solver, the budget and the limiter all take their fluxes from here.
+    The solver, the budget and the limiter all take their fluxes from here. Values and data have a row for each of
+    the species that share the operator, and so have the results.
 
     Attributes:
-        carried: the flux of the carrier through each face: water, or its heat capacity.
+        advective_flux: through each face, of water or of its heat capacity.
     """
 
     stencil: Stencil
     weights: Floats
     boundary: BoundaryWeights
-    carried: Floats
+    advective_flux: Floats
+
+    @property
+    def graph(self) -> CellGraph:
+        return self.stencil.graph
 
     @cached_property
-    def matrix(self) -> Floats:
-        """Entries, on the stencil's pattern, of the map from cell values to net outflows."""
-        return self.stencil.assemble(self.weights)
+    def _entries(self) -> tuple[Floats, Floats]:
+        """Of the map from cell values to net outflows; and what a unit value in each cell drives out of the domain."""
+        items = self.stencil.boundary_items
+        sums = np.bincount(self.stencil.cells[items], self.weights[items], self.graph.cell_count)
+        return self.stencil.assemble(self.weights), np.asarray(sums, float)
 
-    @cached_property
-    def column_sums(self) -> Floats:
-        """What a unit value in each cell drives out of the domain."""
-        items = self.stencil.outer_items
-        return np.asarray(
-            np.bincount(self.stencil.cells[items], self.weights[items], self.stencil.mesh.cell_count), float
-        )
-
-    @cached_property
-    def openness(self) -> float:
-        """The size of the terms that a unit value gives the outer faces, and so the scale of their round-off."""
-        return float(np.abs(self.weights[self.stencil.outer_items]).sum())
+    def matrix(self, shift: Floats, scale: float) -> BalanceMatrix:
+        """diag(`shift`) plus `scale` times the map from cell values to net outflows."""
+        return BalanceMatrix(self.stencil.pattern, *self._entries, scale, shift)
 
     @cached_property
     def _uniform(self) -> Floats:
-        """The sum of each face's weights, without their round-off: a uniform value is only carried."""
+        """The sum of each face's weights, without their round-off: a uniform value is only advected."""
         faces, data, weights = self.boundary
-        uniform = self.carried.copy()
-        np.subtract.at(uniform, faces, np.where(data % 3 == IMPOSED, 0.0, weights))
+        uniform = self.advective_flux.copy()
+        np.subtract.at(uniform, faces, np.where((data + 1) % BOUNDARY_COLUMNS, weights, 0.0))
         return uniform
 
-    def _driven(self, data: Floats) -> Floats:
-        return self.boundary.weights * data.ravel()[self.boundary.data]
-
     def _from_cells(self, values: Floats, faces: Ints) -> Floats:
-        stencil = self.stencil
-        fluxes = np.empty(len(faces))
-        face_cells = stencil.mesh.face_cells
-        _evaluate(faces, stencil.start, stencil.cells, self.weights, self._uniform, face_cells, values, fluxes)
+        stencil, fluxes = self.stencil, np.empty((len(values), len(faces)))
+        _evaluate(
+            faces, stencil.start, stencil.cells, self.weights, self._uniform, self.graph.face_cells, values, fluxes
+        )
         return fluxes
 
     def fluxes(self, values: Floats, data: Floats | None = None) -> Floats:
         """The flux through every face; without `data`, as if they were all zero."""
-        fluxes = self._from_cells(values, self.stencil.mesh.all_faces)
-        if data is not None and data.any():
-            np.add.at(fluxes, self.boundary.faces, self._driven(data))
+        fluxes = self._from_cells(values, self.graph.all_faces)
+        if data is not None:
+            _add_products(self.boundary.faces, self.boundary.data, self.boundary.weights, data, fluxes)
         return fluxes
 
     @cached_property
-    def _outer_rows(self) -> Ints:
-        """The outer face of each boundary weight; one past the last for an inner face."""
-        mesh, faces = self.stencil.mesh, self.boundary.faces
-        inside = mesh.face_cells[faces, 1] >= 0
-        return np.where(inside, len(mesh.boundary_faces), np.searchsorted(mesh.boundary_faces, faces))
+    def _on_boundary(self) -> BoundaryWeights:
+        """The boundary weights of boundary faces, which are numbered among themselves."""
+        faces, data, weights = self.boundary
+        kept = self.graph.face_cells[faces, 1] < 0
+        return BoundaryWeights(np.searchsorted(self.graph.boundary_faces, faces[kept]), data[kept], weights[kept])
 
-    def outer_fluxes(self, values: Floats, data: Floats) -> Floats:
-        """The flux through every outer face."""
-        outer = self.stencil.mesh.boundary_faces
-        fluxes = self._from_cells(values, outer)
-        return fluxes + np.bincount(self._outer_rows, self._driven(data), len(outer) + 1)[:-1] if data.any() else fluxes
+    def boundary_fluxes(self, values: Floats, data: Floats | None) -> Floats:
+        """The flux through every boundary face."""
+        fluxes = self._from_cells(values, self.graph.boundary_faces)
+        if data is not None:
+            _add_products(*self._on_boundary, data, fluxes)
+        return fluxes
 
     def add_inflow(self, rates: Floats, data: Floats) -> None:
         """Add to `rates` what the boundary data drive into each cell."""
-        driven, cells = self._driven(data), self.stencil.mesh.face_cells[self.boundary.faces]
-        inside = cells[:, 1] >= 0
-        np.subtract.at(rates, cells[:, 0], driven)
-        np.add.at(rates, cells[inside, 1], driven[inside])
+        owners, neighbours = self.graph.face_cells[self.boundary.faces].astype(np.int64).T.copy()
+        _add_products(owners, self.boundary.data, -self.boundary.weights, data, rates)
+        _add_products(neighbours, self.boundary.data, self.boundary.weights, data, rates)
 
 
 class Discretisation(Protocol):
@@ -109,60 +108,69 @@ class Discretisation(Protocol):
 
     stencil: Stencil
 
-    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
-        """The map for the carrier's face fluxes and the (cells, 3) tensors D as xx, xy, yy.
+    def flux_operator(
+        self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
+    ) -> FluxOperator:
+        """The operator for the advective face fluxes and the (cells, 3) tensors D as xx, xy, yy.
 
-        An outer face is `held` at the outside value. Any other lets out what is carried there, and lets in
-        exactly the outside value times the entering carrier, plus the imposed flux. Calls with the same `key`
-        promise the same tensors and held faces.
+        A boundary face that is not `dirichlet` has Danckwerts' conditions: only advection leaves through it, and
+        exactly the inflow value times the entering advective flux comes in, plus the Neumann flux. Calls with the
+        same `key` promise the same tensors and Dirichlet faces.
         """
 
 
-def entering_weights(mesh: Mesh, carried: Floats, conductance: Floats | float = 0.0) -> BoundaryWeights:
-    """What enters each outer face: the outside value, carried or by `conductance`, and the imposed flux."""
-    weights = np.full((len(mesh.boundary_faces), 3), -1.0)
-    weights[:, :IMPOSED] = (np.minimum(carried[mesh.boundary_faces], 0) - conductance)[:, None] / 2
-    return BoundaryWeights(np.repeat(mesh.boundary_faces, 3), np.arange(weights.size), weights.ravel())
+def inflow_weights(graph: CellGraph, advective_flux: Floats, transmissibility: Floats | float = 0.0) -> BoundaryWeights:
+    """What enters each boundary face: its value, by advection and by the `transmissibility`, and the Neumann flux."""
+    weights = np.full((len(graph.boundary_faces), BOUNDARY_COLUMNS), -1.0)
+    entering = np.minimum(advective_flux[graph.boundary_faces], 0) - transmissibility
+    weights[:, VALUES] = entering[:, None] / (BOUNDARY_COLUMNS - 1)
+    return BoundaryWeights(np.repeat(graph.boundary_faces, BOUNDARY_COLUMNS), np.arange(weights.size), weights.ravel())
 
 
-def net_outflow(mesh: Mesh, fluxes: Floats) -> Floats:
-    """What leaves each cell, for `fluxes` out of each face's owner."""
-    net = np.empty(mesh.cell_count)
-    _sum_outflow(mesh.cell_faces, mesh.cell_signs, fluxes, net)
+def net_outflow(graph: CellGraph, fluxes: Floats) -> Floats:
+    """What leaves each cell, for `fluxes` out of each face's owner: their discrete divergence."""
+    net = np.empty(graph.cell_count)
+    _sum_outflow(graph.links, fluxes, net)
     return net
 
 
-@inner
-def outflow(cell_faces: Ints, signs: Floats, fluxes: Floats, cell: int) -> float:
-    """`net_outflow` of one cell, for kernels."""
-    out = 0.0
-    for link in range(3 * cell, 3 * cell + 3):
-        out += get(signs, link) * get(fluxes, get(cell_faces, link))
-    return out
+@kernel
+def _sum_outflow(links: Links, fluxes: Floats, net: Floats) -> None:
+    start, faces, signs, _ = links
+    for cell in range(len(net)):
+        total = 0.0
+        for link in range(get(start, cell), get(start, cell + 1)):
+            total += get(signs, link) * get(fluxes, get(faces, link))
+        net[cell] = total
 
 
 @kernel
-def _sum_outflow(cell_faces: Ints, signs: Floats, fluxes: Floats, net: Floats) -> None:
-    for cell in range(len(net)):
-        net[cell] = outflow(cell_faces, signs, fluxes, cell)
+def _add_products(targets: Ints, sources: Ints, weights: Floats, data: Floats, result: Floats) -> None:
+    """Add a matrix in triplets times each species' data to its row of `result`. Negative targets are left out."""
+    for species in range(len(result)):
+        for k in range(len(targets)):
+            if targets[k] >= 0:
+                result[species, targets[k]] += weights[k] * get(data[species], sources[k])
 
 
 @kernel
 def _evaluate(
     faces: Ints, start: Ints, cells: Ints, weights: Floats, uniform: Floats, face_cells: Ints,
-    values: Floats, fluxes: Floats,
+    all_values: Floats, all_fluxes: Floats,
 ) -> None:  # fmt: skip
     """Fluxes from differences against the upstream value, so that a level part adds no round-off."""
-    for i in range(len(faces)):
-        face = faces[i]
-        carried = get(uniform, face)
-        upstream = get(face_cells, 2 * face + (carried < 0 and get(face_cells, 2 * face + 1) >= 0))
-        base = get(values, upstream)
-        even, odd, k, end = carried * base, 0.0, get(start, face), get(start, face + 1)
-        while k + 1 < end:  # two sums, so that neither waits for the other
-            even += get(weights, k) * (get(values, get(cells, k)) - base)
-            odd += get(weights, k + 1) * (get(values, get(cells, k + 1)) - base)
-            k += 2
-        if k < end:
-            even += get(weights, k) * (get(values, get(cells, k)) - base)
-        put(fluxes, i, even + odd)
+    for species in range(len(all_values)):
+        values, fluxes = all_values[species], all_fluxes[species]
+        for i in range(len(faces)):
+            face = faces[i]
+            advected = get(uniform, face)
+            upstream = get(face_cells, 2 * face + (advected < 0 and get(face_cells, 2 * face + 1) >= 0))
+            base = get(values, upstream)
+            even, odd, k, end = advected * base, 0.0, get(start, face), get(start, face + 1)
+            while k + 1 < end:  # two sums, so that neither waits for the other
+                even += get(weights, k) * (get(values, get(cells, k)) - base)
+                odd += get(weights, k + 1) * (get(values, get(cells, k + 1)) - base)
+                k += 2
+            if k < end:
+                even += get(weights, k) * (get(values, get(cells, k)) - base)
+            put(fluxes, i, even + odd)

@@ -5,8 +5,8 @@ The head is linear in each cell and continuous at the midpoints of faces. The fl
     u|K = f_K - κ_K ∇h + s_K / 2 · (x - centroid),
 
 which is the mixed finite element solution: it is continuous across faces and balances in every cell. Fluxes are
-taken from head differences and are corrected as fluxes, never recomputed from the corrected head. So those in
-clay do not drown in the round-off of the aquifer beside it.
+taken from head differences, and iterative refinement corrects them as fluxes, never from the corrected head. So
+those in clay do not drown in the round-off of the aquifer beside it.
 """
 
 import numpy as np
@@ -16,27 +16,28 @@ from farfield.errors import RunError
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.multifrontal.lu import MultifrontalLU
-from farfield.linalg.multifrontal.symbolic import Pattern
+from farfield.linalg.solver import LinearSolver
+from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 from farfield.mesh.mesh import Mesh
 from farfield.tasks import Tasks
 
 _BALANCED = 1e-12  # of the flux through the cells at a face
 _ACCEPTABLE = 1e-7
 _STAGNANT = 1e-16  # of the range of heads: across a cell, a smaller difference counts as this one
-_CORRECTIONS = 8
+_MAX_REFINEMENTS = 8
 
 
-def _pattern(mesh: Mesh) -> tuple[Pattern, Ints]:
+def _pattern(mesh: Mesh) -> tuple[SparsityPattern, Ints]:
     """The faces' pattern, and where each cell's six off-diagonal entries stand in it."""
     count = mesh.face_count
-    rows = np.append(mesh.cell_faces[:, [1, 2, 0, 2, 0, 1]], mesh.all_faces)
-    columns = np.append(mesh.cell_faces[:, [2, 0, 1, 1, 2, 0]], mesh.all_faces)
+    rows = np.append(mesh.cell_faces[:, [1, 2, 0, 2, 0, 1]], mesh.graph.all_faces)
+    columns = np.append(mesh.cell_faces[:, [2, 0, 1, 1, 2, 0]], mesh.graph.all_faces)
     order = np.argsort(rows * count + columns)
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order))
     row_start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
     cells = np.where(mesh.face_cells < 0, mesh.face_cells[:, :1], mesh.face_cells)[:, [0, 1, 1]]
-    pattern = Pattern(row_start, columns[order].astype(np.int32), mesh.centroids.take(cells, axis=0))
+    pattern = SparsityPattern(row_start, columns[order].astype(np.int32), mesh.centroids.take(cells, axis=0))
     return pattern, places[:-count].reshape(-1, 6)
 
 
@@ -48,65 +49,78 @@ def _sides(mesh: Mesh) -> Ints:
     return sides.reshape(-1, 2)
 
 
-class Darcy:
+class MixedDarcy:
     """The flow equations on one mesh.
 
     Args:
         tensors: (cells, 3) κ as xx, xy, yy, at a mobility of one.
-        fixed: the faces whose head is given. Every connected piece needs one.
+        dirichlet: the faces with a Dirichlet condition on the head. Every connected piece needs one.
     """
 
-    def __init__(self, mesh: Mesh, tensors: Floats, fixed: Flags, tasks: Tasks) -> None:
-        self._mesh, self._fixed = mesh, fixed
+    def __init__(self, mesh: Mesh, tensors: Floats, dirichlet: Flags, tasks: Tasks) -> None:
+        self._mesh, self._dirichlet = mesh, dirichlet
         pattern, self._places = mesh.derived(_pattern)
         self._sides = _sides(mesh)
         self._values = np.zeros(len(pattern.columns))
-        self._factors = MultifrontalLU(pattern, symmetric=True, tasks=tasks)
+        self._pattern = pattern
+        self._solver: LinearSolver = MultifrontalLU(pattern, symmetric=True, tasks=tasks)
         a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
         xx, xy, yy = tensors.T[:, :, None]
         products = xx * a[..., 0] * b[..., 0] + yy * a[..., 1] * b[..., 1]
         products += xy * (a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0])
-        self._couplings = np.ascontiguousarray(products / mesh.areas[:, None])  # of the two faces beside each
+        self._local_stiffness = np.ascontiguousarray(products / mesh.areas[:, None])  # of the two faces beside each
         self._mobility = np.empty(0)
-        self.work = {"factorisations": 0, "solves": 0}
+        self.work = self._solver.work
 
     def _factorise(self, mobility: Floats) -> None:
-        sums = self._fixed.astype(float)
-        _assemble(self._mesh.cell_faces, self._couplings, mobility, self._fixed, self._places, self._values, sums)
-        self._factors.factorise(self._values, 1.0, sums)
+        mesh, sums, diagonal = self._mesh, np.zeros(len(self._dirichlet)), np.zeros(len(self._dirichlet))
+        _assemble(
+            mesh.cell_faces,
+            self._local_stiffness,
+            mobility,
+            self._dirichlet,
+            self._places,
+            self._values,
+            sums,
+            diagonal,
+        )
+        self._values[self._pattern.diagonal] = diagonal
+        self._solver.set_matrix(BalanceMatrix(self._pattern, self._values, sums, 1.0, self._dirichlet.astype(float)))
         self._mobility = mobility
-        self.work["factorisations"] += 1
 
     def solve(
-        self, mobility: Floats, head: Floats, sources: Floats, outflow: Floats, driven: Floats | None
+        self, mobility: Floats, head: Floats, sources: Floats, outflow: Floats, body_force_flux: Floats | None
     ) -> tuple[Floats, Floats]:
         """The head on each face and the flux out of its owner.
 
         Args:
             mobility: the factor on κ in each cell.
-            head: the given head on fixed faces, and a guess on the others.
+            head: the given head on Dirichlet faces, and a guess on the others.
             sources: the water that enters each cell.
-            outflow: the water that leaves through each outer face that is not fixed; zero on other faces.
-            driven: (cells, 2) f.
+            outflow: the water that leaves through each outer face with a Neumann condition; zero on other faces.
+            body_force_flux: (cells, 2) f.
         """
         mesh = self._mesh
         if not np.array_equal(mobility, self._mobility):
             self._factorise(mobility)
         out = np.zeros((mesh.cell_count, 3))
-        if driven is not None:
-            out += mesh.cell_normals[..., 0] * driven[:, :1] + mesh.cell_normals[..., 1] * driven[:, 1:]
+        if body_force_flux is not None:
+            out += (
+                mesh.cell_normals[..., 0] * body_force_flux[:, :1] + mesh.cell_normals[..., 1] * body_force_flux[:, 1:]
+            )
         head, change, stagnant = head.copy(), head, 0.0
         residual, gross, flux = (np.empty(mesh.face_count), np.empty(mesh.cell_count), np.empty(mesh.face_count))
-        for correction in range(_CORRECTIONS + 1):
+        for refinement in range(_MAX_REFINEMENTS + 1):
             np.negative(outflow, out=residual)
             stagnant = max(stagnant, _STAGNANT * float(np.ptp(head)))
-            _correct(mesh.cell_faces, self._couplings, mobility, change, sources, stagnant, out, residual, gross)
-            worst, face = _settle(self._sides, self._fixed, out, outflow, gross, residual, flux)
-            if worst <= _BALANCED or correction == _CORRECTIONS:
+            _accumulate_residual(
+                mesh.cell_faces, self._local_stiffness, mobility, change, sources, stagnant, out, residual, gross
+            )
+            worst, face = _select_face_flux(self._sides, self._dirichlet, out, outflow, gross, residual, flux)
+            if worst <= _BALANCED or refinement == _MAX_REFINEMENTS:
                 break
-            change = self._factors.solve(residual)
+            change = self._solver.solve(residual)
             head += change
-            self.work["solves"] += 1
         if not worst <= _ACCEPTABLE:
             x, y = mesh.midpoints[face]
             raise RunError(
@@ -139,29 +153,33 @@ def _average(cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, fl
 
 @kernel
 def _assemble(
-    cell_faces: Ints, couplings: Floats, mobility: Floats, fixed: Flags, places: Ints, values: Floats, sums: Floats
-) -> None:
+    cell_faces: Ints, stiffness: Floats, mobility: Floats, dirichlet: Flags, places: Ints, values: Floats,
+    sums: Floats, diagonal: Floats,
+) -> None:  # fmt: skip
+    """The stiffness matrix of the free faces, and its column sums."""
     for cell in range(len(mobility)):
         for k in range(3):
             i, j = cell_faces[cell, (k + 1) % 3], cell_faces[cell, (k + 2) % 3]
-            value = mobility[cell] * couplings[cell, k]
-            if fixed[i] or fixed[j]:
-                if not (fixed[i] and fixed[j]):
-                    sums[j if fixed[i] else i] -= value
+            value = mobility[cell] * stiffness[cell, k]
+            diagonal[i] -= 0.0 if dirichlet[i] else value
+            diagonal[j] -= 0.0 if dirichlet[j] else value
+            if dirichlet[i] or dirichlet[j]:
+                if not (dirichlet[i] and dirichlet[j]):
+                    sums[j if dirichlet[i] else i] -= value
                 value = 0.0
             put(values, places[cell, k], value), put(values, places[cell, k + 3], value)
 
 
 @kernel
-def _correct(
-    cell_faces: Ints, couplings: Floats, mobility: Floats, change: Floats, sources: Floats, stagnant: float,
+def _accumulate_residual(
+    cell_faces: Ints, stiffness: Floats, mobility: Floats, change: Floats, sources: Floats, stagnant: float,
     out: Floats, residual: Floats, gross: Floats,
 ) -> None:  # fmt: skip
     """Add the fluxes of a head `change` to what leaves each cell, and sum those on each face."""
     for cell in range(len(mobility)):
         i, j, k = cell_faces[cell, 0], cell_faces[cell, 1], cell_faces[cell, 2]
         factor = mobility[cell]
-        jk, ki, ij = factor * couplings[cell, 0], factor * couplings[cell, 1], factor * couplings[cell, 2]
+        jk, ki, ij = factor * stiffness[cell, 0], factor * stiffness[cell, 1], factor * stiffness[cell, 2]
         to_j, to_k = ij * (get(change, j) - get(change, i)), jk * (get(change, k) - get(change, j))
         to_i = ki * (get(change, i) - get(change, k))
         a, b, c = out[cell, 0] + (to_i - to_j), out[cell, 1] + (to_j - to_k), out[cell, 2] + (to_k - to_i)
@@ -174,17 +192,20 @@ def _correct(
 
 
 @kernel
-def _settle(
-    sides: Ints, fixed: Flags, out: Floats, outflow: Floats, gross: Floats, residual: Floats, flux: Floats
+def _select_face_flux(
+    sides: Ints, dirichlet: Flags, out: Floats, outflow: Floats, gross: Floats, residual: Floats, flux: Floats
 ) -> tuple[float, int]:
-    """Take each face's flux from its quieter cell, and find the worst relative residual and its face."""
+    """Take each face's flux from the cell with the smaller gross flux, and so the smaller round-off.
+
+    Returns the worst relative residual and its face.
+    """
     worst, where = 0.0, 0
     for face in range(len(flux)):
         first, second = sides[face, 0], sides[face, 1]
         own, other = get(gross, first // 3), get(gross, second // 3)
         from_owner, from_other = get(out, first), -get(out, second)
         flux[face] = from_other if other < own else from_owner
-        if fixed[face]:
+        if dirichlet[face]:
             residual[face] = 0.0
         elif first == second:
             flux[face] = outflow[face]

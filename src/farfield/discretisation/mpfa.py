@@ -1,13 +1,13 @@
-"""Second-order fluxes on any triangles: multipoint diffusion, and advection of reconstructed values.
+"""Second-order fluxes on any triangles: multipoint (MPFA) diffusion, and advection of reconstructed values.
 
-Diffusion is the symmetric O-scheme (the multipoint flux mixed element of Wheeler and Yotov), in its hybrid
+Diffusion is the symmetric MPFA O-scheme (the multipoint flux mixed element of Wheeler and Yotov), in its hybrid
 form, which needs no inverse of the tensor. Each face is cut in two. Each half has an unknown λ, a third of the
 way along the face. In the corner of cell K between halves e and f, with outward face normals n,
 
     ∇c = 3 / (2 |K|) · (n_e (λ_e - c_K) + n_f (λ_f - c_K)),        F_e = -½ n_e · D ∇c,
 
-and the fluxes are continuous: one small positive definite system at each vertex. It is exact for piecewise
-linear solutions, and coercive for every triangle and tensor.
+and the fluxes are continuous: one small positive definite system in each vertex's interaction region. It is exact
+for piecewise linear solutions, and coercive for every triangle and tensor.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
-from farfield.discretisation.flux_operator import IMPOSED, BoundaryWeights, FluxOperator, entering_weights
+from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator, inflow_weights
 from farfield.discretisation.reconstruction import add_advection, face_values
 from farfield.discretisation.stencil import Stencil
 from farfield.kernels.compiled import inner, kernel
@@ -23,21 +23,21 @@ from farfield.kernels.simd import broadcast, fnmadd, load, multiply, store
 from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
 
-_ROUNDNESS = 1e-8  # share of its trace that is added to a tensor of rank one, so that it can be solved
+_TENSOR_REGULARISATION = 1e-8  # share of its trace that is added to a tensor of rank one, so that it can be solved
 
 
-class _Fans(NamedTuple):
-    """The cell corners and the half faces around each vertex."""
+class _InteractionRegions(NamedTuple):
+    """The cell corners and the subfaces (half faces) around each vertex."""
 
     corner_start: Ints
     corner_cell: Ints
-    corner_halves: Ints  # (corners, 2), counted within the fan
+    corner_halves: Ints  # (corners, 2), counted within the region
     corner_normals: Floats  # (corners, 4): both outward normals, times √(3 / (4 |K|))
     half_start: Ints
     half_corners: Ints  # (halves, 2): 2 · corner + which of its halves, in the owner and the neighbour (or -1)
     half_item: Ints  # where the half's weights start in the stencil
-    half_outer: Ints  # 2 · outer face + end, or -1
-    response_start: Ints  # of each outer half: the fluxes that it drives through the halves of its fan
+    half_boundary: Ints  # 2 · boundary face + end, or -1
+    response_start: Ints  # of each boundary half: the fluxes that it drives through the halves of its region
 
 
 def _grouped(keys: Ints, groups: int) -> tuple[Ints, Ints, Ints]:
@@ -52,11 +52,11 @@ class _Layout(NamedTuple):
     """What the scheme needs of a mesh.
 
     Attributes:
-        driven_faces: the face of each response; `driving_halves` has its outer half.
+        driven_faces: the face of each response; `driving_halves` has its boundary half.
     """
 
     stencil: Stencil
-    fans: _Fans
+    regions: _InteractionRegions
     driven_faces: Ints
     driving_halves: Ints
 
@@ -68,7 +68,7 @@ def _lay_out(mesh: Mesh) -> _Layout:
     cell, widths = corners // 3, np.diff(corner_start)[ends]
     items = np.append(0, np.cumsum(widths))
     cells = cell.astype(np.int32)[ranges(corner_start[ends], widths)]
-    stencil = Stencil(mesh, items[::2].astype(np.int32), cells, mesh.corners)
+    stencil = Stencil(mesh.graph, items[::2].astype(np.int32), cells, mesh.corners)
 
     sides = np.asarray(3 * cell[:, None] + (corners[:, None] + [1, 2]) % 3, dtype=np.int64)
     faces, vertex = mesh.cell_faces.ravel()[sides], mesh.cells.ravel()[corners, None]
@@ -77,11 +77,11 @@ def _lay_out(mesh: Mesh) -> _Layout:
     place = 2 * corner_halves + (mesh.cell_signs.ravel()[sides] < 0)
     half_corners[place.ravel()] = np.arange(place.size)
     normals = mesh.cell_normals.reshape(-1, 2).take(sides, axis=0).reshape(-1, 4)
-    outer_halves = (2 * mesh.boundary_faces[:, None] + np.arange(2)).ravel()
-    half_outer = np.full(len(halves), -1, np.int32)
-    half_outer[half_rank[outer_halves]] = np.arange(len(outer_halves))
-    reach = np.diff(half_start)[ends[outer_halves]]
-    fans = _Fans(
+    boundary_halves = (2 * mesh.boundary_faces[:, None] + np.arange(2)).ravel()
+    half_boundary = np.full(len(halves), -1, np.int32)
+    half_boundary[half_rank[boundary_halves]] = np.arange(len(boundary_halves))
+    reach = np.diff(half_start)[ends[boundary_halves]]
+    regions = _InteractionRegions(
         corner_start.astype(np.int32),
         cell.astype(np.int32),
         (corner_halves - half_start[vertex]).astype(np.int32),
@@ -89,50 +89,53 @@ def _lay_out(mesh: Mesh) -> _Layout:
         half_start.astype(np.int32),
         half_corners.reshape(-1, 2),
         items[halves].astype(np.int32),
-        half_outer,
+        half_boundary,
         np.append(0, np.cumsum(reach)).astype(np.int32),
     )
-    driven = halves[ranges(half_start[ends[outer_halves]], reach)] // 2
-    return _Layout(stencil, fans, driven, np.repeat(np.arange(len(outer_halves)), reach))
+    driven = halves[ranges(half_start[ends[boundary_halves]], reach)] // 2
+    return _Layout(stencil, regions, driven, np.repeat(np.arange(len(boundary_halves)), reach))
 
 
 class MPFA:
     """Fluxes of the `second-order` scheme. A face's stencil is the cells around its two vertices.
 
     Args:
-        medium: a number for each cell. No gradient is taken between cells whose numbers differ by 1 or more.
+        zones: a number for each cell. No gradient is taken between cells whose numbers differ by 1 or more.
     """
 
-    def __init__(self, mesh: Mesh, medium: Floats) -> None:
-        self.stencil, self._fans, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
-        self._face_values = face_values(self.stencil, medium)
-        self._outer_vertices = np.unique(mesh.faces[mesh.boundary_faces]).astype(np.int64)
+    def __init__(self, mesh: Mesh, zones: Floats) -> None:
+        self._mesh = mesh
+        self.stencil, self._regions, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
+        self._face_values = face_values(mesh, self.stencil, zones)
+        self._boundary_vertices = np.unique(mesh.faces[mesh.boundary_faces]).astype(np.int64)
         self._known: dict[str, Floats] = {}
-        self._widest = int(np.diff(self._fans.half_start).max())
+        self._widest = int(np.diff(self._regions.half_start).max())
 
-    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
-        mesh = self.stencil.mesh
-        entering = np.maximum(-carried[mesh.boundary_faces], 0) / 2
+    def flux_operator(
+        self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
+    ) -> FluxOperator:
+        mesh = self._mesh
+        entering = np.maximum(-advective_flux[mesh.boundary_faces], 0) / 2
         known, responses = self._known.get(key or ""), np.zeros(len(self._driven_faces))
         weights = np.empty(len(self.stencil.cells)) if known is None else known.copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
         # With the same tensors only the boundary's vertices change, through the water that enters there.
-        vertices = np.arange(len(mesh.points)) if known is None else self._outer_vertices
-        _diffuse(self._fans, vertices, tensors, held, entering, weights, responses, *work)
+        vertices = np.arange(len(mesh.points)) if known is None else self._boundary_vertices
+        _diffuse(self._regions, vertices, tensors, dirichlet, entering, weights, responses, *work)
         if key and known is None:
             self._known[key] = weights.copy()
-        add_advection(self.stencil, self._face_values, carried, weights)
+        add_advection(self.stencil, self._face_values, advective_flux, weights)
 
-        outer, end = np.divmod(self._driving_halves, 2)
-        by_value = responses * np.where(held, 1.0, entering)[outer]
-        by_flux = responses * np.where(held, 0.0, 0.5)[outer]
+        boundary_face, end = np.divmod(self._driving_halves, 2)
+        by_value = responses * np.where(dirichlet, 1.0, entering)[boundary_face]
+        by_flux = responses * np.where(dirichlet, 0.0, 0.5)[boundary_face]
         parts = (
-            entering_weights(mesh, carried),
-            BoundaryWeights(self._driven_faces, 3 * outer + end, by_value),
-            BoundaryWeights(self._driven_faces, 3 * outer + IMPOSED, by_flux),
+            inflow_weights(mesh.graph, advective_flux),
+            BoundaryWeights(self._driven_faces, 3 * boundary_face + end, by_value),
+            BoundaryWeights(self._driven_faces, 3 * boundary_face + 2, by_flux),
         )
         boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
-        return FluxOperator(self.stencil, weights, boundary, carried)
+        return FluxOperator(self.stencil, weights, boundary, advective_flux)
 
 
 @inner
@@ -153,10 +156,10 @@ def _gauss_jordan(system: Floats, halves: int, width: int) -> None:
 
 @kernel
 def _diffuse(
-    fans: _Fans, vertices: Ints, tensors: Floats, held: Flags, entering: Floats,
+    regions: _InteractionRegions, vertices: Ints, tensors: Floats, dirichlet: Flags, entering: Floats,
     weights: Floats, responses: Floats, system: Floats, local: Floats,
 ) -> None:  # fmt: skip
-    """Solve each vertex's system for a unit value in each cell and a unit datum on each outer half."""
+    """Solve each vertex's system for a unit value in each cell and a unit datum on each boundary half."""
     (
         corner_start,
         corner_cell,
@@ -165,14 +168,14 @@ def _diffuse(
         half_start,
         half_corners,
         half_item,
-        half_outer,
+        half_boundary,
         response_start,
-    ) = fans
+    ) = regions
     for number in range(len(vertices)):
         vertex = vertices[number]
         corner0, cells = int(corner_start[vertex]), int(corner_start[vertex + 1] - corner_start[vertex])
         half0, halves = int(half_start[vertex]), int(half_start[vertex + 1] - half_start[vertex])
-        # A row of `system`: the matrix, then from `right` on the cells' and the outer halves' right sides.
+        # A row of `system`: the matrix, then from `right` on the cells' and the boundary halves' right sides.
         right = (halves + 3) // 4 * 4
         width = right + (cells + 2 * (halves - cells) + 3) // 4 * 4
         for at in range(0, halves * width, 4):
@@ -181,8 +184,8 @@ def _diffuse(
             corner = corner0 + k
             cell, e, f = corner_cell[corner], corner_halves[corner, 0], corner_halves[corner, 1]
             xx, xy, yy = get(tensors, 3 * cell), get(tensors, 3 * cell + 1), get(tensors, 3 * cell + 2)
-            if xx * yy - xy * xy < _ROUNDNESS * (xx + yy) ** 2:
-                xx, yy = xx + _ROUNDNESS * (xx + yy), yy + _ROUNDNESS * (xx + yy)
+            if xx * yy - xy * xy < _TENSOR_REGULARISATION * (xx + yy) ** 2:
+                xx, yy = xx + _TENSOR_REGULARISATION * (xx + yy), yy + _TENSOR_REGULARISATION * (xx + yy)
             ex, ey, fx, fy = normals[corner, 0], normals[corner, 1], normals[corner, 2], normals[corner, 3]
             ee = ex * (xx * ex + xy * ey) + ey * (xy * ex + yy * ey)
             ef = fx * (xx * ex + xy * ey) + fy * (xy * ex + yy * ey)
@@ -194,15 +197,15 @@ def _diffuse(
             put(system, e * width + right + k, ee + ef), put(system, f * width + right + k, ff + ef)
         datum = right + cells
         for e in range(halves if halves > cells else 0):
-            outer = half_outer[half0 + e]
-            if outer >= 0:
-                if held[outer // 2]:
+            boundary_face = half_boundary[half0 + e]
+            if boundary_face >= 0:
+                if dirichlet[boundary_face // 2]:
                     for at in range(e * width, (e + 1) * width):
                         put(system, at, 0.0)
                 put(
                     system,
                     e * width + e,
-                    1.0 if held[outer // 2] else get(system, e * width + e) + entering[outer // 2],
+                    1.0 if dirichlet[boundary_face // 2] else get(system, e * width + e) + entering[boundary_face // 2],
                 )
                 put(system, e * width + datum, 1.0)
                 datum += 1
@@ -214,9 +217,9 @@ def _diffuse(
                 half_corners[half0 + e, 1] - 2 * corner0,
                 1.0,
             )
-            outer = half_outer[half0 + e]
-            if outer >= 0:
-                sign = 1.0 if held[outer // 2] else 0.0
+            boundary_face = half_boundary[half0 + e]
+            if boundary_face >= 0:
+                sign = 1.0 if dirichlet[boundary_face // 2] else 0.0
             elif get(local, 3 * (other // 2) + other % 2) < get(local, 3 * (side // 2) + side % 2):
                 side, sign = other, -1.0
             k = side // 2
@@ -232,7 +235,7 @@ def _diffuse(
             put(weights, item + k, get(weights, item + k) + own + cross)
             datum = right + cells
             for g in range(halves if halves > cells else 0):
-                if half_outer[half0 + g] >= 0:
+                if half_boundary[half0 + g] >= 0:
                     response = -own * get(system, e * width + datum) - cross * get(system, f * width + datum)
-                    responses[response_start[half_outer[half0 + g]] + e] = response
+                    responses[response_start[half_boundary[half0 + g]] + e] = response
                     datum += 1

@@ -1,18 +1,17 @@
 """Values on faces and at points, from least-squares gradients.
 
-A gradient is fitted only to cells of the same medium, because a solution has a kink where materials meet.
+A gradient is fitted only to cells of the same zone, because a solution has a kink where materials meet.
 Distances are measured in the cell's own metric, in which it is equilateral, so stretching does no harm.
 """
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.arrays import Floats, Ints
 from farfield.discretisation.stencil import Stencil
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-
-_FLATTEST = 0.02  # a fit whose directions are more one-sided than this, as det / trace², gives no gradient
 
 
 def _metrics(mesh: Mesh, cells: Ints | slice = slice(None)) -> Floats:
@@ -21,29 +20,38 @@ def _metrics(mesh: Mesh, cells: Ints | slice = slice(None)) -> Floats:
     return np.stack([normals[:, 1] + normals[:, 2] / 2, np.sqrt(0.75) * normals[:, 2]], axis=1)
 
 
-def face_values(stencil: Stencil, medium: Floats) -> Floats:
+def face_values(mesh: Mesh, stencil: Stencil, zones: Floats) -> Floats:
     """(2, stencil) weights of each face's value as its owner and as its neighbour see it.
 
     A cell fits its gradient to its three neighbours, or to all of the face's stencil if one is missing or of
-    another medium. A face between two media takes the cell's own value.
+    another zone. A face between two zones takes the cell's own value.
     """
-    mesh = stencil.mesh
     weights = np.zeros((2, len(stencil.cells)))
     fitted = np.empty((np.diff(stencil.start).max(), 3))
     geometry = mesh.centroids, mesh.midpoints, _metrics(mesh)
-    _fit(stencil.start, stencil.cells, mesh.face_cells, mesh.neighbours, *geometry, medium, fitted, weights)
+    _fit(
+        stencil.start,
+        stencil.cells,
+        mesh.face_cells,
+        mesh.neighbours,
+        *geometry,
+        zones,
+        thresholds.FLATTEST_FIT,
+        fitted,
+        weights,
+    )
     return weights
 
 
-def add_advection(stencil: Stencil, values: Floats, carried: Floats, weights: Floats) -> None:
-    """Add to `weights` the carrier's flux times the face value on its upstream side."""
-    _advect(stencil.start, values, carried, weights)
+def add_advection(stencil: Stencil, values: Floats, advective_flux: Floats, weights: Floats) -> None:
+    """Add to `weights` the advective flux times the face value on its upstream side."""
+    _advect(stencil.start, values, advective_flux, weights)
 
 
-def point_weights(mesh: Mesh, medium: Floats, cell: int, point: Floats) -> tuple[Ints, Floats]:
+def point_weights(mesh: Mesh, zones: Floats, cell: int, point: Floats) -> tuple[Ints, Floats]:
     """The cells, and their weights, that give the value at a `point` of `cell`; `cell` comes first."""
     around = np.flatnonzero(np.isin(mesh.cells, mesh.cells[cell]).any(axis=1))
-    around = around[(around != cell) & (np.abs(medium[around] - medium[cell]) < 1)]
+    around = around[(around != cell) & (np.abs(zones[around] - zones[cell]) < 1)]
     metric = _metrics(mesh, np.array([cell]))[0]
     offsets = (mesh.centroids[around] - mesh.centroids[cell]) @ metric.T
     closeness = 1 / (offsets**2).sum(axis=1)
@@ -53,26 +61,27 @@ def point_weights(mesh: Mesh, medium: Floats, cell: int, point: Floats) -> tuple
 
 
 @kernel
-def _advect(start: Ints, values: Floats, carried: Floats, weights: Floats) -> None:
-    for face in range(len(carried)):
-        side = len(weights) if carried[face] < 0 else 0
+def _advect(start: Ints, values: Floats, advective_flux: Floats, weights: Floats) -> None:
+    for face in range(len(advective_flux)):
+        side = len(weights) if advective_flux[face] < 0 else 0
         for k in range(start[face], start[face + 1]):
-            put(weights, k, get(weights, k) + carried[face] * get(values, side + k))
+            put(weights, k, get(weights, k) + advective_flux[face] * get(values, side + k))
 
 
 @kernel
 def _fit(
     start: Ints, cells: Ints, face_cells: Ints, neighbours: Ints, centroids: Floats, midpoints: Floats,
-    metrics: Floats, medium: Floats, fitted: Floats, weights: Floats,
+    metrics: Floats, zones: Floats, flattest: float, fitted: Floats, weights: Floats,
 ) -> None:  # fmt: skip
+    """Fit each side's gradient by least squares, weighted by the inverse square of the distance."""
     for face in range(len(face_cells)):
         for side in range(2 if face_cells[face, 1] >= 0 else 1):
             cell, across = face_cells[face, side], face_cells[face, 1 - side]
             a, b, c = neighbours[cell, 0], neighbours[cell, 1], neighbours[cell, 2]
             compact = min(a, b, c) >= 0
             for k in range(3):
-                compact = compact and abs(medium[neighbours[cell, k]] - medium[cell]) < 1
-            interface = across >= 0 and abs(medium[across] - medium[cell]) >= 1
+                compact = compact and abs(zones[neighbours[cell, k]] - zones[cell]) < 1
+            interface = across >= 0 and abs(zones[across] - zones[cell]) >= 1
             m00, m01, m10, m11 = (metrics[cell, 0, 0], metrics[cell, 0, 1], metrics[cell, 1, 0], metrics[cell, 1, 1])
             own, count, xx, xy, yy, across_seen = 0, 0, 0.0, 0.0, 0.0, False
             for k in range(start[face], start[face + 1]):
@@ -81,7 +90,7 @@ def _fit(
                     own = k
                 elif compact and other != a and other != b and other != c:
                     continue
-                elif not (interface or (other == across and across_seen)) and abs(medium[other] - medium[cell]) < 1:
+                elif not (interface or (other == across and across_seen)) and abs(zones[other] - zones[cell]) < 1:
                     across_seen = across_seen or other == across
                     dx, dy = (centroids[other, 0] - centroids[cell, 0], centroids[other, 1] - centroids[cell, 1])
                     x, y = m00 * dx + m01 * dy, m10 * dx + m11 * dy
@@ -90,7 +99,7 @@ def _fit(
                     fitted[count, 0], fitted[count, 1], fitted[count, 2] = closeness * x, closeness * y, k
                     count += 1
             rest, determinant = 1.0, xx * yy - xy * xy
-            if determinant > _FLATTEST * (xx + yy) ** 2:
+            if determinant > flattest * (xx + yy) ** 2:
                 dx, dy = midpoints[face, 0] - centroids[cell, 0], midpoints[face, 1] - centroids[cell, 1]
                 x, y = m00 * dx + m01 * dy, m10 * dx + m11 * dy
                 x, y = (yy * x - xy * y) / determinant, (xx * y - xy * x) / determinant

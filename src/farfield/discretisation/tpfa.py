@@ -1,9 +1,9 @@
-"""The paper's fluxes: two-point diffusion between circumcentres, and upwind advection."""
+"""The two-point flux approximation (TPFA) of diffusion, with upwind advection: the paper's fluxes."""
 
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
-from farfield.discretisation.flux_operator import FluxOperator, entering_weights
+from farfield.discretisation.flux_operator import FluxOperator, inflow_weights
 from farfield.discretisation.stencil import Stencil
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get
@@ -38,35 +38,48 @@ def circumcentre_distances(mesh: Mesh) -> tuple[Floats, Flags]:
     return distances, apart >= closest
 
 
-def monotone_weights(mesh: Mesh, distances: Floats, carried: Floats, tensors: Floats, held: Flags) -> Floats:
+def upwind_tpfa_coefficients(
+    mesh: Mesh, distances: Floats, advective_flux: Floats, tensors: Floats, dirichlet: Flags
+) -> Floats:
     """(faces, 2) rates, both ≥ 0, at which a unit value in the owner and in the neighbour crosses each face.
 
-    Each is what is carried that way, plus τ = |σ| / (d_K / D_K + d_L / D_L), with D the tensor's part across the face.
+    Each is the advective flux that way, plus the transmissibility
+    τ = |σ| / (d_K / D_K + d_L / D_L), with D the tensor's part across the face.
     """
     rates = np.empty((mesh.face_count, 2))
-    _weigh(mesh.face_cells, mesh.normals, mesh.lengths, distances, carried, tensors, rates)
-    free = mesh.boundary_faces[~held]
-    rates[free] = np.maximum(np.outer(carried[free], [1, -1]), 0)
+    _weigh(mesh.face_cells, mesh.normals, mesh.lengths, distances, advective_flux, tensors, rates)
+    free = mesh.boundary_faces[~dirichlet]
+    rates[free] = np.maximum(np.outer(advective_flux[free], [1, -1]), 0)
     return rates
 
 
+def _stencil(mesh: Mesh) -> Stencil:
+    cells = np.where(mesh.face_cells < 0, mesh.face_cells[:, :1], mesh.face_cells).ravel()
+    start = np.arange(0, len(cells) + 1, 2, dtype=np.int32)
+    return Stencil(mesh.graph, start, cells, mesh.midpoints.take(mesh.cell_faces, axis=0))
+
+
 class TPFA:
-    """F = q⁺ c_K + q⁻ c_L + τ (c_K - c_L). Its matrix is an M-matrix on any mesh."""
+    """F = q⁺ c_K + q⁻ c_L + τ (c_K - c_L). Its matrix is an M-matrix on any mesh.
 
-    def __init__(self, mesh: Mesh) -> None:
-        owners = mesh.face_cells[:, :1]
-        cells = np.where(mesh.face_cells < 0, owners, mesh.face_cells).ravel()
-        start = np.arange(0, len(cells) + 1, 2, dtype=np.int32)
-        self.stencil = Stencil(mesh, start, cells, mesh.midpoints.take(mesh.cell_faces, axis=0))
-        self._distances, self.consistent = circumcentre_distances(mesh)
+    The two points are circumcentres, as in the paper, unless they are to be `centroids`.
+    """
 
-    def flux_operator(self, carried: Floats, tensors: Floats, held: Flags, key: str | None = None) -> FluxOperator:
-        mesh = self.stencil.mesh
-        weights = monotone_weights(mesh, self._distances, carried, tensors, held)
-        conductance = weights[mesh.boundary_faces].min(axis=1)
+    def __init__(self, mesh: Mesh, centroids: bool = False) -> None:
+        self._mesh, self.stencil = mesh, mesh.derived(_stencil)
+        self._distances = mesh.derived(centroid_distances) if centroids else mesh.derived(circumcentre_distances)[0]
+
+    def flux_operator(
+        self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
+    ) -> FluxOperator:
+        mesh = self._mesh
+        weights = upwind_tpfa_coefficients(mesh, self._distances, advective_flux, tensors, dirichlet)
+        transmissibility = weights[mesh.boundary_faces].min(axis=1)
         weights[:, 1] *= -1
         weights[mesh.boundary_faces, 1] = 0
-        return FluxOperator(self.stencil, weights.ravel(), entering_weights(mesh, carried, conductance), carried)
+        return FluxOperator(
+            self.stencil, weights.ravel(), inflow_weights(mesh.graph, advective_flux, transmissibility), advective_flux
+        )
 
 
 @kernel
@@ -75,7 +88,7 @@ def _weigh(
     normals: Floats,
     lengths: Floats,
     distances: Floats,
-    carried: Floats,
+    advective_flux: Floats,
     tensors: Floats,
     rates: Floats,
 ) -> None:
@@ -84,7 +97,10 @@ def _weigh(
         k, m = 3 * face_cells[face, 0], 3 * max(face_cells[face, 0], face_cells[face, 1])
         own = get(tensors, k) * x * x + 2 * get(tensors, k + 1) * x * y + get(tensors, k + 2) * y * y
         other = get(tensors, m) * x * x + 2 * get(tensors, m + 1) * x * y + get(tensors, m + 2) * y * y
-        conductance = 0.0
+        transmissibility = 0.0
         if own > 0 and other > 0:
-            conductance = own * (other / (lengths[face] * (distances[face, 0] * other + distances[face, 1] * own)))
-        rates[face, 0], rates[face, 1] = conductance + max(carried[face], 0.0), conductance - min(carried[face], 0.0)
+            transmissibility = own * (other / (lengths[face] * (distances[face, 0] * other + distances[face, 1] * own)))
+        rates[face, 0], rates[face, 1] = (
+            transmissibility + max(advective_flux[face], 0.0),
+            transmissibility - min(advective_flux[face], 0.0),
+        )

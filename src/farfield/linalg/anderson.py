@@ -6,10 +6,13 @@ from farfield.arrays import Floats
 
 
 class Anderson:
-    """Mixes all images so far into the next guess. The mixture is affine, so it keeps what they all balance."""
+    """Mixes all images so far into the next guess. The mixture is affine, so it keeps what they all balance.
 
-    def __init__(self, weights: Floats) -> None:
-        self._weights = weights
+    The least squares are weighted by `weights`, and the share `damping` of the mixed residual is added.
+    """
+
+    def __init__(self, weights: Floats, damping: float) -> None:
+        self._weights, self._damping = weights, damping
         self._guesses: list[Floats] = []
         self._residuals: list[Floats] = []
 
@@ -19,5 +22,6 @@ class Anderson:
         guess_steps, residual_steps = np.diff(self._guesses, axis=0).T, np.diff(self._residuals, axis=0).T
         weighted = residual_steps * self._weights[:, None]
         mixture = np.linalg.lstsq(weighted, self._residuals[-1] * self._weights, rcond=1e-8)[0]
-        # Only part of what is left is taken: the map is stiff, or this would not be needed.
-        return np.asarray(guess - guess_steps @ mixture + 0.3 * (self._residuals[-1] - residual_steps @ mixture))
+        return np.asarray(
+            guess - guess_steps @ mixture + self._damping * (self._residuals[-1] - residual_steps @ mixture)
+        )

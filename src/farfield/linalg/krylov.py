@@ -10,7 +10,8 @@ from farfield.arrays import Floats, Ints, Singles
 from farfield.kernels.compiled import kernel
 from farfield.kernels.simd import flush_denormals, restore_denormals
 from farfield.kernels.unchecked import get, put
-from farfield.linalg.multifrontal.symbolic import Pattern
+from farfield.linalg.solver import NotConverged, Target
+from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 
 
 class _TriangularPattern(NamedTuple):
@@ -29,7 +30,7 @@ class DownwindOrdering:
     iterations.
     """
 
-    def __init__(self, pattern: Pattern, keys: Sequence[Floats]) -> None:
+    def __init__(self, pattern: SparsityPattern, keys: Sequence[Floats]) -> None:
         self.pattern, self._keys = pattern, keys
 
     @cached_property
@@ -47,57 +48,74 @@ class DownwindOrdering:
 
 
 class ILU0:
-    """The ILU(0) factors of  diag(local) + scale · values,  which precondition it and matrices like it."""
+    """The incomplete LU factors without fill of a matrix, in single precision."""
 
-    def __init__(self, sweep: DownwindOrdering, values: Floats, scale: float, local: Floats) -> None:
-        self._pattern, self._triangles = sweep.pattern, sweep.triangles
-        self._factors, self._work = np.empty(len(sweep.triangles.places), np.float32), np.zeros(len(local))
-        self._inverse_pivots = np.empty(len(local))
-        diagonal = local + scale * values[sweep.pattern.diagonal]
+    def __init__(self, ordering: DownwindOrdering, matrix: BalanceMatrix) -> None:
+        self._triangles = triangles = ordering.triangles
+        diagonal = matrix.diagonal
+        self._factors, self._work = np.empty(len(triangles.places), np.float32), np.zeros(len(diagonal))
+        self._inverse_pivots = np.empty(len(diagonal))
         unit = 1 / np.abs(diagonal).max()  # brings the entries into the range of single precision
-        diagonal = unit * diagonal[self._triangles.order]
-        _factorise(self._triangles, values, unit * scale, diagonal, self._factors, self._inverse_pivots, self._work)
+        scale, diagonal = unit * matrix.scale, unit * diagonal[triangles.order]
+        _factorise(triangles, matrix.entries, scale, diagonal, self._factors, self._inverse_pivots, self._work)
         self._inverse_pivots *= unit
 
-    def solve(
-        self, values: Floats, scale: float, local: Floats, right: Floats, guess: Floats, allowed: Floats, most: int
-    ) -> tuple[Floats | None, int]:
-        """A solution whose residual in each row is within what is `allowed` there, and the iterations it took.
+    def apply(self, vector: Floats) -> Floats:
+        """Overwrite `vector` with the factors' inverse times it, and return it."""
+        _substitute(self._triangles, self._factors, self._inverse_pivots, vector, self._work)
+        return vector
 
-        Rows are weighted by what is allowed, so a tail converges as fast as a peak. There is no solution if it
-        takes more than `most` iterations, each of which is one product and one preconditioning.
-        """
-        weights, solution = 1 / allowed, guess.copy()
+
+class BiCGStab:
+    """A `LinearSolver` by van der Vorst's method, preconditioned by ILU(0).
+
+    Rows are weighted by the residual that they are allowed, so a tail converges as fast as a peak. An iteration is
+    one product and one preconditioning.
+    """
+
+    def __init__(self, ordering: DownwindOrdering, max_iterations: int) -> None:
+        self._ordering, self._max_iterations = ordering, max_iterations
+        self._prepared: tuple[BalanceMatrix, ILU0] | None = None
+        self.work = {"iterations": 0}
+
+    def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
+        self._prepared = matrix, self._prepared[1] if similar and self._prepared else ILU0(self._ordering, matrix)
+
+    def solve(self, rhs: Floats, target: Target | None = None) -> Floats:
+        assert self._prepared and target
+        (matrix, preconditioner), allowed = self._prepared, target.allowed_residual
+        weights, solution, pattern = 1 / allowed, target.guess.copy(), matrix.pattern
 
         def product(vector: Floats) -> Floats:
-            result = np.empty(len(vector))
-            _multiply(self._pattern.row_start, self._pattern.columns, values, scale, local, vector, weights, result)
+            result, terms = np.empty(len(vector)), (matrix.entries, matrix.scale, matrix.shift)
+            _multiply(pattern.row_start, pattern.columns, *terms, vector, weights, result)
             return result
 
         def preconditioned(vector: Floats) -> Floats:
-            result = vector * allowed
-            _substitute(self._triangles, self._factors, self._inverse_pivots, result, self._work)
-            return result
+            self.work["iterations"] += 1
+            return preconditioner.apply(vector * allowed)
 
-        residual = right * weights - product(solution)
+        residual = rhs * weights - product(solution)
+        if not residual.any():
+            return solution
         shadow, direction = residual.copy(), residual.copy()
         rho = _dot(shadow, residual)
-        for iteration in range(0, most, 2):
+        for _ in range(self._max_iterations // 2):
             if not 0 < abs(rho) < np.inf:
-                return (None if residual.any() else solution), iteration
+                break
             change = preconditioned(direction)
             image = product(change)
             alpha = rho / (_dot(shadow, image) or np.nan)
-            if _move(alpha, change, image, solution, residual) <= 1:
-                return solution, iteration + 1
+            if not _move(alpha, change, image, solution, residual):
+                return solution
             change = preconditioned(residual)
             smoothed = product(change)
             omega = _dot(smoothed, residual) / (_dot(smoothed, smoothed) or np.nan)
-            if _move(omega, change, smoothed, solution, residual) <= 1:
-                return solution, iteration + 2
+            if not _move(omega, change, smoothed, solution, residual):
+                return solution
             rho, before = _dot(shadow, residual), rho
             direction = residual + rho / before * alpha / (omega or np.nan) * (direction - omega * image)
-        return None, most
+        raise NotConverged
 
 
 def _dot(first: Floats, second: Floats) -> float:
@@ -107,8 +125,8 @@ def _dot(first: Floats, second: Floats) -> float:
 
 @kernel
 def _move(length: float, change: Floats, image: Floats, solution: Floats, residual: Floats) -> int:
-    """Take a step, and return 1 plus the number of rows whose residual is still too large."""
-    open_rows = 1
+    """Take a step, and return the number of rows whose residual is still too large."""
+    open_rows = 0
     for i in range(len(solution)):
         solution[i] += length * change[i]
         residual[i] -= length * image[i]
@@ -118,7 +136,7 @@ def _move(length: float, change: Floats, image: Floats, solution: Floats, residu
 
 @kernel
 def _multiply(
-    row_start: Ints, columns: Ints, values: Floats, scale: float, local: Floats,
+    row_start: Ints, columns: Ints, values: Floats, scale: float, shift: Floats,
     vector: Floats, weights: Floats, result: Floats,
 ) -> None:  # fmt: skip
     control = flush_denormals()
@@ -126,7 +144,7 @@ def _multiply(
         total = 0.0
         for k in range(row_start[row], row_start[row + 1]):
             total += get(values, k) * get(vector, get(columns, k))
-        result[row] = weights[row] * (scale * total + local[row] * vector[row])
+        result[row] = weights[row] * (scale * total + shift[row] * vector[row])
     restore_denormals(control)
 
 

@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.mesh.control_volumes import CellGraph
 
 Derived = TypeVar("Derived")
 
@@ -92,17 +93,17 @@ class Mesh:
         return self._topology[2]
 
     @cached_property
-    def all_faces(self) -> Ints:
-        return np.arange(self.face_count)
+    def graph(self) -> CellGraph:
+        return CellGraph(self.cell_count, self.face_cells)
 
-    @cached_property
+    @property
     def boundary_faces(self) -> Ints:
-        return np.flatnonzero(self.face_cells[:, 1] < 0)
+        return self.graph.boundary_faces
 
-    @cached_property
+    @property
     def boundary_cells(self) -> Ints:
-        """The cell behind each outer face."""
-        return np.asarray(self.face_cells[self.boundary_faces, 0])
+        """The cell behind each boundary face."""
+        return self.graph.boundary_cells
 
     @cached_property
     def cell_signs(self) -> Floats:

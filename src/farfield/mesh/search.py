@@ -92,7 +92,7 @@ def _in_view(ends: Floats, sign: int) -> Flags:
     return seen
 
 
-def pieces(mesh: Mesh) -> Ints:
+def connected_components(mesh: Mesh) -> Ints:
     """The number, from 0, of the connected piece that each cell belongs to."""
     first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
     root = np.arange(mesh.cell_count)

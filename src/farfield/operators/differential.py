@@ -7,6 +7,7 @@ from farfield.arrays import Floats
 from farfield.discretisation.flux_operator import FluxOperator, net_outflow
 from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
+from farfield.mesh.geometry import Geometry
 from farfield.mesh.mesh import Mesh
 from farfield.physics.flow import FlowProblem, FlowSolver, Source
 from farfield.physics.fluid import Fluid
@@ -40,25 +41,25 @@ def divergence(mesh: Mesh, v: ArrayLike) -> Floats:
 
 def flux_divergence(mesh: Mesh, u: ArrayLike) -> Floats:
     """div, from RT0 to P0."""
-    return net_outflow(mesh, shaped(u, mesh.face_count)) / mesh.areas
+    return net_outflow(mesh.graph, shaped(u, mesh.face_count)) / mesh.areas
 
 
 def closed_fluxes(mesh: Mesh, u: ArrayLike, diffusivity: float) -> FluxOperator:
     """The `upwind` scheme's own fluxes, with nothing through the boundary."""
-    carried = shaped(u, mesh.face_count)
-    carried[mesh.boundary_faces] = 0
+    advective_flux = shaped(u, mesh.face_count)
+    advective_flux[mesh.boundary_faces] = 0
     tensors = np.tile([diffusivity, 0.0, diffusivity], (mesh.cell_count, 1))
-    return mesh.derived(TPFA).flux_operator(carried, tensors, np.zeros(len(mesh.boundary_faces), bool))
+    return mesh.derived(TPFA).flux_operator(advective_flux, tensors, np.zeros(len(mesh.boundary_faces), bool))
 
 
 def laplacian(mesh: Mesh, q: ArrayLike) -> Floats:
     """Δ_h on P0: Σ τ_σ (q_L - q_K) / |K|, where τ_σ is |σ| over the distance between the circumcentres."""
-    return -flux_divergence(mesh, closed_fluxes(mesh, 0.0, 1.0).fluxes(shaped(q, mesh.cell_count)))
+    return -flux_divergence(mesh, closed_fluxes(mesh, 0.0, 1.0).fluxes(shaped(q, mesh.cell_count)[None])[0])
 
 
 def convection(mesh: Mesh, u: ArrayLike, q: ArrayLike) -> Floats:
     """The upwind div(q u), from RT0 and P0 to P0: Σ (u⁺ q_K + u⁻ q_L) / |K|."""
-    return flux_divergence(mesh, closed_fluxes(mesh, u, 0.0).fluxes(shaped(q, mesh.cell_count)))
+    return flux_divergence(mesh, closed_fluxes(mesh, u, 0.0).fluxes(shaped(q, mesh.cell_count)[None])[0])
 
 
 def darcy(mesh: Mesh, kappa: ArrayLike, s: ArrayLike = 0.0, f: ArrayLike = 0.0) -> tuple[Floats, Floats]:
@@ -69,10 +70,9 @@ def darcy(mesh: Mesh, kappa: ArrayLike, s: ArrayLike = 0.0, f: ArrayLike = 0.0) 
     source = Source(
         "s", np.arange(count), mesh.areas / mesh.areas.sum(), TimeFunction.constant(shaped(s, count) * mesh.areas)
     )
-    problem = FlowProblem(
-        mesh, 1.0, Fluid(1.0, 1.0), np.outer(shaped(kappa, count), [1, 0, 1]), np.zeros(len(mesh.boundary_faces), bool),
-        closed, closed, (source,), TimeFunction.constant(shaped(f, count, 2)),
-    )  # fmt: skip
+    conductivity, forcing = np.outer(shaped(kappa, count), [1, 0, 1]), TimeFunction.constant(shaped(f, count, 2))
+    dirichlet = np.zeros(len(mesh.boundary_faces), bool)
+    problem = FlowProblem(Geometry(mesh), Fluid(1.0, 1.0), conductivity, dirichlet, closed, closed, (source,), forcing)
     try:
         problem.data(0.0)
     except RunError:

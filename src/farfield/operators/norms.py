@@ -46,5 +46,6 @@ def dual_norm_p0(mesh: Mesh, q: ArrayLike) -> float:
     """‖q‖_-1,h = sup (q, ψ) / ‖ψ‖_h in P0, over ψ of mean zero, on a connected mesh."""
     values, fluxes = shaped(q, mesh.cell_count), closed_fluxes(mesh, 0.0, 1.0)
     loads = (mesh.areas * (values - np.average(values, weights=mesh.areas)))[1:]
-    matrix = sparse.csr_array((fluxes.matrix, fluxes.stencil.pattern.columns, fluxes.stencil.pattern.row_start))
+    laplacian = fluxes.matrix(np.zeros(mesh.cell_count), 1.0)
+    matrix = sparse.csr_array((laplacian.entries, laplacian.pattern.columns, laplacian.pattern.row_start))
     return float(np.sqrt(loads @ spsolve(matrix[1:, 1:], loads)))

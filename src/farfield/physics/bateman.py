@@ -1,4 +1,4 @@
-"""Exact solutions of the decay equations  dN/dt = A N  that are never negative.
+"""Exact solutions of the Bateman equations  dN/dt = A N  that are never negative.
 
 exp(A t) is the product of the matrices exp(A 2^j) for the binary digits of t. These are made by squaring, with
 the diagonal put right each time. Every term is positive, so nothing cancels: equal half-lives need no special
@@ -66,6 +66,8 @@ def _decay(powers: DecayPropagator, times: Floats, amounts: Floats, totals: Floa
     for case in range(len(times)):
         left, length = times[case], shortest * 2.0 ** (len(exponentials) - 1)
         for level in range(len(exponentials) - 1, -1, -1):
+            if left == 0:
+                break
             if left >= length:
                 left -= length
                 for i in range(size):

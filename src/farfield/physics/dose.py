@@ -28,6 +28,20 @@ class Receptor:
     limit: float | None = None
 
 
+def well_concentration(pumped: Floats, water: Floats) -> Floats:
+    """Of each nuclide in a well's water, from the rates at which its cells lose each, and gain `water`.
+
+    A well gives none while it does not pump.
+    """
+    pumping = water < 0
+    return np.asarray(np.abs(pumped[:, pumping].sum(axis=1) / (water[pumping].sum() or 1.0)))
+
+
+def discharge_concentration(outflows: Floats, dilution: float) -> Floats:
+    """Of each nuclide in the water that dilutes its `outflows` through a boundary's faces."""
+    return np.asarray(np.maximum(outflows, 0).sum(axis=1) / dilution)
+
+
 def dose_per_mole(chain: Chain) -> Floats:
     """Sv for each mole of each nuclide that is drunk. NaN where a radioactive one has no coefficient."""
     factors = [

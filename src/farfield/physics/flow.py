@@ -1,18 +1,20 @@
 """Darcy flow:  div u = s,   u = f - K μ0/μ (∇h + (ρ/ρ0 - 1) e_y),   with h the fresh-water head."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
-from farfield.discretisation.mixed import Darcy
+from farfield.discretisation.mixed import MixedDarcy
 from farfield.errors import RunError
+from farfield.mesh.geometry import Geometry
 from farfield.mesh.mesh import Mesh
-from farfield.mesh.search import pieces
+from farfield.mesh.search import connected_components
 from farfield.physics.fluid import Fluid
 from farfield.physics.time_function import TimeFunction
 from farfield.tasks import SERIAL, Tasks
@@ -37,12 +39,14 @@ class Flow:
     Attributes:
         head: at each face's midpoint, in m.
         flux: out of each face's owner, in m³/s.
-        waters: what each source gives each of its cells, in m³/s.
+        source_rates: the water that enters each of the problem's `source_cells`, in m³/s.
+        version: two flows with the same number are equal. Operators and factors are reused by it.
     """
 
     head: Floats
     flux: Floats
-    waters: tuple[Floats, ...]
+    source_rates: Floats
+    version: int = field(default_factory=count().__next__)
 
 
 class WaterData(NamedTuple):
@@ -50,7 +54,7 @@ class WaterData(NamedTuple):
 
     head: Floats
     inflow: Floats
-    waters: tuple[Floats, ...]
+    source_rates: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,36 +63,62 @@ class FlowProblem:
 
     Attributes:
         conductivity: (cells, 3) xx, xy, yy in m/s.
-        fixed: the outer faces whose `head` is given; the others take in `inflow`, in m³/s.
+        dirichlet: the boundary faces whose `head` is given; the others have the Neumann `inflow`, in m³/s.
         forcing: (cells, 2) f in m/s.
     """
 
-    mesh: Mesh
-    thickness: float
+    geometry: Geometry
     fluid: Fluid
     conductivity: Floats
-    fixed: Flags
+    dirichlet: Flags
     head: TimeFunction
     inflow: TimeFunction
     sources: tuple[Source, ...]
     forcing: TimeFunction | None = None
 
     @property
-    def signals(self) -> list[TimeFunction]:
-        signals = [self.head, self.inflow, *(source.water for source in self.sources)]
-        return [*signals, self.forcing] if self.forcing else signals
+    def mesh(self) -> Mesh:
+        return self.geometry.mesh
+
+    @cached_property
+    def source_cells(self) -> Ints:
+        """The cells of all sources, one source after another. A cell may come more than once."""
+        return np.concatenate([np.empty(0, np.int64), *(source.cells for source in self.sources)])
+
+    @cached_property
+    def source_numbers(self) -> Ints:
+        """The source that each of the `source_cells` belongs to."""
+        return np.repeat(np.arange(len(self.sources)), [len(source.cells) for source in self.sources])
+
+    def by_cell(self, by_source_cell: Floats) -> Floats:
+        """Add up values on the `source_cells` into an array over all cells."""
+        return np.asarray(np.bincount(self.source_cells, by_source_cell, self.mesh.cell_count), float)
+
+    @property
+    def time_functions(self) -> list[TimeFunction]:
+        time_functions = [self.head, self.inflow, *(source.water for source in self.sources)]
+        return [*time_functions, self.forcing] if self.forcing else time_functions
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether its data change with time."""
+        return any(function.varies for function in self.time_functions)
+
+    @property
+    def steady(self) -> bool:
+        return not (self.varies or self.fluid.drivers)
 
     @cached_property
     def closed(self) -> Flags:
-        """Which connected pieces have no given head."""
-        piece = self.mesh.derived(pieces)
-        return np.asarray(np.bincount(piece[self.mesh.boundary_cells[self.fixed]], minlength=piece.max() + 1) == 0)
+        """Which connected components have no given head."""
+        piece = self.mesh.derived(connected_components)
+        return np.asarray(np.bincount(piece[self.mesh.boundary_cells[self.dirichlet]], minlength=piece.max() + 1) == 0)
 
     def data(self, time: float) -> WaterData:
-        """The data at `time`, with the quadrature error of each closed piece's sources removed."""
+        """The data at `time`, with the quadrature error of each closed component's sources removed."""
         rates = [self.inflow.at(time), *(source.water.at(time) for source in self.sources)]
         if self.closed.any():
-            piece = self.mesh.derived(pieces)
+            piece = self.mesh.derived(connected_components)
             places = [piece[self.mesh.boundary_cells], *(piece[source.cells] for source in self.sources)]
             where, rate = np.concatenate(places), np.concatenate(rates)
             net, gross = (np.bincount(where, part, len(self.closed)) for part in (rate, np.abs(rate)))
@@ -103,7 +133,7 @@ class FlowProblem:
                     "give a boundary a head, or balance the water"
                 )
             rates = [part - excess[place] * np.abs(part) for part, place in zip(rates, places, strict=True)]
-        return WaterData(self.head.at(time), rates[0], tuple(rates[1:]))
+        return WaterData(self.head.at(time), rates[0], np.concatenate([np.empty(0), *rates[1:]]))
 
 
 class FlowSolver:
@@ -111,14 +141,16 @@ class FlowSolver:
 
     def __init__(self, problem: FlowProblem, tasks: Tasks = SERIAL) -> None:
         self._problem, mesh = problem, problem.mesh
-        self._piece = mesh.derived(pieces)
-        fixed = np.zeros(mesh.face_count, bool)
-        fixed[mesh.boundary_faces[problem.fixed]] = True
-        # A closed piece is pinned on an inner face of its most conductive cell, and then shifted.
+        self._component = mesh.derived(connected_components)
+        dirichlet = np.zeros(mesh.face_count, bool)
+        dirichlet[mesh.boundary_faces[problem.dirichlet]] = True
+        # A closed component is pinned on an inner face of its most conductive cell, and then shifted.
         for piece in np.flatnonzero(problem.closed):
-            cell = np.argmax(np.where(self._piece == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0))
-            fixed[mesh.cell_faces[cell, mesh.neighbours[cell].argmax()]] = True
-        self.darcy = Darcy(mesh, problem.conductivity * problem.thickness, fixed, tasks)
+            cell = np.argmax(
+                np.where(self._component == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0)
+            )
+            dirichlet[mesh.cell_faces[cell, mesh.neighbours[cell].argmax()]] = True
+        self.darcy = MixedDarcy(mesh, problem.geometry.integrated(problem.conductivity), dirichlet, tasks)
         self._last: tuple[list[Floats], Flow] | None = None
 
     def solve(
@@ -128,38 +160,44 @@ class FlowSolver:
         problem, mesh = self._problem, self._problem.mesh
         data = problem.data(time)
         mobility = problem.fluid.mobility(values, mesh.cell_count)
-        driven = self._driven(time if forcing_time is None else forcing_time, mobility, values)
-        key = [data.head, data.inflow, *data.waters, mobility, *([] if driven is None else [driven])]
+        body_force_flux = self._body_force_flux(time if forcing_time is None else forcing_time, mobility, values)
+        key = [
+            data.head,
+            data.inflow,
+            data.source_rates,
+            mobility,
+            *([] if body_force_flux is None else [body_force_flux]),
+        ]
         if self._last and all(map(np.array_equal, key, self._last[0])):
             return self._last[1]
-        sources, outflow = np.zeros(mesh.cell_count), np.zeros(mesh.face_count)
-        for source, water in zip(problem.sources, data.waters, strict=True):
-            sources[source.cells] += water
+        sources, outflow = problem.by_cell(data.source_rates), np.zeros(mesh.face_count)
         outflow[mesh.boundary_faces] = -data.inflow
-        head, flux = self.darcy.solve(mobility, self._guess(data.head, near), sources, outflow, driven)
+        head, flux = self.darcy.solve(mobility, self._guess(data.head, near), sources, outflow, body_force_flux)
         if problem.closed.any():
-            means = np.bincount(self._piece, mesh.areas * cell_heads(mesh, head)) / np.bincount(self._piece, mesh.areas)
-            head -= (means * problem.closed)[self._piece[mesh.face_cells[:, 0]]]
-        self._last = key, Flow(head, flux, data.waters)
+            means = np.bincount(self._component, mesh.areas * cell_heads(mesh, head)) / np.bincount(
+                self._component, mesh.areas
+            )
+            head -= (means * problem.closed)[self._component[mesh.face_cells[:, 0]]]
+        self._last = key, Flow(head, flux, data.source_rates)
         return self._last[1]
 
     def _guess(self, given: Floats, near: Flow | None) -> Floats:
-        """The given heads, and elsewhere those of `near`, or one level a piece: still water then has no flux at all."""
-        mesh, fixed = self._problem.mesh, self._problem.fixed
+        """The given heads; elsewhere those of `near`, or one level a component, so that still water has no flux."""
+        mesh, dirichlet = self._problem.mesh, self._problem.dirichlet
         level = np.zeros(len(self._problem.closed))
-        level[self._piece[mesh.boundary_cells[fixed]]] = given[fixed]
-        head = near.head.copy() if near else level[self._piece[mesh.face_cells[:, 0]]]
-        head[mesh.boundary_faces[fixed]] = given[fixed]
+        level[self._component[mesh.boundary_cells[dirichlet]]] = given[dirichlet]
+        head = near.head.copy() if near else level[self._component[mesh.face_cells[:, 0]]]
+        head[mesh.boundary_faces[dirichlet]] = given[dirichlet]
         return head
 
-    def _driven(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:
-        """The flux that there would be without a head gradient, over the whole thickness."""
+    def _body_force_flux(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:
+        """The flux from buoyancy and forcing, which there would be without a head gradient."""
         problem = self._problem
         parts = [problem.forcing.at(time)] if problem.forcing else []
         excess = problem.fluid.excess_density(values)
         if excess is not None:
             parts.append(-(mobility * excess)[:, None] * problem.conductivity[:, 1:])
-        return problem.thickness * np.sum(parts, axis=0) if parts else None
+        return problem.geometry.integrated(np.sum(parts, axis=0)) if parts else None
 
 
 def cell_heads(mesh: Mesh, head: Floats) -> Floats:

@@ -24,13 +24,14 @@ class Events:
 
     Attributes:
         jumps: where data are discontinuous.
-        kinks: where a series changes its slope.
-        sample_times: where a formula bends; only error-controlled steps land on these.
+        kinks: where a series changes its slope, or a formula needs a given step to be cut.
+        sample_times: for each formula, sorted times between which it is nearly linear. A chosen step is no longer
+            than the intervals between them that it overlaps.
     """
 
     jumps: frozenset[float] = frozenset()
     kinks: frozenset[float] = frozenset()
-    sample_times: frozenset[float] = frozenset()
+    sample_times: frozenset[tuple[float, ...]] = frozenset()
 
     @staticmethod
     def union(parts: Iterable["Events"]) -> "Events":
@@ -64,14 +65,14 @@ class TimeFunction:
 
     @staticmethod
     def patched(background: Floats, patches: Sequence[tuple[Any, "TimeFunction"]]) -> "TimeFunction":
-        """`background` with each signal written at its index, in order."""
+        """`background` with each function written at its index, in order."""
 
         def at(time: float) -> Floats:
             values = background.copy()
-            for index, signal in patches:
-                values[index] = signal.at(time)
+            for index, function in patches:
+                values[index] = function.at(time)
             return values
 
-        if not any(signal.varies for _, signal in patches):
+        if not any(function.varies for _, function in patches):
             return TimeFunction.constant(at(0.0))
-        return TimeFunction(at, events=Events.union(signal.events for _, signal in patches))
+        return TimeFunction(at, events=Events.union(function.events for _, function in patches))

@@ -1,12 +1,14 @@
 """Waste packages: decay inside, failure, instant release and dissolution, in closed form.
 
-A package that fails at time τ holds N(τ) = exp(A τ) N(0). It releases the fraction f of each nuclide at once.
-The rest goes on decaying while its matrix dissolves, at a first-order rate or evenly over a duration. With a
-Weibull law the result is averaged over τ by Gauss quadrature, on panels whose probabilities are exact.
-Everything is a function of time alone, so the release does not depend on the steps.
+A package that fails at time τ holds the solution of the Bateman equations, N(τ) = exp(A τ) N(0). It releases the
+fraction f of each nuclide at once. The rest goes on decaying while its matrix dissolves, at a first-order rate or
+evenly over a duration. With a Weibull law the result is averaged over τ by Gauss quadrature, on panels whose
+probabilities are exact. Everything is a function of time alone, so the release does not depend on the steps.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,13 +30,11 @@ class Weibull(NamedTuple):
 
 
 class Release(NamedTuple):
-    """By nuclide: the `impulse` at a step's start, the `amount` during it, and the `rate` and what is `held`
-    at its end."""
+    """By nuclide: the `amount` released during a step, and the `rate` and what is `remaining` at its end."""
 
-    impulse: Floats
     amount: Floats
     rate: Floats
-    held: Floats
+    remaining: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +63,7 @@ class Waste:
     horizon: float
 
     @cached_property
-    def _sealed(self) -> DecayPropagator:
+    def _intact(self) -> DecayPropagator:
         return bateman_propagator(self.decay_matrix, self.horizon)
 
     @cached_property
@@ -73,48 +73,80 @@ class Waste:
     @property
     def events(self) -> Events:
         if isinstance(self.failure, Weibull):
-            marks = self.failure.scale * np.array([1e-3, 0.03, 0.3, 1, 3, 7]) ** (1 / self.failure.shape)
-            return Events(sample_times=frozenset(marks.tolist()))
+            marks = self.failure.scale * np.array([0, 1e-3, 0.03, 0.3, 1, 3, 7]) ** (1 / self.failure.shape)
+            return Events(sample_times=frozenset([tuple(marks.tolist())]))
         return Events(jumps=frozenset([self.failure, self.failure + (self.duration or 0.0)]))
 
-    def whole(self, time: float) -> Floats:
+    def restricted(self, nuclides: Sequence[int]) -> "Waste":
+        """The same packages with no heat and only these nuclides, which must include their own ancestors."""
+        matrix, rows = self.decay_matrix[np.ix_(nuclides, nuclides)], list(nuclides)
+        return replace(
+            self, decay_matrix=matrix, inventory=self.inventory[rows], instant=self.instant[rows], power=None
+        )
+
+    def instant_release(self, time: float) -> Floats:
+        """What leaves at once at `time`: nothing, unless that is when all the packages fail."""
+        if isinstance(self.failure, Weibull) or not just_before(time) <= self.failure <= just_after(time):
+            return np.zeros(len(self.inventory))
+        return self.instant * self.total_inventory(self.failure)
+
+    def total_inventory(self, time: float) -> Floats:
         """The inventory at `time`, wherever it then is."""
-        return np.asarray(decay(self._sealed, self.inventory[None], np.array([time]))[0][0])
+        return np.asarray(decay(self._intact, self.inventory[None], np.array([time]))[0][0])
 
     def heat(self, start: float, duration: float) -> tuple[float, float]:
         """The energy of the whole inventory's decays during a step, and its power at the end."""
         if self.power is None:
             return 0.0, 0.0
-        after, integral = decay(self._sealed, self.whole(start)[None], np.array([duration]))
+        after, integral = decay(self._intact, self.total_inventory(start)[None], np.array([duration]))
         return float(integral[0] @ self.power), float(after[0] @ self.power)
 
     def release(self, start: float, duration: float) -> Release:
-        """What the packages give up in the step of `duration` from `start`."""
-        end, nothing = start + duration, np.zeros(len(self.inventory))
-        if isinstance(self.failure, Weibull):
-            times, shares = self._failures(self.failure, start, end)
-            hazard = (
-                (end / self.failure.scale) ** self.failure.shape
-                if end < 1e3 ** (1 / self.failure.shape) * self.failure.scale
-                else 1e3
-            )
-            intact = np.exp(-hazard) * self.whole(end)
-            failing = self.failure.shape * hazard / end * intact if end else nothing
-        elif self.failure <= just_after(start):
-            times, shares, intact, failing = (np.array([min(self.failure, start)]), np.ones(1), nothing, nothing)
-        else:
-            return Release(nothing, nothing, nothing, self.whole(end))
-        at_failure = shares[:, None] * decay(self._sealed, np.tile(self.inventory, (len(times), 1)), times)[0]
-        instant = self.instant * at_failure[times >= just_before(start)].sum(axis=0)
-        amount, rate, held = self._dissolve((1 - self.instant) * at_failure, start - times, duration)
-        if isinstance(self.failure, Weibull):
-            return Release(nothing, amount + instant, rate + self.instant * failing, held + intact)
-        return Release(instant if duration else nothing, amount, rate, held if duration else held + instant)
+        """What the packages give up in the step of `duration` from `start`, after any `instant_release` then."""
+        end, nothing, law = start + duration, np.zeros(len(self.inventory)), self.failure
+        if not isinstance(law, Weibull):
+            if law > just_after(start):
+                return Release(nothing, nothing, self.total_inventory(end))
+            return Release(*self._dissolve(self._matrix_at_failure[None], np.array([max(start - law, 0.0)]), duration))
+        # Earlier failures have dissolved by now, or are summed once for each power of two of the time.
+        since = (
+            max(start - self.duration, 0.0)
+            if self.duration
+            else 2.0 ** math.floor(math.log2(start))
+            if start >= 1
+            else 0.0
+        )
+        times, at_failure = self._failures(law, since, start, end)
+        matrices, ages = (1 - self.instant) * at_failure, start - times
+        if since and not self.duration:
+            matrices, ages = np.vstack([matrices, self._undissolved(law, since)]), np.append(ages, start - since)
+        amount, rate, remaining = self._dissolve(matrices, ages, duration)
+        hazard = min(end / law.scale, 1e3 ** (1 / law.shape)) ** law.shape
+        intact = math.exp(-hazard) * self.total_inventory(end)
+        failing = law.shape * hazard / end * intact if end else nothing
+        instant = self.instant * at_failure[times > start].sum(axis=0)
+        return Release(amount + instant, rate + self.instant * failing, remaining + intact)
+
+    @cached_property
+    def _matrix_at_failure(self) -> Floats:
+        assert not isinstance(self.failure, Weibull)
+        return (1 - self.instant) * self.total_inventory(self.failure)
+
+    @cached_property
+    def _undissolved_at(self) -> dict[float, Floats]:
+        return {}
+
+    def _undissolved(self, law: Weibull, time: float) -> Floats:
+        """What is left at `time` in the matrices of the packages that have failed, under first-order dissolution."""
+        if time not in self._undissolved_at:
+            times, at_failure = self._failures(law, 0.0, time, time)
+            self._undissolved_at[time] = self._dissolve((1 - self.instant) * at_failure, time - times, 0.0)[2]
+        return self._undissolved_at[time]
 
     def _dissolve(self, matrices: Floats, ages: Floats, step: float) -> tuple[Floats, Floats, Floats]:
         """The amount, end rate and remainder for matrices that failed `ages` before the step; negative in it."""
         waiting, age = np.maximum(-ages, 0), np.maximum(ages, 0)
-        powers = self._sealed if self.duration else self._dissolving
+        powers = self._intact if self.duration else self._dissolving
         span = step - waiting
         if self.duration:
             span = np.clip(self.duration - age, 0, span)
@@ -129,17 +161,21 @@ class Waste:
             np.maximum(left, 0) @ after,
         )
 
-    def _failures(self, law: Weibull, start: float, end: float) -> tuple[Floats, Floats]:
-        """Failure times up to `end` with their probabilities, crowded wherever the integrand turns quickly."""
-        if not end:
-            return np.zeros(1), np.zeros(1)
+    def _failures(self, law: Weibull, since: float, start: float, end: float) -> tuple[Floats, Floats]:
+        """Failure times from `since` to `end`, and the inventory that fails at each, for a step from `start`.
+
+        The times are crowded wherever the integrand turns quickly.
+        """
+        with np.errstate(over="ignore", under="ignore"):
+            spaced = law.scale * _HAZARDS ** (1 / law.shape)
+        if since >= min(end, spaced[-1]):
+            return np.empty(0), np.empty((0, len(self.inventory)))
         fastest = self.rate - self.decay_matrix.diagonal().min()
         reach = 4.0 ** np.arange(np.log(max(end * fastest, 1)) // np.log(4) + 1) / max(fastest, 1 / end)
         kinks = np.array([start, end, start - (self.duration or 0), end - (self.duration or 0)])
         with np.errstate(over="ignore", under="ignore"):
-            spaced = law.scale * _HAZARDS ** (1 / law.shape)
             edges = np.concatenate([kinks, spaced, reach, start - reach, end - reach, end / 4.0 ** np.arange(12), [0]])
-            edges = np.unique(np.clip(edges, 0, min(end, spaced[-1])))
+            edges = np.unique(np.clip(edges, since, min(end, spaced[-1])))
             hazards = (edges / law.scale) ** law.shape
             times = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
             # The density is taken against its value at the panel's end, so that it cannot underflow.
@@ -147,4 +183,5 @@ class Waste:
             density *= np.exp(hazards[:-1, None] - (times / law.scale) ** law.shape)
         chances = np.exp(-hazards[:-1]) * -np.expm1(-np.diff(hazards))
         shares = density * (chances / np.maximum(density.sum(axis=1), 1e-300))[:, None]
-        return times.ravel(), shares.ravel()
+        inventories = decay(self._intact, np.tile(self.inventory, (times.size, 1)), times.ravel())[0]
+        return times.ravel(), shares.reshape(-1, 1) * inventories

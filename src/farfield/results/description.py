@@ -12,15 +12,15 @@ from pydantic import BaseModel
 from farfield._version import __version__
 from farfield.arrays import Floats
 from farfield.case.case import tables_of
-from farfield.case.resolve import Resolved
+from farfield.case.resolved import Resolved
 from farfield.case.schema.keys import EVERY
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT
 from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
+from farfield.physics.model import Model
 from farfield.results.files import FORMAT_VERSION
 from farfield.results.layout import in_years
-from farfield.simulation.model import Model
 
 
 def plain(item: Any) -> Any:
@@ -88,7 +88,7 @@ def _materials(model: Model) -> dict[str, Any]:
     materials: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(model.materials):
         cells = np.flatnonzero(model.material == number)
-        materials[name] = {"cells": len(cells), "volume_m3": float(model.volumes[cells].sum())}
+        materials[name] = {"cells": len(cells), "volume_m3": float(model.control_volumes.volumes[cells].sum())}
         if len(cells):
             xx, xy, yy = model.flow.conductivity[cells].T
             largest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
@@ -96,7 +96,7 @@ def _materials(model: Model) -> dict[str, Any]:
             materials[name] |= {
                 "conductivity_m_s": _span(np.append((xx * yy - xy * xy) / largest, largest)),
                 "retardation": {
-                    n: _span(e.capacity[cells] / (model.volumes * model.porosities[n])[cells])
+                    n: _span(e.capacity[cells] / (model.control_volumes.volumes * model.porosities[n])[cells])
                     for n, e in equations.items()
                 },
                 "effective_diffusion_m2_s": {n: _span(e.diffusivity[cells]) for n, e in equations.items()},

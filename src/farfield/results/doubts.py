@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.results.layout import Layout
 from farfield.results.wording.phrases import Summary, listed, number, place
 from farfield.simulation.simulation import Simulation
 
 _OPEN_BUDGET = 1e-6
-_WIDEST_LEAP = 0.5  # of a curve's peak, within one step
+_PEAK_ERROR = 0.02  # what a peak is promised to be within
+_WIDEST_CHANGE = 0.5  # of a curve's peak, within one step
 
 
 def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: bool) -> Iterator[str]:
@@ -18,26 +20,64 @@ def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: boo
     for quantity, error in found["closure"].items():
         if error > _OPEN_BUDGET:
             yield f"the {quantity} budget is open by {error:.1e} of its size; do not rely on these results"
-    if simulation.model.timing.steps and (swings := found["counts"]["swinging_steps"]) > 2:
+    if simulation.model.timing.steps and (count := found["counts"]["oscillating_steps"]) > 2:
         yield (
-            f"time.steps: the flow swings back and forth in {swings} steps, so they are too long "
+            f"time.steps: the flow swings back and forth in {count} steps, so they are too long "
             "for its coupling; give more, or leave steps out to have them chosen"
         )
+    yield from _over_tolerance(simulation, found)
     yield from _undiluted(simulation, layout)
     if complete:
-        yield from _leaping(simulation)
+        yield from _unresolved_curves(simulation)
         yield from _rising(found)
+    if complete and simulation.negligible:
+        yield from _steep_at_the_end(simulation)
+        yield from _negligible_doses(simulation, found)
 
 
-def _leaping(simulation: Simulation) -> Iterator[str]:
-    model, shares = simulation.model, simulation.leaps.shares
-    if shares.size and shares.max() > _WIDEST_LEAP:
-        row, column = np.unravel_index(shares.argmax(), shares.shape)
-        places = [f"at probe “{probe.name}”" for probe in model.probes]
-        places += [f"through {place(term)}" for term in simulation.observer.budget.terms]
+def _largest_curve(simulation: Simulation, table: Floats) -> str:
+    """The nuclide and the place of the largest entry in a table of (nuclides, probes and outlets)."""
+    row, column = np.unravel_index(table.argmax(), table.shape)
+    places = [f"at probe “{probe.name}”" for probe in simulation.model.probes]
+    places += [f"through {place(term)}" for term in simulation.observer.budget.terms]
+    return f"{simulation.model.chain.names[row]} {places[column]}"
+
+
+def _steep_at_the_end(simulation: Simulation) -> Iterator[str]:
+    errors, tolerance = simulation.end_errors(), simulation.model.timing.tolerance
+    if errors.max(initial=0.0) > max(_PEAK_ERROR, tolerance):
         yield (
-            f"time.steps: {model.chain.names[row]} {places[column]} changes by {shares.max():.0%} of its peak within "
+            f"time.tolerance: {_largest_curve(simulation, errors)} is only starting to arrive when the run ends, "
+            f"and the steps may have made it {errors.max():.0%} too high; give a later time.end, or a time.tolerance "
+            f"of {tolerance * _PEAK_ERROR / (4 * errors.max()):.0e}"
+        )
+
+
+def _negligible_doses(simulation: Simulation, found: Summary) -> Iterator[str]:
+    floors = YEAR * np.array(list(simulation.negligible.values())) @ simulation.observer.dose_factors
+    for (name, dose), floor in zip(found["doses"].items(), floors, strict=True):
+        if dose["peak_Sv_a"] < floor:
+            yield (
+                f"dose.{name}: it stays under {floor:.1e} Sv/a, the dose from the faintest concentrations that the "
+                "steps follow, so take it as less than that and not at its value"
+            )
+
+
+def _unresolved_curves(simulation: Simulation) -> Iterator[str]:
+    shares = simulation.monitor.resolution.shares
+    if shares.size and shares.max() > _WIDEST_CHANGE:
+        yield (
+            f"time.steps: {_largest_curve(simulation, shares)} changes by {shares.max():.0%} of its peak within "
             "one step, so peaks and doses may be far off; give more, or leave steps out to have them chosen"
+        )
+
+
+def _over_tolerance(simulation: Simulation, found: Summary) -> Iterator[str]:
+    worst = max(simulation.parts.integrators, key=lambda integrator: integrator.worst_excess)
+    if worst.worst_excess:
+        yield (
+            f"time.tolerance: {found['counts']['unresolved_steps']:,} steps that could be no shorter were accepted up "
+            f"to {worst.worst_excess:.3g} times over it, because {worst.excess_cause}; results just then may be off"
         )
 
 
@@ -55,7 +95,7 @@ def _rising(found: Summary) -> Iterator[str]:
 def _undiluted(simulation: Simulation, layout: Layout) -> Iterator[str]:
     for receptor in simulation.model.receptors:
         if receptor.kind == "boundary":
-            outflow = simulation.peaks.values[layout.first_water_peak + receptor.place]
+            outflow = simulation.monitor.peaks.values[layout.first_water_peak + receptor.place]
             if outflow > 1.01 * receptor.dilution:
                 yield (
                     f"dose.{receptor.name}.dilution: it is less than the {number(outflow * YEAR)} m3/a of water that "

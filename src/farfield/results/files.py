@@ -10,7 +10,9 @@ from typing import IO, Any
 from farfield.errors import InputError
 
 FORMAT_VERSION = 1
-"""Of results, checkpoints and samples."""
+"""Of results and samples."""
+
+CHECKPOINT_VERSION = 2
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from farfield.arrays import Floats
 from farfield.errors import InputError
 from farfield.mesh.mesh import Mesh
 from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
-from farfield.results.files import FORMAT_VERSION, Journal, read_json, replacing, write_json
+from farfield.results.files import CHECKPOINT_VERSION, Journal, read_json, replacing, write_json
 from farfield.results.vtkhdf import FieldWriter
 
 SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
@@ -68,6 +68,10 @@ def _read_checkpoint(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder} cannot be resumed, because a file in it is missing or damaged; start again with --overwrite"
         )
+    if (version := saved["format_version"]) > CHECKPOINT_VERSION:
+        raise InputError(
+            f"the checkpoint in {folder} has format {version}, which needs a later farfield; upgrade farfield"
+        )
     return saved
 
 
@@ -100,7 +104,7 @@ class FolderSink:
         with (self._folder / FIELDS).open("rb+") as fields:
             os.fsync(fields.fileno())
         marks = {f"length.{name}": journal.length for name, (journal, _) in self._tables.items()}
-        marks |= {"outputs": self._fields.count, "format_version": FORMAT_VERSION}
+        marks |= {"outputs": self._fields.count, "format_version": CHECKPOINT_VERSION}
         with replacing(self._folder / CHECKPOINT) as file:
             np.savez(file, **state, **marks)  # type: ignore[arg-type]
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import YEAR
+from farfield.diagnostics.budget import WATER
+from farfield.diagnostics.observer import Record
 from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
 from farfield.results.curves import Label
-from farfield.simulation.budget import WATER
-from farfield.simulation.simulation import Record, Simulation
+from farfield.simulation.simulation import Simulation
 
 _UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": ""}
 _UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y"), "m/s")
@@ -64,20 +65,20 @@ class Layout:
     def decayed(self, record: Record) -> Floats:
         """How much of each nuclide has decayed so far, in the rock and in waste."""
         totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
-        held = record.readings.inventory[:, len(self._model.materials) :].sum(axis=1)
+        held = record.inventory[:, len(self._model.materials) :].sum(axis=1)
         in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
         return np.asarray(in_waste - totals[:, -3])
 
     def rows(self, record: Record) -> dict[str, Floats]:
         """Each table's (labels, columns) values at the record's time."""
-        readings, used = record.readings, self._budget.applies
+        used = self._budget.applies
         left = -record.cumulative[len(record.cumulative) - len(self._packed) :, : self._outlets]
         gone = np.maximum(left, 0).sum(axis=1), self.decayed(record)
         return {
-            "probes": readings.probes.reshape(-1, 1),
+            "probes": record.probes.reshape(-1, 1),
             "budget": np.column_stack([record.rates[used] * YEAR, record.cumulative[used]]),
-            "dose": readings.doses.reshape(-1, 1) * YEAR,
-            "inventory": np.column_stack([readings.inventory, *gone]).reshape(-1, 1),
+            "dose": record.doses.reshape(-1, 1) * YEAR,
+            "inventory": np.column_stack([record.inventory, *gone]).reshape(-1, 1),
         }
 
     def stored_mesh(self) -> Mesh:

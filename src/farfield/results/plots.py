@@ -1,7 +1,7 @@
 """Plots of results, with Matplotlib."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,10 +15,8 @@ from farfield.mesh.mesh import Mesh
 from farfield.results.curves import Curve
 from farfield.results.layout import field_unit
 from farfield.results.report import framing
+from farfield.results.run_data import RunData
 from farfield.results.wording.phrases import ZERO_CELSIUS, number
-
-if TYPE_CHECKING:
-    from farfield.results.results import Results
 
 
 def literal(text: str) -> str:
@@ -40,7 +38,7 @@ def interfaces(mesh: Mesh, material: Floats) -> Floats:
     return np.asarray(mesh.points[mesh.faces[(other < 0) | (material[owner] != material[other])]])
 
 
-def _map(results: "Results", values: Floats, output: int, ax: Axes | None, **colours: Any) -> Axes:
+def _map(results: RunData, values: Floats, output: int, ax: Axes | None, **colours: Any) -> Axes:
     mesh, time = results.mesh, results.times[output]
     stretch, (width, height) = framing.exaggeration(mesh), np.ptp(mesh.points, axis=0)
     ax = new_axes(ax, (8.0, min(6.0, 1.1 + 6.2 * stretch * height / width)))
@@ -59,7 +57,7 @@ def _colour_bar(ax: Axes, label: str) -> Any:
     return ax.figure.colorbar(ax.collections[-2], cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=literal(label))
 
 
-def _material_map(results: "Results", output: int, ax: Axes | None) -> Axes:
+def _material_map(results: RunData, output: int, ax: Axes | None) -> Axes:
     names = list(results.summary["materials"])
     colours = ListedColormap([framing.material_colour(index) for index in range(len(names))])
     values = results.field("material", results.times[output])
@@ -68,7 +66,7 @@ def _material_map(results: "Results", output: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def field(results: "Results", name: str, output: int, ax: Axes | None) -> Axes:
+def field(results: RunData, name: str, output: int, ax: Axes | None) -> Axes:
     if name == "material":
         return _material_map(results, output, ax)
     values, unit, colours = results.field(name, results.times[output]), field_unit(name), "viridis"
@@ -80,7 +78,7 @@ def field(results: "Results", name: str, output: int, ax: Axes | None) -> Axes:
     return ax
 
 
-def plume(results: "Results", name: str, output: int, decades: float, ax: Axes | None) -> Axes:
+def plume(results: RunData, name: str, output: int, decades: float, ax: Axes | None) -> Axes:
     if not 0 < decades <= 100:
         raise InputError(f"decades must be above 0 and at most 100, not {decades}")
     values = results.field(name, results.times[output])
@@ -116,7 +114,7 @@ def draw_curves(ax: Axes, curves: Mapping[str, Curve], label: str, log: bool = T
     return ax
 
 
-def breakthrough(results: "Results", name: str, log: bool, ax: Axes | None) -> Axes:
+def breakthrough(results: RunData, name: str, log: bool, ax: Axes | None) -> Axes:
     probes = list(results.summary["resolved_case"].get("probes", {}))
     outlets = [term.partition(":")[2] for term in results.summary["released"]]
     if name not in (*probes, *outlets, *results.summary["released"]):
@@ -138,7 +136,7 @@ def draw_limit(ax: Axes, limit: float | None) -> None:
         _legend(ax)
 
 
-def dose(results: "Results", name: str, ax: Axes | None) -> Axes:
+def dose(results: RunData, name: str, ax: Axes | None) -> Axes:
     if not results.summary["doses"]:
         raise InputError("the results have no dose; add a [dose.NAME] table to the case")
     curves = {n: results.dose(name, n) for n in (framing.TOTAL, *results.nuclides)}

@@ -12,7 +12,9 @@ from farfield.simulation.simulation import Simulation
 def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
     """What the run has found so far."""
     peaks, released, counts = [], _released(simulation, layout), simulation.counts
-    for entry, value, time in zip(layout.peak_labels, simulation.peaks.values, simulation.peaks.times, strict=True):
+    for entry, value, time in zip(
+        layout.peak_labels, simulation.monitor.peaks.values, simulation.monitor.peaks.times, strict=True
+    ):
         if entry:
             kind, (name, quantity, unit) = entry
             size = max(float(value), 0.0) * (YEAR if unit.endswith("/a") else 1)
@@ -27,7 +29,7 @@ def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
                 }
             )
     return {
-        "time_a": in_years(simulation.state.time),
+        "time_a": in_years(simulation.time),
         "steps": counts.pop("steps"),
         "counts": counts,
         "peaks": peaks,
@@ -35,27 +37,31 @@ def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:
         "released": released,
         "water_m3_a": dict(zip(released, (simulation.record.rates[0] * YEAR).tolist(), strict=False)),
         "heads_m": {
-            p.name: float(head)
-            for p, head in zip(simulation.model.probes, simulation.record.readings.probes[0], strict=True)
+            p.name: float(head) for p, head in zip(simulation.model.probes, simulation.record.probes[0], strict=True)
         },
-        "closure": dict(zip(simulation.observer.budget.quantities, simulation.closure.tolist(), strict=True)),
+        "negligible_mol_m3": simulation.negligible,
+        "closure": dict(
+            zip(simulation.observer.budget.quantities, simulation.mass_balance_errors.tolist(), strict=True)
+        ),
     }
 
 
 def _doses(simulation: Simulation, peaks: list[dict[str, Any]]) -> dict[str, Any]:
     doses, model = {}, simulation.model
     # The doses come last among the peaks, but for the temperature, and their totals last among them.
-    first = len(simulation.peaks.values) - model.heated - len(model.receptors)
+    first = len(simulation.monitor.peaks.values) - model.heated - len(model.receptors)
     count, width = len(model.chain.names), len(model.receptors)
-    outlooks = simulation.peaks.outlook()[first - count * width : first].reshape(count, width)
+    outlooks = simulation.monitor.peaks.outlook()[first - count * width : first].reshape(count, width)
     for column, receptor in enumerate(model.receptors):
         total = next(p for p in peaks if (p["kind"], p["name"], p["quantity"]) == ("dose", receptor.name, "total"))
         limit = receptor.limit and float(f"{receptor.limit * YEAR:.12g}")
         doses[receptor.name] = {
             "peak_Sv_a": total["value"],
             "time_a": total["time_a"],
-            "nuclide": model.chain.names[simulation.worst_doses[:-1, column].argmax()] if total["value"] else None,
-            "rising": bool(simulation.peaks.rising()[first + column]),
+            "nuclide": model.chain.names[simulation.monitor.worst_doses[:-1, column].argmax()]
+            if total["value"]
+            else None,
+            "rising": bool(simulation.monitor.peaks.rising()[first + column]),
             "rising_nuclides": [
                 name
                 for name, later in zip(model.chain.names, outlooks[:, column], strict=True)

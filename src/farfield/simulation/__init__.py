@@ -1,1 +1,1 @@
-"""The time loop: coupling, step control and the budget."""
+"""A whole run: groups of species on their own steps, the rows that they report together, and checkpoints."""

@@ -1,208 +1,174 @@
-"""The time loop."""
+"""The loop over the rows of a run's results.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+Each group of species takes its own steps, by its `Integrator`. The results have one row for all of them about as often
+as the fastest steps, and at every breakpoint.
+"""
+
+from collections import Counter
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.constants import YEAR
-from farfield.errors import RunError
-from farfield.physics.transfers import Rates
-from farfield.physics.transport import StepFailed
-from farfield.simulation.clock import Clock, stops
-from farfield.simulation.coupling import Coupling
-from farfield.simulation.equations import Equations
-from farfield.simulation.error import ErrorControl, History
-from farfield.simulation.leaps import Leaps
-from farfield.simulation.model import Model
-from farfield.simulation.observer import Observer, Readings
-from farfield.simulation.peaks import Peaks
-from farfield.simulation.state import NONE, State, Track
-from farfield.simulation.stepper import Stepper, Strategy, Trial
-from farfield.simulation.terms import Interval, Terms
+from farfield.diagnostics.fields import fields
+from farfield.diagnostics.monitor import Monitor
+from farfield.diagnostics.observer import Observer, Record
+from farfield.errors import InputError, RunError
+from farfield.integration.breakpoints import RESOLUTION
+from farfield.integration.flow_history import FlowSegment
+from farfield.integration.integrator import AcceptedStep
+from farfield.integration.tableau import SDIRK2
+from farfield.physics.model import Model
+from farfield.simulation.assembly import Assembly
+from farfield.simulation.group import Group
 from farfield.tasks import Tasks
 
-_CLOCK = ("left", "step", "allowed", "after_jump")
-_MOST_UNRESOLVED = 2000
-_WORTH_THREADS = 10_000  # cells; on fewer, Python's own work outweighs the kernels'
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """What a run reports at one time.
-
-    Attributes:
-        rates: the budget's terms per second, then storage and error; `cumulative` has their totals.
-        output: whether the fields are to be written.
-    """
-
-    readings: Readings
-    rates: Floats
-    cumulative: Floats
-    output: bool
+_JUST_AFTER = 1e-3  # of the first step after a jump: where the row that shows the jump stands
+_COUNTS = ("steps", "rejected_steps", "limited_steps", "oscillating_steps", "unresolved_steps")
 
 
 class Simulation:
     """A run of one model: call `advance` until it is `finished`, and then `close`.
 
     Attributes:
-        record: of the present `state`.
-        peaks: of the curves that the `observer` has `peaking`.
-        leaps: of those that it has `watched`, if the steps are given.
-        worst_doses: the readings' doses, each receptor's from when its total was highest.
+        groups: that of the flow, and then the families that only follow it.
+        record: of the present time.
     """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
         self.model, self.observer = model, Observer(model)
-        tasks = Tasks(threads if model.mesh.cell_count >= _WORTH_THREADS else 1)
-        terms = tasks.after([], lambda: Terms(model) if model.equations else None)
-        self._coupling, self._control = Coupling(model, tasks), ErrorControl(model)
-        self._clock = Clock(stops(model.timing, model.events), fixed=model.timing.steps is not None)
-        self._tally = {f"{kind}steps": 0 for kind in ("", "rejected_", "limited_", "swinging_", "unresolved_")}
+        self._tasks = Tasks(threads if model.mesh.cell_count >= thresholds.THREADED_MESH else 1)
+        self.parts = parts = Assembly(model, self._tasks)
+        self.groups = [
+            Group(model, self.observer, each, parts.coupling.flow, not k) for k, each in enumerate(parts.integrators)
+        ]
+        self.workspaces = [each.workspace for each in parts.integrators if each.workspace]
+        points = parts.integrators[0].controller.breakpoints
+        self._outputs, self._jumps = {p.time for p in points if p.output}, {0.0, *(p.time for p in points if p.jump)}
+        self._end = points[-1].time if points else 0.0
+        self.record = self._read(0.0, output=True)
+        self.monitor = Monitor(model, self.observer, self.record)
 
-        amounts = {name: equation.capacity * equation.initial for name, equation in model.equations.items()}
-        values = {name: equation.initial for name, equation in model.equations.items()}
-        for element in model.elements:
-            names = [isotope.name for isotope in element.isotopes]
-            values |= zip(names, element.dissolved([amounts[name] for name in names]), strict=True)
-        tracks = {
-            n: Track(c, amounts[n], amounts[n].sum(), c.min(), c.max(), NONE, NONE, NONE) for n, c in values.items()
-        }
-        flow = self._coupling.at_start(values)
-        self._equations = Equations(model, terms.result(), flow, tasks)
-        self.state = State(0.0, 0.0, tracks, flow, NONE, flow, flow)
-        self._stepper, self._strategy = Stepper(model, self._coupling, self._equations), Strategy()
-        stages = self._equations.first_stages(flow, self._coupling.steady)
-        rates = {name: Rates.of(stage, values[name]) for name, stage in stages.items()}
-        rates |= {name: rates[name].admissible([stages[name]]) for name in model.chain.names}
-        readings = self.observer.readings(self.state, Interval.of(model, 0.0, 0.0, [], None), stages, rates)
-        self._initial_totals = readings.totals
-        self.record = self._record(readings, np.zeros_like(readings.rates), np.zeros(len(readings.totals)), True)
-        self.peaks = Peaks.starting(self.observer.peaking(readings))
-        self.leaps = Leaps.starting(self.observer.watched(readings))
-        self.worst_doses, self._exchanged = readings.doses, np.zeros(len(tracks))
-        self._history = self._control.first_history(self.state, self.observer.watched(readings))
+    @property
+    def time(self) -> float:
+        return self.record.time
 
     @property
     def finished(self) -> bool:
-        return self._clock.finished
+        return self.time >= self._end
+
+    def advance(self) -> None:
+        """Go on to the next row of the results."""
+        before, time = self.record, self._next_row()
+        self.record = self._read(time, time in self._outputs)
+        self.monitor.add(before, self.record, before.time in self._jumps)
+        self.parts.history.forget(min(group.time for group in self.groups))
+
+    def _next_row(self) -> float:
+        """Just after a jump; or else the first end of a step that is a breakpoint, or far enough from the last row."""
+        time, earliest = self.time, self.time * (1 + RESOLUTION)
+        self._step_beyond(earliest)
+        steps = [step for group in self.groups if (step := group.output.step_after_jump(time))]
+        if steps:
+            return min(max(time + _JUST_AFTER * min(steps), earliest), *(group.time for group in self.groups))
+        while True:
+            samples = [sample for group in self.groups if (sample := group.output.following(time))]
+            time = min(sample.time for sample in samples)
+            for sample in samples:
+                far = time >= max(self.time + thresholds.ROW_SPACING * sample.step, earliest)
+                if sample.time == time and (far or sample.at_breakpoint):
+                    return time
+            self._step_beyond(time)
+
+    def _step_beyond(self, time: float) -> None:
+        """Step every group until it has passed `time`. The families step side by side, after the flow."""
+        flow_group, *families = self.groups
+        while flow_group.time <= time and not flow_group.integrator.controller.finished:
+            self._step_flow()
+        while due := [group for group in families if group.time <= time and not group.integrator.controller.finished]:
+            self._tasks.map(lambda pair: _step(*pair), [(group, self._step_limit(group)) for group in due])
+
+    def _step_limit(self, group: Group) -> float:
+        """How far a family may step, once the flow is known that far."""
+        controller = group.integrator.controller
+        while (limit := self.parts.history.step_limit(controller.time, controller.target)) is None:
+            self._step_flow()
+        return limit
+
+    def _step_flow(self) -> None:
+        first = self.parts.coupling.flow
+        interval, jump, result, _ = _step(self.groups[0])
+        self.parts.history.append(FlowSegment(interval.start, interval.end, jump.flow if jump else first, result.flow))
+
+    def resume_at(self, time: float) -> None:
+        """Take up the record at `time`, once the groups have been restored.
+
+        A later end can bring new outputs, and those that a group has already passed are left out.
+        """
+        self._outputs = {output for output in self._outputs if output >= max(group.time for group in self.groups)}
+        self.record = self._read(time)
+
+    def _read(self, time: float, output: bool = False) -> Record:
+        """The record at a time that every group has reached."""
+        species = np.empty((len(self.model.equations), self.observer.columns.count))
+        readings = [group.output.move_to(time) for group in self.groups]
+        for group, (table, _) in zip(self.groups, readings, strict=True):
+            species[group.rows] = table
+        return self.observer.record(time, species, readings[0][1], output)
+
+    def fields(self) -> dict[str, Floats]:
+        """Every field at an output. No group steps past an output before its row is reached."""
+        values: dict[str, Floats] = {}
+        amounts: dict[str, Floats] = {}
+        steps: dict[str, float] = {}
+        for workspace in self.workspaces:
+            steps |= dict.fromkeys(workspace.chain.names, workspace.state.last_step)
+            values |= zip(workspace.chain.names, workspace.domain.extend(workspace.state.values), strict=True)
+            amounts |= zip(workspace.chain.names, workspace.domain.extend(workspace.state.amounts), strict=True)
+        return fields(self.model, self.parts.coupling.flow, values, amounts, steps)
+
+    @property
+    def negligible(self) -> dict[str, float]:
+        """For each nuclide, the concentration under which chosen steps do not follow it. Given steps have none."""
+        found: dict[str, float] = {}
+        for each in (workspace for workspace in self.workspaces if workspace.estimator):
+            assert each.estimator
+            found |= zip(
+                each.chain.names, np.minimum(each.estimator.scale.negligible, each.state.highest).tolist(), strict=True
+            )
+        return {name: found[name] for name in self.model.chain.names if name in found}
+
+    def end_errors(self) -> Floats:
+        """(nuclides, probes and outlets): the relative error from the steps in each curve that is still rising.
+
+        A curve that grows at the rate k has gathered the relative error C k³ Σ Δt³.
+        """
+        cubes = np.zeros(len(self.model.equations))
+        for group in self.groups:
+            cubes[group.rows] = group.integrator.controller.cubes
+        return SDIRK2.error_constant * self.monitor.growth_rates(self.record) ** 3 * cubes[self.observer.nuclides, None]
+
+    @property
+    def mass_balance_errors(self) -> Floats:
+        return self.observer.mass_balance_errors(self.record)
 
     @property
     def counts(self) -> dict[str, int]:
-        """The steps taken, and the work done by this process."""
-        solvers = self._equations.solvers
-        return {name: int(count) for name, count in self._tally.items()} | {
-            **{f"flow_{name}": count for name, count in self._coupling.work.items()},
-            "transport_factorisations": sum(solver.factorisations for solver in solvers),
-            "transport_solves": sum(solver.solves for solver in solvers),
-            "transport_iterations": sum(solver.iterations for solver in solvers),
+        """The steps of the group that took the most, and the work done by this process."""
+        integrators, work = self.parts.integrators, sum((each.work for each in self.workspaces), Counter[str]())
+        return {
+            **{name: int(max(each.counts[name] for each in integrators)) for name in _COUNTS},
+            **{f"flow_{name}": count for name, count in self.parts.flow_work.items()},
+            **{f"transport_{name}": work[name] for name in ("factorisations", "solves", "iterations")},
         }
-
-    @property
-    def closure(self) -> Floats:
-        """Each budget's error, as a share of its largest term, of what is held, or of all that crossed the boundary."""
-        record, time = self.record, self.state.time
-        terms = record.cumulative if time else record.rates
-        held = np.maximum(record.readings.totals, self._initial_totals)
-        held = np.maximum(held, np.append(np.abs(self.state.flow.flux).max() * (time or 1.0), self._exchanged))
-        errors = terms[:, -1] if time else np.append(terms[0, -2], np.zeros(len(terms) - 1))
-        return np.asarray(np.abs(errors) / np.maximum(np.maximum(np.abs(terms[:, :-2]).max(axis=1), held), 1e-300))
-
-    def advance(self) -> None:
-        """Take one step, trying shorter ones until one is good."""
-        clock, tally = self._clock, self._tally
-        while True:
-            clock.propose()
-            try:
-                trial = self._stepper.attempt(self.state, clock, self._strategy.implicit)
-            except StepFailed as failure:
-                error, cause = 16.0, str(failure)
-            else:
-                stages = {name: outcome.step.transfers.stages[-1] for name, outcome in trial.outcomes.items()}
-                rates = {name: outcome.step.rates for name, outcome in trial.outcomes.items()}
-                readings = self.observer.readings(trial.state, trial.interval, stages, rates)
-                error, name, history = 0.0, "", self._history
-                if not clock.fixed:
-                    curves = self.observer.watched(readings)
-                    error, name, history = self._control.judge(self.state, history, trial.outcomes, curves, clock)
-                # What follows a jump late in a run can be faster than the clock resolves, and is then instant.
-                instant = clock.step <= 2 * clock.shortest and tally["unresolved_steps"] < _MOST_UNRESOLVED
-                if error <= 1 or (instant and error < np.inf):
-                    self._history = history
-                    tally["unresolved_steps"] += error > 1
-                    return self._accept(trial, readings, max(error, 2 * trial.effort**2))
-                cause = f"the error in {name} stays above the tolerance"
-            self._stepper.abandon()
-            tally["rejected_steps"] += 1
-            if not clock.reject(error):
-                raise RunError(
-                    f"{cause}, even with a step of {clock.step / YEAR:.3g} a; look for data that jump or blow up at "
-                    "this time, or give time.steps or a larger time.tolerance"
-                )
-
-    def _accept(self, trial: Trial, readings: Readings, error: float) -> None:
-        steps = [outcome.step for outcome in trial.outcomes.values()]
-        self._tally["steps"] += 1
-        self._tally["limited_steps"] += any(step.limited for step in steps)
-        swinging = not self._clock.after_jump and self._coupling.is_swinging(self.state, trial.state)
-        self._tally["swinging_steps"] += swinging
-        if self._coupling.predicts and not self._clock.fixed:
-            self._strategy.note(trial, swinging)
-        transfers = [step.transfers for step in steps]
-        amounts = self.observer.budget.amounts(trial.interval, transfers)
-        if self._clock.fixed and self.leaps.widest.size:
-            start, end = map(self.observer.watched, (self.record.readings, readings))
-            inside, reach = self.observer.inside(trial.interval, transfers, amounts), self.observer.reach(trial.state)
-            self.leaps = self.leaps.after(start, inside, end, reach, self._clock.after_jump)
-        stop, self.state = self._clock.accept(error), trial.state
-        error_rates = (readings.totals - self.record.readings.totals - amounts.sum(axis=1)) / trial.interval.duration
-        self.record = self._record(
-            readings, self.record.cumulative[:, :-2] + amounts, error_rates, bool(stop and stop.output)
-        )
-        self._exchanged = self._exchanged + [np.abs(step.transfers.outer).sum() for step in steps]
-        self.peaks.add(self.state.time, self.observer.peaking(readings))
-        self.worst_doses = np.where(readings.doses[-1] > self.worst_doses[-1], readings.doses, self.worst_doses)
-
-    def _record(self, readings: Readings, amounts: Floats, error_rates: Floats, output: bool) -> Record:
-        stored = readings.totals - self._initial_totals
-        rates = np.column_stack([readings.rates, readings.rates.sum(axis=1) + error_rates, error_rates])
-        return Record(readings, rates, np.column_stack([amounts, stored, stored - amounts.sum(axis=1)]), output)
 
     def close(self) -> None:
-        self._stepper.abandon()
-        self._equations.tasks.close()
+        self._tasks.close()
 
-    def save(self) -> dict[str, Any]:
-        """All that `restore` needs to go on from here, as named arrays."""
-        parts = {"peaks": vars(self.peaks), "history": vars(self._history), "readings": vars(self.record.readings)}
-        parts |= {
-            "leaps": vars(self.leaps),
-            "strategy": vars(self._strategy),
-            "tally": self._tally,
-            "clock": {name: getattr(self._clock, name) for name in _CLOCK},
-        }
-        saved = {f"{part}.{name}": value for part, values in parts.items() for name, value in values.items()}
-        saved["worst_doses"], saved["exchanged"] = self.worst_doses, self._exchanged
-        saved["too_stiff"] = [solver.too_stiff for solver in self._equations.solvers]
-        return saved | self.state.save() | {"rates": self.record.rates, "cumulative": self.record.cumulative}
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        """Go on from what `save` gave, for this model or for the same one with an earlier end."""
-
-        def part(prefix: str) -> dict[str, Any]:
-            return {key.partition(".")[2]: value[()] for key, value in saved.items() if key.startswith(f"{prefix}.")}
-
-        first, self.state = self.state, self.state.like_saved(saved)
-        if self._coupling.steady:
-            self.state = replace(self.state, flow=first.flow, carrier=first.flow, anchor=first.flow)
-        self.peaks, self._history = Peaks(**part("peaks")), History(**part("history"))
-        self.leaps = Leaps(**part("leaps"))
-        self._strategy = Strategy(**{name: value.item() for name, value in part("strategy").items()})
-        self._tally = {name: int(count) for name, count in part("tally").items()}
-        self._clock.resume(self.state.time, **{name: value.item() for name, value in part("clock").items()})
-        self.record = Record(Readings(**part("readings")), saved["rates"], saved["cumulative"], False)
-        self.worst_doses, self._exchanged = saved["worst_doses"], saved["exchanged"]
-        for solver, step in zip(self._equations.solvers, saved["too_stiff"], strict=True):
-            solver.too_stiff = step
+def _step(group: Group, limit: float = np.inf) -> AcceptedStep:
+    try:
+        return group.advance(limit)
+    except (RunError, InputError) as error:
+        raise RunError(f"in the step from {group.time / YEAR:.6g} a: {error}") from None

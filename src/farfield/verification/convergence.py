@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from farfield.case.case import Case, tables_of
-from farfield.case.resolve import Resolved
+from farfield.case.resolved import Resolved
 from farfield.results.wording.phrases import Summary
 
 _TRACE = 1e-6  # of the largest answer of its kind and quantity: smaller ones are not compared

@@ -1,4 +1,4 @@
-"""The conditions on each outer face."""
+"""The conditions on each boundary face."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from farfield.case.resolve.nuclides import per_nuclide
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Boundary
 from farfield.constants import GRAVITY
-from farfield.discretisation.flux_operator import IMPOSED
+from farfield.discretisation.flux_operator import BOUNDARY_COLUMNS, NEUMANN, VALUES
 from farfield.physics.fluid import HEAT
 from farfield.physics.time_function import TimeFunction
 
@@ -22,32 +22,32 @@ Patches = list[tuple[Any, TimeFunction]]
 
 @dataclass(eq=False)
 class Conditions:
-    """What the boundaries set, in their order; `held` and `outside` are by equation.
+    """What the boundaries set, in their order; `dirichlet` and `data` are by equation.
 
     Attributes:
-        boundary: the number of each outer face's boundary; one past the last if it has none.
-        wet: the outer faces that water can cross.
+        boundary: the number of each boundary face's boundary; one past the last if it has none.
+        wet: the boundary faces that water can cross.
     """
 
     boundary: Ints
-    fixed: Flags
+    dirichlet_head: Flags
     wet: Flags
-    held: dict[str, Flags]
+    dirichlet: dict[str, Flags]
     heads: Patches = field(default_factory=list)
     inflows: Patches = field(default_factory=list)
-    outside: dict[str, Patches] = field(default_factory=lambda: defaultdict(list))
+    data: dict[str, Patches] = field(default_factory=lambda: defaultdict(list))
 
-    def outside_signal(self, name: str, entering: Floats | float) -> TimeFunction:
+    def data_of(self, name: str, entering: Floats | float) -> TimeFunction:
         """An equation's boundary data. Where nothing is said, water enters with the value `entering`."""
-        background = np.zeros((len(self.fixed), 3))
-        background.T[:IMPOSED] = entering
-        return TimeFunction.patched(background, self.outside[name])
+        background = np.zeros((len(self.dirichlet_head), BOUNDARY_COLUMNS))
+        background.T[VALUES] = entering
+        return TimeFunction.patched(background, self.data[name])
 
 
 def build_conditions(scene: Scene) -> Conditions:
     count, tables, findings = len(scene.mesh.boundary_faces), scene.tables.boundaries, scene.findings
-    held = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
-    conditions = Conditions(np.full(count, len(tables)), np.zeros(count, bool), np.zeros(count, bool), held)
+    dirichlet = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
+    conditions = Conditions(np.full(count, len(tables)), np.zeros(count, bool), np.zeros(count, bool), dirichlet)
     placed: dict[str, Ints] = {}
     for number, (name, table) in enumerate(tables.items()):
         with findings.at("boundaries", name, *(["on"] if table.on else [])):
@@ -70,7 +70,7 @@ def build_conditions(scene: Scene) -> Conditions:
 
 
 def _areas(scene: Scene, faces: Ints) -> Floats:
-    return scene.mesh.lengths[scene.mesh.boundary_faces[faces]] * scene.tables.mesh.thickness.number
+    return scene.geometry.control_volumes.face_areas[scene.mesh.boundary_faces[faces]]
 
 
 def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
@@ -88,24 +88,26 @@ def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, k
         return
     if not table.inflow:
         conditions.inflows.append((faces, TimeFunction.constant(np.zeros(1))))
-    conditions.fixed[faces], conditions.wet[faces] = not table.inflow, True
+    conditions.dirichlet_head[faces], conditions.wet[faces] = not table.inflow, True
 
 
 def _solutes(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
-    held, entering = (
+    dirichlet, entering = (
         per_nuclide(getattr(table, kind), scene.chain, (*key, kind), scene.findings, amounts=True)
         for kind in ("concentration", "inflow_concentration")
     )
-    for name in [name for name in scene.chain.names if name in held or name in entering]:
-        if name in held and name in entering and held[name][1] == entering[name][1]:
+    for name in [name for name in scene.chain.names if name in dirichlet or name in entering]:
+        if name in dirichlet and name in entering and dirichlet[name][1] == entering[name][1]:
             raise CaseError([(key, f"{name} has both a concentration and an inflow_concentration; give one")])
-        holds = name in held and (name not in entering or held[name][1] < entering[name][1])
+        is_dirichlet = name in dirichlet and (name not in entering or dirichlet[name][1] < entering[name][1])
         value, at = (
-            (held[name][0], (*key, "concentration")) if holds else (entering[name][0], (*key, "inflow_concentration"))
+            (dirichlet[name][0], (*key, "concentration"))
+            if is_dirichlet
+            else (entering[name][0], (*key, "inflow_concentration"))
         )
-        signal = scene.on_faces(value, faces, at, thirds=True).times(scene.in_moles(value, name, at))
-        conditions.outside[name].append(((faces, slice(IMPOSED)), signal))
-        conditions.held[name][faces] = holds
+        function = scene.on_faces(value, faces, at, thirds=True).times(scene.in_moles(value, name, at))
+        conditions.data[name].append(((faces, VALUES), function))
+        conditions.dirichlet[name][faces] = is_dirichlet
 
 
 def _heat(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
@@ -114,13 +116,11 @@ def _heat(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, ke
         if value is None:
             continue
         scene.need_heat((*key, kind))
-        conditions.held[HEAT][faces] = kind == "temperature"
+        conditions.dirichlet[HEAT][faces] = kind == "temperature"
         if kind == "heat_flux":
-            signal = scene.on_faces(value, faces, (*key, kind)).times(_areas(scene, faces))
-            conditions.outside[HEAT].append(((faces, IMPOSED), signal))
+            function = scene.on_faces(value, faces, (*key, kind)).times(_areas(scene, faces))
+            conditions.data[HEAT].append(((faces, NEUMANN), function))
         else:
-            conditions.outside[HEAT].append(
-                ((faces, slice(IMPOSED)), scene.on_faces(value, faces, (*key, kind), thirds=True))
-            )
+            conditions.data[HEAT].append(((faces, VALUES), scene.on_faces(value, faces, (*key, kind), thirds=True)))
         if kind == "temperature":
-            conditions.outside[HEAT].append(((faces, IMPOSED), TimeFunction.constant(np.zeros(1))))
+            conditions.data[HEAT].append(((faces, NEUMANN), TimeFunction.constant(np.zeros(1))))

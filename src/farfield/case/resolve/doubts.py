@@ -3,16 +3,16 @@
 import numpy as np
 
 from farfield.case.problems import Findings
-from farfield.discretisation.tpfa import TPFA
-from farfield.mesh.search import pieces
-from farfield.simulation.model import Model
+from farfield.discretisation.tpfa import circumcentre_distances
+from farfield.mesh.search import connected_components
+from farfield.physics.model import Model
 
 
 def note_doubts(model: Model, findings: Findings) -> None:
     mesh = model.mesh
     for note in mesh.notes:
         findings.warn(("mesh",), note)
-    count = mesh.derived(pieces).max() + 1
+    count = mesh.derived(connected_components).max() + 1
     if count > 1:
         findings.warn(("mesh",), f"it has {count} pieces that share no face; each has its own water balance")
     if mesh.vertical and not model.section:
@@ -35,7 +35,7 @@ def _note_two_point(model: Model, findings: Findings) -> None:
     if dispersivities and np.any(dispersivities[0][:, 0] != dispersivities[0][:, 1]):
         reasons.append("the dispersion is a tensor")
     if dispersivities or any(equation.diffusivity.any() for equation in model.equations.values()):
-        crossed = ~model.mesh.derived(TPFA).consistent & (model.mesh.face_cells[:, 1] >= 0)
+        crossed = ~model.mesh.derived(circumcentre_distances)[1] & (model.mesh.face_cells[:, 1] >= 0)
         if crossed.any():
             reasons.append(f"circumcentres coincide or cross at {crossed.sum()} faces")
     if reasons:

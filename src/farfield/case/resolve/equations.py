@@ -9,7 +9,7 @@ from farfield.arrays import Floats
 from farfield.case.resolve.boundaries import Conditions
 from farfield.case.resolve.materials import Rock, element_of
 from farfield.case.resolve.scene import Scene
-from farfield.physics.equation import Equation, Feed
+from farfield.physics.equation import Equation, SourceTerm
 from farfield.physics.fluid import HEAT
 
 
@@ -39,7 +39,11 @@ def build_initial(scene: Scene) -> dict[str, Floats]:
 
 
 def build_equations(
-    scene: Scene, rock: Rock, initial: dict[str, Floats], conditions: Conditions, feeds: Sequence[dict[str, Feed]]
+    scene: Scene,
+    rock: Rock,
+    initial: dict[str, Floats],
+    conditions: Conditions,
+    sources: Sequence[dict[str, SourceTerm]],
 ) -> dict[str, Equation]:
     fluid, published = scene.tables.fluid, scene.tables.numerics.source_form == "published"
     equations = {}
@@ -47,32 +51,32 @@ def build_equations(
         equations[HEAT] = Equation(
             name=HEAT,
             capacity=rock.heat_capacity * scene.volumes,
-            carrier=fluid.heat_capacity.number,
+            advection_coefficient=fluid.heat_capacity.number,
             diffusivity=rock.thermal_conductivity,
             dispersivity=None,
             initial=initial[HEAT],
-            held=conditions.held[HEAT],
-            outside=conditions.outside_signal(HEAT, initial[HEAT][scene.mesh.boundary_cells]),
-            feeds=tuple(feed[HEAT] for feed in feeds),
-            floor=None,
-            published_level=fluid.reference_temperature.number if published else None,
+            dirichlet=conditions.dirichlet[HEAT],
+            boundary_data=conditions.data_of(HEAT, initial[HEAT][scene.mesh.boundary_cells]),
+            sources=tuple(source[HEAT] for source in sources),
+            non_negative=False,
+            paper_source_reference=fluid.reference_temperature.number if published else None,
         )
     dispersivity = rock.dispersivity if rock.dispersivity.any() else None
     for name, nuclide in scene.chain.nuclides.items():
         equations[name] = Equation(
             name=name,
-            capacity=rock.storage[name] * scene.volumes,
-            carrier=1.0,
+            capacity=rock.capacity_factor[name] * scene.volumes,
+            advection_coefficient=1.0,
             diffusivity=rock.diffusivity[name],
             dispersivity=dispersivity,
             initial=initial[name],
-            held=conditions.held[name],
-            outside=conditions.outside_signal(name, 0.0),
-            feeds=tuple(feed[name] for feed in feeds),
-            floor=0.0,
+            dirichlet=conditions.dirichlet[name],
+            boundary_data=conditions.data_of(name, 0.0),
+            sources=tuple(source[name] for source in sources),
+            non_negative=True,
             decay=nuclide.decay_constant,
             parents=scene.chain.parents(name),
             solubility=rock.solubility.get(element_of(scene, name)),
-            published_level=0.0 if published else None,
+            paper_source_reference=0.0 if published else None,
         )
     return equations

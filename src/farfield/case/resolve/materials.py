@@ -13,6 +13,7 @@ from farfield.case.schema.processes import Material, Principal
 from farfield.case.values import Value
 from farfield.constants import GRAVITY
 from farfield.errors import InputError
+from farfield.physics.sorption import capacity_factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Rock:
     """Arrays over the cells, in SI units; those in dictionaries are by nuclide, or by element.
 
     Attributes:
-        storage: φ R.
+        capacity_factor: φ R.
         diffusivity: φ D.
     """
 
@@ -28,7 +29,7 @@ class Rock:
     conductivity: Floats
     dispersivity: Floats
     porosity: dict[str, Floats]
-    storage: dict[str, Floats]
+    capacity_factor: dict[str, Floats]
     diffusivity: dict[str, Floats]
     solubility: dict[str, Floats]
     thermal_conductivity: Floats
@@ -122,7 +123,9 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
         if (open_pores > porosity * (1 + 1e-9)).any():
             scene.findings.warn((*key, "accessible_porosity"), f"that of {name} is above the porosity")
         rock.porosity[name][cells] = open_pores
-        rock.storage[name][cells] = open_pores * retardation.get(name, 1.0) + density * kd.get(name, 0.0)
+        rock.capacity_factor[name][cells] = capacity_factor(
+            open_pores, retardation.get(name, 1.0), density, kd.get(name, 0.0)
+        )
         rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
     if material.dispersivity:
         along, across = (field(value, "dispersivity") for value in material.dispersivity)

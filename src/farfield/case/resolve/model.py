@@ -1,13 +1,12 @@
 """Put the parts of a case together into a `Model`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from farfield.case.case import Case, refusal, tables_of
 from farfield.case.problems import Findings, Key
 from farfield.case.resolve.boundaries import build_conditions
 from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
@@ -26,39 +25,20 @@ from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
 from farfield.errors import InputError, RunError
 from farfield.physics.flow import FlowProblem
+from farfield.physics.model import Model, Probe, SchemeName
 from farfield.physics.solubility import Element
 from farfield.physics.time_function import Events, TimeFunction, just_after, just_before
-from farfield.simulation.model import Model, Probe, Scheme
-
-
-@dataclass(frozen=True)
-class Resolved:
-    """A case as it was understood."""
-
-    case: Case
-    model: Model
-    warnings: list[str]
-    inputs: Inputs
-
-
-def resolve(case: Case, inputs: Inputs | None = None) -> Resolved:
-    """Resolve a case, or raise a `CaseError` with all its mistakes."""
-    findings, inputs = Findings(), inputs or Inputs(case.folder)
-    model = _build(tables_of(case), inputs, findings)
-    if model is None:
-        raise refusal(case, findings.mistakes)
-    return Resolved(case, model, list(findings.warnings), inputs)
 
 
 def find_mistakes(tables: Tables, folder: Path, known: Sequence[tuple[Key, str]]) -> list[tuple[Key, str]]:
     """The `known` mistakes, which have been cut out of `tables`, and those in what is left."""
     findings = Findings(known)
-    _build(tables, Inputs(folder), findings)
+    build_model(tables, Inputs(folder), findings)
     return findings.mistakes
 
 
 def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
-    chain, mesh = build_chain(tables.nuclides, findings), None
+    nuclides, mesh = build_chain(tables.nuclides, findings), None
     equations = len(tables.nuclides) + (tables.initial.temperature is not None)
     with findings.at("mesh"):
         check_size(expected_cells(tables.mesh), equations, tables.numerics.scheme)
@@ -76,10 +56,11 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
         with findings.at("probes", name):
             cells_touching(mesh, point)
     regions = find_regions(mesh, tables.regions, findings)
-    return Scene(tables, inputs, findings, mesh, regions, chain) if chain and findings.sound("regions") else None
+    return Scene(tables, inputs, findings, mesh, regions, nuclides) if nuclides and findings.sound("regions") else None
 
 
-def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
+def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
+    """The model of the tables, or None if the `findings` then hold mistakes."""
     with findings.at("time"):
         timing = build_timing(tables.time)
     scene = _scene(tables, inputs, findings)
@@ -87,12 +68,12 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
         return None
     rock, initial, conditions = build_rock(scene), build_initial(scene), build_conditions(scene)
     fluid, forcing = build_fluid(scene), build_forcing(scene)
-    sources, feeds, wastes, receptors = [], [], [], []
+    sources, terms, wastes, receptors = [], [], [], []
     for name, source_table in tables.sources.items():
         with findings.at("sources", name):
-            source, feed = build_source(scene, name, source_table, rock.conductivity, initial)
+            source, term = build_source(scene, name, source_table, rock.conductivity, initial)
             sources.append(source)
-            feeds.append(feed)
+            terms.append(term)
     for name, waste_table in tables.waste.items():
         with findings.at("waste", name):
             wastes.append(build_waste(scene, name, waste_table))
@@ -101,24 +82,23 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
             receptors.append(build_receptor(scene, name, dose_table, sources))
     if tables.dose:
         check_dose_coefficients(scene)
-    nothing = np.zeros(len(conditions.fixed))
+    nothing = np.zeros(len(conditions.dirichlet_head))
     head, inflow = TimeFunction.patched(nothing, conditions.heads), TimeFunction.patched(nothing, conditions.inflows)
-    thickness = tables.mesh.thickness.number
     flow = FlowProblem(
-        scene.mesh, thickness, fluid, rock.conductivity, conditions.fixed, head, inflow, tuple(sources), forcing
+        scene.geometry, fluid, rock.conductivity, conditions.dirichlet_head, head, inflow, tuple(sources), forcing
     )
     if findings.sound("sources", "boundaries"):
         with findings.at("sources" if sources else "boundaries"):
             _check_water_balance(flow, scene.end)
     if findings.mistakes:
         return None
-    equations = build_equations(scene, rock, initial, conditions, feeds)
+    equations = build_equations(scene, rock, initial, conditions, terms)
     elements = [
         Element(element, tuple(equations[n] for n in scene.chain.names if element_of(scene, n) == element), solubility)
         for element, solubility in rock.solubility.items()
     ]
     model = Model(
-        mesh=scene.mesh,
+        geometry=scene.geometry,
         section=scene.section,
         materials=tuple(tables.materials),
         material=rock.material,
@@ -133,15 +113,15 @@ def _build(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
         probes=tuple(Probe(*item) for item in tables.probes.items()),
         receptors=tuple(receptors),
         timing=timing,
-        scheme=cast(Scheme, tables.numerics.scheme),
+        scheme=cast(SchemeName, tables.numerics.scheme),
     )
     note_doubts(model, findings)
     return model
 
 
 def _check_water_balance(flow: FlowProblem, end: float) -> None:
-    events = Events.union(signal.events for signal in flow.signals)
-    times = {0.0, end, *(t for t in (*events.jumps, *events.kinks, *events.sample_times) if 0 < t < end)}
+    events = Events.union(function.events for function in flow.time_functions)
+    times = {0.0, end, *(t for t in (*events.jumps, *events.kinks, *chain(*events.sample_times)) if 0 < t < end)}
     try:
         for time in sorted(times) if flow.closed.any() else ():
             flow.data(just_after(time) if time < end or not end else just_before(time))

@@ -1,6 +1,6 @@
 """Evaluate a case's values on its mesh."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +16,14 @@ from farfield.case.problems import CaseError, Findings, Key
 from farfield.case.resolve.inputs import Inputs, column_unit, value_column
 from farfield.case.resolve.mesh import length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
+from farfield.case.resolve.timing import tolerance_of
 from farfield.case.schema.keys import PerNuclide
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import pick
 from farfield.case.values import Function, Grid, MeshArray, Series, Value
 from farfield.constants import YEAR
 from farfield.errors import InputError
+from farfield.mesh.geometry import Geometry
 from farfield.mesh.mesh import Mesh
 from farfield.nuclides.chain import Chain
 from farfield.physics.time_function import Events, TimeFunction
@@ -78,8 +80,12 @@ class Scene:
         return any(part.temperature for part in (self.tables.initial, *self.tables.initial.regions.values()))
 
     @cached_property
+    def geometry(self) -> Geometry:
+        return Geometry(self.mesh, self.tables.mesh.thickness.number)
+
+    @property
     def volumes(self) -> Floats:
-        return self.mesh.areas * self.tables.mesh.thickness.number
+        return self.geometry.control_volumes.volumes
 
     def need_heat(self, key: Key) -> None:
         if not self.heated and self.findings.sound("initial"):
@@ -107,22 +113,22 @@ class Scene:
 
     def at_centroids(self, value: Value, cells: Ints, key: Key) -> Floats:
         """A value that is constant in time, at the centroids of `cells`."""
-        return self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[:, 0]
+        return self.time_function(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[:, 0]
 
     def cell_means(self, value: Value, cells: Ints, key: Key) -> TimeFunction:
         """A value's mean over each of `cells`."""
         weights = _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
-        signal = self.signal(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
-        return signal.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
+        function = self.time_function(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
+        return function.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
 
     def on_faces(self, value: Value, outer: Ints, key: Key, thirds: bool = False) -> TimeFunction:
         """A value at the midpoint of each of the `outer` faces, or at the (faces, 2) thirds of each."""
         vertices = self.mesh.faces[self.mesh.boundary_faces[outer]]
         places = Places(self.mesh, self.mesh.boundary_cells[outer], vertices, _THIRDS if thirds else _MIDPOINT)
-        signal = self.signal(value, places, key)
-        return signal if thirds else signal.map(lambda values: values[:, 0])
+        function = self.time_function(value, places, key)
+        return function if thirds else function.map(lambda values: values[:, 0])
 
-    def signal(self, value: Value, places: Places, key: Key) -> TimeFunction:
+    def time_function(self, value: Value, places: Places, key: Key) -> TimeFunction:
         """A value at `places` in SI units, checked wherever and whenever it is evaluated."""
         form, unit = value.form, value.unit
         if isinstance(form, float):
@@ -135,7 +141,9 @@ class Scene:
         with _blaming(key):
             if isinstance(form, Series):
                 times, numbers = self._series(form, value)
-                series = timeline.series_signal(times, converted(numbers, None), form.linear, value.measure.zero_before)
+                series = timeline.series_function(
+                    times, converted(numbers, None), form.linear, value.measure.zero_before
+                )
                 return series.map(lambda number: np.broadcast_to(number, places.shape))
             if isinstance(form, MeshArray | Grid):
                 numbers = self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
@@ -152,19 +160,33 @@ class Scene:
                 return TimeFunction.constant(at(0.0))
             step = -(-len(places.cells) // (_SURVEYED if value.varies_in_space else 1))
             few = replace(places, cells=places.cells[::step], vertices=places.vertices[::step])
-            if isinstance(form, Formula):
-                times = timeline.survey_times(self.end, form.numbers, 1001)
-                jumps = timeline.find_jumps(form.switches, times)
-                survey = form(*few.xy, times[:, None, None] / YEAR) * unit.factor + unit.offset
-                survey = np.broadcast_to(survey, (len(times), *few.shape))
-                if (wrong := value.measure.first_invalid(survey)) is not None:
-                    at(times[wrong // survey[0].size], few)
-            else:
-                times, jumps = timeline.survey_times(self.end, [], 301), frozenset()
-                survey = np.array([at(time, few) for time in times])
             at(0.0)
-            sample_times = timeline.find_sample_times(times, survey.reshape(len(times), -1), jumps)
-            return TimeFunction(at, events=Events(jumps, sample_times=sample_times))
+            return TimeFunction(at, events=self._survey(value, few, at))
+
+    def _survey(self, value: Value, places: Places, at: Callable[[float, Places], Floats]) -> Events:
+        """The events of a formula or a function of time, from its values `at` a few `places`."""
+        form, unit, (x, y), time = value.form, value.unit, (axis.ravel() for axis in places.xy), self.tables.time
+        assert time
+
+        def in_si(numbers: Floats, count: int) -> Floats:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return np.broadcast_to(numbers * unit.factor + unit.offset, (count, len(x)))
+
+        def values(times: Floats) -> Floats:
+            if not isinstance(form, Formula):
+                return np.array([at(time, places).ravel() for time in times])
+            numbers = in_si(form(x, y, times[:, None] / YEAR), len(times))
+            if (wrong := value.measure.first_invalid(numbers)) is not None:
+                at(times[wrong // len(x)], places)  # which says what is wrong, and where
+            return numbers
+
+        def bounds(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:
+            assert isinstance(form, Formula)
+            low, high = form.bounds(x, y, earliest[:, None] / YEAR, latest[:, None] / YEAR)
+            return in_si(low, len(earliest)), in_si(high, len(earliest))
+
+        surveyed = timeline.Surveyed(values, bounds if isinstance(form, Formula) else None)
+        return timeline.survey(surveyed, self.end, tolerance_of(time), time.steps)
 
     def _check(
         self, values: Floats, value: Value, key: Key, places: Places | None = None, time: float | None = None

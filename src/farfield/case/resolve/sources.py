@@ -10,7 +10,7 @@ from farfield.case.resolve.mesh import cells_touching
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import SourceTable
 from farfield.case.values import Value
-from farfield.physics.equation import Feed
+from farfield.physics.equation import SourceTerm
 from farfield.physics.flow import Source
 from farfield.physics.fluid import HEAT
 from farfield.physics.time_function import TimeFunction
@@ -42,8 +42,8 @@ class _Spread:
 
 def build_source(
     scene: Scene, name: str, table: SourceTable, conductivity: Floats, initial: dict[str, Floats]
-) -> tuple[Source, dict[str, Feed]]:
-    """A source, and what it feeds to each equation that has `initial` values."""
+) -> tuple[Source, dict[str, SourceTerm]]:
+    """A source, and its term in each equation that has `initial` values."""
     key = ("sources", name)
     if table.at:
         # A well on a face or a vertex is shared by angle, and its water also by conductivity.
@@ -61,7 +61,7 @@ def build_source(
     if (table.concentration or table.temperature) and scene.tables.numerics.source_form == "published":
         raise CaseError([(key, "the published source form has no values for injected water; use release and heat")])
 
-    feeds = {}
+    terms = {}
     injected = scene.by_nuclide(table.concentration, (*key, "concentration"), amounts=True)
     releases = scene.by_nuclide(table.release, (*key, "release"), amounts=True)
     for nuclide in scene.chain.names:
@@ -72,7 +72,7 @@ def build_source(
         if value := releases.get(nuclide):
             at = (*key, "release")
             released = spread.rate(value, at).times(scene.in_moles(value, nuclide, at))
-        feeds[nuclide] = Feed(carried, released)
+        terms[nuclide] = SourceTerm(carried, released)
     for kind in ("temperature", "heat"):
         if getattr(table, kind):
             scene.need_heat((*key, kind))
@@ -80,5 +80,5 @@ def build_source(
         warmth = TimeFunction.constant(initial[HEAT][cells])
         if table.temperature:
             warmth = scene.cell_means(table.temperature, cells, (*key, "temperature"))
-        feeds[HEAT] = Feed(warmth, spread.rate(table.heat, (*key, "heat")))
-    return source, feeds
+        terms[HEAT] = SourceTerm(warmth, spread.rate(table.heat, (*key, "heat")))
+    return source, terms

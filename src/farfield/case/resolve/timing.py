@@ -6,9 +6,13 @@ from farfield import limits
 from farfield.case.problems import CaseError
 from farfield.case.schema.processes import LogTimes, TimeTable
 from farfield.constants import YEAR
-from farfield.simulation.model import Timing
+from farfield.physics.model import Timing
 
 DEFAULT_TOLERANCE = 0.005
+
+
+def tolerance_of(table: TimeTable) -> float:
+    return table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE
 
 
 def build_timing(table: TimeTable | None) -> Timing:
@@ -29,4 +33,4 @@ def build_timing(table: TimeTable | None) -> Timing:
     for time in sorted(times):
         if outputs[-1] * (1 + 1e-9) < time < end * (1 - 1e-9):
             outputs.append(time)
-    return Timing((*outputs, end), table.steps, table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE)
+    return Timing((*outputs, end), table.steps, tolerance_of(table))

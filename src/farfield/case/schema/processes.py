@@ -62,27 +62,37 @@ class Material(Table):
         "Hydraulic conductivity, for the fluid at its reference temperature."
     )
     permeability: Annotated[Value | Principal | None, _tensor(PrincipalPermeability, m.PERMEABILITY)] = key(
-        "In place of `conductivity`."
+        "Intrinsic permeability, in place of `conductivity`."
     )
-    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("φ.")
+    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Porosity φ.")
     accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
-        "Stands for φ in a nuclide's storage, retardation and diffusion."
+        "The porosity that a nuclide can reach. It replaces φ in its storage, retardation and diffusion."
     )
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("D in the pore water; default 0.")
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("φ D, in its place.")
-    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("Linear sorption: R = 1 + ρ_b Kd / φ.")
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
+        "Diffusion coefficient D in the pore water; default 0."
+    )
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
+        "Effective diffusion coefficient φ D, in place of `pore_diffusion`."
+    )
+    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key(
+        "Distribution coefficient of linear sorption: R = 1 + ρ_b Kd / φ."
+    )
     bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("R, in place of `kd`; default 1.")
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key(
+        "Retardation factor R, in place of `kd`; default 1."
+    )
     dispersivity: Annotated[Pair | None, pair(m.DISPERSIVITY, space=True)] = key(
-        "Longitudinal and transverse, for solutes; default 0."
+        "Longitudinal and transverse dispersivity of solutes, in Scheidegger's tensor; default 0."
     )
     solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
-        "Shared by an element's isotopes; unlimited by default."
+        "Solubility limit, shared by an element's isotopes; unlimited by default."
     )
     thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
-        "Of the saturated rock; needed when heat is solved."
+        "Thermal conductivity of the saturated rock. Needed when heat is solved."
     )
-    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key("Likewise, per m³.")
+    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key(
+        "Volumetric heat capacity of the saturated rock. Needed when heat is solved."
+    )
 
     @model_validator(mode="after")
     def _check_density(self) -> "Material":
@@ -110,20 +120,28 @@ class Brine(Table):
 class FluidTable(Table):
     """The water."""
 
-    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key("θ*, where the next two hold.", "20 degC")
-    density: Annotated[Value, one(m.DENSITY)] = key("ρ0.", "1000 kg/m3")
-    viscosity: Annotated[Value, one(m.VISCOSITY)] = key("μ0. It turns permeability into conductivity.", "1 mPa s")
-    heat_capacity: Annotated[Value, one(m.HEAT_CAPACITY)] = key("Per m³ of water.", "4.18 MJ/m3/K")
+    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key(
+        "Temperature θ* at which `density` and `viscosity` hold.", "20 degC"
+    )
+    density: Annotated[Value, one(m.DENSITY)] = key(
+        "Density ρ0 of the water. It varies only in the buoyancy term (Boussinesq).", "1000 kg/m3"
+    )
+    viscosity: Annotated[Value, one(m.VISCOSITY)] = key(
+        "Dynamic viscosity μ0. It turns permeability into conductivity.", "1 mPa s"
+    )
+    heat_capacity: Annotated[Value, one(m.HEAT_CAPACITY)] = key(
+        "Volumetric heat capacity of the water.", "4.18 MJ/m3/K"
+    )
     activation_temperature: Annotated[Value, one(m.ACTIVATION)] = key(
-        "B in μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
+        "B in the Arrhenius law μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
     )
     thermal_expansion: Annotated[Value, one(m.EXPANSION)] = key(
-        "β in ρ = ρ0 (1 - β (θ - θ*)). It acts in a section.", 0
+        "Thermal expansivity β in ρ = ρ0 (1 - β (θ - θ*)). It acts in a section.", 0
     )
-    koval: Koval | None = key("See below.")
-    brine: Brine | None = key("See below.")
+    koval: Koval | None = key("A solute that changes the viscosity by Koval's mixing rule; see below.")
+    brine: Brine | None = key("A solute that changes the density; see below.")
     forcing: Annotated[Pair | None, pair(m.VELOCITY, space=True, time=True)] = key(
-        "f, which is added to the Darcy flux."
+        "The paper's forcing f, which is added to the Darcy flux."
     )
 
 
@@ -135,26 +153,30 @@ class NuclideTable(Table):
     """A nuclide or another solute. `I-129 = {}` takes everything from the library; each key overrides it."""
 
     half_life: Annotated[Value | str | None, Read(_half_life, '`"1000 a"` or `"stable"`', m.HALF_LIFE)] = key(
-        "Needed for what the library does not have."
+        "Half-life. Needed for a nuclide that the library does not have."
     )
     decays_to: dict[str, Annotated[Value, one(m.FRACTION)]] | None = key(
         "Branching fractions, as `{ B = 0.7, C = 0.3 }`. By default, the library's to the nearest listed descendants."
     )
     element: Name | None = key("Isotopes of one element share its solubility, and values keyed by it.")
-    molar_mass: Annotated[Value | None, one(m.MOLAR_MASS)] = key("For amounts in kg.")
+    molar_mass: Annotated[Value | None, one(m.MOLAR_MASS)] = key("Molar mass. Needed for amounts in kg.")
     decay_energy: Annotated[Value | None, one(m.DECAY_ENERGY)] = key(
         "Heat of one decay, with that of unlisted descendants."
     )
     dose_coefficient: Annotated[Value | None, one(m.DOSE_COEFFICIENT)] = key(
-        "For ingestion, with that of unlisted descendants."
+        "Ingestion dose coefficient, with that of unlisted descendants."
     )
 
 
 class InitialValues(Table):
     """The state at time 0 in one region. A formula is taken at t = 0."""
 
-    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Dissolved; default 0.")
-    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key("Heat is solved when this is given.")
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
+        "Dissolved concentration at time 0; default 0."
+    )
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
+        "Temperature at time 0. Heat is solved when this is given."
+    )
 
 
 class Initial(InitialValues):
@@ -169,22 +191,30 @@ class Boundary(Table):
 
     _exclusive = (("head", "pressure", "inflow"), ("temperature", "inflow_temperature"), ("temperature", "heat_flux"))
     on: Places = key("A line of the mesh, or `left`, `right`, `bottom`, `top`; by default its own name.")
-    head: Annotated[Value | None, one(m.HEAD, True, True)] = key("Of water at the reference density.")
+    head: Annotated[Value | None, one(m.HEAD, True, True)] = key(
+        "Dirichlet condition on the head, of water at the reference density."
+    )
     pressure: Annotated[Value | None, one(m.PRESSURE, True, True)] = key(
-        "ρ0 g (head - y) in a section, ρ0 g head in a plan."
+        "Dirichlet condition on the pressure: ρ0 g (head - y) in a section, ρ0 g head in a plan."
     )
     inflow: Annotated[Value | None, one(m.VELOCITY, True, True)] = key(
-        "Darcy flux into the domain. By default no water crosses."
+        "Neumann condition: the Darcy flux into the domain. By default no water crosses."
     )
-    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key("Held on the boundary.")
+    concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
+        "Dirichlet condition on the concentration."
+    )
     inflow_concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
-        "Of entering water; default 0."
+        "Concentration of entering water (Danckwerts' flux condition); default 0."
     )
-    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key("Held on the boundary.")
+    temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
+        "Dirichlet condition on the temperature."
+    )
     inflow_temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
-        "Of entering water; by default the initial temperature there."
+        "Temperature of entering water; by default the initial temperature there."
     )
-    heat_flux: Annotated[Value | None, one(m.HEAT_FLUX, True, True)] = key("Conducted into the domain; default 0.")
+    heat_flux: Annotated[Value | None, one(m.HEAT_FLUX, True, True)] = key(
+        "Neumann condition: the heat flux conducted into the domain; default 0."
+    )
 
 
 class SourceTable(Table):
@@ -193,12 +223,14 @@ class SourceTable(Table):
     _exclusive = (("region", "at"),)
     region: Regions = key("Where it acts; by default the region of its own name.")
     at: Point | None = key("`[x, y]` of a well.")
-    water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key("Negative pumps.")
+    water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key(
+        "Volumetric rate of water: positive injects, negative extracts."
+    )
     concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
-        "Of injected water; default 0."
+        "Concentration of injected water; default 0."
     )
     temperature: Annotated[Value | None, one(m.TEMPERATURE, True, True)] = key(
-        "Of injected water; by default the initial temperature there."
+        "Temperature of injected water; by default the initial temperature there."
     )
     release: Annotated[PerNuclide | None, each(m.RELEASE, True, True)] = key("Solute that comes without water.")
     heat: Annotated[Value | None, one(m.HEAT_RATE, True, True)] = key("Heat that comes without water.")
@@ -227,7 +259,9 @@ class Dissolution(Table):
     """How the waste form dissolves once its package has failed. Give one key."""
 
     _needed = (("rate", "duration"),)
-    rate: Annotated[Value | None, one(m.DISSOLUTION_RATE)] = key("The share of what is left, in unit time.")
+    rate: Annotated[Value | None, one(m.DISSOLUTION_RATE)] = key(
+        "First-order rate: the share of the remaining matrix that dissolves in unit time."
+    )
     duration: Annotated[Value | None, one(m.DURATION)] = key("The time in which it all dissolves, evenly.")
 
 
@@ -249,7 +283,7 @@ def _inventory(typed: Any) -> PerNuclide | InventoryFile:
 class WasteTable(Table):
     """Waste packages, spread evenly over a region."""
 
-    region: Regions = key("By default the region of its own name.")
+    region: Regions = key("Where the packages lie; by default the region of its own name.")
     inventory: Annotated[
         PerNuclide | InventoryFile, Read(_inventory, 'per nuclide: `"1 mol"`; or `{ file, column, unit }`', m.AMOUNT)
     ] = needed("At time 0, in mol, kg or Bq. A table's first column names the nuclides.")
@@ -259,7 +293,9 @@ class WasteTable(Table):
     instant_release: Annotated[PerNuclide | None, each(m.FRACTION)] = key(
         "The share of what a package holds when it fails that leaves at once; default 0."
     )
-    dissolution: Dissolution | None = key("See below. Needed unless everything is released at once.")
+    dissolution: Dissolution | None = key(
+        "How the waste matrix dissolves; see below. Needed unless everything is released at once."
+    )
     decay_heat: StrictBool = key("Whether the whole inventory's decay heats the region.", False)
 
 
@@ -271,8 +307,8 @@ class DoseTable(Table):
     source: str | None = key("The water that a source pumps; there is no dose while it does not pump.")
     boundary: str | None = key("What leaves through a boundary, mixed into `dilution`.")
     dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The whole flow that takes up the discharge.")
-    intake: Annotated[Value, one(m.INTAKE)] = key("The water drunk.", "2 L/d")
-    limit: Annotated[Value | None, one(m.DOSE_RATE)] = key("The peak is compared with this.")
+    intake: Annotated[Value, one(m.INTAKE)] = key("The rate at which the water is drunk.", "2 L/d")
+    limit: Annotated[Value | None, one(m.DOSE_RATE)] = key("The dose limit, with which the peak is compared.")
 
     @model_validator(mode="after")
     def _check_dilution(self) -> "DoseTable":
@@ -303,16 +339,20 @@ class TimeTable(Table):
         list[Value] | LogTimes | None,
         table_or(LogTimes, Read(_times, "a list of times"), '{ log = 10, first = "1 a" }'),
     ] = key("When fields are written, besides 0 and `end`. `log` spaces that many geometrically up to `end`.")
-    steps: Count | None = key("This many equal steps, cut also at outputs and at the times of series.")
+    steps: Count | None = key(
+        "This many equal steps, cut also at outputs, at the times of series, and where they would alias a formula."
+    )
     tolerance: Annotated[Value | None, one(m.TOLERANCE)] = key(
-        "Without `steps`: about the relative error that the steps may cause; default 0.005."
+        "Without `steps`: the relative tolerance of each step's error estimate; default 0.005, which gives peaks to 2%."
     )
 
 
 class Numerics(Table):
     """The method."""
 
-    scheme: Annotated[str, choice("second-order", "upwind")] = key("`upwind` is the paper's.", "second-order")
+    scheme: Annotated[str, choice("second-order", "upwind")] = key(
+        "`second-order` has MPFA fluxes; `upwind` has the paper's upwind TPFA fluxes.", "second-order"
+    )
     source_form: Annotated[str, choice("physical", "published")] = key(
         "`published` has the paper's source terms as printed.", "physical"
     )

@@ -9,8 +9,9 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.case import Case, refusal, tables_of
 from farfield.case.problems import CaseError, Findings, Key, dotted
-from farfield.case.resolve import Inputs, Resolved, resolve
+from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.nuclides import per_nuclide
+from farfield.case.resolved import Resolved, resolve
 from farfield.case.schema.keys import EVERY
 from farfield.case.suggest import pick
 from farfield.case.values import Value

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from farfield.ensemble import statistics
 from farfield.ensemble.report import figures, wording
 from farfield.ensemble.report.wording import Output, percent
-from farfield.ensemble.samples import Samples, counted_column, ledger_of
+from farfield.ensemble.sample_data import SampleData, counted_column, ledger_of
 from farfield.ensemble.workers.grid import interval_edges
 from farfield.results.report import page
 from farfield.results.report.page import Fact, Section
@@ -18,7 +18,7 @@ from farfield.results.wording.phrases import Listing, number
 _MOST_BARS, _MOST_DISCHARGES = 15, 3
 
 
-def write_report(samples: Samples, path: Path) -> None:
+def write_report(samples: SampleData, path: Path) -> None:
     every, leading = wording.outputs(samples), wording.leading(samples)
     varied = [output for output in leading if statistics.varies(output.complete(samples))]
     discharges = [o for o in every if o.curve and o.curve.kind == "discharge" and o not in leading]
@@ -38,7 +38,7 @@ def write_report(samples: Samples, path: Path) -> None:
     page.write_page(path, ledger_of(samples).plan["title"] or "Probabilistic assessment", sections, lead=lead)
 
 
-def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
+def _answer(samples: SampleData, output: Output) -> Iterator[Markup]:
     values = output.complete(samples)
     width, unit = statistics.running_mean(values)[1][-1], output.unit
     facts = [
@@ -63,7 +63,7 @@ def _answer(samples: Samples, output: Output) -> Iterator[Markup]:
     yield page.facts(facts)
 
 
-def _over_time(samples: Samples, output: Output) -> Markup:
+def _over_time(samples: SampleData, output: Output) -> Markup:
     traces, peaks = output.traces(samples), output.complete(samples)
     if traces is None:
         return Markup()
@@ -81,13 +81,13 @@ def _over_time(samples: Samples, output: Output) -> Markup:
     return page.image(figure, caption)
 
 
-def _exceedance(samples: Samples, output: Output) -> Markup:
+def _exceedance(samples: SampleData, output: Output) -> Markup:
     caption = f"The chance that the {output.title} exceeds each value. The band holds for each value by itself"
     caption += ", whatever the failed runs would have given." if samples.failures else "."
     return page.image(figures.exceedance(output.values(samples), output), caption)
 
 
-def _convergence(samples: Samples, output: Output) -> Markup:
+def _convergence(samples: SampleData, output: Output) -> Markup:
     values = output.complete(samples)
     caption = f"The mean {output.title} as runs are added, with its 95% confidence interval."
     if values.min() >= 0 and (share := values.max() / values.sum()) > max(0.1, 3 / len(values)):
@@ -95,7 +95,7 @@ def _convergence(samples: Samples, output: Output) -> Markup:
     return page.image(figures.convergence(values, output), caption)
 
 
-def _drivers(samples: Samples, output: Output) -> Iterator[Markup]:
+def _drivers(samples: SampleData, output: Output) -> Iterator[Markup]:
     plan, correlations = ledger_of(samples).plan, samples.rank_correlations(output.column)
     if np.isfinite(list(correlations.values())).all():
         bars = dict(list(correlations.items())[:_MOST_BARS])
@@ -116,7 +116,7 @@ def _drivers(samples: Samples, output: Output) -> Iterator[Markup]:
         yield page.table(wording.shares(samples, output, log=True))
 
 
-def _runs(samples: Samples) -> Iterator[Markup]:
+def _runs(samples: SampleData) -> Iterator[Markup]:
     plan = ledger_of(samples).plan
     yield page.paragraph(f"{wording.tally(samples)}. They were computed by farfield {plan['version']}.")
     if plan["method"] == "saltelli":

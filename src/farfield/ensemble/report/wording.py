@@ -6,7 +6,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.ensemble import statistics
-from farfield.ensemble.samples import Samples, counted_column, ledger_of
+from farfield.ensemble.sample_data import SampleData, counted_column, ledger_of
 from farfield.ensemble.workers.outcome import CurveLabel, Traces
 from farfield.errors import InputError
 from farfield.results.wording.phrases import Listing, listed, number
@@ -26,15 +26,15 @@ class Output(NamedTuple):
     limit: float | None = None
     curve: CurveLabel | None = None
 
-    def values(self, samples: Samples) -> Floats:
+    def values(self, samples: SampleData) -> Floats:
         """In the runs that the statistics count, with the failed ones."""
         return self.scale * counted_column(samples, self.column)
 
-    def complete(self, samples: Samples) -> Floats:
+    def complete(self, samples: SampleData) -> Floats:
         values = self.values(samples)
         return values[~np.isnan(values)]
 
-    def traces(self, samples: Samples) -> Traces | None:
+    def traces(self, samples: SampleData) -> Traces | None:
         """Of the complete runs, if this is the peak of a curve over time."""
         if self.curve is None or not ledger_of(samples).plan["end_a"]:
             return None
@@ -45,7 +45,7 @@ class Output(NamedTuple):
         return f"{number(value, digits)} {self.unit}"
 
 
-def _output(samples: Samples, label: CurveLabel) -> Output:
+def _output(samples: SampleData, label: CurveLabel) -> Output:
     if label.kind == "dose":
         total = label.quantity == "total"
         limit = ledger_of(samples).plan["limits_Sv_a"][label.name] if total else None
@@ -55,7 +55,7 @@ def _output(samples: Samples, label: CurveLabel) -> Output:
     return Output(label.column, f"peak {label.quantity} {where}", label.unit, curve=label)
 
 
-def outputs(samples: Samples) -> list[Output]:
+def outputs(samples: SampleData) -> list[Output]:
     """Every result that is not zero throughout: total doses, then the other peaks by kind and size, then the rest."""
     table, counted = samples.table, ledger_of(samples).counted()
     complete = counted & (table["status"] == "complete")
@@ -71,7 +71,7 @@ def outputs(samples: Samples) -> list[Output]:
     return peaks + [Output(name, name, units[name]) for name, size in sizes.items() if size and name not in named]
 
 
-def leading(samples: Samples, most: int = 3) -> list[Output]:
+def leading(samples: SampleData, most: int = 3) -> list[Output]:
     """The results that answer the case: its doses, or without any, the first of each kind that varies."""
     every = outputs(samples)
     doses = [output for output in every if output.curve and output.curve.quantity == "total"]
@@ -86,7 +86,7 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 3 if share > 0.99 else 2)}%"
 
 
-def tally(samples: Samples) -> str:
+def tally(samples: SampleData) -> str:
     plan, failed = ledger_of(samples).plan, len(samples.failures)
     return (
         f"{len(samples) - failed:,} of {ledger_of(samples).runs:,} runs are complete and {failed:,} failed "
@@ -94,7 +94,7 @@ def tally(samples: Samples) -> str:
     )
 
 
-def gaps(samples: Samples) -> list[str]:
+def gaps(samples: SampleData) -> list[str]:
     """Why the statistics may mislead."""
     texts, failures, missing = [], samples.failures, ledger_of(samples).runs - len(samples)
     if missing:
@@ -113,7 +113,7 @@ def gaps(samples: Samples) -> list[str]:
     return texts
 
 
-def _failing_where(samples: Samples) -> str:
+def _failing_where(samples: SampleData) -> str:
     failed = (samples.table["status"] == "failed")[ledger_of(samples).counted()]
     if not failed.any():
         return ""
@@ -131,13 +131,13 @@ def noise(runs: int) -> float:
     return min(1.0, 1.96 / float(np.sqrt(max(runs - 1, 1))))
 
 
-def cautions(samples: Samples) -> list[str]:
+def cautions(samples: SampleData) -> list[str]:
     return gaps(samples) + [
         f"in {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()
     ]
 
 
-def verdict(samples: Samples, output: Output) -> str:
+def verdict(samples: SampleData, output: Output) -> str:
     """One result's answer, in a sentence or two."""
     values = output.complete(samples)
     low, high = np.percentile(values, [5, 95])
@@ -157,7 +157,7 @@ def verdict(samples: Samples, output: Output) -> str:
     return text + _cut_short(samples, output)
 
 
-def _cut_short(samples: Samples, output: Output) -> str:
+def _cut_short(samples: SampleData, output: Output) -> str:
     end, traces = ledger_of(samples).plan["end_a"], output.traces(samples)
     if traces is None or not (last := int((traces.peak_times == end).sum())):
         return ""
@@ -169,7 +169,7 @@ def is_resolved(traces: Traces, peaks: Floats) -> bool:
     return bool(traces.values.max(axis=1).sum() >= _RESOLVED * peaks.sum())
 
 
-def spread(samples: Samples, shown: list[Output], heading: str) -> Listing:
+def spread(samples: SampleData, shown: list[Output], heading: str) -> Listing:
     rows, table, counted = [], samples.table, ledger_of(samples).counted()
     for output in shown:
         values = output.scale * table[output.column][counted & (table["status"] == "complete")]
@@ -178,7 +178,7 @@ def spread(samples: Samples, shown: list[Output], heading: str) -> Listing:
     return Listing(heading, ["result", "mean", "5%", "median", "95%", "highest", "unit"], rows)
 
 
-def ranking(samples: Samples, output: Output) -> Listing:
+def ranking(samples: SampleData, output: Output) -> Listing:
     values, found = output.complete(samples), samples.rank_correlations(output.column)
     floor, faint = noise(len(values)), output.unit != "K" and np.ptp(values) < _STEP_ERROR * np.abs(values).max()
     rows = [
@@ -193,7 +193,7 @@ def ranking(samples: Samples, output: Output) -> Listing:
     return Listing(f"What drives the {output.title}", ["key", "rank correlation", ""], rows)
 
 
-def shares(samples: Samples, output: Output, log: bool = False) -> Listing:
+def shares(samples: SampleData, output: Output, log: bool = False) -> Listing:
     """The Sobol indices if they were asked for, or why they cannot be given."""
     heading = f"Sobol indices of the {'logarithm of the ' if log else ''}{output.title}"
     if ledger_of(samples).plan["method"] != "saltelli":

@@ -7,7 +7,8 @@ from typing import Any
 
 from farfield.arrays import Floats
 from farfield.case.case import Case
-from farfield.case.resolve import Inputs, resolve
+from farfield.case.resolve.inputs import Inputs
+from farfield.case.resolved import resolve
 from farfield.ensemble.drawing.parameters import Slot, with_drawn
 from farfield.ensemble.workers.compiling import take_turns_compiling
 from farfield.ensemble.workers.outcome import Outcome, summarise

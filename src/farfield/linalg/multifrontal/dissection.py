@@ -11,36 +11,37 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.unchecked import get
 
 _BINS = 24  # cuts tried in each direction
 _SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns
 
 
 def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
-    """Order the unknowns with `sites` of shape (unknowns, 3, 2), down to parts of `leaf` unknowns.
+    """Order the unknowns with `sites` of shape (unknowns, any number, 2), down to parts of `leaf` unknowns.
 
     Returns:
-        The unknowns in elimination order; where each block (a separator or a leaf) starts in that order,
-        with the end appended; and each block's parent, -1 for a root. Children come before their parents.
+        The unknowns in elimination order; where each supernode (a separator or a leaf) starts in that order,
+        with the end appended; and each supernode's parent, -1 for a root. Children come before their parents.
     """
     count = len(sites)
     order = np.arange(count, dtype=np.int32)
     starts, parents = np.empty(count, np.int32), np.empty(count, np.int32)
-    local = (sites - sites[0, 0]).reshape(count, 6)
+    local = (sites - sites[0, 0]).reshape(count, -1)
     work = (np.empty((count + 1, 3), np.int32), np.empty((3, count), np.int32), np.empty((2, _BINS + 2), np.int32))
-    blocks = _dissect(local, leaf, order, starts, parents, *work)
-    parents = parents[:blocks][::-1]
-    parents = np.where(parents < 0, -1, blocks - 1 - parents).astype(np.int32)
-    return order, np.append(starts[:blocks][::-1], np.int32(count)), parents
+    supernodes = _dissect(local, leaf, order, starts, parents, *work)
+    parents = parents[:supernodes][::-1]
+    parents = np.where(parents < 0, -1, supernodes - 1 - parents).astype(np.int32)
+    return order, np.append(starts[:supernodes][::-1], np.int32(count)), parents
 
 
 @inner
 def _bins(sites: Floats, unknown: int, x: float, y: float, offset: float) -> tuple[int, int]:
     """The lowest and the highest bin that an unknown's sites fall in."""
-    a = sites[unknown, 0] * x + sites[unknown, 1] * y
-    b = sites[unknown, 2] * x + sites[unknown, 3] * y
-    c = sites[unknown, 4] * x + sites[unknown, 5] * y
-    low, high = min(a, min(b, c)) + offset, max(a, max(b, c)) + offset
+    low, high = math.inf, -math.inf
+    for k in range(unknown * sites.shape[1], (unknown + 1) * sites.shape[1], 2):
+        along = get(sites, k) * x + get(sites, k + 1) * y + offset
+        low, high = min(low, along), max(high, along)
     return int(min(max(low, 0.0), _BINS + 1.0)), int(min(max(high, 0.0), _BINS + 1.0))
 
 
@@ -48,14 +49,16 @@ def _bins(sites: Floats, unknown: int, x: float, y: float, offset: float) -> tup
 def _best_cut(sites: Floats, order: Ints, start: int, end: int, counts: Ints) -> tuple[float, float, float, int]:
     """The line that parts `order[start:end]` most evenly with the fewest unknowns on it; cut 0 if none."""
     stride = (end - start) // _SAMPLE + 1
+    each, share = sites.shape[1] // 2, 2 / sites.shape[1]
     x0, y0 = sites[order[start], 0], sites[order[start], 1]
     n = mx = my = mxx = mxy = myy = sxx = sxy = syy = 0.0
     for i in range(start, end, stride):
         u = order[i]
-        x = (sites[u, 0] + sites[u, 2] + sites[u, 4]) / 3 - x0
-        y = (sites[u, 1] + sites[u, 3] + sites[u, 5]) / 3 - y0
+        x, y = -x0, -y0
+        for k in range(each):
+            x, y = x + sites[u, 2 * k] * share, y + sites[u, 2 * k + 1] * share
         n, mx, my, mxx, mxy, myy = n + 1, mx + x, my + y, mxx + x * x, mxy + x * y, myy + y * y
-        for k in range(3):
+        for k in range(each):
             dx, dy = sites[u, 2 * k] - x0 - x, sites[u, 2 * k + 1] - y0 - y
             sxx, sxy, syy = sxx + dx * dx, sxy + dx * dy, syy + dy * dy
     mx, my = mx / n, my / n
@@ -92,9 +95,9 @@ def _best_cut(sites: Floats, order: Ints, start: int, end: int, counts: Ints) ->
 def _dissect(
     sites: Floats, leaf: int, order: Ints, starts: Ints, parents: Ints, stack: Ints, sides: Ints, counts: Ints
 ) -> int:
-    """Fill `starts` and `parents` from the root down, and return the number of blocks."""
+    """Fill `starts` and `parents` from the root down, and return the number of supernodes."""
     stack[0, 0], stack[0, 1], stack[0, 2] = 0, len(order), -1
-    depth, blocks = 1, 0
+    depth, supernodes = 1, 0
     while depth:
         depth -= 1
         start, end, parent = int(stack[depth, 0]), int(stack[depth, 1]), int(stack[depth, 2])
@@ -110,7 +113,7 @@ def _dissect(
                     sides[1, right], right = order[i], right + 1
                 else:
                     sides[2, on], on = order[i], on + 1
-            # Blocks are padded to a multiple of four, so unknowns that fill the padding come free.
+            # Supernodes are padded to a multiple of four, so unknowns that fill the padding come free.
             while on % 4 and left + right > 0:
                 if right == 0 or (left > 0 and (left - 1) % 4 <= (right - 1) % 4):
                     sides[2, on], on, left = sides[0, left - 1], on + 1, left - 1
@@ -123,12 +126,12 @@ def _dissect(
             for i in range(on):
                 order[start + left + right + i] = sides[2, i]
         if start + left + right < end:
-            starts[blocks], parents[blocks] = start + left + right, parent
-            parent, blocks = blocks, blocks + 1
+            starts[supernodes], parents[supernodes] = start + left + right, parent
+            parent, supernodes = supernodes, supernodes + 1
         if left:
             stack[depth, 0], stack[depth, 1], stack[depth, 2] = start, start + left, parent
             depth += 1
         if right:
             stack[depth, 0], stack[depth, 1], stack[depth, 2] = start + left, start + left + right, parent
             depth += 1
-    return blocks
+    return supernodes

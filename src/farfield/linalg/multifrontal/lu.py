@@ -1,18 +1,17 @@
 """A multifrontal LU or LDLᵀ factorisation for matrices that describe a balance.
 
 Such a matrix is given by its off-diagonal entries and its column sums: what each cell stores or loses to the
-outside, which is called the ground here. The elimination never subtracts to get a pivot. It carries the ground as
-one more row, and a pivot is the sum of what lies below it (the device of Grassmann, Taksar and Heyman). So storage
-is not lost in the round-off of fluxes that are sixteen decades larger, and a sand lens in clay does not make the
-flow matrix singular. Nothing is pivoted: the matrices are M-matrices or coercive.
+outside, which is called the ground here. The Gaussian elimination never subtracts to get a pivot. It carries the ground
+as one more row, and a pivot is the sum of what lies below it (the device of Grassmann, Taksar and Heyman). So storage
+is not lost in the round-off of fluxes that are sixteen decades larger, and a sand lens in clay does not make the flow
+matrix singular. Nothing is pivoted: the matrices are M-matrices or coercive.
 
-A factor is made of strips of four columns, from the diagonal down; a block's strips are its panel. The first
+A factor is made of strips of four columns, from the diagonal down; a supernode's strips are its panel. The first
 columns of all strips lie one after another in memory, and so do the second, third and fourth, a `gap` apart. A
 solve is limited by memory, and one core reads four such streams much faster than one. The upper factor is stored
 transposed in the same way, and both are divided by the pivots.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,9 @@ from farfield.kernels.simd import (
 )
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.multifrontal.panels import drop_small_tiles, eliminate_corner, finish_strip, pack, update_columns
-from farfield.linalg.multifrontal.symbolic import Fronts, Pattern
+from farfield.linalg.multifrontal.symbolic import EliminationTree, Fronts, elimination_tree
+from farfield.linalg.solver import Target
+from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 from farfield.tasks import SERIAL, Tasks
 
 _AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
@@ -40,61 +41,67 @@ _MOST_BRANCHES = 8  # with more, the separators above them are most of the work
 
 def _aligned(size: int) -> Floats:
     """An uninitialised array that starts on a cache line."""
-    block = np.empty(size + 8)
-    skip = -block.ctypes.data % 64 // 8
-    return block[skip : skip + size]
+    memory = np.empty(size + 8)
+    skip = -memory.ctypes.data % 64 // 8
+    return memory[skip : skip + size]
 
 
 class _Factor(NamedTuple):
-    """A triangular factor. Its panels start where the pattern says, and may end early."""
+    """A triangular factor. Its panels start where the elimination tree says, and may end early."""
 
     entries: Floats
     tile_rows: Ints  # see `drop_small_tiles`
     panel_ends: Ints
 
     @staticmethod
-    def on(pattern: Pattern) -> "_Factor":
-        gap = (pattern.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
-        return _Factor(_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(pattern.fronts.panel_start))
+    def on(tree: EliminationTree) -> "_Factor":
+        gap = (tree.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
+        return _Factor(_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(tree.fronts.panel_start))
 
 
 class MultifrontalLU:
-    """The triangular factors of one matrix at a time on a fixed pattern.
+    """A `LinearSolver` that keeps the triangular factors of one matrix at a time, on a fixed pattern.
 
     Branches of the elimination tree are factorised side by side if `tasks` has threads. No digit depends on that.
 
     Args:
-        depth: the share of a solution's largest value under which nothing matters. Tiles of the factors that lie
-            under it are not kept, and blocks in which a solution stays under it are left at zero and not read.
+        drop_tolerance: the share of a solution's largest value under which nothing matters. Tiles of the factors that
+            lie under it are not kept, and supernodes in which a solution stays under it are left at zero and not read.
             That moves no row's balance by more than about that share of the largest right side.
     """
 
-    def __init__(self, pattern: Pattern, symmetric: bool = False, tasks: Tasks = SERIAL, depth: float = 0.0) -> None:
-        self._pattern, self._symmetric, self._tasks, self._depth = pattern, symmetric, tasks, depth
-        self._branches = pattern.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
-        self._lower = _Factor.on(pattern)
-        self._upper = self._lower if symmetric else _Factor.on(pattern)
-        self._pivots, self._rows = np.empty(len(pattern.fronts.unknown)), _aligned(pattern.widest)
+    def __init__(
+        self, pattern: SparsityPattern, symmetric: bool = False, tasks: Tasks = SERIAL, drop_tolerance: float = 0.0
+    ) -> None:
+        self._tree = tree = elimination_tree(pattern)
+        self._symmetric, self._tasks, self._drop_tolerance = symmetric, tasks, drop_tolerance
+        self._branches = tree.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
+        self._lower = _Factor.on(tree)
+        self._upper = self._lower if symmetric else _Factor.on(tree)
+        self._pivots, self._rows = np.empty(len(tree.fronts.unknown)), _aligned(tree.widest)
+        self.work = {"factorisations": 0, "solves": 0}
 
-    def factorise(self, values: Floats, scale: float, column_sums: Floats) -> None:
-        """Factorise the matrix with off-diagonal entries `scale * values` and the given column sums."""
-        fronts, rows = self._pattern.fronts, self._pattern.widest
+    def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
+        """Factorise the matrix, from its off-diagonal entries and its column sums."""
+        values, scale, column_sums = matrix.entries, matrix.scale, matrix.column_sums
+        fronts, rows = self._tree.fronts, self._tree.widest
+        self.work["factorisations"] += 1
 
         def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
             return _factorise(
                 fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                self._depth, _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
+                self._drop_tolerance, _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
             )  # fmt: skip
 
-        def remainder(begin: int, end: int) -> Floats:
+        def schur_complement(begin: int, end: int) -> Floats:
             """What a branch leaves for its parent."""
-            stack = _aligned(self._pattern.most_waiting)
+            stack = _aligned(self._tree.stack_size)
             return stack[: eliminate(begin, end, stack, np.empty_like(fronts.children), 0, 0)[1]]
 
-        remainders = self._tasks.share([partial(remainder, *branch) for branch in self._branches])
-        stack, waiting = _aligned(self._pattern.most_waiting), np.empty_like(fronts.children)
+        complements = self._tasks.map(lambda branch: schur_complement(*branch), self._branches)
+        stack, waiting = _aligned(self._tree.stack_size), np.empty_like(fronts.children)
         done = depth = top = 0
-        for (begin, end), left in zip(self._branches, remainders, strict=True):
+        for (begin, end), left in zip(self._branches, complements, strict=True):
             depth, top = eliminate(done, begin, stack, waiting, depth, top)
             stack[top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
@@ -108,34 +115,46 @@ class MultifrontalLU:
     @property
     def size(self) -> int:
         """The doubles that a solve reads at most."""
-        starts = self._pattern.fronts.panel_start[:-1]
+        starts = self._tree.fronts.panel_start[:-1]
         return sum(int((4 * factor.panel_ends[:-1] - starts).sum()) for factor in (self._lower, self._upper))
 
-    def solve(self, right_side: Floats) -> Floats:
-        """The solution for one right-hand side."""
-        solution = np.empty(len(right_side))
+    def solve(self, rhs: Floats, target: Target | None = None) -> Floats:
+        """The solution, to round-off."""
+        self.work["solves"] += 1
+        solution = np.empty(len(rhs))
         work = np.empty(len(self._pivots) + 4), self._rows
-        _solve(self._pattern.fronts, self._lower, self._upper, self._pivots, right_side, self._depth, solution, *work)
+        _solve(self._tree.fronts, self._lower, self._upper, self._pivots, rhs, self._drop_tolerance, solution, *work)
         return solution
 
 
 @kernel
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
-    lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, least: float,
+    lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, drop_tolerance: float,
     front: Floats, stack: Floats, packed: Floats, waiting: Ints,
     begin: int, stop: int, depth: int, top: int,
 ) -> tuple[int, int]:  # fmt: skip
-    """Eliminate a range of blocks. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
-    first_slot, children, rim_start, _, rim_size, in_parent, entry_start, entry_row, below, beside, panels, unknown = (
-        fronts
-    )
+    """Eliminate a range of supernodes. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
+    (
+        first_slot,
+        children,
+        update_start,
+        _,
+        update_size,
+        in_parent,
+        entry_start,
+        entry_row,
+        below,
+        beside,
+        panels,
+        unknown,
+    ) = fronts
     (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, gap = flush_denormals(), len(lower) // 4
-    for block in range(begin, stop):
-        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
-        rim = int(rim_start[block + 1] - rim_start[block])
-        rows, ground = width + rim, width + rim_size[block] - 1
+    for supernode in range(begin, stop):
+        first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
+        update = int(update_start[supernode + 1] - update_start[supernode])
+        rows, ground = width + update, width + update_size[supernode] - 1
         for j in range(rows if symmetric else 1):
             for at in range(j * rows + j // 4 * 4, (j + 1) * rows if symmetric else rows * rows, 4):
                 store(front, at, broadcast(0.0))
@@ -147,10 +166,10 @@ def _factorise(
                 put(front, j * rows + i, scale * get(values, get(beside if symmetric else below, entry)))
                 if not symmetric:
                     put(front, i * rows + j, scale * get(values, get(beside, entry)))
-        for _child in range(children[block]):
+        for _child in range(children[supernode]):
             depth -= 1
-            start, size = int(rim_start[waiting[depth]]), int(rim_size[waiting[depth]])
-            padded = rim_start[waiting[depth] + 1] - start
+            start, size = int(update_start[waiting[depth]]), int(update_size[waiting[depth]])
+            padded = update_start[waiting[depth] + 1] - start
             top -= padded * padded
             for j in range(0, size - 1, 2):  # two columns at a time; one beyond the last is the ground's, and unused
                 to, at = get(in_parent, start + j) * rows, top + j * padded
@@ -160,7 +179,7 @@ def _factorise(
                     put(front, to + row, get(front, to + row) + get(stack, at + i))
                     put(front, to_next + row, get(front, to_next + row) + get(stack, at + padded + i))
 
-        strips, panel = width // 4, panels[block] // 4
+        strips, panel = width // 4, panels[supernode] // 4
         start = panel
         for strip in range(strips):
             row = 4 * strip
@@ -184,14 +203,14 @@ def _factorise(
             start = end
         for column in range(width, rows, 4):
             row = column if symmetric else width
-            to = top + (column - width) * rim + row - width
+            to = top + (column - width) * update + row - width
             pack(upper, panel, rows, strips, column, pivots, first, packed)
-            update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, rim)
-        lower_ends[block] = drop_small_tiles(lower, lower_rows, panel, width, rows, least)
+            update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, update)
+        lower_ends[supernode] = drop_small_tiles(lower, lower_rows, panel, width, rows, drop_tolerance)
         if not symmetric:
-            upper_ends[block] = drop_small_tiles(upper, upper_rows, panel, width, rows, least)
-        waiting[depth] = block
-        depth, top = depth + 1, top + rim * rim
+            upper_ends[supernode] = drop_small_tiles(upper, upper_rows, panel, width, rows, drop_tolerance)
+        waiting[depth] = supernode
+        depth, top = depth + 1, top + update * update
     restore_denormals(control)
     return depth, top
 
@@ -204,22 +223,23 @@ def _fetch(factor: Floats, at: int, gap: int) -> None:
 @kernel
 def _solve(
     fronts: Fronts, lower_factor: _Factor, upper_factor: _Factor, pivots: Floats,
-    right_side: Floats, depth: float, solution: Floats, x: Floats, work: Floats,
+    rhs: Floats, drop_tolerance: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    first_slot, _, rim_start, rim_slot, _, _, _, _, _, _, panels, unknown = fronts
+    """Forward and backward substitution. Supernodes in which the solution is negligible are skipped."""
+    first_slot, _, update_start, update_slot, _, _, _, _, _, _, panels, unknown = fronts
     (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
     largest = stiffest = 0.0
     for slot in range(ground):
         put(x, slot, 0.0)
         if get(unknown, slot) >= 0:
-            put(x, slot, get(right_side, get(unknown, slot)))
+            put(x, slot, get(rhs, get(unknown, slot)))
             largest, stiffest = max(largest, abs(get(x, slot))), max(stiffest, abs(get(pivots, slot)))
-    tiny = depth * largest / stiffest
-    for block in range(len(first_slot) - 1):
-        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
-        rim = rim_start[block] - width
-        rows, at, end, slot = rim_start[block + 1] - rim, panels[block] // 4, lower_ends[block], first
+    tiny = drop_tolerance * largest / stiffest
+    for supernode in range(len(first_slot) - 1):
+        first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
+        update = update_start[supernode] - width
+        rows, at, end, slot = update_start[supernode + 1] - update, panels[supernode] // 4, lower_ends[supernode], first
         while slot < first + width and abs(get(x, slot)) < tiny * get(pivots, slot):
             slot += 1
         if slot == first + width:
@@ -245,19 +265,19 @@ def _solve(
                 store(work, i, fnmadd(a, load(lower, at + 3 * gap), broadcast(x3)))
                 at += 4
         for i in range(width, rows):
-            slot = get(rim_slot, rim + i)
+            slot = get(update_slot, update + i)
             put(x, slot, get(x, slot) + get(work, i))
     for slot in range(ground):
         x[slot] /= pivots[slot]
     x[ground] = 0.0
-    for block in range(len(first_slot) - 2, -1, -1):
-        first, width = int(first_slot[block]), int(first_slot[block + 1] - first_slot[block])
-        rim = rim_start[block] - width
-        rows, at, row = rim_start[block + 1] - rim, upper_ends[block], 0
+    for supernode in range(len(first_slot) - 2, -1, -1):
+        first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
+        update = update_start[supernode] - width
+        rows, at, row = update_start[supernode + 1] - update, upper_ends[supernode], 0
         for i in range(0, width, 4):
             store(work, i, load(x, first + i))
         for i in range(width, rows):
-            put(work, i, get(x, get(rim_slot, rim + i)))
+            put(work, i, get(x, get(update_slot, update + i)))
         while row < rows and abs(get(work, row)) < tiny:
             row += 1
         for j in range(width - 4 if row < rows else -1, -1, -4):

@@ -1,4 +1,4 @@
-"""The dense work on one block's panel in the direct solver, four columns at a time."""
+"""The dense work on one supernode's panel in the direct solver, four columns at a time."""
 
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import inner
@@ -95,8 +95,8 @@ def finish_strip(
 
 
 @inner
-def drop_small_tiles(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int, depth: float) -> int:
-    """Close up a finished panel over its tiles that lie under `depth`, and return where it then ends.
+def drop_small_tiles(factor: Floats, tile_rows: Ints, panel: int, width: int, rows: int, drop_tolerance: float) -> int:
+    """Close up a finished panel over its tiles that lie under `drop_tolerance`, and return where it then ends.
 
     `tile_rows` gets a quarter of the first row of each tile that stays, but 0 for the one on a strip's diagonal.
     """
@@ -110,7 +110,7 @@ def drop_small_tiles(factor: Floats, tile_rows: Ints, panel: int, width: int, ro
                 store(factor, to, a), store(factor, to + gap, b)
                 store(factor, to + 2 * gap, c), store(factor, to + 3 * gap, d)
                 squares = reduce_add(add(add(multiply(a, a), multiply(b, b)), add(multiply(c, c), multiply(d, d))))
-                if row > top and squares < depth * depth:
+                if row > top and squares < drop_tolerance * drop_tolerance:
                     to -= 4
             at, to = at + 4, to + 4
     return to

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from farfield.errors import InputError
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern, highest, hottest, is_final, notable_peaks, verdict
 from farfield.results.wording.phrases import Listing, Summary, counted, dose_rate, number
 
@@ -34,7 +34,7 @@ def cautions(summary: Summary, missing: Sequence[str]) -> Iterator[Markup]:
         yield notice(counted(len(warnings), "warning"), [*warnings[:_MOST_WARNINGS], *rest])
 
 
-def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
+def _shares_at_peak(results: RunData, name: str) -> dict[str, float]:
     """Each nuclide's share of a dose when the total peaks; nothing if the curves do not reach that time."""
     time = results.summary["doses"][name]["time_a"]
     with suppress(InputError):
@@ -45,7 +45,7 @@ def _shares_at_peak(results: Results, name: str) -> dict[str, float]:
     return {}
 
 
-def _dose(results: Results, name: str) -> Iterator[Markup]:
+def _dose(results: RunData, name: str) -> Iterator[Markup]:
     summary = results.summary
     dose, shares = summary["doses"][name], _shares_at_peak(results, name)
     if shares:
@@ -98,7 +98,7 @@ def _without_dose(summary: Summary) -> Iterator[Markup]:
     yield paragraph(f"The case asks for no dose. {_water(summary)}")
 
 
-def answer(results: Results) -> Iterator[Markup]:
+def answer(results: RunData) -> Iterator[Markup]:
     summary = results.summary
     if summary["status"] != "complete" and not summary["steps"]:
         return

@@ -13,14 +13,14 @@ from farfield.results.report.maps import maps
 from farfield.results.report.page import Section, write_page
 from farfield.results.report.sketch import Sketch, make_sketch, model
 from farfield.results.report.whereabouts import whereabouts
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.answers import nuclides_by_concern
 
 
 class _Gaps:
     """Notes what cannot be read from the results, so that the rest of the page is still written."""
 
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: RunData) -> None:
         self._results = results
         self.notes: list[str] = []
 
@@ -46,7 +46,7 @@ class _Gaps:
             return Section(heading, [])
 
 
-def write_report(results: Results, path: Path) -> None:
+def write_report(results: RunData, path: Path) -> None:
     """Write the report of a run, also of one that did not finish, as one page that needs no other file."""
     summary, gaps = results.summary, _Gaps(results)
     order, sketch = nuclides_by_concern(summary), gaps.sketch()

@@ -8,7 +8,7 @@ from farfield.results.curves import Curve
 from farfield.results.report.charts import MOST_CURVES, linear_chart, log_chart
 from farfield.results.report.framing import TOTAL
 from farfield.results.report.page import paragraph, remark, subheading, table
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.answers import NEGLIGIBLE, doses_by_concern, notable_peaks, peak_listing
 from farfield.results.wording.inputs import exposure
 from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, listed, number, place
@@ -38,7 +38,7 @@ def _peaks(summary: Summary, kind: str) -> Markup:
     return table(listing, folded=len(listing.rows) > 16)
 
 
-def doses(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+def doses(results: RunData, order: Sequence[str]) -> Iterator[Markup]:
     summary = results.summary
     arrivals, names = _arrivals(summary, "dose"), doses_by_concern(summary)
     for name in [name for name in names if name in arrivals][:MOST_PLACES]:
@@ -53,7 +53,7 @@ def doses(results: Results, order: Sequence[str]) -> Iterator[Markup]:
     yield _peaks(summary, "dose")
 
 
-def discharges(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+def discharges(results: RunData, order: Sequence[str]) -> Iterator[Markup]:
     summary = results.summary
     if not (summary["nuclides"] and summary["steps"] and summary["released"]):
         return
@@ -91,7 +91,7 @@ def _fractions(summary: Summary, arrivals: dict[str, list[str]], order: Sequence
     )
 
 
-def probes(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+def probes(results: RunData, order: Sequence[str]) -> Iterator[Markup]:
     summary = results.summary
     names, arrivals = list(summary["resolved_case"].get("probes", {})), _arrivals(summary, "probe")
     if not (names and summary["closure"]):
@@ -111,7 +111,7 @@ def probes(results: Results, order: Sequence[str]) -> Iterator[Markup]:
     yield table(Listing("Head at the end", ["probe", "head (m)"], rows), folded=len(rows) > 16)
 
 
-def _temperatures(results: Results, names: Sequence[str]) -> Markup:
+def _temperatures(results: RunData, names: Sequence[str]) -> Markup:
     curves = {name: results.probe(name, "temperature") for name in names[:MOST_CURVES]}
     curves = {f"at {name}": Curve(curve.times, curve.values - ZERO_CELSIUS, "°C") for name, curve in curves.items()}
     rest = f" Left out for room: {listed(names[MOST_CURVES:])}." if names[MOST_CURVES:] else ""

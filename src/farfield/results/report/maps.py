@@ -15,7 +15,7 @@ from farfield.results.report.framing import DECADES
 from farfield.results.report.page import remark, render, subheading
 from farfield.results.report.raster import packed
 from farfield.results.report.sketch import Sketch
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern
 from farfield.results.wording.phrases import ZERO_CELSIUS, listed, number
 
@@ -54,7 +54,7 @@ def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
             return np.flatnonzero(seen) - 1, np.cumsum(seen.astype(int))[coarse], stride > 1
 
 
-def _values(results: Results, name: str, time: float) -> Floats:
+def _values(results: RunData, name: str, time: float) -> Floats:
     values = results.field(name, time)
     if name == "darcy_flux":
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", values, values)) * YEAR)
@@ -83,7 +83,7 @@ def _extremes(layer: Layer, low: float, high: float) -> str:
     return f"{number(low, digits)} to {number(high, digits)} {layer.unit}"
 
 
-def _film(results: Results, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
+def _film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
     """One field at all the times on one scale, as the page's script reads it."""
     frames, spans = [], []
     for time in times:
@@ -124,7 +124,7 @@ def _viewer(sketch: Sketch, name: str, films: list[dict[str, Any]], times: Float
     return render("viewer.html", sketch=sketch, name=name, data=data, start=start, moving=moving, caption=caption)
 
 
-def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: Floats, cells: Ints) -> Iterator[Markup]:
+def _viewers(results: RunData, sketch: Sketch, nuclides: Sequence[str], times: Floats, cells: Ints) -> Iterator[Markup]:
     summary = results.summary
     if nuclides:
         films = [_film(results, Layer(name, name, "mol/m³", _PLUME, DECADES + 1), times, cells) for name in nuclides]
@@ -145,7 +145,7 @@ def _viewers(results: Results, sketch: Sketch, nuclides: Sequence[str], times: F
     yield _viewer(sketch, "water", films, times, films[0]["boldest"], caption)
 
 
-def maps(results: Results, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:
+def maps(results: RunData, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:
     cells, pixels, merged = _sampled(sketch.cells)
     outputs, count = _plan(len(results.times), len(order), max(len(cells), 1))
     steps = np.diff(pixels.ravel(), prepend=0).astype("<u2")  # which wrap round, and deflate better than the places

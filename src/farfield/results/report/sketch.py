@@ -13,7 +13,7 @@ from farfield.results.report.axes import Axis
 from farfield.results.report.marks import Mark, find_marks
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.report.raster import cell_raster, edges, png
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.inputs import feature_listing, overview
 from farfield.results.wording.phrases import Summary
 
@@ -51,7 +51,7 @@ class Sketch:
     whole: bool
 
 
-def make_sketch(results: Results) -> Sketch:
+def make_sketch(results: RunData) -> Sketch:
     mesh = results.mesh
     stretch, low, high = framing.exaggeration(mesh), mesh.points.min(axis=0), mesh.points.max(axis=0)
     size = (high - low) * (1, stretch)

@@ -11,7 +11,7 @@ from farfield.results.report.axes import Axis, points
 from farfield.results.report.charts import time_axis
 from farfield.results.report.framing import material_colour
 from farfield.results.report.page import paragraph, remark, render, table
-from farfield.results.results import Results
+from farfield.results.run_data import RunData
 from farfield.results.wording.phrases import Listing, listed, number
 
 MOST_NUCLIDES = 40
@@ -27,7 +27,7 @@ class Place(NamedTuple):
     rows: list[str]
 
 
-def _places(results: Results) -> list[Place]:
+def _places(results: RunData) -> list[Place]:
     wastes = [f"waste:{name}" for name in results.summary["resolved_case"].get("waste", {})]
     materials = [
         Place(f"in {name}", material_colour(index), [f"material:{name}"])
@@ -45,7 +45,7 @@ def _places(results: Results) -> list[Place]:
     return [place for place in places if place.rows]
 
 
-def _amounts(results: Results, places: Sequence[Place], nuclide: str) -> Floats:
+def _amounts(results: RunData, places: Sequence[Place], nuclide: str) -> Floats:
     """(places, times) moles."""
     return np.array([np.sum([results.inventory(row, nuclide).values for row in p.rows], axis=0) for p in places])
 
@@ -79,7 +79,7 @@ def _final_row(name: str, amounts: Floats) -> list[str]:
     return [name, *(number(amount) if abs(amount) > 1e-12 * total or not amount else "≈ 0" for amount in amounts)]
 
 
-def whereabouts(results: Results, order: Sequence[str]) -> Iterator[Markup]:
+def whereabouts(results: RunData, order: Sequence[str]) -> Iterator[Markup]:
     if not (order and results.summary["steps"]):
         return
     places, times = _places(results), results.inventory("decayed", order[0]).times

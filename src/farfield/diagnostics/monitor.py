@@ -1,0 +1,61 @@
+"""What is gathered from the records of a run as they come."""
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Floats
+from farfield.diagnostics.observer import Observer, Record
+from farfield.diagnostics.peaks import Peaks
+from farfield.diagnostics.step_resolution import StepResolution
+from farfield.physics.model import Model
+
+
+class Monitor:
+    """Follows the curves of one run from its `first` record.
+
+    Attributes:
+        peaks: of probes, discharges, doses and the highest temperature, in one row.
+        resolution: of each nuclide's probes and discharges, if the steps are given.
+        worst_doses: the records' doses, each receptor's from when its total was highest.
+    """
+
+    def __init__(self, model: Model, observer: Observer, first: Record) -> None:
+        self._model, self._observer = model, observer
+        self.peaks, self.worst_doses = Peaks.starting(self._peak_outputs(first)), first.doses
+        self.resolution = StepResolution.starting(self._nuclide_outputs(first))
+
+    def _peak_outputs(self, record: Record) -> Floats:
+        hottest = record.species[: self._model.heated, self._observer.columns.maximum]
+        parts = record.probes, 0.0 - record.rates[:, : self._observer.budget.outlets], record.doses, hottest
+        return np.concatenate([part.ravel() for part in parts])
+
+    def _nuclide_outputs(self, record: Record) -> Floats:
+        """(nuclides, places): each one's value at the probes, and its discharge through the boundaries and sources."""
+        at, table = self._observer.columns, record.species[self._observer.nuclides]
+        return np.hstack([table[:, at.probes], 0.0 - table[:, at.rates][:, : self._observer.budget.outlets]])
+
+    def add(self, before: Record, record: Record, after_jump: bool) -> None:
+        """Take in the `record` that follows the one `before`."""
+        self.peaks.add(record.time, self._peak_outputs(record))
+        self.worst_doses = np.where(record.doses[-1] > self.worst_doses[-1], record.doses, self.worst_doses)
+        if self._model.timing.steps and self.resolution.widest.size:
+            inside = record.species[self._observer.nuclides, self._observer.columns.inside]
+            start, end = self._nuclide_outputs(before), self._nuclide_outputs(record)
+            self.resolution = self.resolution.after(start, inside, end, self._output_scale(record), after_jump)
+
+    def _output_scale(self, record: Record) -> Floats:
+        """What each of the nuclides' outputs would be if all that there is of its nuclide reached it."""
+        at, table = self._observer.columns, record.species[self._observer.nuclides]
+        sizes = np.column_stack([table[:, at.highest], table[:, at.total] / self._model.timing.end])
+        return np.repeat(sizes, [len(self._model.probes), self._observer.budget.outlets], axis=1)
+
+    def growth_rates(self, last: Record) -> Floats:
+        """How fast the logarithm of each nuclide's outputs rises; zero if one is faint or not at its peak."""
+        probes, quantities, count = last.probes.size, len(last.rates), len(self._model.chain.names)
+        rates, outlets = self.peaks.growth_rates(), self._observer.budget.outlets
+        by_probe, by_outlet = (
+            rates[:probes].reshape(last.probes.shape),
+            rates[probes:][: quantities * outlets].reshape(quantities, outlets),
+        )
+        rates = np.hstack([by_probe[len(by_probe) - count :], by_outlet[quantities - count :]])
+        return np.where(self._nuclide_outputs(last) > thresholds.FAINT * self._output_scale(last), rates, 0.0)

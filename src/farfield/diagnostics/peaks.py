@@ -1,0 +1,68 @@
+"""The peaks of many curves, found between steps as the steps come."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats
+
+_STILL, _STEEPEST = 0.01, 6.0  # powers of time
+
+
+@dataclass
+class Peaks:
+    """Each curve's highest value so far and its time.
+
+    Between two samples a curve is taken as a parabola. Its curvature is the gentler of those that the samples
+    on either side give, and zero if they disagree, so a plateau or a kink is not overshot.
+    """
+
+    values: Floats
+    times: Floats
+    recent_times: Floats
+    recent: Floats
+
+    @staticmethod
+    def starting(first: Floats) -> "Peaks":
+        return Peaks(first.copy(), np.zeros(len(first)), np.zeros(1), first[None])
+
+    def add(self, time: float, sample: Floats) -> None:
+        self.recent_times = np.append(self.recent_times[-3:], time)
+        self.recent = np.vstack([self.recent[-3:], sample])
+        self._offer(sample, np.full(len(sample), time))
+        if len(self.recent_times) < 4:
+            return
+        steps = np.diff(self.recent_times)
+        if not steps.min() > 0:
+            return
+        slopes = np.diff(self.recent, axis=0) / steps[:, None]
+        bends = np.diff(slopes, axis=0) / (steps[1:] + steps[:-1])[:, None]
+        bend = bends.max(axis=0)
+        inside = np.abs(slopes[1]) < -bend * steps[1]
+        offset = np.divide(slopes[1], -2 * bend, out=np.zeros(len(bend)), where=inside) + steps[1] / 2
+        top = self.recent[1] + offset * (slopes[1] + bend * (offset - steps[1]))
+        self._offer(np.where(inside, top, -np.inf), self.recent_times[1] + offset)
+
+    def _offer(self, values: Floats, times: Floats) -> None:
+        higher = values > self.values
+        self.values, self.times = np.where(higher, values, self.values), np.where(higher, times, self.times)
+
+    def _growth(self) -> Floats:
+        """The power of time with which each curve grew in the last step; zero if it did not."""
+        if len(self.recent) < 2:
+            return np.zeros(len(self.values))
+        (before, now), (start, end) = np.maximum(self.recent[-2:], 1e-300), self.recent_times[-2:]
+        return np.asarray(np.maximum(np.log(now) - np.log(before), 0) * end / max(end - start, 1e-15 * end))
+
+    def growth_rates(self) -> Floats:
+        """How fast the logarithm of each curve rose in the last step; zero unless it is at its peak."""
+        return np.where(self.recent[-1] >= self.values, self._growth() / (self.recent_times[-1] or 1.0), 0.0)
+
+    def rising(self) -> Flags:
+        """Which curves are at their peak, and would gain over about 1% in a run twice as long."""
+        return np.asarray((self._growth() > _STILL) & (self.recent[-1] >= self.values))
+
+    def outlook(self) -> Floats:
+        """What each curve that grows would be in a run ten times as long, if it went on so; zero for the others."""
+        growth = self._growth()
+        return np.where(growth > _STILL, self.recent[-1] * 10 ** np.minimum(growth, _STEEPEST), 0.0)

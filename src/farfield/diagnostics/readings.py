@@ -1,0 +1,202 @@
+"""What is read off a family of species, or off the flow, at each end of its own steps."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.diagnostics.budget import Budget, sums_by_group
+from farfield.diagnostics.probes import Probes
+from farfield.discretisation.flux_operator import NEUMANN
+from farfield.integration.chain import ChainSolver, ChainStep, Snapshot, stacked
+from farfield.integration.integrated_fluxes import Exchange
+from farfield.integration.tableau import Tableau
+from farfield.physics.dose import discharge_concentration, well_concentration
+from farfield.physics.equation import Equation
+from farfield.physics.flow import Flow
+from farfield.physics.model import Model
+from farfield.physics.subdomain import Domain
+
+
+def _slices(*widths: int) -> list[slice]:
+    return [slice(end - width, end) for end, width in zip(accumulate(widths), widths, strict=True)]
+
+
+class Columns:
+    """Where each reading stands in the row of a species. One array is quick to interpolate in time, and to store.
+
+    Attributes:
+        rates: the budget's terms per second; `cumulative` has their totals.
+        receptors: the concentration in each receptor's water.
+        inventory: in each material, and then in each waste.
+        inside: with given steps, the probes in a step's first stage and the mean discharges over it.
+        error_rate: the budget's error in the last step, per second.
+        exchanged: all that has crossed the boundary, either way.
+        maximum: the highest value now; `highest` is that so far.
+    """
+
+    def __init__(self, model: Model, budget: Budget) -> None:
+        terms, probes, places = len(budget.terms), len(model.probes), len(model.materials) + len(model.wastes)
+        self.total, self.error_rate, self.exchanged, self.maximum, self.highest = range(5)
+        _, self.rates, self.cumulative, self.probes, self.receptors, self.inventory, self.inside = _slices(
+            5, terms, terms, probes, len(model.receptors), places, probes + budget.outlets
+        )
+        self.count = self.inside.stop
+
+
+class FlowReader:
+    """Reads the flow into one row: the budget's `rates`, their `cumulative` totals, the head and the two components of
+    the flux at the `probes`, the `error_rate` and the `largest` flux."""
+
+    def __init__(self, model: Model, budget: Budget, probes: Probes) -> None:
+        self._budget, self._probes = budget, probes
+        self.rates, self.cumulative, self.probes = _slices(len(budget.terms), len(budget.terms), 3 * len(model.probes))
+        self.error_rate, self.largest = -2, -1
+        self._last = -1, np.empty(0)
+
+    def read(self, flow: Flow, before: Floats | None = None) -> Floats:
+        """The row of a flow, with the totals of the row `before`."""
+        if self._last[0] != flow.version:
+            rates, tail = self._budget.of_water(flow), [0.0, np.abs(flow.flux).max()]
+            self._last = flow.version, np.concatenate([rates, 0 * rates, self._probes.flow(flow).ravel(), tail])
+        row = self._last[1].copy()
+        row[self.cumulative] = 0.0 if before is None else before[self.cumulative]
+        return row
+
+    def after_step(
+        self, before: Floats, flow: Flow, stages: Sequence[Flow], tableau: Tableau, duration: float
+    ) -> Floats:
+        row = self.read(flow, before)
+        rates = [row[self.rates] if stage.version == flow.version else self._budget.of_water(stage) for stage in stages]
+        amounts = tableau.integrate(duration, rates)
+        row[self.cumulative] += amounts
+        row[self.error_rate] = -amounts.sum() / duration
+        return row
+
+
+class SpeciesReader:
+    """Reads the species of one chain into a table of (species, `Columns`)."""
+
+    def __init__(self, model: Model, chain: ChainSolver, budget: Budget, probes: Probes, columns: Columns) -> None:
+        self._model, self._budget, self._probes, self._columns = model, budget, probes, columns
+        self._branches, self._instant = chain.supplies.branches, chain.supplies.instant_releases(0.0)
+        equations = [model.equations[name] for name in chain.names]
+        self._decays = np.array([equation.decay for equation in equations])
+        self._nuclides = np.array([equation.non_negative for equation in equations])
+        self._unbounded = np.array([_has_supply(model, equation) for equation in equations])
+        elements = [element for element in model.elements if element.isotopes[0].name in chain.names and model.probes]
+        self._limits = [
+            ([chain.names.index(i.name) for i in e.isotopes], probes.largest(e.solubility)) for e in elements
+        ]
+        self._places = [
+            np.flatnonzero((model.boundary if r.kind == "boundary" else model.flow.source_numbers) == r.place)
+            for r in model.receptors
+        ]
+
+    def read(self, snapshot: Snapshot, before: Floats | None = None) -> Floats:
+        """The table of a snapshot, with the totals over time of the table `before`."""
+        model, at, state, domain = self._model, self._columns, snapshot.state, snapshot.domain
+        exchange = _extended(snapshot.exchange, domain)
+        table = np.zeros((len(state.values), at.count)) if before is None else before.copy()
+        by_material = sums_by_group(state.amounts, domain.model.material, len(model.materials))
+        table[:, at.total] = totals = state.amounts.sum(axis=1)
+        table[:, at.inventory] = np.hstack([by_material, snapshot.releases.remaining])
+        table[:, at.maximum], table[:, at.highest] = state.values.max(axis=1), state.highest
+        table[:, at.rates] = self._budget.of_species(
+            exchange, snapshot.releases.rate, self._decays * totals, self._branches
+        )
+        if model.probes:
+            table[:, at.probes] = self._at_probes(snapshot)
+        for column, (receptor, places) in enumerate(
+            zip(model.receptors, self._places, strict=True), at.receptors.start
+        ):
+            if receptor.kind == "probe":
+                table[:, column] = table[:, at.probes.start + receptor.place]
+            elif receptor.kind == "boundary":
+                table[:, column] = discharge_concentration(exchange.boundary[:, places], receptor.dilution)
+            else:
+                water = state.transport_flow.source_rates[places]
+                table[:, column] = well_concentration(exchange.pumped[:, places], water)
+        return table
+
+    def at_start(self, snapshot: Snapshot) -> Floats:
+        """The table at time 0, when waste still holds what it is about to release at once."""
+        table, inventory = self.read(snapshot), self._columns.inventory
+        table[:, inventory.stop - len(self._model.wastes) : inventory.stop] += self._instant
+        return table
+
+    def after_jump(self, before: Floats, snapshot: Snapshot, released: Floats) -> Floats:
+        table, cumulative = self.read(snapshot, before), self._columns.cumulative
+        table[:, cumulative.start + self._budget.outlets : cumulative.stop - 2] += released
+        return table
+
+    def after_step(self, before: Floats, step: ChainStep, duration: float) -> Floats:
+        at, table, moved = self._columns, self.read(step.end, before), [batch.fluxes for batch in step.batches]
+        exchange = Exchange(
+            *map(stacked, zip(*((part.boundary, part.gained, part.pumped) for part in moved), strict=True))
+        )
+        exchange = _extended(exchange, step.end.domain)
+        decayed = stacked([part.decayed.sum(axis=1) for part in moved])
+        amounts = self._budget.of_species(exchange, step.end.releases.amount, decayed, self._branches)
+        table[:, at.cumulative] += amounts
+        table[:, at.error_rate] = (table[:, at.total] - before[:, at.total] - amounts.sum(axis=1)) / duration
+        table[:, at.exchanged] += np.abs(exchange.boundary).sum(axis=1)
+        means = -amounts[:, : self._budget.outlets] / duration
+        if not self._model.timing.steps:
+            if any(batch.limited for batch in step.batches):
+                self._match_discharges(table, before, means, step.end.state.transport_flow)
+            return table
+        table[:, at.inside.stop - self._budget.outlets :] = means
+        if self._model.probes:
+            inside = self._probes.read(step.stage_values(0), np.zeros(len(table)), np.full(len(table), np.inf))
+            table[:, at.inside.start : at.inside.stop - self._budget.outlets] = inside
+        return table
+
+    def _match_discharges(self, table: Floats, before: Floats, means: Floats, flow: Flow) -> None:
+        """Keep each nuclide's discharge at the end of a step no further from its mean than the trapezoidal rule says.
+
+        The limiter acts once a step, so near it the rates at the stages differ even in a steady state. Elsewhere
+        this changes a rate only in the second order of the step.
+        """
+        at, boundaries = self._columns, len(self._model.boundaries)
+        outlets = slice(at.rates.start, at.rates.start + self._budget.outlets)
+        ends, trapezoidal = -table[:, outlets], 2 * means + before[:, outlets]
+        matched = np.clip(ends, np.minimum(means, trapezoidal), np.maximum(means, trapezoidal))
+        changes = np.where((means > 0) & (ends > 0) & self._nuclides[:, None], matched - ends, 0.0)
+        np.minimum(changes[:, :boundaries], 0, out=changes[:, :boundaries])  # their rates have been capped
+        table[:, outlets] -= changes
+        for column, (receptor, places) in enumerate(
+            zip(self._model.receptors, self._places, strict=True), at.receptors.start
+        ):
+            if receptor.kind == "boundary":
+                table[:, column] += changes[:, receptor.place] / receptor.dilution
+            elif receptor.kind == "source" and (pumping := np.maximum(-flow.source_rates[places], 0).sum()):
+                table[:, column] += changes[:, boundaries + receptor.place] / pumping
+
+    def _at_probes(self, snapshot: Snapshot) -> Floats:
+        """The values at the probes: under the solubility, and in the data's range if a maximum principle holds."""
+        state, (least, most) = snapshot.state, np.hstack([terms.data_range for terms in snapshot.terms])
+        lowest = np.where(self._nuclides, 0.0, np.where(self._unbounded, -np.inf, np.minimum(state.lowest, least)))
+        values = self._probes.read(
+            snapshot.domain.extend(state.values),
+            lowest,
+            np.where(self._unbounded, np.inf, np.maximum(state.highest, most)),
+        )
+        for rows, solubility in self._limits:
+            values[rows] /= np.maximum(values[rows].sum(axis=0) / solubility, 1)
+        return values
+
+
+def _extended(exchange: Exchange, domain: Domain) -> Exchange:
+    boundary, gained, pumped = exchange
+    return Exchange(domain.extend_boundary(boundary), domain.extend_sources(gained), domain.extend_sources(pumped))
+
+
+def _has_supply(model: Model, equation: Equation) -> bool:
+    """Whether something other than water and Dirichlet boundaries can add to the species."""
+    if equation.parents or equation.paper_source_reference is not None:
+        return True
+    functions = [*(source.release for source in equation.sources), equation.boundary_data.map(lambda d: d[:, NEUMANN])]
+    wastes = [waste for waste in model.wastes if equation.non_negative or waste.power is not None]
+    return bool(wastes) or any(function.varies or function.at(0.0).any() for function in functions)

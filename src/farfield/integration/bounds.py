@@ -1,0 +1,149 @@
+"""The discrete maximum principle of one step: which bounds hold, and what the limiter may scale to keep them."""
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.discretisation.flux_operator import NEUMANN, VALUES
+from farfield.discretisation.limiter import limit_outflows
+from farfield.integration.integrated_fluxes import IntegratedFluxes
+from farfield.integration.stage_terms import StageTerms
+from farfield.kernels.compiled import kernel
+
+_ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
+LOWER, UPPER = 1, -1
+
+
+def keep_non_negative(fluxes: IntegratedFluxes, amounts: Floats) -> bool:
+    """Limit the nuclides that end negative, or that made something out of nothing on the way; whether any did."""
+    graph, cells, limited = fluxes.graph, fluxes.problem.source_cells, False
+    sinks = np.empty(graph.cell_count)
+    for row, excess in enumerate(amounts):
+        boundary, pumped, decayed = fluxes.boundary[row], fluxes.pumped[row], fluxes.decayed[row]
+        terms = boundary, fluxes.feeding_faces[row], graph.boundary_cells, pumped, fluxes.pumping, cells, decayed
+        if _undo_false_gains(*terms, excess, sinks):
+            limited, faces = True, fluxes.faces[row]
+            faces[graph.boundary_faces] = boundary
+            factors = limit_outflows(graph, excess, faces, sinks)
+            _reduce_sinks(factors, faces, graph.boundary_faces, boundary, pumped, cells, decayed, excess)
+    return limited
+
+
+def keep_within_data(
+    sign: int, fluxes: IntegratedFluxes, amounts: Floats, capacity: Floats, given: Floats, extremes: Floats
+) -> bool:
+    """Limit the species that pass both their `extremes` so far and all that they could have received.
+
+    Args:
+        sign: which bound is meant.
+        given: what each cell started with, plus what parents and waste gave it.
+
+    Returns:
+        Whether any did.
+    """
+    extreme = np.minimum if sign == LOWER else np.maximum
+    reached = extreme.reduce(amounts / capacity, axis=1)
+    if not _passing(sign, reached, extremes).any():
+        return False
+    levels = extreme(extremes, extreme.reduce(_data_received(fluxes, given, capacity), axis=1))
+    rows = np.flatnonzero(_passing(sign, reached, levels)).tolist()
+    for row in rows:
+        _enforce(sign, levels[row], fluxes, row, amounts[row], capacity[row])
+    return len(rows) > 0
+
+
+def cap_outflow(
+    terms: StageTerms, rates: Floats, highest: Floats, supplied: Floats | None, solubility: Floats
+) -> Floats:
+    """Boundary `rates` that advect no more than the `highest` value, what the last cell is given, and the solubility.
+
+    A value that is extrapolated to the boundary overshoots as the back of a sharp plume arrives.
+    """
+    graph = terms.operator.fluxes.graph
+    advected = terms.operator.fluxes.advective_flux[graph.boundary_faces]
+    most = highest[:, None] * advected
+    for given in (terms.inflow, supplied):
+        if given is not None:
+            most += np.abs(given.take(graph.boundary_cells, axis=1))
+    most = np.minimum(most, solubility * np.maximum(advected, 1e-300))
+    return np.where(terms.operator.dirichlet_or_inflow, rates, np.minimum(rates, most))
+
+
+def _passing(sign: int, values: Floats, levels: Floats) -> Flags:
+    return np.asarray(sign * (levels - values) > _ROUND_OFF * np.abs(levels))
+
+
+def _neumann(fluxes: IntegratedFluxes) -> Floats:
+    return fluxes.integrate([terms.boundary_data[..., NEUMANN] for terms in fluxes.terms])
+
+
+def _data_received(fluxes: IntegratedFluxes, given: Floats, capacity: Floats) -> Floats:
+    """For each species, the value that each cell would have if nothing moved, and all that enter from outside."""
+    if any(terms.inflow is not None for terms in fluxes.terms):
+        given = given + [fluxes.problem.by_cell(row) for row in fluxes.integrate([t.releases for t in fluxes.terms])]
+        np.add.at(given.T, fluxes.graph.boundary_cells, _neumann(fluxes).T)
+    parts = [given / capacity]
+    for terms in fluxes.terms:
+        parts.append(terms.boundary_data[:, terms.operator.dirichlet_or_inflow, VALUES].reshape(len(given), -1))
+        parts.append(terms.injected[:, terms.operator.flow.source_rates > 0])
+    return np.hstack(parts)
+
+
+def _enforce(sign: int, level: float, fluxes: IntegratedFluxes, row: int, amounts: Floats, capacity: Floats) -> None:
+    """Apply the limiter to `sign · (c - level)`, which obeys the same equation with sources ≥ 0. All is in place."""
+    graph, cells, stages = fluxes.graph, fluxes.problem.source_cells, fluxes.terms
+    transfers = fluxes.faces[row] - level * fluxes.integrate([terms.operator.fluxes.advective_flux for terms in stages])
+    transfers[graph.boundary_faces] += _neumann(fluxes)[row]
+    before = sign * transfers, sign * (fluxes.pumped[row] - level * fluxes.pumping), sign * (amounts - level * capacity)
+    faces, pumped, excess = (part.copy() for part in before)
+    boundary, (sinks, decayed) = faces[graph.boundary_faces], np.zeros((2, len(amounts)))
+    may_enter = stages[0].lets_in(sign, level)[row] | stages[-1].lets_in(sign, level)[row]
+    _undo_false_gains(boundary, may_enter, graph.boundary_cells, pumped, fluxes.pumping, cells, decayed, excess, sinks)
+    faces[graph.boundary_faces] = boundary
+    factors = limit_outflows(graph, excess, faces, sinks)
+    _reduce_sinks(factors, faces, graph.boundary_faces, boundary, pumped, cells, decayed, excess)
+    # Only the changes are carried back, so that a value far under the level keeps its digits.
+    fluxes.faces[row] += sign * (faces - before[0])
+    fluxes.boundary[row] = fluxes.faces[row, graph.boundary_faces]
+    fluxes.pumped[row] += sign * (pumped - before[1])
+    amounts[:] = np.where(excess > 0, amounts + sign * (excess - before[2]), level * capacity)
+
+
+@kernel
+def _undo_false_gains(
+    boundary: Floats, may_enter: Flags, boundary_cells: Ints, pumped: Floats, pumping: Floats, source_cells: Ints,
+    decayed: Floats, amounts: Floats, sinks: Floats,
+) -> bool:  # fmt: skip
+    """Take back what an undershoot has drawn from a clean boundary, from a well or from decay.
+
+    `sinks` gets what each cell then loses to wells and decay. Returns whether the limiter is needed.
+    """
+    needed = False
+    for cell in range(len(amounts)):
+        amounts[cell] += min(decayed[cell], 0.0)
+        needed |= (decayed[cell] < 0) | (amounts[cell] < 0)
+        decayed[cell] = sinks[cell] = max(decayed[cell], 0.0)
+    for k in range(len(boundary)):
+        if boundary[k] < 0 and not may_enter[k]:
+            amounts[boundary_cells[k]] += boundary[k]
+            boundary[k], needed = 0.0, True
+    for k in range(len(pumped)):
+        if pumped[k] < 0 and pumping[k] > 0:
+            amounts[source_cells[k]] += pumped[k]
+            pumped[k], needed = 0.0, True
+        sinks[source_cells[k]] += max(pumped[k], 0.0)
+    return needed
+
+
+@kernel
+def _reduce_sinks(
+    factors: Floats, faces: Floats, boundary_faces: Ints, boundary: Floats, pumped: Floats, source_cells: Ints,
+    decayed: Floats, amounts: Floats,
+) -> None:  # fmt: skip
+    """Apply the limiter's reduction factors to all but the faces, which it has reduced itself."""
+    for cell in range(len(amounts)):
+        amounts[cell] = max(amounts[cell], 0.0) * (1 - factors[cell])
+        decayed[cell] *= 1 - factors[cell]
+    for k in range(len(boundary)):
+        boundary[k] = faces[boundary_faces[k]]
+    for k in range(len(pumped)):
+        pumped[k] -= factors[source_cells[k]] * max(pumped[k], 0.0)

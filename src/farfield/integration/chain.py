@@ -1,0 +1,235 @@
+"""One step of a group of species in given flows: parents before daughters, and solubility by Newton's method."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.errors import RunError
+from farfield.integration.batch import Batch, BatchStep, Supply
+from farfield.integration.breakpoints import Interval
+from farfield.integration.families import generations
+from farfield.integration.flow_reuse import StageFlows
+from farfield.integration.integrated_fluxes import Exchange
+from farfield.integration.operators import Operators
+from farfield.integration.precipitation import Precipitation
+from farfield.integration.scheme import Scheme
+from farfield.integration.stage_solver import Reuse, StageSolver, StepFailed
+from farfield.integration.stage_terms import StageTerms
+from farfield.integration.state import State
+from farfield.integration.supply import Supplies
+from farfield.linalg.krylov import DownwindOrdering
+from farfield.linalg.solver import LinearSolver
+from farfield.physics.flow import Flow
+from farfield.physics.subdomain import Domain
+from farfield.physics.time_function import just_after
+from farfield.physics.waste import Release
+from farfield.tasks import Tasks
+
+_MAX_NEWTON_STEPS = 40
+
+
+def stacked(parts: Sequence[Floats]) -> Floats:
+    """The batches' rows together."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A `state` with its rates: the `exchange` with the outside, and the `releases` of waste, which lead up to it.
+
+    Arrays are over the cells and faces of the `domain`.
+    """
+
+    domain: Domain
+    state: State
+    exchange: Exchange
+    releases: Release
+    terms: Sequence[StageTerms]
+
+
+@dataclass(frozen=True, eq=False)
+class ChainStep:
+    """A step from the `start` to the `end`, that of each of the `batches`, and whether it had a `lagged` flow."""
+
+    start: State
+    end: Snapshot
+    batches: Sequence[BatchStep]
+    lagged: bool
+
+    def stage_values(self, stage: int) -> Floats:
+        return stacked([batch.fluxes.stages[stage].values for batch in self.batches])
+
+
+class ChainSolver:
+    """Steps species that hold all their own ancestors and isotopes. A step leaves nothing behind in it but factors.
+
+    Attributes:
+        names: in the order of a state's rows.
+    """
+
+    def __init__(
+        self, domain: Domain, names: Collection[str], operators: Operators, ordering: DownwindOrdering, tasks: Tasks
+    ) -> None:
+        self._domain, model = domain, domain.model
+        self._model, self._operators, self._tasks, self._scheme = model, operators, tasks, Scheme.of(model)
+        self.names: list[str] = []
+        self.batches: list[Batch] = []
+        self._generations: list[list[int]] = []
+        for generation in generations(model, names, operators.representative):
+            self._generations.append(list(range(len(self.batches), len(self.batches) + len(generation))))
+            for members in generation:
+                rows, solver = (
+                    slice(len(self.names), len(self.names) + len(members)),
+                    StageSolver(len(members), ordering, tasks),
+                )
+                self.batches.append(
+                    Batch([model.equations[name] for name in members], rows, model.flow, self._scheme, solver)
+                )
+                self.names += members
+        self.equations = [model.equations[name] for name in self.names]
+        self.capacity = stacked([batch.capacity for batch in self.batches])
+        self.supplies = Supplies(model, self.names)
+        self._homes = [(b, row) for b, batch in enumerate(self.batches) for row in range(len(batch.equations))]
+        self.elements = {
+            element: [self.names.index(isotope.name) for isotope in element.isotopes]
+            for element in model.elements
+            if element.isotopes[0].name in self.names
+        }
+        self._daughters = [
+            self._batches_of(np.flatnonzero(self.supplies.branches[:, batch.rows].any(axis=1)).tolist())
+            for batch in self.batches
+        ]
+        self._precipitation = Precipitation(model, self.elements, tasks)
+        self._in_use: list[object] = []  # keeps the lagged operators alive
+
+    @property
+    def solvers(self) -> list[LinearSolver]:
+        newton = [system.solver for system in self._precipitation.systems.values() if system.solver]
+        return [*(solver for batch in self.batches for solver in batch.solver.solvers), *newton]
+
+    def dissolved(self, amounts: Floats) -> Floats:
+        """The values that go with `amounts`."""
+        values = amounts / self.capacity
+        for element, rows in self.elements.items():
+            values[rows] = element.dissolved(amounts[rows])
+        return values
+
+    def initial_state(self, flow: Flow) -> State:
+        values = np.array([equation.initial for equation in self.equations])
+        amounts = self.capacity * values
+        for element, rows in self.elements.items():
+            values[rows] = element.dissolved(amounts[rows])
+        return State(
+            values, amounts, values.min(axis=1), values.max(axis=1), np.zeros(values.shape), {}, flow, flow, 0.0
+        )
+
+    def restart(self, state: State, time: float) -> tuple[State, Floats]:
+        """The state just after a jump at `time`, and what each waste has released at that instant."""
+        released, state = (
+            self.supplies.instant_releases(time),
+            replace(state, amount_slopes=np.zeros(state.values.shape), last_step=0.0),
+        )
+        if released.any():
+            amounts = state.amounts + self.supplies.by_cell(slice(0, len(self.names)), released)
+            state = replace(state, amounts=amounts, values=self.dissolved(amounts))
+        return state, released
+
+    def snapshot(self, state: State, time: float, flow: Flow) -> Snapshot:
+        """The rates of a state in the `flow`, with the data just after `time`."""
+        now, terms, rates = just_after(time), [], []
+        for batch in self.batches:
+            terms.append(batch.terms(self._operators.in_flow(batch.equations[0].name, flow), now, now))
+            rates.append(batch.rates(terms[-1], state))
+        state = replace(state, transport_flow=flow)
+        return Snapshot(
+            self._domain,
+            state,
+            Exchange(*map(stacked, zip(*rates, strict=True))),
+            self.supplies.releases(time, 0.0),
+            terms,
+        )
+
+    def step(self, state: State, interval: Interval, flows: StageFlows) -> ChainStep:
+        """The step over the `interval`, whatever its error."""
+        releases = self.supplies.releases(interval.start, interval.duration)
+        precipitates = self._precipitation.predict(state, interval.duration)
+        terms, reuses = zip(*(self._terms(batch, interval, flows) for batch in self.batches), strict=True)
+        self._in_use = [terms, reuses]
+        steps: dict[int, BatchStep] = {}
+        decayed: list[Floats] = [np.empty(0)] * len(self.names)
+        decaying = list(decayed)
+
+        def solve(number: int) -> None:
+            batch, supply = self.batches[number], None
+            if self.supplies.is_supplied(batch.rows, releases):
+                by_cell = partial(self.supplies.by_cell, batch.rows)
+                supply = Supply(by_cell(releases.amount, decayed), by_cell(releases.rate, decaying))
+            solids = self._precipitation.in_batch(batch, precipitates)
+            steps[number] = step = batch.step(state, interval, terms[number], reuses[number], supply, solids)
+            decayed[batch.rows], decaying[batch.rows] = step.fluxes.decayed, batch.decay * step.amounts
+
+        stale, unchecked = set(range(len(self.batches))), list(self.elements)
+        newton_steps = dict.fromkeys(self.elements, 0)
+        while stale:
+            due = next(due for generation in self._generations if (due := [b for b in generation if b in stale]))
+            self._tasks.map(solve, due)
+            stale = (stale - set(due)) | set().union(*(self._daughters[number] for number in due))
+            unchecked = [
+                e for e, rows in self.elements.items() if e in unchecked or not self._batches_of(rows).isdisjoint(due)
+            ]
+            for element in [e for e in unchecked if stale.isdisjoint(self._batches_of(self.elements[e]))]:
+                unchecked.remove(element)
+                isotopes = [
+                    (steps[number].fluxes, row) for number, row in (self._homes[k] for k in self.elements[element])
+                ]
+                if corrected := self._precipitation.corrected(element, isotopes, interval.duration):
+                    precipitates[element], newton_steps[element] = corrected, newton_steps[element] + 1
+                    stale |= self._batches_of(self.elements[element])
+                if newton_steps[element] > _MAX_NEWTON_STEPS:
+                    raise StepFailed(f"the precipitate of {element.name} does not converge")
+
+        batches = [steps[number] for number in range(len(self.batches))]
+        amounts = stacked([batch.amounts for batch in batches])
+        values = self.dissolved(amounts)
+        after = State(
+            values,
+            amounts,
+            np.minimum(state.lowest, values.min(axis=1)),
+            np.maximum(state.highest, values.max(axis=1)),
+            (amounts - state.amounts) * (1 / interval.duration),
+            {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},
+            flows.stages[-1],
+            flows.lagged or state.lagged_flow,
+            interval.duration,
+        )
+        self._check(after)
+        exchange = Exchange(*map(stacked, zip(*(batch.rates for batch in batches), strict=True)))
+        return ChainStep(
+            state,
+            Snapshot(self._domain, after, exchange, releases, [each[-1] for each in terms]),
+            batches,
+            bool(flows.lagged),
+        )
+
+    def _terms(self, batch: Batch, interval: Interval, flows: StageFlows) -> tuple[list[StageTerms], Reuse]:
+        tableau, operator = self._scheme.tableau, partial(self._operators.in_flow, batch.equations[0].name)
+        stages = zip(flows.stages, tableau.source_nodes, tableau.nodes, strict=True)
+        terms = [batch.terms(operator(flow), interval.time_at(a), interval.time_at(b)) for flow, a, b in stages]
+        return terms, Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
+
+    def _batches_of(self, rows: Sequence[int]) -> set[int]:
+        return {self._homes[row][0] for row in rows}
+
+    def _check(self, state: State) -> None:
+        for row, equation in enumerate(self.equations):
+            if not state.highest[row] < 1e150:
+                cell, what = np.argmin(state.values[row] < 1e150), f"{equation.name} grows beyond all bounds"
+            elif not equation.non_negative and state.lowest[row] <= 0:
+                cell, what = np.argmin(state.values[row]), "the temperature falls to absolute zero"
+            else:
+                continue
+            place = self._model.control_volumes.place(int(cell))
+            raise RunError(f"{what} near {place}; check the sources and boundaries there")

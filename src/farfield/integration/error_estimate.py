@@ -1,0 +1,161 @@
+"""The error estimate. A step is accepted if, for every species and in every cell,
+
+    |e| ≤ tolerance · max(m, reference, negligible) + noise.
+
+- e = γ (1 - γ) Δt² m'' is the local error of the first-order solution that is embedded in SDIRK2. It is taken from the
+  stages, before the limiter acts, and from the ends of the last two steps. The smaller counts: the limiter disturbs
+  the first where it acts in every step, and the second where it starts or stops.
+- m is the cell's amount, so a small plume is followed as closely beside a large store as alone.
+- The reference is the most that the cell has lately held, or is forecast soon to hold. An error in the leading or
+  the trailing edge of a plume is thus measured against the plume.
+- Noise is the limiter's last correction of the cell, which no shorter step would remove.
+
+Temperature is measured in every cell against its largest change anywhere.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Flags, Floats
+from farfield.integration.breakpoints import Interval
+from farfield.integration.chain import ChainSolver, ChainStep, stacked
+from farfield.integration.forecast import Forecaster
+from farfield.integration.negligible import expected_amounts
+from farfield.integration.tableau import SDIRK2
+from farfield.kernels.compiled import kernel
+from farfield.physics.model import Model
+
+_GAMMA = SDIRK2.gamma
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorScale:
+    """What the estimate remembers. Arrays have a row for each species.
+
+    Attributes:
+        reference: an amount in each cell; likewise `noise`.
+        ceiling: the highest value in the last forecast. No reference is above both it and the present field.
+        negligible: the value under which a nuclide is not followed; of heat, the largest change of temperature.
+        growth: the highest rate at which the logarithm of a cell's amount rose in the last step.
+        forecast_horizon: that of the last forecast, which was made `forecast_age` steps ago; zero after a jump.
+    """
+
+    reference: Floats
+    noise: Floats
+    ceiling: Floats
+    negligible: Floats
+    growth: float = 0.0
+    forecast_horizon: float = 0.0
+    forecast_age: int = 0
+
+
+class Estimate(NamedTuple):
+    """A step's largest `error`, in units of the tolerance; where it is; and the `scale` if the step is accepted."""
+
+    error: float
+    species: int
+    cell: int
+    scale: ErrorScale
+
+
+class ErrorEstimator:
+    """Judges the steps of one chain, which may be on a part of the `model`'s mesh."""
+
+    def __init__(self, model: Model, chain: ChainSolver, forecaster: Forecaster) -> None:
+        self._tolerance, self._chain, self._forecaster = model.timing.tolerance, chain, forecaster
+        self._nuclides = np.array([equation.non_negative for equation in chain.equations])
+        self._heat = np.flatnonzero(~self._nuclides).tolist()
+        self._total_capacity = np.array([model.equations[name].capacity.sum() for name in chain.names])
+        nothing = np.zeros(chain.capacity.shape)
+        negligible = thresholds.NEGLIGIBLE * expected_amounts(model, chain) / self._total_capacity
+        for row in self._heat:
+            negligible[row] = thresholds.TEMPERATURE_FLOOR * chain.equations[row].initial.max()
+        self.scale = ErrorScale(nothing, nothing, np.zeros(len(nothing)), negligible)
+
+    def restart(self) -> None:
+        """Forget the reference: after a jump, what is left of an old plume can make a new peak."""
+        old = self.scale
+        self.scale = ErrorScale(old.noise / self._tolerance, old.noise, old.ceiling, old.negligible)
+
+    def estimate(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> Estimate:
+        """Judge a step that ends `to_breakpoint` before the next change of the data or output."""
+        scale, start, end = self._with_forecast(step, interval, to_breakpoint), step.start, step.end.state
+        negligible = thresholds.NEGLIGIBLE * end.amounts.sum(axis=1) / self._total_capacity
+        for row in self._heat:
+            negligible[row] = np.abs(end.values[row] - self._chain.equations[row].initial).max()
+        negligible, duration = np.maximum(scale.negligible, negligible), interval.duration
+        first, second = (stacked([batch.fluxes.stages[k].amounts for batch in step.batches]) for k in range(2))
+        reference, noise = np.empty(first.shape), np.empty(first.shape)
+        error, species, cell, growth = _largest_error(
+            start.amounts, start.amount_slopes, first, second, end.amounts, duration, start.last_step,
+            self._chain.capacity, self._nuclides, scale.reference, scale.noise, scale.ceiling, negligible,
+            self._tolerance, 1 - 1 / thresholds.FORECAST_STEPS, reference, noise,
+        )  # fmt: skip
+        growth, horizon = math.log(growth) / duration, scale.forecast_horizon
+        after = ErrorScale(reference, noise, scale.ceiling, negligible, growth, horizon, scale.forecast_age + 1)
+        return Estimate(error, species, cell, after)
+
+    def _with_forecast(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> ErrorScale:
+        """The scale with a new forecast, if one is due. Horizons are powers of 4 s, so that factors are reused."""
+        scale, state = self.scale, step.end.state
+        horizon = 4.0 ** round(math.log(thresholds.FORECAST_STEPS * interval.duration, 4))
+        current = horizon == scale.forecast_horizon and scale.forecast_age < thresholds.FORECAST_INTERVAL
+        if current or not self._nuclides.any():
+            return scale
+        flow = state.lagged_flow if step.lagged else state.transport_flow
+        noise = np.minimum(
+            scale.noise / self._tolerance, state.values.max(axis=1, keepdims=True) * self._chain.capacity
+        )
+        forecast = self._forecaster.amounts(
+            np.maximum(state.amounts, noise), flow, interval.time_at(1.0), horizon, min(horizon, to_breakpoint)
+        )
+        reference = self._forecaster.spread(
+            np.maximum(np.maximum(scale.reference, forecast), state.amounts), scale.negligible
+        )
+        ceiling = (forecast / self._chain.capacity).max(axis=1)
+        return replace(scale, reference=reference, ceiling=ceiling, forecast_horizon=horizon, forecast_age=0)
+
+    def breakthrough_limit(self, age: float, span: float) -> float:
+        """The longest step that keeps the leading edge of a plume right, in case the run ends before more arrives.
+
+        A value that grows as the n-th power of the `age` since the last jump gathers the relative error
+        C n³ (Δt / span)² by the end of the `span`.
+        """
+        power = min(self.scale.growth * age, thresholds.STEEPEST_POWER)
+        return span * math.sqrt(self._tolerance / (SDIRK2.error_constant * power**3)) if power > 0 else math.inf
+
+
+@kernel
+def _largest_error(
+    start: Floats, slopes: Floats, first: Floats, second: Floats, end: Floats, step: float, last_step: float,
+    capacity: Floats, nuclides: Flags, reference: Floats, noise: Floats, ceiling: Floats, negligible: Floats,
+    tolerance: float, fading: float, new_reference: Floats, new_noise: Floats,
+) -> tuple[float, int, int, float]:  # fmt: skip
+    """The largest error over its allowance, with its species and cell, and the largest factor by which a cell rose.
+
+    The reference and the noise after the step are written to the last two arrays.
+    """
+    worst, species, cell, growth = 0.0, 0, 0, 1.0
+    from_ends = 2 * _GAMMA * (1 - _GAMMA) * step / (step + last_step)
+    for row in range(len(start)):
+        highest = ceiling[row]
+        for i in range(start.shape[1]):
+            if max(start[row, i], end[row, i]) > highest * capacity[row, i]:
+                highest = max(start[row, i], end[row, i]) / capacity[row, i]
+        for i in range(start.shape[1]):
+            before, after, least = start[row, i], end[row, i], negligible[row] * capacity[row, i] + 1e-300
+            size = max(before, after, min(reference[row, i], highest * capacity[row, i])) * nuclides[row]
+            embedded = second[row, i] - before - (first[row, i] - before) * (1 / _GAMMA)
+            error = min(abs(embedded), from_ends * abs(after - before - step * slopes[row, i]))
+            allowed = tolerance * max(size, least) + noise[row, i]
+            if error > worst * allowed:
+                worst, species, cell = error / allowed, row, i
+            if nuclides[row] and after > growth * max(before, least):
+                growth = after / max(before, least)
+            new_noise[row, i] = abs(after - second[row, i])
+            new_reference[row, i] = fading * max(size, new_noise[row, i] * (1 / tolerance))
+    return worst, species, cell, growth

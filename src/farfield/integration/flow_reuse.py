@@ -1,0 +1,118 @@
+"""When one flow field can stand for another, so that operators and factors are reused."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Flags, Floats
+from farfield.integration.scheme import Scheme
+from farfield.integration.state import State
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get
+from farfield.mesh.control_volumes import Links
+from farfield.physics.equation import Equation
+from farfield.physics.flow import Flow
+from farfield.physics.model import Model
+
+_ROUND_OFF = 1e-12
+
+
+class StageFlows(NamedTuple):
+    """The flow at each of a step's `stages`, and what a `Reuse` needs: the `lagged` flow, and how to solve."""
+
+    stages: Sequence[Flow]
+    lagged: Flow | None = None
+    converge: bool = False
+    iterate: bool = False
+
+
+class FlowComparison:
+    """Measures differences between flows by what they do to the `equations`.
+
+    In each cell the scale is the gross flux of water, plus the flux that would carry as much as diffusion does across
+    the domain, plus that which would flush the cell in a given time.
+    """
+
+    def __init__(self, model: Model, equations: Iterable[Equation]) -> None:
+        cells, self._scheme, self._timing = model.control_volumes, Scheme.of(model), model.timing
+        self._graph, self._large = cells.graph, cells.graph.cell_count >= thresholds.LARGE_MESH
+        opening = cells.graph.sum_over_faces(cells.face_areas) / np.ptp(model.mesh.points, axis=0).min()
+        scales = [np.array([e.diffusivity * opening, e.capacity]) / e.advection_coefficient for e in equations]
+        self._diffusion, self._volume = np.min(scales, axis=0)
+        self._neumann_faces = cells.graph.boundary_faces[~model.flow.dirichlet]
+        self._everywhere = np.ones(cells.graph.cell_count, bool)
+
+    def face_weights(self, flow: Flow, duration: float) -> Floats:
+        """What makes the changes of all faces' fluxes comparable."""
+        scale = self._graph.sum_over_faces(np.abs(flow.flux)) + self._diffusion + self._volume / duration
+        return np.asarray(1 / scale[self._graph.face_cells[:, 0]])
+
+    def within(self, first: Flow, second: Flow, share: float, time: float, cells: Flags | None = None) -> bool:
+        """Whether the fluxes of none of the `cells` differ by more than this share of its scale."""
+        cells = self._everywhere if cells is None else cells
+        return _close(self._graph.links, first.flux, second.flux, self._diffusion, self._volume, cells, share, time)
+
+    def _alike(self, first: Flow, second: Flow, share: float, time: float, cells: Flags) -> bool:
+        """Whether one flow can stand for the other: the same given rates, and fluxes `within` this share."""
+        if first.version == second.version:
+            return True
+        faces = self._neumann_faces
+        same = np.array_equal(first.source_rates, second.source_rates) and np.array_equal(
+            first.flux[faces], second.flux[faces]
+        )
+        return same and self.within(first, second, share, time, cells)
+
+    def as_given(self, flows: Sequence[Flow]) -> StageFlows:
+        """Stage flows that are used as they are, and once only."""
+        return StageFlows(flows, iterate=self._large and self._scheme.multipoint)
+
+    def select(self, flows: Sequence[Flow], state: State, duration: float, cells: Flags) -> StageFlows:
+        """What a step uses for its true `flows`, where only the `cells` matter.
+
+        The last step's flow is kept if it has hardly changed. Otherwise the factors of a near flow are reused, if the
+        scheme allows that: chosen steps correct with them once, and the paper's scheme until it converges.
+        """
+        scheme, tolerance, end = self._scheme, self._timing.tolerance, self._timing.end
+        unchanged = thresholds.FLOW_UNCHANGED * tolerance if scheme.adaptive else _ROUND_OFF
+        steady = all(self._alike(flow, state.transport_flow, unchanged, end, cells) for flow in flows)
+        if steady or self._alike(flows[0], flows[-1], unchanged, end, cells):
+            flows = [state.transport_flow if steady else flows[-1]] * len(flows)
+        if not (scheme.adaptive or (scheme.papers and self._large)):
+            return StageFlows(flows) if steady else self.as_given(flows)
+        reach = min(thresholds.FLOW_LAG * tolerance, 0.1) if scheme.adaptive else thresholds.FLOW_LAG_CONVERGED
+        # A step of another length needs new factors anyway, and takes them in its own flow.
+        for lagged in (state.lagged_flow, flows[-1]) if duration == state.last_step else flows[-1:]:
+            if all(self._alike(flow, lagged, reach, duration, cells) for flow in flows):
+                return StageFlows(flows, lagged, converge=scheme.papers)
+        return self.as_given(flows)
+
+
+def are_opposed(first: Floats, second: Floats) -> bool:
+    """Whether two vectors are more than 120° apart. The sums are not BLAS's, whose digits depend on its threads."""
+    across, *squares = (float(np.einsum("i,i", a, b)) for a, b in ((first, second), (first, first), (second, second)))
+    return across < -0.5 * math.prod(map(math.sqrt, squares))
+
+
+@kernel
+def _close(
+    links: Links,
+    first: Floats,
+    second: Floats,
+    diffusion: Floats,
+    volume: Floats,
+    cells: Flags,
+    share: float,
+    time: float,
+) -> bool:
+    for cell in range(len(volume)):
+        if cells[cell]:
+            gap, scale = 0.0, diffusion[cell] + volume[cell] / time
+            for link in range(links.start[cell], links.start[cell + 1]):
+                a, b = get(first, get(links.faces, link)), get(second, get(links.faces, link))
+                gap, scale = gap + abs(a - b), scale + abs(b)
+            if not gap <= share * scale:
+                return False
+    return True

@@ -1,0 +1,88 @@
+"""What each cell is about to hold, which tells the leading edge of a plume from a small plume of its own.
+
+The forecast is one long backward Euler step with upwind TPFA. That is monotone, so it is free of the limiter's noise,
+and it conserves mass, so a large store raises it only where the store really leaks to.
+"""
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Floats
+from farfield.integration.chain import ChainSolver
+from farfield.integration.operators import Operators
+from farfield.integration.stage_solver import FactorisedSystem
+from farfield.integration.stage_terms import StageTerms
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
+from farfield.mesh.control_volumes import Links
+from farfield.physics.flow import Flow
+from farfield.physics.model import Model
+from farfield.tasks import Tasks
+
+
+class Forecaster:
+    """Forecasts the nuclides of one `chain`, with the upwind TPFA `operators`."""
+
+    def __init__(self, model: Model, chain: ChainSolver, operators: Operators, tasks: Tasks) -> None:
+        self._model, self._chain, self._operators = model, chain, operators
+        self._systems = [FactorisedSystem(tasks) for _ in chain.names]
+        self._terms: dict[int, StageTerms] = {}
+
+    def amounts(self, start: Floats, flow: Flow, time: float, horizon: float, supplied_for: float) -> Floats:
+        """The amounts a `horizon` after those at `time`, if the sources go on for only `supplied_for`."""
+        chain, releases = self._chain, self._chain.supplies.releases(time, supplied_for).amount
+        forecast, decayed = np.zeros(start.shape), np.zeros(start.shape)
+        capacity, middle = chain.capacity.copy(), time + supplied_for / 2
+        present = start + chain.supplies.by_cell(slice(0, len(capacity)), releases)
+        for element, isotopes in chain.elements.items():
+            solid = element.precipitate_capacity(present[isotopes])
+            capacity[isotopes] += 0.0 if solid is None else solid
+        for number, batch in enumerate(chain.batches):
+            if not batch.equations[0].non_negative:
+                continue
+            rows, operator = batch.rows, self._operators.in_flow(batch.equations[0].name, flow)
+            terms = self._terms.get(number)
+            if terms is None or batch.varies or terms.operator.flow.version != flow.version:
+                terms = self._terms[number] = StageTerms.of(batch.equations, operator, self._model.flow, middle, middle)
+            rhs = start[rows] + chain.supplies.by_cell(rows, releases, decayed)
+            if terms.inflow is not None:
+                rhs += supplied_for * np.maximum(terms.inflow, 0)
+            shift = capacity[rows] * (1 + horizon * batch.decay) + horizon * np.abs(terms.cell_sinks)
+            for row in np.flatnonzero(rhs.any(axis=1)):
+                values = self._systems[rows.start + row].solve(operator, horizon, shift[row], rhs[row])
+                forecast[rows.start + row] = capacity[rows.start + row] * values
+            decayed[rows] = supplied_for * batch.decay * forecast[rows]
+        return forecast
+
+    def spread(self, amounts: Floats, negligible: Floats) -> Floats:
+        """Raise the nuclides' `amounts`, in place, so that they fall no faster within a material than a mesh resolves.
+
+        What lies under that is the discretisation's own oscillation.
+        """
+        links, zones = self._model.control_volumes.graph.links, self._model.reconstruction_zones
+        for row, equation in enumerate(self._chain.equations):
+            if equation.non_negative:
+                values = amounts[row] / equation.capacity
+                values = values if equation.solubility is None else np.minimum(values, equation.solubility)
+                _spread(links, zones, thresholds.STEEPEST_FALL, negligible[row], values)
+                np.maximum(amounts[row], values * equation.capacity, out=amounts[row])
+        return amounts
+
+
+@kernel
+def _spread(links: Links, zones: Floats, share: float, negligible: float, values: Floats) -> None:
+    """Raise each value to the `share` of its neighbours' in the same zone, by sweeps in alternate directions."""
+    start, _, _, neighbours = links
+    changed, forward = True, True
+    while changed:
+        changed = False
+        for k in range(len(values)):
+            cell = k if forward else len(values) - 1 - k
+            least = share * get(values, cell)
+            if least > negligible:
+                for link in range(get(start, cell), get(start, cell + 1)):
+                    other = get(neighbours, link)
+                    if other >= 0 and get(values, other) < least and abs(get(zones, other) - get(zones, cell)) < 1:
+                        put(values, other, least)
+                        changed |= (other < cell) == forward
+        forward = not forward

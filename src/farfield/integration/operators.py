@@ -1,0 +1,67 @@
+"""Advection-dispersion operators, built once for all the species that share one."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from threading import Lock
+from weakref import WeakValueDictionary
+
+from farfield.arrays import Flags
+from farfield.discretisation.flux_operator import Discretisation, FluxOperator
+from farfield.physics.dispersion import dispersion_tensors
+from farfield.physics.flow import Flow
+from farfield.physics.subdomain import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class TransportOperator:
+    """The advection-dispersion operator for one flow field, shared by species with equal coefficients."""
+
+    flow: Flow
+    fluxes: FluxOperator
+    dirichlet: Flags
+
+    @cached_property
+    def dirichlet_or_inflow(self) -> Flags:
+        """The boundary faces at which the boundary value matters."""
+        return self.dirichlet | (self.fluxes.advective_flux[self.fluxes.graph.boundary_faces] < 0)
+
+
+class Operators:
+    """The operators of a domain in one discretisation. Each is kept while anything uses it; threads may ask at once.
+
+    Attributes:
+        representative: for each equation, the first that shares its operator.
+    """
+
+    def __init__(self, domain: Domain, discretisation: Discretisation) -> None:
+        self._domain, self._model, self.pattern = domain, domain.model, discretisation.stencil.pattern
+        self._discretisation: Discretisation | None = discretisation
+        equations = domain.model.equations
+        self.representative = {
+            name: next(other for other in equations if equation.shares_operator_with(equations[other]))
+            for name, equation in equations.items()
+        }
+        self._locks = {name: Lock() for name in self.representative.values()}
+        self._built: WeakValueDictionary[tuple[str, int], TransportOperator] = WeakValueDictionary()
+        self._kept: list[TransportOperator] = []
+
+    def in_flow(self, name: str, flow: Flow) -> TransportOperator:
+        """The operator of the equation `name`, in a flow of the whole mesh."""
+        name = self.representative[name]
+        with self._locks[name]:
+            operator = self._built.get((name, flow.version))
+            if operator is None:
+                assert self._discretisation
+                equation, flow = self._model.equations[name], self._domain.flow(flow)
+                tensors = dispersion_tensors(equation, self._model.geometry, flow.flux)
+                key = name if equation.dispersivity is None else None
+                advective_flux = equation.advection_coefficient * flow.flux
+                fluxes = self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
+                operator = TransportOperator(flow, fluxes, equation.dirichlet)
+                self._built[name, flow.version] = operator
+            return operator
+
+    def fix_flow(self, flow: Flow) -> None:
+        """Build every operator in the only flow there will be, and free what it takes to discretise."""
+        self._kept = [self.in_flow(name, flow) for name in self._locks]
+        self._discretisation = None

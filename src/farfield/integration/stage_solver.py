@@ -1,0 +1,189 @@
+"""The linear system of one implicit stage, solved with as few factorisations as possible:
+
+    (diag(capacity (1 + γ Δt λ) + γ Δt sinks) + γ Δt A) c = b,
+
+where A takes cell values to net outflows. There are three ways, and `StageSolver.solve` alone chooses among them.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Floats
+from farfield.discretisation.flux_operator import net_outflow
+from farfield.integration.operators import TransportOperator
+from farfield.integration.stage_terms import StageTerms
+from farfield.kernels.compiled import kernel
+from farfield.linalg.krylov import BiCGStab, DownwindOrdering
+from farfield.linalg.multifrontal.lu import MultifrontalLU
+from farfield.linalg.solver import LinearSolver, NotConverged, Target
+from farfield.tasks import Tasks
+
+_ROUND_OFF = 1e-13
+_DEPTH = 1e-8  # of the peak: an iterative solve is accurate in each cell's own value down to here
+_TAIL_TOLERANCE = 1e-3  # of each cell's own value, for defect corrections, whose tolerance is of the peak
+_MAX_CORRECTIONS = 10
+
+
+class StepFailed(Exception):
+    """This step cannot be taken; a shorter one may."""
+
+
+class FactorisedSystem:
+    """The LU factors of one system at a time. They are kept for as long as the system stays the same."""
+
+    def __init__(self, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self.solver: MultifrontalLU | None = None
+        self._key, self._shift = (-1, 0.0), np.empty(0)
+
+    def forget(self) -> None:
+        """Make the next solve factorise, whatever its system."""
+        self._key = -1, 0.0
+
+    def solve(self, operator: TransportOperator, scale: float, shift: Floats, rhs: Floats) -> Floats:
+        """Solve (diag(`shift`) + `scale` A) c = `rhs`. The operators of all calls must be of one equation."""
+        if self.solver is None:
+            pattern = operator.fluxes.stencil.pattern
+            self.solver = MultifrontalLU(pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
+        if self._key != (operator.flow.version, scale) or not np.array_equal(shift, self._shift):
+            self.solver.set_matrix(operator.fluxes.matrix(shift, scale))
+            self._key, self._shift = (operator.flow.version, scale), shift.copy()
+        return self.solver.solve(rhs)
+
+
+class StageSystem(NamedTuple):
+    """One stage of a batch, with a row for each species.
+
+    Attributes:
+        rhs: without the gains from sources and boundaries, which are in the `terms`.
+        guess: gives the solution roughly.
+        level: what each species' values are measured from: zero, or the lowest temperature.
+    """
+
+    terms: StageTerms
+    gamma_dt: float
+    shift: Floats
+    rhs: Floats
+    guess: Callable[[], Floats]
+    level: Floats
+
+
+class Reuse(NamedTuple):
+    """How a step may avoid factorising its own matrices, in a flow that changes.
+
+    Attributes:
+        lagged: the operator of an earlier flow, whose factors serve for defect correction.
+        converge: whether that is repeated until it converges. Once is enough for the second order.
+        iterate: whether a Krylov method is worth a try.
+    """
+
+    lagged: TransportOperator | None = None
+    converge: bool = False
+    iterate: bool = False
+
+
+class StageSolution(NamedTuple):
+    """The `values`, their face `fluxes` if they are not the operator's own, and whether they balance to round-off."""
+
+    values: Floats
+    fluxes: Floats | None = None
+    balanced: bool = True
+
+
+class StageSolver:
+    """Solves the stages of one batch. It keeps factors between steps, and no part of the solution.
+
+    Attributes:
+        krylov_step_limit: the least γ Δt at which iteration has been found slower than factorising.
+    """
+
+    def __init__(self, species: int, ordering: DownwindOrdering, tasks: Tasks) -> None:
+        self._tasks = tasks
+        self.direct = [FactorisedSystem(tasks) for _ in range(species)]
+        self._krylov: list[LinearSolver] = [BiCGStab(ordering, thresholds.MAX_ITERATIONS) for _ in range(species)]
+        self.krylov_step_limit = math.inf
+
+    @property
+    def solvers(self) -> list[LinearSolver]:
+        return [*(system.solver for system in self.direct if system.solver), *self._krylov]
+
+    def solve(self, system: StageSystem, reuse: Reuse, first: bool) -> StageSolution:
+        """Solve a stage, which may be the `first` of its step."""
+        terms = system.terms
+        if reuse.lagged and reuse.lagged.flow.version != terms.operator.flow.version:
+            corrected = self._correct_defect(system, reuse.lagged, reuse.converge)
+            if corrected:
+                return corrected
+        rhs = system.rhs if terms.inflow is None else system.rhs + system.gamma_dt * terms.inflow
+        if reuse.iterate and system.gamma_dt < self.krylov_step_limit:
+            try:
+                return StageSolution(self._iterate(system, rhs, first), balanced=False)
+            except NotConverged:
+                self.krylov_step_limit = system.gamma_dt
+        return StageSolution(self._solve_directly(terms.operator, system, rhs))
+
+    def _solve_directly(self, operator: TransportOperator, system: StageSystem, rhs: Floats) -> Floats:
+        values = np.zeros(rhs.shape)
+
+        def solve(row: int) -> None:
+            values[row] = self.direct[row].solve(operator, system.gamma_dt, system.shift[row], rhs[row])
+
+        self._tasks.map(solve, np.flatnonzero(rhs.any(axis=1)).tolist())
+        return values
+
+    def _correct_defect(self, system: StageSystem, lagged: TransportOperator, converge: bool) -> StageSolution | None:
+        """Defect correction with the LU factors of an earlier flow field; None if it does not converge.
+
+        The guess moves with the stage's own fluxes and only its correction with the lagged ones, so mass is
+        conserved after any number of corrections.
+        """
+        terms, gamma_dt, values, last = system.terms, system.gamma_dt, system.guess(), 0.0
+        rhs, graph = system.rhs + gamma_dt * terms.cell_gains, lagged.fluxes.graph
+        for _ in range(_MAX_CORRECTIONS):
+            fluxes = terms.operator.fluxes.fluxes(values, terms.nonzero_data)
+            residual = rhs - system.shift * values
+            for row in range(len(values)):
+                residual[row] -= gamma_dt * net_outflow(graph, fluxes[row])
+            change = self._solve_directly(lagged, system, residual)
+            values = values + change
+            size = max(map(_correction_size, change, values, system.level)) if converge else 0.0
+            if size * (size / last if size < last else 1) <= 1:  # the next correction, at the rate so far
+                fluxes += lagged.fluxes.fluxes(change)
+                return StageSolution(values, fluxes)
+            last = size
+        return None
+
+    def _iterate(self, system: StageSystem, rhs: Floats, first: bool) -> Floats:
+        """A solution by BiCGStab. Each cell's residual is a small share of what it holds beyond the level."""
+        guess, values = system.guess(), np.empty(rhs.shape)
+
+        def solve(row: int) -> None:
+            shift, level, solver = system.shift[row], system.level[row], self._krylov[row]
+            size = np.abs(guess[row] - level) + np.abs(rhs[row] / shift - level)
+            allowed = shift * (thresholds.SOLVER_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
+            solver.set_matrix(system.terms.operator.fluxes.matrix(shift, system.gamma_dt), similar=not first)
+            values[row] = solver.solve(rhs[row], Target(guess[row], allowed))
+
+        self._tasks.map(solve, range(len(rhs)))
+        return values
+
+
+def _correction_size(change: Floats, values: Floats, level: float) -> float:
+    """A correction as a share of what is negligible: for the peak's excess over `level`, and for each cell's."""
+    peak = max(values.max() - level, level - values.min())
+    least = _ROUND_OFF * level + _DEPTH * thresholds.SOLVER_TOLERANCE * peak + 1e-300
+    return _largest_share(change, values, level, thresholds.SOLVER_TOLERANCE * peak, least)
+
+
+@kernel
+def _largest_share(change: Floats, values: Floats, level: float, most: float, least: float) -> float:
+    largest = 0.0
+    for i in range(len(change)):
+        allowed = min(most, _TAIL_TOLERANCE * abs(values[i] - level)) + least
+        if abs(change[i]) > largest * allowed:
+            largest = abs(change[i]) / allowed
+    return largest

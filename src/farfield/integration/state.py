@@ -1,0 +1,43 @@
+"""The solution of a group of species at one time. A step makes a new state and changes no old one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from farfield.arrays import Floats
+from farfield.physics.flow import Flow
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Arrays have a row for each species, and a column for each cell if they have any.
+
+    Attributes:
+        values: concentration or temperature.
+        amounts: all that each cell holds: dissolved, sorbed and precipitated.
+        lowest: of any value so far; likewise `highest`.
+        amount_slopes: the amounts' rate of change over the last step; zero after a jump.
+        precipitate_capacity: by element, what its precipitate added to the capacity in the last step's matrix.
+        transport_flow: the flow that the species last moved in.
+        lagged_flow: the last flow whose factors served a step.
+        last_step: the length of the step that led here; zero after a jump.
+    """
+
+    values: Floats
+    amounts: Floats
+    lowest: Floats
+    highest: Floats
+    amount_slopes: Floats
+    precipitate_capacity: dict[str, Floats]
+    transport_flow: Flow
+    lagged_flow: Flow
+    last_step: float
+
+    def mapped(self, function: Callable[[Floats], Floats]) -> "State":
+        """The state with the `function` applied to each array over the cells."""
+        return replace(
+            self,
+            values=function(self.values),
+            amounts=function(self.amounts),
+            amount_slopes=function(self.amount_slopes),
+            precipitate_capacity={name: function(solid) for name, solid in self.precipitate_capacity.items()},
+        )

@@ -1,0 +1,63 @@
+"""What a group's species are supplied with: ingrowth from their parents, and the nuclides and the heat of waste."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from farfield.arrays import Floats
+from farfield.physics.fluid import HEAT
+from farfield.physics.model import Model
+from farfield.physics.waste import Release
+
+
+class Supplies:
+    """The supplies of the species `names`, which hold all their own ancestors. Arrays have a row for each of them.
+
+    Attributes:
+        inventories: what each waste holds at time 0.
+        branches: the share of each column's decays that gives each row's species.
+    """
+
+    def __init__(self, model: Model, names: Sequence[str]) -> None:
+        self._count, self._cell_count, self._wastes = len(names), model.mesh.cell_count, model.wastes
+        self._heat = [row for row, name in enumerate(names) if name == HEAT]
+        self._nuclides = [row for row, name in enumerate(names) if name != HEAT]
+        numbers = [model.chain.names.index(names[row]) for row in self._nuclides]
+        self._own = [waste.restricted(numbers) if waste.inventory[numbers].any() else None for waste in model.wastes]
+        self.inventories = np.zeros((len(names), len(model.wastes)))
+        for column, waste in enumerate(model.wastes):
+            self.inventories[self._nuclides, column] = waste.inventory[numbers]
+        self.branches = np.zeros((len(names), len(names)))
+        self.branches[np.ix_(self._nuclides, self._nuclides)] = model.chain.branches()[np.ix_(numbers, numbers)]
+        self._parents = [[(names.index(p), share) for p, share in model.equations[name].parents] for name in names]
+
+    def releases(self, start: float, duration: float) -> Release:
+        """(species, wastes) what the packages give up in a step."""
+        table = np.zeros((3, self._count, len(self._wastes)))
+        for column, (waste, own) in enumerate(zip(self._wastes, self._own, strict=True)):
+            if self._heat:
+                table[:2, self._heat[0], column] = waste.heat(start, duration)
+            if own:
+                table[:, self._nuclides, column] = own.release(start, duration)
+        return Release(*table)
+
+    def instant_releases(self, time: float) -> Floats:
+        """(species, wastes) what the packages give up at once at `time`."""
+        table = np.zeros((self._count, len(self._wastes)))
+        for column, own in enumerate(self._own):
+            if own:
+                table[self._nuclides, column] = own.instant_release(time)
+        return table
+
+    def is_supplied(self, rows: slice, releases: Release) -> bool:
+        return any(self._parents[rows]) or bool(releases.amount[rows].any() or releases.rate[rows].any())
+
+    def by_cell(self, rows: slice, from_waste: Floats, decayed: Sequence[Floats] | Floats = ()) -> Floats:
+        """What each cell gets of the species in `rows`, `from_waste` and from what has `decayed` of each parent."""
+        supply = np.zeros((rows.stop - rows.start, self._cell_count))
+        for row, parents in enumerate(self._parents[rows] if len(decayed) else ()):
+            for parent, share in parents:
+                supply[row] += share * decayed[parent]
+        for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):
+            supply[:, waste.cells] += amounts[:, None] * waste.shares
+        return supply

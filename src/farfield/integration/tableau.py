@@ -1,0 +1,70 @@
+"""The Runge-Kutta methods. Both are singly diagonally implicit, stiffly accurate and L-stable.
+
+For  dm/dt = f,  backward Euler is  m1 = m0 + Δt f1.  SDIRK2 (Alexander 1977) has γ = 1 - 1/√2 and
+
+    m1 = m0 + γ Δt f1,        m2 = m0 + (1 - γ) Δt f1 + γ Δt f2.
+
+Its embedded first-order solution is m0 + Δt f1, which differs from m2 by γ (1 - γ) Δt² m''.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import sqrt
+
+from farfield.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Tableau:
+    """A Butcher tableau whose last row is its weights.
+
+    Attributes:
+        nodes: each stage's time, as a share of the step.
+        source_nodes: when each stage takes its sources. Backward Euler takes them at the midpoint, which gives the
+            exact total of a piecewise linear series.
+        gamma: the diagonal coefficient.
+        carry: for each stage, its explicit part as multiples of the earlier stages' increments m_j - m0.
+        error_weights: of m0 and of each stage's m, in the embedded error estimate.
+        error_constant: C in the true local error, C Δt^(order + 1) times the derivative of that order.
+    """
+
+    nodes: tuple[float, ...]
+    source_nodes: tuple[float, ...]
+    weights: tuple[float, ...]
+    gamma: float
+    carry: tuple[tuple[float, ...], ...]
+    error_weights: tuple[float, ...]
+    error_constant: float
+
+    def integrate(self, duration: float | Floats, by_stage: Sequence[Floats]) -> Floats:
+        """The integral over a step of something known at each stage."""
+        total = duration * self.weights[0] * by_stage[0]
+        for k in range(1, len(by_stage)):
+            total += duration * self.weights[k] * by_stage[k]
+        return total
+
+    def explicit_part(self, start: Floats, earlier: Sequence[Floats]) -> Floats:
+        """What the stage after the `earlier` ones starts from. The result may be changed."""
+        total = start.copy()
+        for weight, amounts in zip(self.carry[len(earlier)], earlier, strict=True):
+            total += weight * (amounts - start)
+        return total
+
+    def stage_rates(self, mean: Floats, at_end: Floats) -> list[Floats]:
+        """Rates at the stages that integrate to exactly the `mean`, and reach `at_end` if there is a stage to spare."""
+        later = self.weights[1:]
+        return [(mean - sum(later) * at_end) / self.weights[0], *(at_end for _ in later)]
+
+
+_GAMMA = 1 - sqrt(0.5)
+
+BACKWARD_EULER = Tableau((1.0,), (0.5,), (1.0,), 1.0, carry=((),), error_weights=(-1.0, 1.0), error_constant=0.5)
+SDIRK2 = Tableau(
+    nodes=(_GAMMA, 1.0),
+    source_nodes=(_GAMMA, 1.0),
+    weights=(1 - _GAMMA, _GAMMA),
+    gamma=_GAMMA,
+    carry=((), ((1 - _GAMMA) / _GAMMA,)),
+    error_weights=(1 / _GAMMA - 1, -1 / _GAMMA, 1.0),
+    error_constant=3 * _GAMMA**2 - 2 * _GAMMA**3 - 1 / 6,
+)

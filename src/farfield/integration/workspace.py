@@ -1,0 +1,126 @@
+"""The solvers of one group of species, on the cells that it has reached.
+
+Most nuclides of an inventory sorb, and never leave a small part of the mesh. With chosen steps, a family is solved on
+that part alone. When a step reaches its rim the part is widened, and the step is taken again.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Flags, Floats
+from farfield.discretisation.mpfa import MPFA
+from farfield.discretisation.tpfa import TPFA
+from farfield.integration.chain import ChainSolver
+from farfield.integration.error_estimate import ErrorEstimator
+from farfield.integration.forecast import Forecaster
+from farfield.integration.operators import Operators
+from farfield.integration.scheme import Scheme
+from farfield.integration.state import State
+from farfield.linalg.krylov import DownwindOrdering
+from farfield.physics.flow import Flow, cell_heads
+from farfield.physics.model import Model
+from farfield.physics.subdomain import Domain, Subdomain, supplied_cells, widened
+from farfield.tasks import Tasks
+
+_GROWTH = 1.5  # of the number of cells, each time that a part is widened
+_MARGIN = 2  # rings of cells around those that have been reached
+
+
+class Discretised:
+    """A `domain` with its operators, and those of the error estimate's forecast."""
+
+    def __init__(self, domain: Domain) -> None:
+        model, scheme, self.domain = domain.model, Scheme.of(domain.model), domain
+        mesh = model.mesh
+        self.operators = Operators(domain, MPFA(mesh, model.reconstruction_zones) if scheme.multipoint else TPFA(mesh))
+        self.forecast_operators = Operators(domain, TPFA(mesh, centroids=True)) if scheme.adaptive else None
+
+    def start_in(self, flow: Flow, steady: bool) -> "Discretised":
+        """Order the cells along the first flow; if it is the only one, build its operators."""
+        mesh = self.domain.model.mesh
+        keys = [-cell_heads(mesh, self.domain.flow(flow).head), mesh.centroids @ np.ptp(mesh.points, axis=0)]
+        self.ordering = DownwindOrdering(self.operators.pattern, keys)
+        for operators in (self.operators, self.forecast_operators):
+            if operators and steady:
+                operators.fix_flow(flow)
+        return self
+
+
+class Workspace:
+    """Holds the `state` of the species `names`, their `chain` solver and their error `estimator`.
+
+    Args:
+        whole: the whole mesh, which groups share.
+        flow: that of time 0.
+        local: whether the species may be solved on a part of the mesh.
+    """
+
+    def __init__(
+        self, model: Model, names: Sequence[str], whole: Discretised, flow: Flow, tasks: Tasks, local: bool
+    ) -> None:
+        self._model, self._names, self._whole, self._flow, self._tasks = model, names, whole, flow, tasks
+        self._past_work = Counter[str]()
+        self._build(self._with_margin(supplied_cells(model, names), 0) if local else whole.domain.inside)
+        self.state = self.chain.initial_state(flow)
+
+    def _with_margin(self, cells: Flags, at_least: float) -> Flags:
+        """The cells with a margin; or all, if leaving out the others would save little."""
+        mesh, rings = self._model.mesh, 0
+        while _GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < mesh.cell_count:
+            cells, before, rings = widened(mesh, cells), cells, rings + 1
+            if cells.any() and (cells.sum() == before.sum() or (rings >= _MARGIN and cells.sum() >= at_least)):
+                return cells
+            if not cells.any():
+                break
+        return self._whole.domain.inside
+
+    def _build(self, inside: Flags) -> None:
+        parts = self._whole
+        if not inside.all():
+            parts = Discretised(Subdomain(self._model, self._names, inside)).start_in(
+                self._flow, self._model.flow.steady
+            )
+        self.domain = parts.domain
+        self.chain = ChainSolver(parts.domain, self._names, parts.operators, parts.ordering, self._tasks)
+        self.estimator = None
+        if parts.forecast_operators and self._model.timing.end:
+            forecaster = Forecaster(parts.domain.model, self.chain, parts.forecast_operators, self._tasks)
+            self.estimator = ErrorEstimator(self._model, self.chain, forecaster)
+
+    def outgrown(self, trial: State) -> bool:
+        """Whether a trial step has reached the rim. If so, the domain is widened and the step must be taken again."""
+        if not (self.estimator and self.domain.rim.size):
+            return False
+        least = np.minimum(self.estimator.scale.negligible, thresholds.NEGLIGIBLE * trial.highest)[:, None]
+        if not (trial.values[:, self.domain.rim] > least).any():
+            return False
+        reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0
+        self.move_to(self._with_margin(reached, _GROWTH * self.domain.inside.sum()) | self.domain.inside)
+        return True
+
+    def move_to(self, inside: Flags) -> None:
+        """Go on in the cells `inside`."""
+        old, estimator, self._past_work = self.domain, self.estimator, self.work
+        self._build(inside)
+
+        def moved(by_cell: Floats) -> Floats:
+            return self.domain.restrict(old.extend(by_cell))
+
+        self.state = self.state.mapped(moved)
+        if self.estimator and estimator:
+            scale = estimator.scale
+            self.estimator.scale = replace(
+                scale, reference=moved(scale.reference), noise=moved(scale.noise), forecast_horizon=0.0
+            )
+
+    @property
+    def work(self) -> Counter[str]:
+        """What the linear solvers of transport have done."""
+        work = self._past_work.copy()
+        for solver in self.chain.solvers:
+            work.update(solver.work)
+        return work

@@ -1,0 +1,100 @@
+"""A case resolved into plain arrays in SI units and moles: all that a simulation sees."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.mesh.control_volumes import ControlVolumes
+from farfield.mesh.geometry import Geometry
+from farfield.mesh.mesh import Mesh
+from farfield.nuclides.chain import Chain
+from farfield.physics.dose import Receptor
+from farfield.physics.equation import Equation
+from farfield.physics.flow import FlowProblem
+from farfield.physics.fluid import HEAT
+from farfield.physics.solubility import Element
+from farfield.physics.time_function import Events
+from farfield.physics.waste import Waste
+
+SchemeName = Literal["second-order", "upwind"]
+
+
+class Probe(NamedTuple):
+    name: str
+    point: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The `outputs` are sorted and hold 0 and the end. Without `steps`, the `tolerance` chooses them."""
+
+    outputs: tuple[float, ...]
+    steps: int | None
+    tolerance: float
+
+    @property
+    def end(self) -> float:
+        return self.outputs[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Everything that defines a run.
+
+    Attributes:
+        section: whether y is elevation.
+        material: the number in `materials` of each cell's material.
+        boundary: the number in `boundaries` of each boundary face's boundary; one past the last if it has none.
+        porosities: that which each nuclide can reach.
+        equations: heat, if it is solved, and the nuclides in the order of the `chain`.
+    """
+
+    geometry: Geometry
+    section: bool
+    materials: tuple[str, ...]
+    material: Ints
+    boundaries: tuple[str, ...]
+    boundary: Ints
+    flow: FlowProblem
+    chain: Chain
+    porosities: dict[str, Floats]
+    equations: dict[str, Equation]
+    elements: tuple[Element, ...]
+    wastes: tuple[Waste, ...]
+    probes: tuple[Probe, ...]
+    receptors: tuple[Receptor, ...]
+    timing: Timing
+    scheme: SchemeName
+
+    @property
+    def heated(self) -> bool:
+        return HEAT in self.equations
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.geometry.mesh
+
+    @property
+    def control_volumes(self) -> ControlVolumes:
+        return self.geometry.control_volumes
+
+    @cached_property
+    def reconstruction_zones(self) -> Floats:
+        """Numbers that differ by 1 or more between materials, and across a thousandfold jump within one.
+
+        A solution has a kink there, so no gradient is fitted across.
+        """
+        conductivity = self.flow.conductivity
+        decades = np.log10(conductivity[:, 0] + conductivity[:, 2]) / 3
+        return np.asarray(decades + (np.ptp(decades) + 2) * self.material)
+
+    def events(self, names: Iterable[str]) -> Events:
+        """Those of the flow's data, and of the data and the waste of the named equations."""
+        names = list(names)
+        functions = [*self.flow.time_functions, *(f for name in names for f in self.equations[name].time_functions)]
+        wastes = self.wastes if set(names) - {HEAT} else ()
+        return Events.union([*(function.events for function in functions), *(waste.events for waste in wastes)])

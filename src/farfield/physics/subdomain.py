@@ -1,0 +1,160 @@
+"""A part of the domain as a model of its own, for a family of nuclides that has reached no further."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.mesh.geometry import Geometry
+from farfield.mesh.mesh import Mesh
+from farfield.physics.equation import Equation, SourceTerm
+from farfield.physics.flow import Flow, Source
+from farfield.physics.model import Model
+from farfield.physics.time_function import TimeFunction
+
+
+class Domain:
+    """The whole of a model. Arrays on it need no translation.
+
+    Attributes:
+        inside: which cells of the whole mesh it has.
+        rim: its own cells that border on the rest of the mesh.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.inside: Flags = np.ones(model.mesh.cell_count, bool)
+        self.rim: Ints = np.empty(0, int)
+
+    def flow(self, flow: Flow) -> Flow:
+        """Its part of a flow in the whole mesh."""
+        return flow
+
+    def restrict(self, by_cell: Floats) -> Floats:
+        """Its columns of an array over the whole mesh's cells."""
+        return by_cell
+
+    def extend(self, by_cell: Floats) -> Floats:
+        """An array over its cells as one over all, with zeros elsewhere; likewise the next two."""
+        return by_cell
+
+    def extend_boundary(self, by_face: Floats) -> Floats:
+        return by_face
+
+    def extend_sources(self, by_source_cell: Floats) -> Floats:
+        return by_source_cell
+
+
+class Subdomain(Domain):
+    """The cells `inside`, with the equations `names`. Nothing crosses the cut, so mass is conserved exactly.
+
+    It must hold every cell that starts with these species or is supplied with them: see `supplied_cells`. Its `model`
+    serves for transport alone: the flow is solved, and the budget kept, on the whole mesh.
+    """
+
+    def __init__(self, whole: Model, names: Collection[str], inside: Flags) -> None:
+        self._whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
+        vertices, corners = np.unique(whole.mesh.cells[inside], return_inverse=True)
+        mesh = Mesh(whole.mesh.points[vertices], corners.reshape(-1, 3))
+        self._faces = np.empty(mesh.face_count, int)
+        self._faces[mesh.cell_faces] = whole.mesh.cell_faces[inside]  # the cells keep their order, and so their faces
+        self._outer = whole.mesh.face_cells[self._faces[mesh.boundary_faces], 1] < 0
+        self._cut, self.rim = mesh.boundary_faces[~self._outer], np.unique(mesh.boundary_cells[~self._outer])
+        self._boundary = np.searchsorted(whole.mesh.boundary_faces, self._faces[mesh.boundary_faces[self._outer]])
+        self._source_cells = np.flatnonzero(inside[whole.flow.source_cells])
+
+        number, geometry = np.cumsum(inside) - 1, Geometry(mesh, whole.geometry.thickness)
+        sources = tuple(
+            Source(s.name, number[s.cells[kept]], s.shares[kept], _rows(s.water, kept))
+            for s in whole.flow.sources
+            for kept in [inside[s.cells]]
+        )
+        equations = {name: self._equation(whole.equations[name]) for name in names}
+        self.model = replace(
+            whole,
+            geometry=geometry,
+            material=whole.material[inside],
+            flow=replace(whole.flow, geometry=geometry, conductivity=whole.flow.conductivity[inside], sources=sources),
+            equations=equations,
+            elements=tuple(
+                replace(e, isotopes=tuple(equations[i.name] for i in e.isotopes), solubility=e.solubility[inside])
+                for e in whole.elements
+                if e.isotopes[0].name in names
+            ),
+            wastes=tuple(
+                replace(w, cells=number[w.cells[inside[w.cells]]], shares=w.shares[inside[w.cells]])
+                for w in whole.wastes
+            ),
+        )
+
+    def _equation(self, equation: Equation) -> Equation:
+        inside = self.inside
+
+        def on_boundary(by_face: Floats) -> Floats:
+            values = np.zeros((len(self._outer), *by_face.shape[1:]))
+            values[self._outer] = by_face[self._boundary]
+            return values
+
+        return replace(
+            equation,
+            capacity=equation.capacity[inside],
+            diffusivity=equation.diffusivity[inside],
+            dispersivity=None if equation.dispersivity is None else equation.dispersivity[inside],
+            initial=equation.initial[inside],
+            dirichlet=on_boundary(equation.dirichlet.astype(float)) > 0,
+            boundary_data=equation.boundary_data.map(on_boundary),
+            sources=tuple(
+                SourceTerm(_rows(term.injected, inside[source.cells]), _rows(term.release, inside[source.cells]))
+                for term, source in zip(equation.sources, self._whole.flow.sources, strict=True)
+            ),
+            solubility=None if equation.solubility is None else equation.solubility[inside],
+        )
+
+    def flow(self, flow: Flow) -> Flow:
+        flux = flow.flux[self._faces]
+        flux[self._cut] = 0
+        return Flow(flow.head[self._faces], flux, flow.source_rates[self._source_cells], flow.version)
+
+    def restrict(self, by_cell: Floats) -> Floats:
+        return by_cell.take(self._cells, axis=-1)
+
+    def extend(self, by_cell: Floats) -> Floats:
+        return _scattered(by_cell, self._cells, len(self.inside))
+
+    def extend_boundary(self, by_face: Floats) -> Floats:
+        return _scattered(by_face[:, self._outer], self._boundary, len(self._whole.boundary))
+
+    def extend_sources(self, by_source_cell: Floats) -> Floats:
+        return _scattered(by_source_cell, self._source_cells, len(self._whole.flow.source_cells))
+
+
+def supplied_cells(model: Model, names: Collection[str]) -> Flags:
+    """The cells that start with any of the species, or that waste, sources or boundaries may give them to."""
+    cells = np.zeros(model.mesh.cell_count, bool)
+    for equation in (model.equations[name] for name in names):
+        cells |= equation.initial != 0
+        data = equation.boundary_data
+        cells[model.mesh.boundary_cells[data.at(0.0).any(axis=1) | data.varies]] = True
+        for source, term in zip(model.flow.sources, equation.sources, strict=True):
+            cells[source.cells] |= any(f.varies or f.at(0.0).any() for f in (term.injected, term.release))
+    for waste in model.wastes:
+        cells[waste.cells] = True
+    return cells
+
+
+def widened(mesh: Mesh, cells: Flags) -> Flags:
+    """The `cells`, and all that share a vertex with them."""
+    touched = np.zeros(len(mesh.points), bool)
+    touched[mesh.cells[cells]] = True
+    return np.asarray(touched[mesh.cells].any(axis=1))
+
+
+def _rows(function: TimeFunction, kept: Flags) -> TimeFunction:
+    return function.map(lambda values: values[kept])
+
+
+def _scattered(values: Floats, columns: Ints, width: int) -> Floats:
+    wide = np.zeros((*values.shape[:-1], width))
+    wide[..., columns] = values
+    return wide

@@ -1,0 +1,80 @@
+"""Put together the integrators of a model: one for the flow and what drives it, and one for each other family."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from farfield.integration.breakpoints import breakpoints, own_breakpoints
+from farfield.integration.controller import StepSizeController
+from farfield.integration.coupling import Coupling, OneWayCoupling, TwoWayCoupling
+from farfield.integration.families import families
+from farfield.integration.flow_history import FlowHistory
+from farfield.integration.integrator import Integrator
+from farfield.integration.scheme import Scheme
+from farfield.integration.workspace import Discretised, Workspace
+from farfield.physics.flow import Flow, FlowSolver
+from farfield.physics.fluid import HEAT
+from farfield.physics.model import Model
+from farfield.physics.subdomain import Domain
+from farfield.physics.time_function import just_after
+from farfield.tasks import Tasks
+
+
+class Assembly:
+    """The parts of one run.
+
+    Attributes:
+        integrators: that of the flow, and then those that take it from its `history`.
+        coupling: the first one's, which holds the present flow.
+        flow_work: the factorisations and solves of the flow so far.
+    """
+
+    def __init__(self, model: Model, tasks: Tasks) -> None:
+        self._model, self._tasks, self._scheme, self.history = model, tasks, Scheme.of(model), FlowHistory()
+        self._shared = breakpoints(model.timing, model.events(model.equations))
+        self._whole: Discretised | None = None
+        tasks.map(lambda work: work(), [self._solve_first_flow, self._discretise])
+        if self._whole:
+            self._whole.start_in(self._flow, model.flow.steady)
+        driving, passive = self._divide()
+        workspace = self._workspace(driving, local=False) if driving else None
+        self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
+        self.integrators = [self._integrator(driving, self.coupling, workspace)]
+        for names in passive:
+            workspace = self._workspace(names, local=self._scheme.adaptive and HEAT not in names)
+            self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
+
+    def _solve_first_flow(self) -> None:
+        """Find the flow at time 0. If it is the only one, the solver's memory is freed."""
+        model, solver = self._model, FlowSolver(self._model.flow, self._tasks)
+        values = {name: equation.initial for name, equation in model.equations.items()}
+        for element in model.elements:
+            amounts = element.capacities * np.array([isotope.initial for isotope in element.isotopes])
+            values |= zip((isotope.name for isotope in element.isotopes), element.dissolved(amounts), strict=True)
+        self._flow: Flow = solver.solve(just_after(0.0), values)
+        self._solver, self.flow_work = None if model.flow.steady else solver, solver.darcy.work
+
+    def _discretise(self) -> None:
+        self._whole = Discretised(Domain(self._model)) if self._model.equations else None
+
+    def _divide(self) -> tuple[list[str], list[list[str]]]:
+        """The species that step with the flow, and the families that do not.
+
+        Given steps are the same for all, so in a flow that changes all then step with it and share its operators.
+        """
+        model, everything = self._model, families(self._model)
+        if not (self._scheme.adaptive or model.flow.steady):
+            return list(model.equations), []
+        passive = [family for family in everything if model.flow.fluid.drivers.isdisjoint(family)]
+        return [name for family in everything if family not in passive for name in family], passive
+
+    def _workspace(self, names: Sequence[str], local: bool) -> Workspace:
+        assert self._whole
+        return Workspace(self._model, names, self._whole, self._flow, self._tasks, local)
+
+    def _integrator(self, names: Sequence[str], coupling: Coupling, workspace: Workspace | None) -> Integrator:
+        controller = StepSizeController(self._shared, adaptive=False)
+        if self._scheme.adaptive:
+            events = self._model.events(names)
+            controller = StepSizeController(own_breakpoints(self._shared, events), bool(names), events.sample_times)
+        return Integrator(self._model, controller, coupling, workspace)

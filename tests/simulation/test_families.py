@@ -1,0 +1,89 @@
+"""Families of nuclides on their own steps and their own parts of the mesh."""
+
+import numpy as np
+import pytest
+from cases import STABLE, THERMAL, assert_sound, box, column, formula, rock, series
+from pytest import approx
+
+import farfield
+from farfield.case.resolved import resolve
+from farfield.integration.families import families, generations
+from farfield.simulation.simulation import Simulation
+
+
+def test_families_are_tied_by_decay_and_by_solubility_and_batched_by_generation():
+    names = ["I-129", "Pu-240", "U-236", "U-234", "Th-230", "Pu-239", "Cs-135", "Cs-137"]
+    model = resolve(box(nuclides={name: {} for name in names}, materials=rock(solubility={"U": "1 mol/m3"}))).model
+    tied = ["Pu-240", "U-236", "U-234", "Th-230"]
+    assert families(model) == [["I-129"], tied, ["Pu-239"], ["Cs-135"], ["Cs-137"]]
+    assert generations(model, tied, dict.fromkeys(names, "any")) == [[["Pu-240", "U-234"]], [["U-236", "Th-230"]]]
+
+
+def two_speeds(nuclides, **tables):
+    return column(
+        nuclides=nuclides,
+        materials=rock(dispersivity=["2 m", "2 m"], retardation={"slow": 100, "default": 1}),
+        sources={"leak": {"at": [10.2, 0.3], "release": series([[0, 1], [2, 0]], "mol/a")}},
+        probes={"p": [60, 0.5]},
+        dose={"d": {"probe": "p"}},
+        time={"end": "3000 a", "outputs": ["15 a"]},
+        **tables,
+    )
+
+
+def test_a_family_has_the_same_fields_alone_and_among_others_and_the_same_curves_between_its_steps():
+    both = {name: {"half_life": "1e4 a", "dose_coefficient": "1e-9 Sv/Bq"} for name in ("fast", "slow")}
+    together, alone = farfield.run(two_speeds(both)), farfield.run(two_speeds({"slow": both["slow"]}))
+    assert np.array_equal(together.field("slow", 15), alone.field("slow", 15))
+    (times, values, _), own = together.probe("p", "slow"), alone.probe("p", "slow")
+    assert values == approx(np.interp(times, own.times, own.values), abs=1e-9 * values.max())
+    assert together.dose("d").values == approx(sum(together.dose("d", name).values for name in both))
+    assert_sound(together)
+
+
+def test_a_family_follows_a_flow_that_heat_changes_on_other_steps():
+    """All the water warms alike, so it flows at exp(B (1/θ0 - 1/θ)) m/a and moves the plume by the integral of that."""
+    warming = formula("20 + 60*(1 - exp(-t/2))", "degC")
+    case = column(
+        materials=rock(conductivity="100 m/a", dispersivity=["1 m", "1 m"], retardation=2, **THERMAL),
+        nuclides={"A": STABLE},
+        fluid={"activation_temperature": "1800 K"},
+        initial={"temperature": "20 degC", "concentration": formula("exp(-(x - 20)**2/8)", "mol/m3")},
+        sources={"all": {"heat": formula("60*2e6/2*exp(-t/2)", "J/m3/a")}},
+        boundaries={"left": {"head": "1 m", "inflow_temperature": warming}, "right": {"head": 0}},
+        time={"end": "8 a"},
+    )
+    results, t = farfield.run(case), (np.arange(8000) + 0.5) / 1000
+    moved = 2 * np.exp(1800 * (1 / 293.15 - 1 / (353.15 - 60 * np.exp(-t / 2)))).sum() / 1000
+    assert np.average(results.mesh.centroids[:, 0], weights=results.field("A")) - 20 == approx(moved, rel=2e-3)
+
+
+@pytest.mark.parametrize("scheme", ["second-order", "upwind"])
+def test_a_part_of_the_mesh_gives_what_the_whole_does(monkeypatch, scheme):
+    case = box(
+        mesh={"rectangle": {"x": [0, 400], "y": [0, 200], "cells": 6000}},
+        regions={"vault": {"box": [20, 0, 40, 20]}},
+        materials=rock(
+            conductivity="40 m/a", dispersivity=["4 m", "1 m"], retardation=50, solubility={"P": "0.01 mol/m3"}
+        ),
+        nuclides={"P": {"half_life": "300 a", "decays_to": {"D": 1}}, "D": {"half_life": "100 a"}},
+        waste={"vault": {"inventory": {"P": "100 mol"}, "instant_release": 0.5, "dissolution": {"rate": "0.01 1/a"}}},
+        boundaries={"left": {"head": formula("1 + t/500", "m")}, "right": {"head": 0}, "bottom": {"concentration": 0}},
+        sources={"well": {"at": [70, 12], "water": "-2 m3/a"}},
+        probes={"p": [60, 10], "far": [390, 190]},
+        time={"end": "1000 a"},
+        numerics={"scheme": scheme},
+    )
+    simulation, sizes = Simulation(resolve(case).model), set()
+    while not simulation.finished:
+        simulation.advance()
+        sizes.add(simulation.workspaces[0].domain.inside.mean())
+    assert len(sizes) > 2 and max(sizes) < 0.6
+    part = farfield.run(case)
+    monkeypatch.setattr("farfield.thresholds.SUBDOMAIN_COST", 10**9)
+    whole = farfield.run(case)
+    assert [p["value"] for p in part.summary["peaks"]] == approx(
+        [p["value"] for p in whole.summary["peaks"]], rel=2e-3, abs=1e-13
+    )
+    assert part.field("D") == approx(whole.field("D"), abs=1e-3 * whole.field("D").max())
+    assert_sound(part)
