@@ -8,8 +8,6 @@ from cases import STABLE, THERMAL, formula, series
 
 import farfield
 
-WELL_OVER_NEGLIGIBLE = 1e-7  # of a nuclide's mean concentration
-
 
 class Draws:
     """Random numbers, and the times of the events that they have set."""
@@ -227,6 +225,67 @@ def seasons(draw):
 KINDS = {kind.__name__: kind for kind in (plan, store, no_dispersion, thin_layer, heat, section, early_end, seasons)}
 
 
+def salt_wedge():
+    """Henry's problem is steady after hours, and a predicted flow would oscillate in any step of over an hour."""
+    return farfield.Case(
+        mesh={"rectangle": {"x": [0, 2], "y": [0, 1], "cells": 400}, "view": "section"},
+        materials={"all": {"conductivity": "0.01 m/s", "porosity": 0.35, "pore_diffusion": "1.886e-5 m2/s"}},
+        nuclides={"salt": STABLE},
+        fluid={"brine": {"solute": "salt", "density": "1025 kg/m3", "concentration": "1 mol/m3"}},
+        boundaries={
+            "left": {"inflow": "6.6e-5 m/s"},
+            "right": {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "1 mol/m3"},
+        },
+        probes={"p": [1.7, 0.2]},
+        time={"end": "1 Ma"},
+    )
+
+
+def deep_brine():
+    """Fresh water from a hill slowly flushes the brine under it."""
+    return farfield.Case(
+        mesh={"grid": {"x": [0, 4000], "nx": [20], "y": [-1000, 0], "ny": [10]}, "view": "section"},
+        materials={
+            "all": {
+                "conductivity": "1e-8 m/s",
+                "porosity": 0.01,
+                "dispersivity": ["100 m", "20 m"],
+                "pore_diffusion": "1e-9 m2/s",
+            }
+        },
+        nuclides={"salt": STABLE},
+        fluid={"brine": {"solute": "salt", "density": "1100 kg/m3", "concentration": "1 mol/m3"}},
+        initial={"concentration": formula("-y/1000", "mol/m3")},
+        boundaries={"top": {"head": formula("0.005*x", "m")}},
+        probes={"p": [300, -200]},
+        time={"end": "1e6 a"},
+    )
+
+
+def large_and_coupled(scheme):
+    """Heat changes the flow on a mesh that is large enough for the iterative methods, in given steps."""
+    bell = "exp(-((x - 60)**2 + (y - 50)**2)/400)"
+    return farfield.Case(
+        mesh={"rectangle": {"x": [0, 200], "y": [0, 100], "cells": 24_000}},
+        materials={"all": {"conductivity": "20 m/a", "porosity": 0.25, "dispersivity": ["2 m", "2 m"], **THERMAL}},
+        fluid={"activation_temperature": "1800 K"},
+        nuclides={"A": STABLE},
+        initial={"temperature": formula(f"20 + 60*{bell}", "degC"), "concentration": formula(bell, "mol/m3")},
+        boundaries={"left": {"head": "10 m"}, "right": {"head": 0}},
+        probes={"p": [80, 50]},
+        time={"end": "4 a", "steps": 20},
+        numerics={"scheme": scheme},
+    )
+
+
+SPECIAL = {
+    "salt wedge": salt_wedge,
+    "deep brine": deep_brine,
+    "large, second-order": lambda: large_and_coupled("second-order"),
+    "large, upwind": lambda: large_and_coupled("upwind"),
+}
+
+
 def scenario(kind, seed, scheme="second-order"):
     """A case, and the times of its events."""
     draw = Draws(seed)
@@ -254,12 +313,9 @@ def converged_peaks(case, events, growth=0.02):
         times = [
             t for start, stop in zip(events, [*events[1:], end], strict=True) for t in start + waits[::-1] if t < stop
         ]
-        source = {
-            "extra": {
-                "at": case.to_dict()["probes"]["p0"],
-                "release": series([[t, 1e-200 * (k % 2)] for k, t in enumerate(sorted(times))], "mol/a", "linear"),
-            }
-        }
+        # Given steps are cut at the kinks of a series, here of one that releases next to nothing.
+        cuts = series([[time, 1e-200 * (k % 2)] for k, time in enumerate(sorted(times))], "mol/a", "linear")
+        source = {"extra": {"at": case.to_dict()["probes"]["p0"], "release": cuts}}
         steps = {"time.steps": int(10 / share), "sources": case.to_dict().get("sources", {}) | source}
         return peaks(farfield.run(case.with_values(steps)))
 

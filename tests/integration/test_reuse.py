@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from cases import STABLE, THERMAL, assert_sound, box, formula, rock
+from cases import THERMAL, assert_sound, box, formula, rock
 from pytest import approx
+from scenarios import salt_wedge
 
 import farfield
 from farfield.integration.integrator import Integrator
@@ -72,7 +73,9 @@ def test_a_rejected_step_leaves_no_trace(monkeypatch):
     assert doubled.cumulative("B", "decay").values == approx(plain.cumulative("B", "decay").values, rel=1e-10)
 
 
-@pytest.mark.parametrize("changes", [{}, {"time.steps": 20}, {"fluid": None}, {"fluid": None, "time.steps": 20}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"time.steps": 20}, {"fluid": None}, {"fluid": None, "time.steps": 20, "time.outputs": ["3.3 a"]}]
+)
 def test_threads_do_not_change_a_digit(monkeypatch, changes):
     monkeypatch.setattr("farfield.thresholds.THREADED_MESH", 0)
     one, three = (farfield.run(coupled().with_values(changes), threads=count) for count in (1, 3))
@@ -94,16 +97,7 @@ def test_equal_steps_in_a_steady_flow_factorise_once_for_each_equation():
 
 
 def test_a_salt_wedge_at_rest_does_not_hold_the_steps_back():
-    """Henry's problem is steady after hours, and a predicted flow would swing in any step of over an hour."""
-    sea = {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "1 mol/m3"}
-    case = box(
-        mesh={"rectangle": {"x": [0, 2], "y": [0, 1], "cells": 400}, "view": "section"},
-        materials=rock(conductivity="0.01 m/s", porosity=0.35, pore_diffusion="1.886e-5 m2/s"),
-        nuclides={"salt": STABLE},
-        fluid={"brine": {"solute": "salt", "density": "1025 kg/m3", "concentration": "1 mol/m3"}},
-        boundaries={"left": {"inflow": "6.6e-5 m/s"}, "right": sea},
-        time={"end": "1 Ma"},
-    )
+    case = salt_wedge()
     long, short = farfield.run(case), farfield.run(case.with_values({"time": {"end": "1 d", "steps": 300}}))
     assert long.summary["steps"] < 200
     assert long.field("salt") == approx(short.field("salt"), abs=3e-3)

@@ -5,13 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import STABLE, THERMAL, column, rock
+from cases import STABLE, THERMAL, assert_sound, column, rock
 from pytest import approx
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOHDF import vtkHDFReader
 
 import farfield
+from farfield.case.resolved import resolve
 from farfield.results.files import locked
+from farfield.simulation.checkpoint import restore, save
+from farfield.simulation.simulation import Simulation
 
 STORED = Path(__file__).with_name("format-1")
 
@@ -108,6 +111,61 @@ def test_results_of_format_1_open_and_resume(tmp_path):
     assert stored.dose("d").values[-1] > 0 and stored.write_report().exists()
     resumed = farfield.run(farfield.load_case(folder.with_name("case.toml"), {"time.end": "20 a"}), folder, resume=True)
     assert list(resumed.times) == [0, 5, 10, 20] and resumed.field("A") == approx(1, rel=2e-3)
+
+
+@pytest.mark.parametrize("sample", ["format-1-coupled", "format-2"])
+def test_a_stored_run_that_was_cut_off_resumes_to_the_answers_of_a_fresh_one(tmp_path, sample):
+    folder = Path(shutil.copytree(STORED.with_name(sample), tmp_path / "stored"))
+    before = farfield.open_results(folder / "results")
+    assert before.status == "interrupted"
+    times, doses, _ = before.dose("d")
+    resumed, fresh = (
+        farfield.run(folder / "case.toml", folder / "results", resume=True),
+        farfield.run(folder / "case.toml"),
+    )
+    assert (
+        np.array_equal(resumed.dose("d").values[: len(times)], doses) and (np.diff(resumed.dose("d").times) > 0).all()
+    )
+    assert [p["value"] for p in resumed.summary["peaks"]] == approx(
+        [p["value"] for p in fresh.summary["peaks"]], rel=0.01
+    )
+    for name in fresh.nuclides:
+        assert resumed.field(name, 200) == approx(fresh.field(name, 200), abs=5e-3 * fresh.field(name, 200).max())
+        assert resumed.inventory("vault", name).values[-1] == approx(fresh.inventory("vault", name).values[-1])
+    assert_sound(resumed)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"fluid": None}, {"time.steps": 30}, {"mesh.grid": {"x": [0, 600], "nx": [60], "y": [0, 200], "ny": [20]}}],
+)
+def test_a_run_resumed_at_any_row_has_the_digits_of_an_unbroken_one(changes):
+    """Its families stand at different times, and on the larger mesh in different parts of it."""
+    model = resolve(farfield.load_case(STORED.with_name("format-2") / "case.toml", changes)).model
+    unbroken, resumed, rows = Simulation(model), Simulation(model), 0
+    while not unbroken.finished:
+        unbroken.advance(), resumed.advance()
+        assert (resumed.time, resumed.record.species.tobytes()) == (unbroken.time, unbroken.record.species.tobytes())
+        if (rows := rows + 1) % 9 == 0:
+            saved, resumed = {key: np.array(value) for key, value in save(resumed).items()}, Simulation(model)
+            restore(resumed, saved | {"format_version": 2})
+    assert np.array_equal(resumed.monitor.peaks.values, unbroken.monitor.peaks.values)
+
+
+def test_a_cut_off_run_goes_on_to_a_later_end(tmp_path):
+    folder = Path(shutil.copytree(STORED.with_name("format-2"), tmp_path / "stored"))
+    later = farfield.load_case(folder / "case.toml", {"time.end": "900 a"})
+    resumed, fresh = farfield.run(later, folder / "results", resume=True), farfield.run(later)
+    assert list(resumed.times) == [0, 200, 900] and resumed.field("Np-237") == approx(fresh.field("Np-237"), rel=5e-3)
+
+
+def test_a_later_checkpoint_is_refused(tmp_path):
+    farfield.run(case(), tmp_path)
+    with np.load(tmp_path / "checkpoint.npz") as file:
+        saved = dict(file)
+    np.savez(tmp_path / "checkpoint.npz", **saved | {"format_version": 3})
+    with pytest.raises(farfield.InputError, match="upgrade"):
+        farfield.run(case(), tmp_path, resume=True)
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -166,6 +166,24 @@ def test_a_front_that_is_only_arriving_is_right_or_warns():
     )
 
 
+@pytest.mark.parametrize("interpolation", ["step", "linear"])
+def test_a_peak_is_not_invented_between_switches(interpolation):
+    pumping = series([[k, -(k // 2 % 2)] for k in range(40)], "m3/a", interpolation)
+    case = column(
+        nuclides={"A": STABLE},
+        initial={"concentration": "1 mol/m3"},
+        sources={"w": {"at": [90.2, 0.3], "water": pumping}},
+    )
+    results = farfield.run(case.with_values({"time.end": "15 a"}))
+    assert peak(results, "discharge", "source:w", "A") == approx(1, rel=1e-3)
+
+
+def test_packages_that_fail_infinitely_fast_at_first_need_no_step_over_the_tolerance():
+    waste = {"inventory": "1 mol", "failure": {"weibull": {"shape": 0.3, "scale": "100 a"}}, "instant_release": 1}
+    results = farfield.run(column(nuclides={"A": STABLE}, waste={"all": waste}, time={"end": "1e6 a"}))
+    assert not results.warnings and total(results, "A", "boundary:right") == approx(-1, rel=1e-6)
+
+
 def test_a_dose_from_negligible_concentrations_says_so():
     case = column(
         nuclides={"Sr-90": {}}, materials=rock(retardation=1e4), probes={"p": [90, 0.5]}, dose={"d": {"probe": "p"}}

@@ -1,5 +1,8 @@
 """What is gathered from the records of a run as they come."""
 
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+
 import numpy as np
 
 from farfield import thresholds
@@ -7,7 +10,13 @@ from farfield.arrays import Floats
 from farfield.diagnostics.observer import Observer, Record
 from farfield.diagnostics.peaks import Peaks
 from farfield.diagnostics.step_resolution import StepResolution
+from farfield.integration.breakpoints import RESOLUTION
 from farfield.physics.model import Model
+
+
+def _is_among(time: float, times: Sequence[float]) -> bool:
+    """Whether `time` is the breakpoint of one of the sorted `times`."""
+    return bisect_left(times, time * (1 - RESOLUTION / 2)) < bisect_right(times, time * (1 + RESOLUTION / 2))
 
 
 class Monitor:
@@ -23,6 +32,8 @@ class Monitor:
         self._model, self._observer = model, observer
         self.peaks, self.worst_doses = Peaks.starting(self._peak_outputs(first)), first.doses
         self.resolution = StepResolution.starting(self._nuclide_outputs(first))
+        events = model.events(model.equations)
+        self._jumps, self._kinks = sorted({0.0, *events.jumps}), sorted(events.kinks)
 
     def _peak_outputs(self, record: Record) -> Floats:
         hottest = record.species[: self._model.heated, self._observer.columns.maximum]
@@ -34,9 +45,14 @@ class Monitor:
         at, table = self._observer.columns, record.species[self._observer.nuclides]
         return np.hstack([table[:, at.probes], 0.0 - table[:, at.rates][:, : self._observer.budget.outlets]])
 
-    def add(self, before: Record, record: Record, after_jump: bool) -> None:
+    def add(self, before: Record, record: Record) -> None:
         """Take in the `record` that follows the one `before`."""
+        after_jump = _is_among(before.time, self._jumps)
+        if after_jump or _is_among(before.time, self._kinks):
+            self.peaks.forget()
         self.peaks.add(record.time, self._peak_outputs(record))
+        if after_jump and not self._model.timing.steps and record.time < self._model.timing.end:
+            self.peaks.forget()
         self.worst_doses = np.where(record.doses[-1] > self.worst_doses[-1], record.doses, self.worst_doses)
         if self._model.timing.steps and self.resolution.widest.size:
             inside = record.species[self._observer.nuclides, self._observer.columns.inside]
@@ -58,4 +74,7 @@ class Monitor:
             rates[probes:][: quantities * outlets].reshape(quantities, outlets),
         )
         rates = np.hstack([by_probe[len(by_probe) - count :], by_outlet[quantities - count :]])
-        return np.where(self._nuclide_outputs(last) > thresholds.FAINT * self._output_scale(last), rates, 0.0)
+        # A discharge that rises at the rate k has so far carried off about itself over k.
+        scale = self._output_scale(last)
+        scale[:, len(self._model.probes) :] *= self._model.timing.end * rates[:, len(self._model.probes) :]
+        return np.where(self._nuclide_outputs(last) > thresholds.FAINT * scale, rates, 0.0)

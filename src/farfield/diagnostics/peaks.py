@@ -43,6 +43,10 @@ class Peaks:
         top = self.recent[1] + offset * (slopes[1] + bend * (offset - steps[1]))
         self._offer(np.where(inside, top, -np.inf), self.recent_times[1] + offset)
 
+    def forget(self) -> None:
+        """Keep only the last sample, so that no parabola is laid across a jump or a kink."""
+        self.recent_times, self.recent = self.recent_times[-1:], self.recent[-1:]
+
     def _offer(self, values: Floats, times: Floats) -> None:
         higher = values > self.values
         self.values, self.times = np.where(higher, values, self.values), np.where(higher, times, self.times)

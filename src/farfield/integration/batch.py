@@ -61,6 +61,7 @@ class Batch:
             [np.full(len(cells), np.inf) if e.solubility is None else e.solubility[cells] for e in equations]
         )
         self._terms: StageTerms | None = None
+        self._lagged: TransportOperator | None = None
 
     def terms(self, operator: TransportOperator, time: float, dirichlet_time: float) -> StageTerms:
         if self._terms is None or self.varies or self._terms.operator.flow.version != operator.flow.version:
@@ -82,13 +83,16 @@ class Batch:
         self,
         state: State,
         interval: Interval,
-        terms: Sequence[StageTerms],
+        operators: Sequence[TransportOperator],
         reuse: Reuse,
         supply: Supply | None,
         precipitates: Sequence[Precipitate] | None,
     ) -> BatchStep:
         """Solve each stage, integrate the fluxes, and then keep the result within its bounds."""
         tableau, start, duration = self._scheme.tableau, state.amounts[self.rows], interval.duration
+        times = zip(operators, tableau.source_nodes, tableau.nodes, strict=True)
+        terms = [self.terms(operator, interval.time_at(a), interval.time_at(b)) for operator, a, b in times]
+        self._lagged = reuse.lagged  # an operator is kept only while something holds it
         gamma_dt, stages, balanced = tableau.gamma * duration, list[Stage](), True
         supplied = tableau.stage_rates(supply.amount / duration, supply.rate) if supply else None
         level = np.zeros(len(start)) if self._nuclides else state.lowest[self.rows]

@@ -1,5 +1,7 @@
 """One step of a group of species in given flows: parents before daughters, and solubility by Newton's method."""
 
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +16,7 @@ from farfield.integration.families import generations
 from farfield.integration.flow_reuse import StageFlows
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.integration.operators import Operators
-from farfield.integration.precipitation import Precipitation
+from farfield.integration.precipitation import Precipitates, Precipitation
 from farfield.integration.scheme import Scheme
 from farfield.integration.stage_solver import Reuse, StageSolver, StepFailed
 from farfield.integration.stage_terms import StageTerms
@@ -23,6 +25,7 @@ from farfield.integration.supply import Supplies
 from farfield.linalg.krylov import DownwindOrdering
 from farfield.linalg.solver import LinearSolver
 from farfield.physics.flow import Flow
+from farfield.physics.solubility import Element
 from farfield.physics.subdomain import Domain
 from farfield.physics.time_function import just_after
 from farfield.physics.waste import Release
@@ -77,9 +80,9 @@ class ChainSolver:
         self._model, self._operators, self._tasks, self._scheme = model, operators, tasks, Scheme.of(model)
         self.names: list[str] = []
         self.batches: list[Batch] = []
-        self._generations: list[list[int]] = []
+        self._first_batches = [0]  # of each generation, with the end appended
         for generation in generations(model, names, operators.representative):
-            self._generations.append(list(range(len(self.batches), len(self.batches) + len(generation))))
+            self._first_batches.append(len(self.batches) + len(generation))
             for members in generation:
                 rows, solver = (
                     slice(len(self.names), len(self.names) + len(members)),
@@ -92,18 +95,23 @@ class ChainSolver:
         self.equations = [model.equations[name] for name in self.names]
         self.capacity = stacked([batch.capacity for batch in self.batches])
         self.supplies = Supplies(model, self.names)
-        self._homes = [(b, row) for b, batch in enumerate(self.batches) for row in range(len(batch.equations))]
+        self._decays = [equation.decay for equation in self.equations]
         self.elements = {
             element: [self.names.index(isotope.name) for isotope in element.isotopes]
             for element in model.elements
             if element.isotopes[0].name in self.names
         }
-        self._daughters = [
-            self._batches_of(np.flatnonzero(self.supplies.branches[:, batch.rows].any(axis=1)).tolist())
-            for batch in self.batches
-        ]
+        homes = [(number, row) for number, batch in enumerate(self.batches) for row in range(len(batch.equations))]
+        self._homes = {element: [homes[row] for row in rows] for element, rows in self.elements.items()}
+        self._spans = {  # the first and the last generation of each element's isotopes
+            element: [bisect_right(self._first_batches, pick(at)[0]) - 1 for pick in (min, max)]
+            for element, at in self._homes.items()
+        }
         self._precipitation = Precipitation(model, self.elements, tasks)
-        self._in_use: list[object] = []  # keeps the lagged operators alive
+
+    @property
+    def generation_count(self) -> int:
+        return len(self._first_batches) - 1
 
     @property
     def solvers(self) -> list[LinearSolver]:
@@ -152,46 +160,23 @@ class ChainSolver:
             terms,
         )
 
-    def step(self, state: State, interval: Interval, flows: StageFlows) -> ChainStep:
-        """The step over the `interval`, whatever its error."""
+    def step(self, state: State, interval: Interval, flows: StageFlows, solved: Sequence[BatchStep] = ()) -> ChainStep:
+        """The step over the `interval`, whatever its error. Its first generations may have been `solved` already."""
         releases = self.supplies.releases(interval.start, interval.duration)
-        precipitates = self._precipitation.predict(state, interval.duration)
-        terms, reuses = zip(*(self._terms(batch, interval, flows) for batch in self.batches), strict=True)
-        self._in_use = [terms, reuses]
-        steps: dict[int, BatchStep] = {}
-        decayed: list[Floats] = [np.empty(0)] * len(self.names)
-        decaying = list(decayed)
-
-        def solve(number: int) -> None:
-            batch, supply = self.batches[number], None
-            if self.supplies.is_supplied(batch.rows, releases):
-                by_cell = partial(self.supplies.by_cell, batch.rows)
-                supply = Supply(by_cell(releases.amount, decayed), by_cell(releases.rate, decaying))
-            solids = self._precipitation.in_batch(batch, precipitates)
-            steps[number] = step = batch.step(state, interval, terms[number], reuses[number], supply, solids)
-            decayed[batch.rows], decaying[batch.rows] = step.fluxes.decayed, batch.decay * step.amounts
-
-        stale, unchecked = set(range(len(self.batches))), list(self.elements)
-        newton_steps = dict.fromkeys(self.elements, 0)
-        while stale:
-            due = next(due for generation in self._generations if (due := [b for b in generation if b in stale]))
-            self._tasks.map(solve, due)
-            stale = (stale - set(due)) | set().union(*(self._daughters[number] for number in due))
-            unchecked = [
-                e for e, rows in self.elements.items() if e in unchecked or not self._batches_of(rows).isdisjoint(due)
-            ]
-            for element in [e for e in unchecked if stale.isdisjoint(self._batches_of(self.elements[e]))]:
-                unchecked.remove(element)
-                isotopes = [
-                    (steps[number].fluxes, row) for number, row in (self._homes[k] for k in self.elements[element])
-                ]
+        precipitates, corrections = self._precipitation.predict(state, interval.duration), Counter[Element]()
+        batches, generation = list(solved), self._first_batches.index(len(solved))
+        while len(batches) < len(self.batches):
+            batches += self.solve_generation(generation, batches, state, interval, flows, releases, precipitates)
+            complete, generation = [e for e, (_, last) in self._spans.items() if last == generation], generation + 1
+            for element in complete:
+                isotopes = [(batches[number].fluxes, row) for number, row in self._homes[element]]
                 if corrected := self._precipitation.corrected(element, isotopes, interval.duration):
-                    precipitates[element], newton_steps[element] = corrected, newton_steps[element] + 1
-                    stale |= self._batches_of(self.elements[element])
-                if newton_steps[element] > _MAX_NEWTON_STEPS:
+                    precipitates[element], generation = corrected, min(generation, self._spans[element][0])
+                    corrections[element] += 1
+                if corrections[element] > _MAX_NEWTON_STEPS:
                     raise StepFailed(f"the precipitate of {element.name} does not converge")
+            del batches[self._first_batches[generation] :]
 
-        batches = [steps[number] for number in range(len(self.batches))]
         amounts = stacked([batch.amounts for batch in batches])
         values = self.dissolved(amounts)
         after = State(
@@ -207,21 +192,29 @@ class ChainSolver:
         )
         self._check(after)
         exchange = Exchange(*map(stacked, zip(*(batch.rates for batch in batches), strict=True)))
-        return ChainStep(
-            state,
-            Snapshot(self._domain, after, exchange, releases, [each[-1] for each in terms]),
-            batches,
-            bool(flows.lagged),
+        end = Snapshot(self._domain, after, exchange, releases, [batch.fluxes.terms[-1] for batch in batches])
+        return ChainStep(state, end, batches, bool(flows.lagged))
+
+    def solve_generation(
+        self, generation: int, parents: Sequence[BatchStep], state: State, interval: Interval, flows: StageFlows,
+        releases: Release, precipitates: Precipitates,
+    ) -> list[BatchStep]:  # fmt: skip
+        """The steps of one generation's batches, after those of all earlier ones, the `parents`."""
+        decayed = [row for step in parents for row in step.fluxes.decayed]
+        ended = [row for step in parents for row in step.amounts]
+
+        def solve(batch: Batch) -> BatchStep:
+            supply, operator = None, partial(self._operators.in_flow, batch.equations[0].name)
+            if self.supplies.is_supplied(batch.rows, releases):
+                by_cell = partial(self.supplies.by_cell, batch.rows)
+                supply = Supply(by_cell(releases.amount, decayed), by_cell(releases.rate, ended, self._decays))
+            reuse = Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
+            solids = self._precipitation.in_batch(batch, precipitates)
+            return batch.step(state, interval, [operator(flow) for flow in flows.stages], reuse, supply, solids)
+
+        return self._tasks.map(
+            solve, self.batches[self._first_batches[generation] : self._first_batches[generation + 1]]
         )
-
-    def _terms(self, batch: Batch, interval: Interval, flows: StageFlows) -> tuple[list[StageTerms], Reuse]:
-        tableau, operator = self._scheme.tableau, partial(self._operators.in_flow, batch.equations[0].name)
-        stages = zip(flows.stages, tableau.source_nodes, tableau.nodes, strict=True)
-        terms = [batch.terms(operator(flow), interval.time_at(a), interval.time_at(b)) for flow, a, b in stages]
-        return terms, Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
-
-    def _batches_of(self, rows: Sequence[int]) -> set[int]:
-        return {self._homes[row][0] for row in rows}
 
     def _check(self, state: State) -> None:
         for row, equation in enumerate(self.equations):

@@ -8,14 +8,12 @@ double, and they divide the way to the next breakpoint.
 import math
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 from farfield import thresholds
 from farfield.integration.breakpoints import RESOLUTION, Breakpoint, Interval
 from farfield.physics.time_function import just_after, just_before
-
-_MIN_SHRINK = 0.01
-_HEADWAY = 0.01  # of the way to the next breakpoint
 
 
 @dataclass
@@ -81,7 +79,9 @@ class StepSizeController:
         if not self.steps_left and self.step and math.isclose(left, round(left / self.step) * self.step, rel_tol=1e-11):
             self.steps_left = float(round(left / self.step))
         too_long = self.step > min(self.allowed, limit) * (1 + 1e-9)
-        if not self.steps_left or too_long or left / count >= thresholds.MIN_GROWTH * self.step:
+        # Under a limit the step cannot wait until it may double, so it takes a smaller gain.
+        gain = math.sqrt(thresholds.MIN_GROWTH) if self.allowed >= thresholds.MIN_GROWTH * self.step else math.inf
+        if not self.steps_left or too_long or left / count >= gain * self.step:
             self.step, self.steps_left = left / count, float(count)
         end = self.target if self.steps_left == 1 else self.origin + (self.elapsed + self.step)
         return Interval(self.time, self.step, end, self.after_jump)
@@ -110,6 +110,12 @@ class StepSizeController:
         self.elapsed, self.attempts, self.elapsed_at_check, self.after_jump = 0.0, 0, 0.0, reached.jump
         return reached
 
+    def following(self) -> Interval | None:
+        """With given steps, the one after that which has been proposed."""
+        ahead = copy(self)
+        ahead.accept(0.0)
+        return None if ahead.finished else ahead.propose()
+
     def restart(self) -> None:
         """Guess the first step after a jump: near that after the last one, or else a small share of the way ahead."""
         known = self.first_step < math.inf
@@ -125,7 +131,7 @@ class StepSizeController:
 
     def reject(self, error: float) -> None:
         """Shorten the step after one with this `error`, which is infinite if it could not be solved."""
-        factor = max(thresholds.SAFETY / math.sqrt(error), _MIN_SHRINK) if error < math.inf else 0.5
+        factor = max(thresholds.SAFETY / math.sqrt(error), thresholds.MIN_SHRINK) if error < math.inf else 0.5
         self.allowed = max(self.step * min(factor, thresholds.MAX_SHRINK), self._shortest)
 
     def stalled(self, patience: float) -> bool:
@@ -133,7 +139,7 @@ class StepSizeController:
         if self.attempts < patience:
             return False
         before, self.elapsed_at_check, self.attempts = self.elapsed_at_check, self.elapsed, 0
-        return self.elapsed - before <= min(2 * before, _HEADWAY * self.left)
+        return self.elapsed - before <= min(2 * before, thresholds.HEADWAY_SHARE * self.left)
 
     def seek(self, time: float, origin: float, target: float) -> None:
         """Find `time` among the breakpoints, after a checkpoint that was stored between `origin` and `target`.

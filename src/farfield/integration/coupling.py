@@ -25,8 +25,6 @@ from farfield.physics.flow import Flow, FlowSolver
 from farfield.physics.model import Model
 from farfield.physics.time_function import just_after
 
-_VISIBLE_OSCILLATION = 0.3  # of a cell's flux: with given steps, less than this is not worth a warning
-
 Transport = Callable[[Sequence[Flow], bool], ChainStep]
 """Takes the step in the given stage flows. Unless they are to be used exactly, near ones may stand for them."""
 
@@ -154,7 +152,7 @@ class TwoWayCoupling:
         if not self._comparison:
             return False
         self.slopes = (step.flow.flux - before.flux) / interval.duration
-        share = self._model.timing.tolerance if self._scheme.adaptive else _VISIBLE_OSCILLATION
+        share = self._model.timing.tolerance if self._scheme.adaptive else thresholds.VISIBLE_OSCILLATION
         oscillated = bool(last.size) and are_opposed(last, self.slopes)
         oscillated = oscillated and not self._comparison.within(before, step.flow, share, interval.duration)
         if self._scheme.adaptive:
@@ -206,7 +204,9 @@ class TwoWayCoupling:
             step = transport(flows, True)
             images = self._from_stages(interval, step)
             # The first iterates are little better than a prediction, and would go on oscillating within the tolerance.
-            if self._distance(flows, images, weights) <= min(1.0, (iteration / 4) ** 3) / 3:
+            if self._distance(flows, images, weights) <= thresholds.PICARD_TOLERANCE * min(
+                1.0, (iteration / thresholds.PICARD_START) ** 3
+            ):
                 return flows, step, iteration
             mixed = anderson.next_guess(*(np.concatenate([flow.flux for flow in each]) for each in (flows, images)))
             parts = zip(images, np.split(mixed, len(flows)), strict=True)

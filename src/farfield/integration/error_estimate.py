@@ -102,7 +102,8 @@ class ErrorEstimator:
     def _with_forecast(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> ErrorScale:
         """The scale with a new forecast, if one is due. Horizons are powers of 4 s, so that factors are reused."""
         scale, state = self.scale, step.end.state
-        horizon = 4.0 ** round(math.log(thresholds.FORECAST_STEPS * interval.duration, 4))
+        horizon = max(thresholds.FORECAST_STEPS * interval.duration, thresholds.SHORTEST_FORECAST * to_breakpoint)
+        horizon = 4.0 ** round(math.log(horizon, 4))
         current = horizon == scale.forecast_horizon and scale.forecast_age < thresholds.FORECAST_INTERVAL
         if current or not self._nuclides.any():
             return scale

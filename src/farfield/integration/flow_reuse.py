@@ -82,7 +82,7 @@ class FlowComparison:
             flows = [state.transport_flow if steady else flows[-1]] * len(flows)
         if not (scheme.adaptive or (scheme.papers and self._large)):
             return StageFlows(flows) if steady else self.as_given(flows)
-        reach = min(thresholds.FLOW_LAG * tolerance, 0.1) if scheme.adaptive else thresholds.FLOW_LAG_CONVERGED
+        reach = thresholds.FLOW_LAG * tolerance if scheme.adaptive else thresholds.FLOW_LAG_CONVERGED
         # A step of another length needs new factors anyway, and takes them in its own flow.
         for lagged in (state.lagged_flow, flows[-1]) if duration == state.last_step else flows[-1:]:
             if all(self._alike(flow, lagged, reach, duration, cells) for flow in flows):

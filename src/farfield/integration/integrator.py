@@ -118,6 +118,8 @@ class Integrator:
     def _transport(self, interval: Interval, flows: Sequence[Flow], exact: bool) -> ChainStep:
         assert self.workspace
         state, chosen = self.workspace.state, StageFlows(flows)
+        if self.workspace.pipeline:
+            return self.workspace.pipeline.step(state, interval, chosen, self.controller.following())
         if self._comparison and exact:
             chosen = self._comparison.as_given(flows)
         elif self._comparison:

@@ -24,7 +24,6 @@ from farfield.physics.solubility import Element
 from farfield.tasks import Tasks
 
 _PENALTY = 1e14  # how much larger than its other terms a saturated cell's capacity is made, to hold its value
-_DEPTH = 1e-6  # of an isotope's highest value: convergence is judged by each cell's own value down to here
 _MAX_SWITCHES = 2000
 _MAX_RELEASES = 3  # MPFA is not monotone, so a cell on the verge could enter and leave the active set for ever
 
@@ -107,7 +106,9 @@ def _is_converged(element: Element, values: Floats, amounts: Floats, tolerance: 
     """Whether the isotopes moved with the concentrations that their amounts give."""
     true = element.dissolved(amounts)
     size = np.abs(true)
-    return bool((np.abs(values - true) <= tolerance * (size + _DEPTH * size.max(axis=1, keepdims=True))).all())
+    return bool(
+        (np.abs(values - true) <= tolerance * (size + thresholds.NEWTON_DEPTH * size.max(axis=1, keepdims=True))).all()
+    )
 
 
 def _newton_update(

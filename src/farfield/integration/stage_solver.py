@@ -23,8 +23,6 @@ from farfield.linalg.solver import LinearSolver, NotConverged, Target
 from farfield.tasks import Tasks
 
 _ROUND_OFF = 1e-13
-_DEPTH = 1e-8  # of the peak: an iterative solve is accurate in each cell's own value down to here
-_TAIL_TOLERANCE = 1e-3  # of each cell's own value, for defect corrections, whose tolerance is of the peak
 _MAX_CORRECTIONS = 10
 
 
@@ -164,7 +162,11 @@ class StageSolver:
         def solve(row: int) -> None:
             shift, level, solver = system.shift[row], system.level[row], self._krylov[row]
             size = np.abs(guess[row] - level) + np.abs(rhs[row] / shift - level)
-            allowed = shift * (thresholds.SOLVER_TOLERANCE * (size + _DEPTH * size.max()) + _ROUND_OFF * level + 1e-200)
+            allowed = shift * (
+                thresholds.SOLVER_TOLERANCE * (size + thresholds.SOLVER_DEPTH * size.max())
+                + _ROUND_OFF * level
+                + 1e-200
+            )
             solver.set_matrix(system.terms.operator.fluxes.matrix(shift, system.gamma_dt), similar=not first)
             values[row] = solver.solve(rhs[row], Target(guess[row], allowed))
 
@@ -175,15 +177,17 @@ class StageSolver:
 def _correction_size(change: Floats, values: Floats, level: float) -> float:
     """A correction as a share of what is negligible: for the peak's excess over `level`, and for each cell's."""
     peak = max(values.max() - level, level - values.min())
-    least = _ROUND_OFF * level + _DEPTH * thresholds.SOLVER_TOLERANCE * peak + 1e-300
-    return _largest_share(change, values, level, thresholds.SOLVER_TOLERANCE * peak, least)
+    least = _ROUND_OFF * level + thresholds.SOLVER_DEPTH * thresholds.SOLVER_TOLERANCE * peak + 1e-300
+    return _largest_share(
+        change, values, level, thresholds.SOLVER_TOLERANCE * peak, least, thresholds.CORRECTION_TOLERANCE
+    )
 
 
 @kernel
-def _largest_share(change: Floats, values: Floats, level: float, most: float, least: float) -> float:
+def _largest_share(change: Floats, values: Floats, level: float, most: float, least: float, share: float) -> float:
     largest = 0.0
     for i in range(len(change)):
-        allowed = min(most, _TAIL_TOLERANCE * abs(values[i] - level)) + least
+        allowed = min(most, share * abs(values[i] - level)) + least
         if abs(change[i]) > largest * allowed:
             largest = abs(change[i]) / allowed
     return largest

@@ -52,12 +52,17 @@ class Supplies:
     def is_supplied(self, rows: slice, releases: Release) -> bool:
         return any(self._parents[rows]) or bool(releases.amount[rows].any() or releases.rate[rows].any())
 
-    def by_cell(self, rows: slice, from_waste: Floats, decayed: Sequence[Floats] | Floats = ()) -> Floats:
-        """What each cell gets of the species in `rows`, `from_waste` and from what has `decayed` of each parent."""
+    def by_cell(
+        self, rows: slice, from_waste: Floats, decayed: Sequence[Floats] | Floats = (), rates: Sequence[float] = ()
+    ) -> Floats:
+        """What each cell gets of the species in `rows`, `from_waste` and from what has `decayed` of each parent.
+
+        With decay `rates`, that is each parent's amount, and the result is per second.
+        """
         supply = np.zeros((rows.stop - rows.start, self._cell_count))
         for row, parents in enumerate(self._parents[rows] if len(decayed) else ()):
             for parent, share in parents:
-                supply[row] += share * decayed[parent]
+                supply[row] += (share * rates[parent] if rates else share) * decayed[parent]
         for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):
             supply[:, waste.cells] += amounts[:, None] * waste.shares
         return supply

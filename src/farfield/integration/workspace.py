@@ -18,6 +18,7 @@ from farfield.integration.chain import ChainSolver
 from farfield.integration.error_estimate import ErrorEstimator
 from farfield.integration.forecast import Forecaster
 from farfield.integration.operators import Operators
+from farfield.integration.pipeline import Pipeline
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.linalg.krylov import DownwindOrdering
@@ -25,9 +26,6 @@ from farfield.physics.flow import Flow, cell_heads
 from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain, Subdomain, supplied_cells, widened
 from farfield.tasks import Tasks
-
-_GROWTH = 1.5  # of the number of cells, each time that a part is widened
-_MARGIN = 2  # rings of cells around those that have been reached
 
 
 class Discretised:
@@ -66,13 +64,17 @@ class Workspace:
         self._past_work = Counter[str]()
         self._build(self._with_margin(supplied_cells(model, names), 0) if local else whole.domain.inside)
         self.state = self.chain.initial_state(flow)
+        pipelined = tasks.threads > 1 and model.flow.steady and not self.estimator and Pipeline.suits(self.chain)
+        self.pipeline = Pipeline(self.chain, tasks) if pipelined else None
 
     def _with_margin(self, cells: Flags, at_least: float) -> Flags:
         """The cells with a margin; or all, if leaving out the others would save little."""
         mesh, rings = self._model.mesh, 0
-        while _GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < mesh.cell_count:
+        while thresholds.SUBDOMAIN_GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < mesh.cell_count:
             cells, before, rings = widened(mesh, cells), cells, rings + 1
-            if cells.any() and (cells.sum() == before.sum() or (rings >= _MARGIN and cells.sum() >= at_least)):
+            if cells.any() and (
+                cells.sum() == before.sum() or (rings >= thresholds.SUBDOMAIN_MARGIN and cells.sum() >= at_least)
+            ):
                 return cells
             if not cells.any():
                 break
@@ -99,7 +101,9 @@ class Workspace:
         if not (trial.values[:, self.domain.rim] > least).any():
             return False
         reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0
-        self.move_to(self._with_margin(reached, _GROWTH * self.domain.inside.sum()) | self.domain.inside)
+        self.move_to(
+            self._with_margin(reached, thresholds.SUBDOMAIN_GROWTH * self.domain.inside.sum()) | self.domain.inside
+        )
         return True
 
     def move_to(self, inside: Flags) -> None:

@@ -45,7 +45,7 @@ class Simulation:
         ]
         self.workspaces = [each.workspace for each in parts.integrators if each.workspace]
         points = parts.integrators[0].controller.breakpoints
-        self._outputs, self._jumps = {p.time for p in points if p.output}, {0.0, *(p.time for p in points if p.jump)}
+        self._outputs = {point.time for point in points if point.output}
         self._end = points[-1].time if points else 0.0
         self.record = self._read(0.0, output=True)
         self.monitor = Monitor(model, self.observer, self.record)
@@ -62,7 +62,7 @@ class Simulation:
         """Go on to the next row of the results."""
         before, time = self.record, self._next_row()
         self.record = self._read(time, time in self._outputs)
-        self.monitor.add(before, self.record, before.time in self._jumps)
+        self.monitor.add(before, self.record)
         self.parts.history.forget(min(group.time for group in self.groups))
 
     def _next_row(self) -> float:
