@@ -53,12 +53,17 @@ def count(owner, method, weight):
 
 
 def peaks(case):
-    """The peaks over a millionth of the highest of their kind and nuclide, and the number of warnings."""
+    """The peaks over a thousandth of the highest of their kind and nuclide, and the number of warnings.
+
+    A discharge is also measured against the inflow there, since it may be a small difference of two large rates.
+    """
     results = farfield.run(case, threads=1)
     found = scenarios.peaks(results)
     highest = {
         key: max(v for (k, _, q), v in found.items() if k == key[0] and (k == "dose" or q == key[2])) for key in found
     }
+    for key in (key for key in found if key[0] == "discharge"):
+        highest[key] = max(highest[key], results.rate(key[2], key[1]).values.max())
     faint = results.summary["negligible_mol_m3"]
     found = {key: value for key, value in found.items() if value > max(1e-3 * highest[key], 1e4 * faint.get(key[2], 0))}
     return found, 0, len(results.warnings)
@@ -110,7 +115,7 @@ def varied(name, factor):
 
 
 def effect(base, found):
-    """The mean and the most telling change of work, the largest change of a peak, and new failures and warnings."""
+    """The range of the change of work, the largest change of a peak, and new failures and warnings."""
     works = [found[case][3] / base[case][3] - 1 for case in found if base[case][3]]
     shifts = [
         abs(found[c][0][key] / value - 1) for c in found for key, value in base[c][0].items() if key in found[c][0]

@@ -3,8 +3,11 @@
 Kernels allocate nothing: their callers pass in every array. That keeps them quick to compile and to load.
 """
 
+import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -35,8 +38,23 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
                 self.flush()
 
 
+@cache
+def _sources_digest() -> str:
+    """A hash of every file that holds a kernel or a part of one.
+
+    Numba looks only at a kernel's own file, and would keep the old code of a function that it calls in another.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for path in sorted(package.glob("*/**/*.py")):
+        source = path.read_bytes()
+        if path.parent.name == "kernels" or b"farfield.kernels" in source:
+            digest.update(source)
+    return digest.hexdigest()[:12]
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python. It releases the interpreter lock while it runs."""
+    function.__qualname__ += f"_{_sources_digest()}"  # which names its files in the cache
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
         return cast(Function, compiled)
