@@ -28,6 +28,7 @@ TABLES = {
     "A table in a boundary's `on`": geometry.Faces,
     "`[sources.NAME]`": processes.SourceTable,
     "`[waste.NAME]`": processes.WasteTable,
+    "`waste.NAME.inventory` from a table": processes.InventoryFile,
     "`waste.NAME.dissolution`": processes.Dissolution,
     "`[dose.NAME]`": processes.DoseTable,
     "`[time]`": processes.TimeTable,

@@ -25,6 +25,9 @@ from farfield.nuclides.names import canonical_name
 CHAIN = "decay_chains/chain_endfb71_pwr.xml"
 TABLE = Path(__file__).parents[1] / "src/farfield/nuclides/data/decay.csv"
 DAY = 86400.0
+FISSION_ENERGY = 215e6  # eV of heat from one spontaneous fission, which the chain file leaves out
+# eV, from ICRP 107. The file's Tc-99 is little over half of it, and its Cm-250 alone has a part of the fission's.
+CORRECTED = {"Tc99": 101.3e3, "Cm250": 161.3e6}
 HEADING = """\
 # Made by scripts/make_nuclide_table.py; do not edit. See docs/nuclide-data.md.
 # Half-lives, branches and decay energies: ENDF/B-VII.1, as in OpenMC's depletion chain file
@@ -34,7 +37,8 @@ HEADING = """\
 #   A nuclide that AME lacks has its mass number.
 # Rows: every nuclide with a half-life over a day, all their descendants, and the stable natural isotopes.
 # The energy is the mean per decay of light particles, photons and heavy particles, without neutrinos.
-# Spontaneous fission has no daughter: it is what the branches lack of one.
+# Those of Tc-99 and Cm-250 are from ICRP 107.
+# Spontaneous fission adds 215 MeV, and has no daughter: it is what the branches lack of one.
 name,half_life_s,molar_mass_g,decay_energy_eV,branches
 """
 
@@ -70,8 +74,16 @@ def with_descendants(names: list[str], chain: dict[str, Element]) -> set[str]:
     return found
 
 
+def decay_energy(name: str, nuclide: Element) -> float:
+    decays = nuclide.findall("decay")
+    fissions = sum(
+        float(decay.attrib["branching_ratio"]) for decay in decays if "sf" in decay.attrib["type"].split(",")
+    )
+    return CORRECTED.get(name, float(nuclide.get("decay_energy", "0")) + fissions * FISSION_ENERGY)
+
+
 def row(name: str, nuclide: Element) -> str:
-    half_life, energy = float(nuclide.get("half_life", "inf")), float(nuclide.get("decay_energy", "0"))
+    half_life, energy = float(nuclide.get("half_life", "inf")), decay_energy(name, nuclide)
     daughters = " ".join(f"{canonical_name(target)}={share:.15g}" for target, share in branches(nuclide).items())
     return f"{canonical_name(name)},{half_life:.10g},{isotope(name).mass:.9g},{energy:.7g},{daughters}\n"
 

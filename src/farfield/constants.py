@@ -1,5 +1,6 @@
 """Physical constants, in SI units."""
 
+DAY = 86400.0
 YEAR = 365.25 * 86400.0
 GRAVITY = 9.80665
 AVOGADRO = 6.02214076e23

@@ -13,11 +13,16 @@ def usable_cores() -> int:
 
 
 def machine_bytes() -> int:
-    """The machine's memory, or the container's if that is less."""
+    """The machine's memory, or what a container or `ulimit -v` leaves of it."""
     sizes = [int(psutil.virtual_memory().total)]
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             sizes.append(int(Path(limit).read_text()))
+    with suppress(AttributeError, psutil.Error):  # not every system limits the address space
+        process = psutil.Process()
+        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            used = process.memory_info()
+            sizes.append(max(address_space - (used.vms - used.rss), 0))
     return min(sizes)
 
 

@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 from farfield.case.case import Case, load_case
+from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
@@ -17,7 +18,7 @@ from farfield.machine import return_freed_memory, usable_cores
 from farfield.results.description import describe
 from farfield.results.doubts import doubts
 from farfield.results.files import locked, write_json
-from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim
+from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim, stored_layout
 from farfield.results.layout import Layout, in_years
 from farfield.results.results import Results, open_results
 from farfield.results.summary import answers
@@ -51,7 +52,9 @@ def run(
         InputError: before any work, if the case is wrong or the folder holds other results.
         RunError: if the run cannot go on. What was written to `out` until then is kept.
     """
-    resolved = resolve(case if isinstance(case, Case) else load_case(case))
+    resolved = resolve_to_resume(
+        case if isinstance(case, Case) else load_case(case), Path(out) if out and resume else None
+    )
     for text in resolved.warnings:
         warnings.warn(text, CaseWarning, stacklevel=2)
     if out is None and resume:
@@ -63,6 +66,11 @@ def run(
     for text in results.warnings[len(resolved.warnings) :]:
         warnings.warn(text, CaseWarning, stacklevel=2)
     return results
+
+
+def resolve_to_resume(case: Case, folder: Path | None) -> Resolved:
+    """Resolve a case on the cells of the run in the `folder`, if there is one."""
+    return resolve(case, Inputs(case.folder, layout=stored_layout(folder)))
 
 
 class _Run:

@@ -85,3 +85,16 @@ def test_any_text_gives_numbers_or_a_refusal(text):
         assert "formula" in str(error)
     else:
         assert parsed(np.array([-1.0, 0, math.pi]), np.zeros(3), 1.0).shape in ((), (3,))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("+".join("x" * 5000), 10_000),
+        ("1" + "-x%3" * 2000, -3999),
+        (f"max({'-1e-1' * 900}, {'+'.join('x' * 900)} > 1799 and -y{'+1' * 450} == 447)", 1),
+    ],
+    ids=["sum", "remainders", "in brackets"],
+)
+def test_a_long_flat_sum_is_not_nested(text, value):
+    assert Formula(text)(np.array(2.0), np.array(3.0), 0.0) == value

@@ -80,8 +80,9 @@ def test_refusals_name_their_cause(text, measure, cause):
 
 def test_every_unit_has_the_size_that_pint_gives_it():
     registry = pint.UnitRegistry()
-    for name in sorted(UNITS.keys() - {"degree", "radian", "celsius", "fahrenheit"}):
+    for name in sorted(UNITS.keys() - {"degree", "radian", "celsius", "fahrenheit", "atom"}):
         assert parse_unit(name).factor == approx(registry.Quantity(1, name).to_base_units().magnitude, rel=1e-9, abs=0)
+    assert parse_unit("atoms").factor == approx(registry.Quantity(1, "particle").to("mol").magnitude, rel=1e-9, abs=0)
     assert read_value(registry.Quantity(3, "cm**2/year"), m.DIFFUSION).number == approx(3e-4 / YEAR, rel=1e-12, abs=0)
     assert read_value(registry.Quantity(20, "degC"), m.TEMPERATURE).number == approx(293.15)
 

@@ -1,16 +1,22 @@
 """Samples on a real Dask scheduler with two worker processes, all on the loopback address."""
 
 import os
+import pickle
 import socket
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
-from farfield import CaseWarning, InputError
+from farfield import CaseWarning, InputError, RunError
 from farfield.ensemble import sample
+from farfield.ensemble.workers.job import Job
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
+delivery = pytest.importorskip("farfield.ensemble.workers.cluster")
 
 
 @pytest.fixture(scope="module")
@@ -82,3 +88,51 @@ def test_an_address_where_no_scheduler_answers_is_wrong_input(box, tmp_path):
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             sample(box({"probes.tap.0": {"uniform": [1, 2]}}), 2, tmp_path / "out", scheduler=address)
     assert not (tmp_path / "out").exists()
+
+
+def set_status(dask_worker, status):
+    dask_worker.memory_manager.memory_pause_fraction = False  # or Dask would go on at once
+    dask_worker.status = distributed.core.Status[status]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_paused_workers_are_passed_over_or_named(box, client, monkeypatch, count):
+    monkeypatch.setattr("farfield.ensemble.workers.cluster.PATIENCE", 1.0)
+    client.wait_for_workers(2)
+    case, paused = box({"probes.tap.0": {"uniform": [1, 2]}}), sorted(client.nthreads())[:count]
+
+    def pause(done, total):
+        if done == 1:
+            client.run(set_status, status="paused", workers=paused)
+
+    try:
+        if count == 1:
+            assert sample(case, 64, scheduler=client, progress=pause).status == "complete"
+        else:
+            with pytest.raises(RunError, match=r"paused every worker.*--resume"):
+                sample(case, 64, scheduler=client, progress=pause)
+    finally:
+        client.run(set_status, status="running")
+
+
+def test_a_killed_client_leaves_nothing_on_the_cluster(box, client, wait_until):
+    script = f"""
+import os, farfield
+case = farfield.Case(**{box({"probes.tap.0": {"uniform": [1, 2]}}).to_dict()!r})
+farfield.sample(case, 64, scheduler={client.scheduler.address!r}, progress=lambda done, _: done and os._exit(7))
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=300).returncode == 7
+
+    def leftovers(dask_worker):
+        folders = [path.name for path in Path(dask_worker.local_directory).iterdir()]
+        return [name for name in (*dask_worker.plugins, *folders) if "farfield" in name]
+
+    wait_until(lambda: not any(client.run(leftovers).values()))
+    plugins = client.run_on_scheduler(lambda dask_scheduler: [*dask_scheduler.plugins, *dask_scheduler.worker_plugins])
+    assert not [name for name in plugins if "farfield" in name]
+
+
+def test_no_path_of_the_client_travels(tmp_path):
+    (tmp_path / "a.csv").write_text("0,1\n")
+    job = Job({}, {"inputs/a.csv": tmp_path / "a.csv"}, [], np.zeros(1))
+    assert b"pathlib" not in pickle.dumps(delivery._Delivery(job))

@@ -3,9 +3,12 @@
 import os
 import subprocess
 import sys
+import time
 
 import numpy as np
+import pytest
 
+from farfield import open_samples, sample
 from farfield.case.resolve import mesh
 from farfield.ensemble.drawing.parameters import Slot
 from farfield.ensemble.workers.job import Job, Performer
@@ -44,3 +47,23 @@ def test_a_worker_builds_the_mesh_once(box, monkeypatch):
     performer = Performer(Job(box({}).to_dict(), {}, [Slot("materials.rock.porosity", "")], np.array([0.0, 1])))
     assert [performer.perform(run, [porosity]).reason for run, porosity in enumerate([0.1, 0.2, 0.3])] == [None] * 3
     assert built == [1]
+
+
+def test_a_run_that_hangs_fails_at_the_time_limit_and_can_be_tried_again(box, tmp_path):
+    coordinator, flag = os.getpid(), tmp_path / "hang"
+
+    def release(x, y):
+        if os.getpid() != coordinator and flag.exists():
+            flag.unlink()
+            time.sleep(1000)
+        return 0 * x
+
+    flag.touch()
+    case = box(
+        {"probes.tap.0": {"uniform": [1, 2]}}, sources={"all": {"release": {"formula": release, "unit": "mol/m3/a"}}}
+    )
+    first = sample(case, 2, tmp_path / "out", workers=1, time_limit=5)
+    assert first.failures == {0: "it was stopped at the time limit of 5 s"}
+    assert sample(case, 2, tmp_path / "out", workers=1, resume=True).failures == first.failures
+    sample(case, 2, tmp_path / "out", workers=1, resume=True, retry_failed=True)
+    assert open_samples(tmp_path / "out").table["peak_dose:farm"] == pytest.approx([1e-4, 1e-4], rel=1e-6)

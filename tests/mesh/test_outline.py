@@ -160,3 +160,10 @@ def test_any_coordinates_give_polygons_or_a_refusal(coordinates):
         assert ";" in str(error)
     else:
         assert all(len(np.unique(ring, axis=0)) == len(ring) > 2 for ring in polygons[0])
+
+
+@pytest.mark.parametrize("code", [4619, 4171, 4277, 4617, 4674, 6318, 6668, 7844, 9000])
+def test_degrees_are_told_by_their_numbers_whatever_the_code(outline, code):
+    path = outline([box(16.1, 58.2, 0.1)], crs={"properties": {"name": f"urn:ogc:def:crs:EPSG::{code}"}})
+    with pytest.raises(InputError, match="longitude and latitude"):
+        mesh_outline(path, None, NOWHERE)

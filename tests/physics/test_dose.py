@@ -147,3 +147,97 @@ def test_a_dilution_under_the_outflow_gets_a_warning(dilution, warned):
         column(10, 10, nuclides={"I-129": {}}, dose=dose, probes={"p": [1, 0.5]}, time={"end": "1 a"})
     )
     assert ["less than the 1 m3/a" in text for text in results.warnings] == [True] * warned
+
+
+THORIUM = {"Th": "1 m3/kg", "Ra": "0.01 m3/kg", "Ac": "1 m3/kg", "Pb": "1 m3/kg"}
+RADIUM_IN_WATER = (0.25 + 2000) / (0.25 + 20)
+THORIUM_DOSE = LITRES * (2.3e-7 + 7.2e-8 + 0.07e-7 + RADIUM_IN_WATER * (6.9e-7 + 6.5e-8))
+
+
+def thorium(nuclides=("Th-232",), kd=THORIUM):
+    return box(
+        materials=rock(bulk_density="2000 kg/m3", kd=kd),
+        nuclides={name: {} for name in nuclides},
+        initial={"concentration": {"Th-232": "1 Bq/L"}},
+        probes={"p": [0.5, 0.5]},
+        dose={"d": {"probe": "p"}},
+        time={"end": "200 a"},
+    )
+
+
+@pytest.mark.parametrize("nuclides", [["Th-232"], ["Th-232", "Ra-228"], ["Th-232", "Ra-228", "Th-228", "Ra-224"]])
+def test_a_daughter_is_in_the_water_by_its_own_sorption_whether_listed_or_not(nuclides):
+    results = farfield.run(thorium(nuclides))
+    assert (results.dose("d").values[-1], results.warnings) == (approx(THORIUM_DOSE, rel=3e-3), [])
+
+
+def test_a_listed_isotope_tells_how_an_unlisted_one_sorbs():
+    results = farfield.run(thorium(["Th-232", "Ra-226"], {"Ra-226": "0.01 m3/kg", "default": "1 m3/kg"}))
+    assert results.dose("d").values[-1] == approx(THORIUM_DOSE, rel=3e-3)
+
+
+def test_what_is_assumed_of_a_daughters_sorption_is_said():
+    results = farfield.run(thorium(kd={"Th": "1 m3/kg"}))
+    assert results.dose("d").values[-1] == approx(LITRES * 1.064e-6, rel=3e-3)
+    assert "Ra-228, Ra-224, in the dose from Th-232, are taken to sorb as it does" in results.warnings[0]
+
+
+def test_each_rock_at_a_boundary_has_its_own_share_of_daughters():
+    """A quarter of the water leaves through a rock in which yttrium sorbs a tenth as much as strontium."""
+    materials = rock(retardation={"Sr": 10, "Y": 10})
+    materials["top"] = {"conductivity": "1 m/a", "porosity": 0.25, "retardation": {"Sr": 10, "Y": 1}}
+    case = column(
+        mesh={"grid": {"x": [0, 10], "nx": [10], "y": [0, 1], "ny": [4]}},
+        regions={"top": {"box": [0, 0.75, 10, 1]}},
+        materials=materials,
+        nuclides={"Sr-90": {}},
+        initial={"concentration": "1 Bq/L"},
+        dose={"d": {"boundary": "right", "dilution": "1 m3/a"}},
+        time={"end": "1 d"},
+    )
+    assert farfield.run(case).dose("d").values[0] == approx(LITRES * (2.8e-8 + 2.7e-9 * (0.75 + 2.5)), rel=1e-6)
+
+
+def biosphere(**dose):
+    """Half of 1 m³/a with 6 Bq/m³ is pumped, and half leaves."""
+    return column(
+        length=10,
+        count=10,
+        nuclides={"I-129": {}, "Nb-92": {}},
+        boundaries={"left": {"inflow": "1 m/a", "inflow_concentration": {"I-129": "6 Bq/m3"}}, "right": {"head": 0}},
+        initial={"concentration": {"I-129": "6 Bq/m3"}},
+        sources={"well": {"at": [5.2, 0.4], "water": "-0.5 m3/a"}},
+        probes={"p": [2, 0.5]},
+        dose={"d": dose},
+        time={"end": "1 a"},
+    )
+
+
+@pytest.mark.parametrize(
+    ("dose", "expected"),
+    [
+        ({"boundary": "right", "factor": "2e-12 Sv/Bq"}, 6e-12),
+        ({"source": "well", "factor": {"I": "2e-12 Sv/Bq", "Nb": 0}}, 6e-12),
+        ({"source": "well", "factor": "2 mSv/a per Bq/L"}, 12e-6),
+        ({"probe": "p", "factor": "2e-6 (Sv/a)/(Bq/m3)"}, 12e-6),
+        ({"boundary": "right", "dilution": "10 m3/a", "factor": "1e-6 Sv/a per Bq/m3"}, 0.3e-6),
+    ],
+)
+def test_factors_of_a_biosphere_model(dose, expected):
+    assert farfield.run(biosphere(**dose)).dose("d").values == approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("dose", "cause"),
+    [
+        ({"probe": "p", "factor": "1 Sv/Bq"}, "no probe"),
+        ({"boundary": "right", "dilution": "10 m3/a", "factor": "1 Sv/Bq"}, "no dilution"),
+        ({"boundary": "right", "factor": "1 Sv/a per Bq/m3"}, "needs dilution"),
+        ({"source": "well", "factor": {"I-129": "1 Sv/Bq"}}, "none for Nb-92"),
+        ({"source": "well", "factor": {"I": "1 Sv/Bq", "Nb": "1 Sv/a per Bq/m3"}}, "give all in"),
+        ({"source": "well", "factor": "1 Sv/Bq", "intake": "1 L/d"}, "only one of"),
+    ],
+)
+def test_a_factor_must_fit_its_place(dose, cause):
+    with pytest.raises(farfield.InputError, match=cause):
+        farfield.run(biosphere(**dose))

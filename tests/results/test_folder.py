@@ -13,6 +13,7 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 import farfield
 from farfield.case.resolved import resolve
 from farfield.results.files import locked
+from farfield.runner import resolve_to_resume, run_in_memory
 from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
 
@@ -119,10 +120,8 @@ def test_a_stored_run_that_was_cut_off_resumes_to_the_answers_of_a_fresh_one(tmp
     before = farfield.open_results(folder / "results")
     assert before.status == "interrupted"
     times, doses, _ = before.dose("d")
-    resumed, fresh = (
-        farfield.run(folder / "case.toml", folder / "results", resume=True),
-        farfield.run(folder / "case.toml"),
-    )
+    resumed = farfield.run(folder / "case.toml", folder / "results", resume=True)
+    fresh = run_in_memory(resolve_to_resume(farfield.load_case(folder / "case.toml"), folder / "results"))
     assert (
         np.array_equal(resumed.dose("d").values[: len(times)], doses) and (np.diff(resumed.dose("d").times) > 0).all()
     )
@@ -182,3 +181,19 @@ def test_names_are_found_in_any_case_and_without_their_kind():
         results.inventory("all", "A")
     with pytest.raises(farfield.InputError, match="number of years"):
         results.field("A", "10 a")
+
+
+def test_files_that_a_viewer_holds_open_are_still_written(tmp_path, monkeypatch):
+    """As on Windows, where nothing can be renamed over such a file."""
+    expected, rename = farfield.run(case()), Path.replace
+
+    def refuse(source, target):
+        if Path(target).exists():
+            raise PermissionError(13, "in use")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", refuse)
+    results = farfield.run(case(), tmp_path)
+    assert (results.status, results.times.tolist()) == ("complete", expected.times.tolist())
+    assert all((results.field("head", time) == expected.field("head", time)).all() for time in results.times)
+    assert [path.name for path in tmp_path.glob(".*")] in ([], [".lock"])

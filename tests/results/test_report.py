@@ -8,12 +8,14 @@ import json
 import re
 import warnings
 
+import cases
 import numpy as np
 import pytest
 from browser import headless_browser
 from matplotlib.image import imread
 
 import farfield
+from farfield.cli.answers import print_answers
 from farfield.errors import CaseWarning, RunError
 from farfield.mesh.search import cells_at
 from farfield.results.report import charts, maps, page, whereabouts
@@ -137,7 +139,7 @@ def test_missing_files_are_named_without_their_folder(results, tmp_path):
 def test_steady_flow_has_its_water_and_a_map_of_head(tmp_path):
     case = farfield.Case(mesh=MESH, materials={"rock": ROCK}, boundaries=HEADS, probes={"mid": [100, 5]})
     path = farfield.run(case, threads=1).write_report(tmp_path / "r.html")
-    assert "3.16 m³ of water a year passes" in words(path)  # 1e-6 m/s × 0.01 × 10 m²
+    assert "3.16 m³/a of water passes" in words(path)  # 1e-6 m/s × 0.01 × 10 m²
     assert "head (m) mid 2 " in words(path)
     assert re.findall(r'class="viewer" id="(\w+)"', path.read_text(encoding="utf-8")) == ["water"]
 
@@ -168,7 +170,9 @@ def peak(name, quantity, value, kind="probe"):
 
 def test_negligible_peaks_are_judged_within_a_nuclide():
     peaks = [peak("a", "salt", 1e3), peak("b", "salt", 1e-10), peak("a", "Ra-226", 1e-18), peak("a", "Pu-242", 1e-50)]
-    rows = peak_listing({"peaks": peaks, "time_a": 1.0}, "probe", most=9).rows
+    rows = peak_listing(
+        {"peaks": peaks, "time_a": 1.0, "nuclides": {entry["quantity"]: {} for entry in peaks}}, "probe", most=9
+    ).rows
     assert rows == [["a", "salt", "1,000 mol/m³", "1 (end)"], ["a", "Ra-226", "1e-18 mol/m³", "1 (end)"]]
 
 
@@ -318,3 +322,32 @@ def test_marks_follow_the_cells_and_faces_that_the_run_took(tmp_path):
     outlines = {(mark.kind, mark.name): mark.outline for mark in marks}
     assert outlines["boundary", "a/b"] == "M300.0,0.0 300.0,10.0 0.0,10.0"
     assert set(outlines["waste", NAME][1:].split()) == {"30.0,0.0", "60.0,0.0", "60.0,5.0", "30.0,5.0"}
+
+
+@pytest.mark.parametrize(("data", "unit", "stored"), [({}, "kg/m3", 5e-3), ({"molar_mass": "50 g/mol"}, "mol/m3", 0.1)])
+def test_a_plain_solute_comes_out_in_the_units_that_it_went_in(tmp_path, capsys, data, unit, stored):
+    boundaries = {"left": {"inflow": "2 m/d", "inflow_concentration": "5 mg/L"}, "right": {"head": 0}}
+    case = cases.column(10, 10, nuclides={"dye": cases.STABLE | data}, boundaries=boundaries, probes={"p": [5, 0.5]})
+    results = farfield.run(
+        case.with_values(
+            {
+                "time.end": "30 d",
+                "materials.rock.pore_diffusion": "1e-8 m2/s",
+                "materials.rock.dispersivity": ["2 m", "2 m"],
+            }
+        )
+    )
+    assert (results.probe("p", "dye").unit, results.probe("p", "dye").values[-1]) == (unit, pytest.approx(stored))
+    print_answers(results.summary)
+    printed, page = capsys.readouterr().out, results.write_report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all(text in printed and text in page for text in ("5 mg/L", "0.01 kg/d", "m³/d"))
+    assert "steps to 30 d" in printed
+    assert "1 solute for 30 days" in page
+    assert "time (days)" in page
+    assert not re.search(r"\bmol\b|\byears\b", printed + page.partition("Inputs as understood</h2>")[0])
+
+
+def test_a_solute_without_a_molar_mass_cannot_be_given_both_ways():
+    sources = {"all": {"release": "1 mol/a"}}
+    with pytest.raises(farfield.InputError, match="molar_mass"):
+        farfield.run(cases.column(nuclides={"dye": cases.STABLE}, initial={"concentration": "1 mg/L"}, sources=sources))

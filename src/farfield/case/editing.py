@@ -35,7 +35,13 @@ def find_entry(table: Mapping[str, Any], name: str) -> str:
 
 _PER_NUCLIDE = {
     name
-    for table in (processes.Material, processes.Boundary, processes.SourceTable, processes.WasteTable)
+    for table in (
+        processes.Material,
+        processes.Boundary,
+        processes.SourceTable,
+        processes.WasteTable,
+        processes.DoseTable,
+    )
     for name, field in table.model_fields.items()
     if any(getattr(note, "form", "").startswith("per ") for note in field.metadata)
 }

@@ -83,6 +83,8 @@ FUNCTIONS: dict[str, _Call] = {
     "where": _Call(_where, 3, enclosure.choice),
 }
 _CONSTANTS = {"pi": math.pi, "e": math.e}
+_TOKEN = re.compile(r"[\d.]+e[-+]?\d+|[\w.]+|.")
+_TERMS_IN_A_GROUP = 200
 _VARIABLES = ("x", "y", "t")
 _AND, _OR = _logical(_both), _logical(_either)
 _OPERATORS: dict[type, _Call] = {
@@ -159,14 +161,33 @@ def _parse(text: str) -> ast.expr:
     plain = re.sub(r"(?<=[\d.])d(?=[-+]?\d)", "e", " ".join(plain.split())).replace("^", "**").replace("π", "pi")
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(plain, mode="eval").body
+            return ast.parse(_with_sums_grouped(plain), mode="eval").body
     except (SyntaxError, ValueError) as error:
         near = plain[max((getattr(error, "offset", 1) or 1) - 12, 0) :][:24]
         raise InputError(
             f"cannot read the formula near {near!r}; write products with * and decimals with a point"
         ) from None
     except (RecursionError, MemoryError):
-        raise InputError("the formula is nested too deeply; simplify it") from None
+        raise InputError("the formula has too many operations in a row; group them with brackets") from None
+
+
+def _with_sums_grouped(text: str) -> str:
+    """The text with brackets around every so many terms of a sum: Python's parser goes a level deeper for each."""
+    pieces, terms, after_operand = list[str](), [0], False
+    for token in _TOKEN.findall(text):
+        if token in (")", ",", "<", ">", "=", "!", "&", "|", "and", "or"):
+            pieces.append(")" * (terms[-1] >= _TERMS_IN_A_GROUP))
+            terms[-1:] = [] if token == ")" and len(terms) > 1 else [0]
+        elif token == "(":
+            terms.append(0)
+        elif token in "+-" and after_operand:
+            terms[-1] += 1
+            if terms[-1] % _TERMS_IN_A_GROUP == 0:
+                pieces.append(")" * (terms[-1] > _TERMS_IN_A_GROUP) + "+(0")
+        pieces.append(token)
+        if token != " ":
+            after_operand = token not in ("and", "or", "not") and (token[-1].isalnum() or token[-1] in ").")
+    return "".join(pieces) + ")" * (terms[-1] >= _TERMS_IN_A_GROUP)
 
 
 def _compile(tree: ast.expr) -> list[_Operation]:
@@ -180,7 +201,7 @@ def _compile(tree: ast.expr) -> list[_Operation]:
         else:
             program.append(node)
         if len(program) > 2 * limits.FORMULA_LENGTH:
-            raise InputError("the formula is nested too deeply; simplify it")
+            raise InputError("the formula has too many operations; simplify it")
     return program
 
 

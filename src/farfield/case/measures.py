@@ -100,6 +100,7 @@ CONDUCTIVITY = Measure("hydraulic conductivity", ("m/s",), "1e-9 m/s", low=1e-40
 PERMEABILITY = Measure("permeability", ("m2",), "80 mD", low=1e-47, plausible=(1e-23, 1e-7),
                        hints=(("m/s", "for a velocity, use the key conductivity"),))  # fmt: skip
 DIFFUSION = Measure("diffusivity", ("m2/s",), "1e-10 m2/s", plausible=(0, 1e-7))
+BRINE_DIFFUSION = replace(DIFFUSION, plausible=(0, 1e-4))  # in Henry's and Elder's problems it stands for dispersion
 KD = Measure("Kd", ("m3/kg",), "0.1 m3/kg", plausible=(0, 1e4))
 DENSITY = Measure("density", ("kg/m3",), "1000 kg/m3", above=True, plausible=(500, 5000))
 VISCOSITY = Measure("viscosity", ("Pa s",), "1 mPa s", above=True, plausible=(1e-4, 0.1))
@@ -115,6 +116,7 @@ WATER_RATE = Measure("water rate", ("m3/s", "1/s"), "-30 m3/d", low=_ANY, zero_b
 FLOW_RATE = Measure("flow rate", ("m3/s",), "1e4 m3/a", above=True)
 INTAKE = replace(FLOW_RATE, example="2 L/d", plausible=(1e-9, 1e-6))
 AMOUNT = Measure("amount", _amounts(""), "1 mol")
+SCALE = Measure("a scale", ("", "kg"), "2000 t")
 CONCENTRATION = Measure("concentration", _amounts("/m3"), "1 mol/m3", zero_before=True)
 REFERENCE_CONCENTRATION = replace(CONCENTRATION, above=True)
 SOLUBILITY = Measure("solubility", ("mol/m3",), "1e-8 mol/L", above=True)
@@ -122,4 +124,5 @@ RELEASE = Measure("release rate", _amounts("/s") + _amounts("/m3/s"), "1e-3 mol/
 MOLAR_MASS = Measure("molar mass", ("kg/mol",), "129 g/mol", above=True, plausible=(1e-3, 1))
 DECAY_ENERGY = Measure("energy", ("J",), "5.6 MeV", plausible=(0, 5e-11))
 DOSE_COEFFICIENT = Measure("dose coefficient", ("Sv/Bq",), "1.1e-7 Sv/Bq", plausible=(0, 1e-4))
+DOSE_FACTOR = Measure("a dose factor", ("Sv/Bq", "Sv m3/s/Bq"), "1e-12 Sv/Bq")
 DOSE_RATE = Measure("dose rate", ("Sv/s",), "0.1 mSv/a", above=True)

@@ -43,6 +43,17 @@ class CaseError(InputError):
         return CaseError, (self.mistakes, self.source)
 
 
+@contextmanager
+def blaming(key: Key) -> Iterator[None]:
+    """Give a bare `InputError` its key."""
+    try:
+        yield
+    except CaseError:
+        raise
+    except InputError as error:
+        raise CaseError([(key, str(error))]) from None
+
+
 def schema_mistakes(error: ValidationError) -> list[tuple[Key, str]]:
     """Pydantic's findings in the user's terms."""
     mistakes: list[tuple[Key, str]] = []

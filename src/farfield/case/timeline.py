@@ -68,7 +68,7 @@ def survey(function: Surveyed, end: float, tolerance: float, steps: int | None) 
 
 def _allowed(sizes: Floats, spread: float, tolerance: float) -> Floats:
     """How far values of these `sizes` may stray from a line. A small pulse counts within a large `spread`."""
-    return tolerance * np.clip(sizes, thresholds.FORMULA_DEPTH * spread, spread) + 1e-13 * sizes
+    return tolerance * np.clip(sizes, thresholds.FAINT * spread, spread) + 1e-13 * sizes
 
 
 def _sample(function: Surveyed, end: float, tolerance: float, most: int) -> tuple[Floats, Floats, Floats]:

@@ -7,6 +7,7 @@ The registry is the project's own and small. It loads at once, and it has no are
 import re
 import unicodedata
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 from farfield.case.suggest import nearest
@@ -21,8 +22,9 @@ _POWERS = dict(zip(_PREFIXES.values(), (-12, -9, -6, -3, -2, -1, 2, 3, 6, 9, 12,
 UNITS = {
     "meter": ("[length]", "m", "numcdk", "metre"),
     "second": ("[time]", "s", "", "sec"),
-    "gram": ("[mass]", "g", "pnumk", ""),
+    "gram": ("[mass]", "g", "pnumk", "gm gramme"),
     "mole": ("[substance]", "mol", "pnumk", ""),
+    "atom": ("mole / 6.02214076e23", "", "", ""),
     "kelvin": ("[temperature]", "K", "", "degK"),
     "becquerel": ("[activity]", "Bq", "mkMGTPE", ""),
     "sievert": ("[dose]", "Sv", "pnum", ""),
@@ -120,6 +122,7 @@ def _plain(text: str) -> str:
 def parse_unit(text: str) -> Unit:
     """The unit of `text`, such as `m2/s`, `mPa s`, `W/(m K)`, `mol m-3` or `°C`."""
     plain, parts, at = _plain(text).replace("·", "*"), list[str](), 0
+    plain = "/".join(f"({part})" for part in plain.split(" per ")) if " per " in plain else plain
     plain = "1" + plain if plain.startswith("/") else "1" if plain in ("", "-") else plain
     while at < len(plain):
         token = _TOKEN.match(plain, at)
@@ -140,6 +143,15 @@ def parse_unit(text: str) -> Unit:
     dimension = dict(unit.dimensionality)
     factor = float(f"{factor * 1e-3 ** dimension.get('[mass]', 0):.15g}")  # Pint's root unit of mass is the gram
     return Unit(factor, _ZERO_POINTS.get(expression, 0.0), frozenset(dimension.items()))
+
+
+def letter_cases(text: str) -> list[str]:
+    """The spellings that a unit could have had before it was put in capitals."""
+    if not text.isupper():
+        return []
+    pieces = re.split("([A-Z]+)", text.replace(" PER ", "/"), maxsplit=6)
+    choices = [[symbol for symbol in _spellings()[0] if symbol.upper() == piece] or [piece] for piece in pieces]
+    return ["".join(choice) for choice in product(*choices)]
 
 
 def split_quantity(text: str) -> tuple[float, str]:

@@ -2,13 +2,16 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date, datetime
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from farfield.arrays import Floats
+from farfield.case.data.dates import days_of, is_date
 from farfield.case.formula import Formula
 from farfield.case.measures import TIME, Measure
 from farfield.case.suggest import nearest, pick
@@ -48,12 +51,13 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """(n, 2) times and values, or the file that holds them."""
+    """(n, 2) times and values, or the file that holds them. The times of a `dated` one are days since 1970."""
 
     source: str | Floats
     linear: bool
     time_unit: str | None
     column: str | None
+    dated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +159,10 @@ def _varying(typed: Mapping[Any, Any], measure: Measure) -> Value:
             raise InputError(f"{key!r} is not a key of a {form}; {nearest(key, FORMS[form])}")
         if key != form and not isinstance(item, str):
             raise InputError(f"{key} must be text in quotes")
-    if "unit" not in table and not measure.dimensionless:
+    in_header = form == "series" and isinstance(source, str)  # then the unit is settled when the file is read
+    if "unit" not in table and not (measure.dimensionless or in_header):
         raise InputError(f'the {form} needs its unit, as in unit = "{measure.example.split(" ", 1)[1]}"')
-    return Value(dict(typed), measure, _form(form, source, table), *measure.match(table.get("unit", "")))
+    return Value(dict(typed), measure, _form(form, source, table), *measure.match(table.get("unit", measure.units[0])))
 
 
 def _form(form: str, source: Any, table: Mapping[str, Any]) -> Formula | Function | MeshArray | Grid | Series:
@@ -202,8 +207,26 @@ def _series(source: Any, table: Mapping[str, Any]) -> Series:
     linear = pick(table["interpolation"], ("linear", "step"), "interpolation") == "linear"
     if "time_unit" in table:
         TIME.match(table["time_unit"])
+    dated = isinstance(source, list) and all(isinstance(p, list | tuple) and p and _date(p[0]) for p in source)
+    if dated:
+        source = [[days_of(_date(point[0]) or date.min), *point[1:]] for point in source]
     if not isinstance(source, str):
         source = _numbers(source, "a series is a file's name or a list of [time, value] pairs of numbers", 2)
         if "column" in table:
             raise InputError("column is for a series that is read from a file")
-    return Series(source, linear, table.get("time_unit"), table.get("column"))
+    return Series(source, linear, table.get("time_unit"), table.get("column"), dated)
+
+
+def _date(typed: Any) -> date | None:
+    """A date of TOML or Python, or its ISO text."""
+    if isinstance(typed, str) and is_date(typed):
+        with suppress(ValueError):
+            return datetime.fromisoformat(typed)
+    return typed if isinstance(typed, date) else None
+
+
+def read_date(typed: Any) -> str:
+    """The ISO text of a date."""
+    if (found := _date(typed)) is None:
+        raise InputError(f"expected a date, as in 1975-01-31, not {str(typed)[:60]}")
+    return found.isoformat().removesuffix("T00:00:00")

@@ -46,13 +46,12 @@ def run(
     quiet: Quiet = False,
 ) -> None:
     """Run a case and write its results."""
-    from farfield.case.resolved import resolve
     from farfield.cli.answers import print_answers
-    from farfield.runner import run_in_folder
+    from farfield.runner import resolve_to_resume, run_in_folder
 
     loaded, folder = load(case, settings), out or case.with_name(f"{case.stem}-results")
     with progress_bar(quiet) as bar:
-        resolved = resolve(loaded)
+        resolved = resolve_to_resume(loaded, folder if resume else None)
         warn(resolved.warnings)
         results = run_in_folder(resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing))
         warn(results.warnings[len(resolved.warnings) :])
@@ -127,6 +126,9 @@ def main() -> None:
         sys.exit(2)
     except (RunError, OSError) as error:
         complain(str(error))
+        sys.exit(1)
+    except MemoryError:
+        complain("memory ran out; use fewer cells or nuclides, or allow the process more")
         sys.exit(1)
     except SystemExit as leaving:
         if leaving.code != 130:  # Typer's word for Ctrl-C

@@ -29,8 +29,12 @@ def sample(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
     ] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop a run after so long, and count it as failed.")
+    ] = None,
     settings: Settings = None,
     resume: Resume = False,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="With --resume, do failed runs again.")] = False,
     overwrite: Overwrite = False,
     no_report: NoReport = False,
     quiet: Quiet = False,
@@ -41,7 +45,8 @@ def sample(
 
     loaded, folder = load(case, settings), out or case.with_name(f"{case.stem}-samples")
     with progress_bar(quiet) as bar:
-        samples = fulfil(loaded, Request(runs, folder, seed, method, workers, scheduler, resume, overwrite), bar.count)
+        request = Request(runs, folder, seed, method, workers, scheduler, resume, overwrite, time_limit, retry_failed)
+        samples = fulfil(loaded, request, bar.count)
         if not no_report:
             bar.show("writing the report")
             samples.write_report()

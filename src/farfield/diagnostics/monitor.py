@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Floats
+from farfield.arrays import Flags, Floats
 from farfield.diagnostics.observer import Observer, Record
 from farfield.diagnostics.peaks import Peaks
 from farfield.diagnostics.step_resolution import StepResolution
@@ -25,6 +25,7 @@ class Monitor:
     Attributes:
         peaks: of probes, discharges, doses and the highest temperature, in one row.
         resolution: of each nuclide's probes and discharges, if the steps are given.
+        steepest: the fastest change of each of the nuclides' outputs, but for jumps; `integrals` are over time.
         worst_doses: the records' doses, each receptor's from when its total was highest.
     """
 
@@ -32,6 +33,8 @@ class Monitor:
         self._model, self._observer = model, observer
         self.peaks, self.worst_doses = Peaks.starting(self._peak_outputs(first)), first.doses
         self.resolution = StepResolution.starting(self._nuclide_outputs(first))
+        self.steepest = np.zeros(self._nuclide_outputs(first).shape)
+        self.integrals = np.zeros(self.steepest.shape)
         events = model.events(model.equations)
         self._jumps, self._kinks = sorted({0.0, *events.jumps}), sorted(events.kinks)
 
@@ -54,9 +57,12 @@ class Monitor:
         if after_jump and not self._model.timing.steps and record.time < self._model.timing.end:
             self.peaks.forget()
         self.worst_doses = np.where(record.doses[-1] > self.worst_doses[-1], record.doses, self.worst_doses)
+        start, end = self._nuclide_outputs(before), self._nuclide_outputs(record)
+        self.integrals = self.integrals + np.abs(end) * (record.time - before.time)
+        if not after_jump:
+            self.steepest = np.maximum(self.steepest, np.abs(end - start) / (record.time - before.time))
         if self._model.timing.steps and self.resolution.widest.size:
             inside = record.species[self._observer.nuclides, self._observer.columns.inside]
-            start, end = self._nuclide_outputs(before), self._nuclide_outputs(record)
             self.resolution = self.resolution.after(start, inside, end, self._output_scale(record), after_jump)
 
     def _output_scale(self, record: Record) -> Floats:
@@ -65,15 +71,45 @@ class Monitor:
         sizes = np.column_stack([table[:, at.highest], table[:, at.total] / self._model.timing.end])
         return np.repeat(sizes, [len(self._model.probes), self._observer.budget.outlets], axis=1)
 
+    def _of_nuclides(self, by_peak: Floats) -> Floats:
+        """(nuclides, places): their part of an array with an entry for each of the `peaks`."""
+        count, probes, outlets = len(self._model.chain.names), len(self._model.probes), self._observer.budget.outlets
+        rows, quantities = len(self._observer.probe_quantities), len(self._observer.budget.quantities)
+        by_probe = by_peak[: rows * probes].reshape(rows, probes)
+        by_outlet = by_peak[rows * probes :][: quantities * outlets].reshape(quantities, outlets)
+        return np.hstack([by_probe[rows - count :], by_outlet[quantities - count :]])
+
+    def nuclide_peaks(self) -> Floats:
+        return self._of_nuclides(self.peaks.values)
+
+    def durations(self) -> Floats:
+        """How long each of the nuclides' outputs would take to give its integral, at its peak."""
+        return np.asarray(self.integrals / (np.abs(self.nuclide_peaks()) + 1e-200))
+
+    def sharpness(self) -> Floats:
+        """The time scale of each of the nuclides' outputs, in the manner of a pulse's standard deviation.
+
+        It is that of the steepest front. Where a maximum principle holds a front cannot overshoot, so only a short
+        pulse counts.
+        """
+        peaks, model = np.abs(self.nuclide_peaks()) + 1e-200, self._model
+        bounded = np.array([not model.has_supply(model.equations[name]) for name in model.chain.names])
+        rise_times = peaks / np.maximum(self.steepest, 1e-100 * peaks)
+        return np.asarray(np.maximum(0.3 * rise_times, 0.2 * self.durations() * bounded[:, None]))
+
+    def reached(self, negligible: Floats) -> Flags:
+        """Which of the nuclides' outputs have risen well above each one's `negligible` concentration."""
+        first = len(self._observer.probe_quantities) * len(self._model.probes)
+        water = np.maximum(self.peaks.values[first:][: self._observer.budget.outlets], 0)
+        return self.nuclide_peaks() > np.outer(negligible, np.append(np.ones(len(self._model.probes)), water))
+
+    def notable(self, last: Record) -> Flags:
+        """Which of the nuclides' outputs have been more than faint."""
+        return self.nuclide_peaks() > thresholds.FAINT * self._output_scale(last)
+
     def growth_rates(self, last: Record) -> Floats:
         """How fast the logarithm of each nuclide's outputs rises; zero if one is faint or not at its peak."""
-        probes, quantities, count = last.probes.size, len(last.rates), len(self._model.chain.names)
-        rates, outlets = self.peaks.growth_rates(), self._observer.budget.outlets
-        by_probe, by_outlet = (
-            rates[:probes].reshape(last.probes.shape),
-            rates[probes:][: quantities * outlets].reshape(quantities, outlets),
-        )
-        rates = np.hstack([by_probe[len(by_probe) - count :], by_outlet[quantities - count :]])
+        rates = self._of_nuclides(self.peaks.growth_rates())
         # A discharge that rises at the rate k has so far carried off about itself over k.
         scale = self._output_scale(last)
         scale[:, len(self._model.probes) :] *= self._model.timing.end * rates[:, len(self._model.probes) :]

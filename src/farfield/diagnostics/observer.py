@@ -10,7 +10,6 @@ from farfield.diagnostics.fields import TEMPERATURE, pressure
 from farfield.diagnostics.probes import Probes
 from farfield.diagnostics.readings import Columns, FlowReader, SpeciesReader
 from farfield.integration.chain import ChainSolver
-from farfield.physics.dose import dose_per_mole
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 
@@ -48,7 +47,9 @@ class Observer:
         self.probe_quantities = ["head", "pressure", "darcy_flux_x", "darcy_flux_y"]
         self.probe_quantities += [TEMPERATURE if name == HEAT else name for name in model.equations]
         self.nuclides = slice(int(model.heated), None)
-        self.dose_factors = np.outer(dose_per_mole(model.chain), [receptor.intake for receptor in model.receptors])
+        self.dose_factors = np.reshape(
+            [r.factors for r in model.receptors], (len(model.receptors), len(model.chain.names))
+        ).T
         self._elevations = np.array([probe.point[1] for probe in model.probes])
         self._initial_totals = np.array([0.0, *((e.capacity * e.initial).sum() for e in model.equations.values())])
 

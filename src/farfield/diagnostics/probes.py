@@ -46,7 +46,14 @@ class Probes:
         if not self._model.probes:
             return np.empty((3, 0))
         on_faces = np.column_stack([flow.head[self._faces], flow.flux[self._faces], flow.flux[self._faces]])
-        return np.add.reduceat(on_faces * self._face_weights, self._face_starts).T
+        values = np.add.reduceat(on_faces * self._face_weights, self._face_starts).T
+        problem = self._model.flow
+        for column, bore in ((k, probe.bore) for k, probe in enumerate(self._model.probes) if probe.bore):
+            rates = (
+                flow.source_rates if flow.mobility is None else flow.source_rates / flow.mobility[problem.source_cells]
+            )
+            values[0, column] += bore.resistance * rates[problem.source_numbers == bore.source].sum()
+        return values
 
     def largest(self, values: Floats) -> Floats:
         """The largest of `values` around each probe."""

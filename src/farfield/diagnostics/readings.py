@@ -8,12 +8,9 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.diagnostics.budget import Budget, sums_by_group
 from farfield.diagnostics.probes import Probes
-from farfield.discretisation.flux_operator import NEUMANN
 from farfield.integration.chain import ChainSolver, ChainStep, Snapshot, stacked
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.integration.tableau import Tableau
-from farfield.physics.dose import discharge_concentration, well_concentration
-from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain
@@ -28,7 +25,7 @@ class Columns:
 
     Attributes:
         rates: the budget's terms per second; `cumulative` has their totals.
-        receptors: the concentration in each receptor's water.
+        receptors: what each receptor's dose factors apply to.
         inventory: in each material, and then in each waste.
         inside: with given steps, the probes in a step's first stage and the mean discharges over it.
         error_rate: the budget's error in the last step, per second.
@@ -84,7 +81,7 @@ class SpeciesReader:
         equations = [model.equations[name] for name in chain.names]
         self._decays = np.array([equation.decay for equation in equations])
         self._nuclides = np.array([equation.non_negative for equation in equations])
-        self._unbounded = np.array([_has_supply(model, equation) for equation in equations])
+        self._unbounded = np.array([model.has_supply(equation) for equation in equations])
         elements = [element for element in model.elements if element.isotopes[0].name in chain.names and model.probes]
         self._limits = [
             ([chain.names.index(i.name) for i in e.isotopes], probes.largest(e.solubility)) for e in elements
@@ -93,6 +90,8 @@ class SpeciesReader:
             np.flatnonzero((model.boundary if r.kind == "boundary" else model.flow.source_numbers) == r.place)
             for r in model.receptors
         ]
+        rows = [list(model.equations).index(name) for name in chain.names]  # heat comes first, and has no weight
+        self._weights = [np.pad(r.weights, ((int(model.heated), 0), (0, 0)))[rows] for r in model.receptors]
 
     def read(self, snapshot: Snapshot, before: Floats | None = None) -> Floats:
         """The table of a snapshot, with the totals over time of the table `before`."""
@@ -108,16 +107,15 @@ class SpeciesReader:
         )
         if model.probes:
             table[:, at.probes] = self._at_probes(snapshot)
-        for column, (receptor, places) in enumerate(
-            zip(model.receptors, self._places, strict=True), at.receptors.start
-        ):
+        exposures = zip(model.receptors, self._places, self._weights, strict=True)
+        for column, (receptor, places, weights) in enumerate(exposures, at.receptors.start):
             if receptor.kind == "probe":
-                table[:, column] = table[:, at.probes.start + receptor.place]
+                table[:, column] = weights[:, 0] * table[:, at.probes.start + receptor.place]
             elif receptor.kind == "boundary":
-                table[:, column] = discharge_concentration(exchange.boundary[:, places], receptor.dilution)
+                table[:, column] = receptor.from_boundary(weights * exchange.boundary[:, places])
             else:
                 water = state.transport_flow.source_rates[places]
-                table[:, column] = well_concentration(exchange.pumped[:, places], water)
+                table[:, column] = receptor.from_well(weights * exchange.pumped[:, places], water)
         return table
 
     def at_start(self, snapshot: Snapshot) -> Floats:
@@ -145,7 +143,7 @@ class SpeciesReader:
         means = -amounts[:, : self._budget.outlets] / duration
         if not self._model.timing.steps:
             if any(batch.limited for batch in step.batches):
-                self._match_discharges(table, before, means, step.end.state.transport_flow)
+                self._match_discharges(table, before, means)
             return table
         table[:, at.inside.stop - self._budget.outlets :] = means
         if self._model.probes:
@@ -153,7 +151,7 @@ class SpeciesReader:
             table[:, at.inside.start : at.inside.stop - self._budget.outlets] = inside
         return table
 
-    def _match_discharges(self, table: Floats, before: Floats, means: Floats, flow: Flow) -> None:
+    def _match_discharges(self, table: Floats, before: Floats, means: Floats) -> None:
         """Keep each nuclide's discharge at the end of a step no further from its mean than the trapezoidal rule says.
 
         The limiter acts once a step, so near it the rates at the stages differ even in a steady state. Elsewhere
@@ -166,13 +164,10 @@ class SpeciesReader:
         changes = np.where((means > 0) & (ends > 0) & self._nuclides[:, None], matched - ends, 0.0)
         np.minimum(changes[:, :boundaries], 0, out=changes[:, :boundaries])  # their rates have been capped
         table[:, outlets] -= changes
-        for column, (receptor, places) in enumerate(
-            zip(self._model.receptors, self._places, strict=True), at.receptors.start
-        ):
-            if receptor.kind == "boundary":
-                table[:, column] += changes[:, receptor.place] / receptor.dilution
-            elif receptor.kind == "source" and (pumping := np.maximum(-flow.source_rates[places], 0).sum()):
-                table[:, column] += changes[:, boundaries + receptor.place] / pumping
+        ratios = 1 + changes / np.where(ends > 0, ends, 1.0)
+        for column, receptor in enumerate(self._model.receptors, at.receptors.start):
+            if receptor.kind != "probe":
+                table[:, column] *= ratios[:, receptor.place + boundaries * (receptor.kind == "source")]
 
     def _at_probes(self, snapshot: Snapshot) -> Floats:
         """The values at the probes: under the solubility, and in the data's range if a maximum principle holds."""
@@ -191,12 +186,3 @@ class SpeciesReader:
 def _extended(exchange: Exchange, domain: Domain) -> Exchange:
     boundary, gained, pumped = exchange
     return Exchange(domain.extend_boundary(boundary), domain.extend_sources(gained), domain.extend_sources(pumped))
-
-
-def _has_supply(model: Model, equation: Equation) -> bool:
-    """Whether something other than water and Dirichlet boundaries can add to the species."""
-    if equation.parents or equation.paper_source_reference is not None:
-        return True
-    functions = [*(source.release for source in equation.sources), equation.boundary_data.map(lambda d: d[:, NEUMANN])]
-    wastes = [waste for waste in model.wastes if equation.non_negative or waste.power is not None]
-    return bool(wastes) or any(function.varies or function.at(0.0).any() for function in functions)

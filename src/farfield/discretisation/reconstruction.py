@@ -14,7 +14,7 @@ from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
 
 
-def _metrics(mesh: Mesh, cells: Ints | slice = slice(None)) -> Floats:
+def cell_metrics(mesh: Mesh, cells: Ints | slice = slice(None)) -> Floats:
     """(cells, 2, 2) maps that make each cell an equilateral triangle with unit sides."""
     normals = mesh.cell_normals[cells] / (2 * mesh.areas[cells, None, None])
     return np.stack([normals[:, 1] + normals[:, 2] / 2, np.sqrt(0.75) * normals[:, 2]], axis=1)
@@ -28,7 +28,7 @@ def face_values(mesh: Mesh, stencil: Stencil, zones: Floats) -> Floats:
     """
     weights = np.zeros((2, len(stencil.cells)))
     fitted = np.empty((np.diff(stencil.start).max(), 3))
-    geometry = mesh.centroids, mesh.midpoints, _metrics(mesh)
+    geometry = mesh.centroids, mesh.midpoints, cell_metrics(mesh)
     _fit(
         stencil.start,
         stencil.cells,
@@ -52,7 +52,7 @@ def point_weights(mesh: Mesh, zones: Floats, cell: int, point: Floats) -> tuple[
     """The cells, and their weights, that give the value at a `point` of `cell`; `cell` comes first."""
     around = np.flatnonzero(np.isin(mesh.cells, mesh.cells[cell]).any(axis=1))
     around = around[(around != cell) & (np.abs(zones[around] - zones[cell]) < 1)]
-    metric = _metrics(mesh, np.array([cell]))[0]
+    metric = cell_metrics(mesh, np.array([cell]))[0]
     offsets = (mesh.centroids[around] - mesh.centroids[cell]) @ metric.T
     closeness = 1 / (offsets**2).sum(axis=1)
     fit = np.linalg.pinv(offsets * closeness[:, None], rcond=0.05) * closeness

@@ -5,7 +5,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
 from threading import Event
@@ -34,6 +34,7 @@ from farfield.interrupts import deferred_interrupts
 from farfield.machine import machine_bytes, usable_cores
 from farfield.results.description import describe
 from farfield.results.files import locked
+from farfield.results.folder import stored_layout
 from farfield.results.layout import in_years
 
 Progress = Callable[[int, int], None]
@@ -52,6 +53,8 @@ class Request:
     scheduler: Any
     resume: bool
     overwrite: bool
+    time_limit: float | None = None
+    retry_failed: bool = False
 
     def __post_init__(self) -> None:
         for name, least, most in (("runs", 1, design.MOST_RUNS), ("seed", 0, 2**63 - 1), ("workers", 1, 4096)):
@@ -64,6 +67,10 @@ class Request:
             raise InputError("give only one of resume and overwrite")
         if self.workers is not None and self.scheduler is not None:
             raise InputError("give only one of workers and scheduler")
+        if self.time_limit is not None and not (isinstance(self.time_limit, Real) and self.time_limit > 0):
+            raise InputError("the time limit must be a positive number of seconds")
+        if self.retry_failed and not self.resume:
+            raise InputError("failed runs can only be tried again with resume")
         if self.resume and self.out is None:
             raise InputError("resume needs out, the folder of the samples to go on with")
 
@@ -80,6 +87,8 @@ def sample(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    time_limit: float | None = None,
+    retry_failed: bool = False,
 ) -> Samples:
     """Run a case many times with values from its `[uncertainty]` table. No file is kept unless `out` names a folder.
 
@@ -91,12 +100,25 @@ def sample(
         resume: do only the runs that `out` lacks. `runs` may be more than before.
         overwrite: replace whatever samples `out` holds.
         progress: called with the number of finished runs and the number asked for.
+        time_limit: the seconds after which a run is stopped and counts as failed. Compiling is not counted.
+        retry_failed: with `resume`, also do the failed runs again.
 
     Raises:
         InputError: before any run, if the case, a distribution or the folder is wrong.
         RunError: if the workers cannot go on, or every run failed. The finished runs in `out` are kept.
     """
-    request = Request(runs, None if out is None else Path(out), seed, method, workers, scheduler, resume, overwrite)
+    request = Request(
+        runs,
+        None if out is None else Path(out),
+        seed,
+        method,
+        workers,
+        scheduler,
+        resume,
+        overwrite,
+        time_limit,
+        retry_failed,
+    )
     samples = fulfil(case if isinstance(case, Case) else load_case(case), request, progress)
     for text in cautions(samples):
         warnings.warn(text, CaseWarning, stacklevel=2)
@@ -104,7 +126,7 @@ def sample(
 
 
 def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
-    study = prepare(case)
+    study = prepare(case, stored_layout(request.out if request.resume else None))
     packed, folder = bundle(study.certain, study.resolved.inputs.files), request.out
     plan = _plan(study, packed, request)
     if not request.resume:  # before anything is replaced
@@ -122,7 +144,14 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
                 files = {name: ledger.folder / name for name in files}  # the originals may be edited meanwhile
             _fill(
                 ledger,
-                Job(packed.tables, files, study.slots, np.array(ledger.plan["times_a"])),
+                Job(
+                    packed.tables,
+                    files,
+                    study.slots,
+                    np.array(ledger.plan["times_a"]),
+                    request.time_limit,
+                    plan["layout"],
+                ),
                 values,
                 execute,
                 progress,
@@ -140,7 +169,7 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
 def _plan(study: Study, packed: Bundle, request: Request) -> dict[str, Any]:
     known, model = describe(study.resolved), study.resolved.model
     limits = {name: table.limit and table.limit.number for name, table in tables_of(study.certain).dose.items()}
-    return {name: known[name] for name in ("format_version", "version", "title", "fingerprint", "end_a")} | {
+    return {name: known[name] for name in ("format_version", "version", "title", "fingerprint", "end_a", "layout")} | {
         "later_versions": [],
         "method": pick(request.method or "sobol", design.METHODS, "method"),
         "seed": int(request.seed or 0),
@@ -168,6 +197,8 @@ def _extended(store: Store, plan: dict[str, Any], request: Request) -> Store:
             raise InputError(f"{folder} was sampled with the {name} {old[name]}; keep that, {mend}")
     if request.runs < store.runs:
         raise InputError(f"{folder} was started with {store.runs} runs; ask for that many or more, {mend}")
+    if request.retry_failed:
+        store.records = {run: record for run, record in store.records.items() if record.reason is None}
     if request.runs > len(store.records) and plan["version"] not in (old["version"], *old["later_versions"]):
         old["later_versions"].append(plan["version"])
     if request.runs > store.runs:

@@ -1,8 +1,8 @@
 """The step size controller.
 
 The error estimate is of second order, so a step with the error `err`, in units of the tolerance, would be just right
-at Δt / √err. A new step size costs a factorisation, so steps are equal until one is rejected or they can nearly
-double, and they divide the way to the next breakpoint.
+at Δt / √err. A new step size costs a factorisation, so steps are equal until one is rejected or they can grow
+by `MIN_GROWTH`, and they divide the way to the next breakpoint.
 """
 
 import math
@@ -79,7 +79,7 @@ class StepSizeController:
         if not self.steps_left and self.step and math.isclose(left, round(left / self.step) * self.step, rel_tol=1e-11):
             self.steps_left = float(round(left / self.step))
         too_long = self.step > min(self.allowed, limit) * (1 + 1e-9)
-        # Under a limit the step cannot wait until it may double, so it takes a smaller gain.
+        # Under a limit the step cannot wait for that gain, so it takes a smaller one.
         gain = math.sqrt(thresholds.MIN_GROWTH) if self.allowed >= thresholds.MIN_GROWTH * self.step else math.inf
         if not self.steps_left or too_long or left / count >= gain * self.step:
             self.step, self.steps_left = left / count, float(count)
@@ -131,7 +131,7 @@ class StepSizeController:
 
     def reject(self, error: float) -> None:
         """Shorten the step after one with this `error`, which is infinite if it could not be solved."""
-        factor = max(thresholds.SAFETY / math.sqrt(error), thresholds.MIN_SHRINK) if error < math.inf else 0.5
+        factor = thresholds.SAFETY / math.sqrt(error) if error < math.inf else 0.5
         self.allowed = max(self.step * min(factor, thresholds.MAX_SHRINK), self._shortest)
 
     def stalled(self, patience: float) -> bool:

@@ -73,7 +73,7 @@ class ErrorEstimator:
         nothing = np.zeros(chain.capacity.shape)
         negligible = thresholds.NEGLIGIBLE * expected_amounts(model, chain) / self._total_capacity
         for row in self._heat:
-            negligible[row] = thresholds.TEMPERATURE_FLOOR * chain.equations[row].initial.max()
+            negligible[row] = thresholds.FAINT * chain.equations[row].initial.max()
         self.scale = ErrorScale(nothing, nothing, np.zeros(len(nothing)), negligible)
 
     def restart(self) -> None:

@@ -107,7 +107,7 @@ def _is_converged(element: Element, values: Floats, amounts: Floats, tolerance: 
     true = element.dissolved(amounts)
     size = np.abs(true)
     return bool(
-        (np.abs(values - true) <= tolerance * (size + thresholds.NEWTON_DEPTH * size.max(axis=1, keepdims=True))).all()
+        (np.abs(values - true) <= tolerance * (size + thresholds.FAINT * size.max(axis=1, keepdims=True))).all()
     )
 
 

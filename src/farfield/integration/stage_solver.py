@@ -163,7 +163,7 @@ class StageSolver:
             shift, level, solver = system.shift[row], system.level[row], self._krylov[row]
             size = np.abs(guess[row] - level) + np.abs(rhs[row] / shift - level)
             allowed = shift * (
-                thresholds.SOLVER_TOLERANCE * (size + thresholds.SOLVER_DEPTH * size.max())
+                thresholds.SOLVER_TOLERANCE * (size + thresholds.SOLVER_TOLERANCE * size.max())
                 + _ROUND_OFF * level
                 + 1e-200
             )
@@ -177,7 +177,7 @@ class StageSolver:
 def _correction_size(change: Floats, values: Floats, level: float) -> float:
     """A correction as a share of what is negligible: for the peak's excess over `level`, and for each cell's."""
     peak = max(values.max() - level, level - values.min())
-    least = _ROUND_OFF * level + thresholds.SOLVER_DEPTH * thresholds.SOLVER_TOLERANCE * peak + 1e-300
+    least = _ROUND_OFF * level + thresholds.SOLVER_TOLERANCE**2 * peak + 1e-300
     return _largest_share(
         change, values, level, thresholds.SOLVER_TOLERANCE * peak, least, thresholds.CORRECTION_TOLERANCE
     )

@@ -22,9 +22,10 @@ from farfield.integration.pipeline import Pipeline
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.linalg.krylov import DownwindOrdering
+from farfield.mesh.search import widened
 from farfield.physics.flow import Flow, cell_heads
 from farfield.physics.model import Model
-from farfield.physics.subdomain import Domain, Subdomain, supplied_cells, widened
+from farfield.physics.subdomain import Domain, Subdomain, supplied_cells
 from farfield.tasks import Tasks
 
 

@@ -7,16 +7,30 @@ Columns and rows are finest at the edges of boxes and at wells, and grow steadil
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.limits import check_cells
+from farfield.mesh.conform import conformed
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.search import in_box
 
 Horizon = Callable[[Floats], Floats]
 
+
+class Features(NamedTuple):
+    """What a mesher follows or refines at. `barriers` names layers."""
+
+    boxes: Sequence[Sequence[float]] = ()
+    wells: Sequence[Sequence[float]] = ()
+    polygons: Sequence[Sequence[Sequence[float]]] = ()
+    barriers: Sequence[str] = ()
+
+
+_FEW_ROWS, _BARRIER_ROWS = 6, 18  # a barrier with fewer rows than the first gets about the second
 _FINEST = 0.12  # of the coarsest spacing
 _GRADING = 4.0  # the distance, in coarsest spacings, over which the finest grows to it
 _TOUCH = 1e-7  # of the height: lines this close are one
@@ -30,11 +44,14 @@ def layers(
     kinks: Sequence[float] = (),
     boxes: Sequence[Sequence[float]] = (),
     wells: Sequence[Sequence[float]] = (),
+    polygons: Sequence[Sequence[Sequence[float]]] = (),
+    barriers: Sequence[str] = (),
 ) -> Mesh:
     """About `cells` triangles between `bottom` and the `tops` of the layers, lowest first.
 
     Each layer is a region, and its ends are the lines `NAME_left` and `NAME_right`. A layer may thin out to
-    nothing. There is a column at each of `kinks`, and the mesh conforms to `boxes` (x0, y0, x1, y1).
+    nothing. There is a column at each of `kinks`, and the mesh conforms to `boxes` (x0, y0, x1, y1) and to `polygons`.
+    Thin `barriers` get more rows, on top of the `cells`.
     """
     check_cells(cells)
     horizons = [bottom, *tops.values()]
@@ -59,11 +76,15 @@ def layers(
         tries.append((abs(np.log(stretch)), columns, ys))
         rows, spacing = rows / stretch**0.7, spacing * stretch**0.7
     _, columns, ys = min(tries, key=lambda attempt: attempt[0])
+    heights = _stacked(horizons, list(tops), columns)
+    for layer_number in (k for k, name in enumerate(tops) if name in barriers):
+        ys = _with_barrier_rows(ys, heights[layer_number], heights[layer_number + 1], _TOUCH * height)
     check_cells(2 * ys.size)
     mesh = _triangulate(columns, ys, _TOUCH * height)
-    heights = _stacked(horizons, list(tops), columns)
-    at_cells = np.array([np.interp(mesh.centroids[:, 0], columns, line) for line in heights[1:-1]])
-    layer = (mesh.centroids[:, 1] > at_cells.reshape(-1, mesh.cell_count)).sum(axis=0)
+    if polygons:
+        parts = [_layer_numbers(mesh, columns, heights), *(in_box(mesh, mesh.centroids, box) for box in boxes)]
+        mesh = conformed(mesh, np.column_stack(parts), polygons)
+    layer = _layer_numbers(mesh, columns, heights)
     lines: dict[str, Ints] = {}
     for side, edge in (("left", x[0]), ("right", x[1])):
         on_side = (mesh.points[mesh.faces[mesh.boundary_faces], 0] == edge).all(axis=1)
@@ -72,6 +93,25 @@ def layers(
             lines |= {f"{name}_{side}": mesh.faces[faces]} if len(faces) else {}
     regions = {name: np.flatnonzero(layer == k) for k, name in enumerate(tops)}
     return Mesh(mesh.points, mesh.cells, regions, lines, vertical=True)
+
+
+def _layer_numbers(mesh: Mesh, columns: Floats, heights: Floats) -> Ints:
+    at_cells = np.array([np.interp(mesh.centroids[:, 0], columns, line) for line in heights[1:-1]])
+    return np.asarray((mesh.centroids[:, 1] > at_cells.reshape(-1, mesh.cell_count)).sum(axis=0))
+
+
+def _with_barrier_rows(ys: Floats, base: Floats, top: Floats, touch: float) -> Floats:
+    """The (rows + 1, columns) elevations, with each row of a layer divided if it has few."""
+    column = (top - base).argmax()
+    inside = (ys[:-1, column] > base[column] - touch) & (ys[1:, column] < top[column] + touch)
+    inside &= np.diff(ys[:, column]) > touch
+    if not 0 < inside.sum() < _FEW_ROWS:
+        return ys
+    counts = np.where(inside, round(_BARRIER_ROWS / inside.sum()), 1)
+    rows = [
+        np.linspace(low, high, count, endpoint=False) for (low, high), count in zip(pairwise(ys), counts, strict=True)
+    ]
+    return np.vstack([*rows, ys[-1]])
 
 
 def _stacked(horizons: Sequence[Horizon], names: Sequence[str], x: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The polygons of a GeoJSON file, checked so that a mesher can take them."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -119,11 +120,15 @@ def _reference_system(document: Any) -> str | None:
 
 
 def _check_projected(points: Floats, system: str | None) -> list[str]:
-    """Degrees are told from lengths by the `crs`, or by a small area far from the origin."""
+    """Degrees are told from lengths by the `crs`, or by a small area far from the origin.
+
+    No map system of a registry has coordinates in the range of degrees for a real site, whatever its code.
+    """
     in_range = bool(np.all(np.abs(points) <= [360, 90]))
     extent, away = np.ptp(points, axis=0).max(), np.abs(points).min(axis=0).max()
-    declared = system is not None and system.replace("/", ":").rpartition(":")[2].upper() in _GEOGRAPHIC
-    if in_range and (declared or (system is None and extent < 10 and away > extent)):
+    code = (system or "").replace("/", ":").rpartition(":")[2].upper()
+    local = system is not None and not (code.isdigit() or re.search("epsg|esri|ogc|geog|longlat|wgs", system, re.I))
+    if in_range and (code in _GEOGRAPHIC or (not local and extent < 10 and away > extent)):
         raise InputError(
             f"the coordinates, such as {place(points[0])}, look like longitude and latitude; project the "
             "outline to a map system such as UTM "

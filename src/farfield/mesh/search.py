@@ -92,9 +92,18 @@ def _in_view(ends: Floats, sign: int) -> Flags:
     return seen
 
 
-def connected_components(mesh: Mesh) -> Ints:
-    """The number, from 0, of the connected piece that each cell belongs to."""
+def widened(mesh: Mesh, cells: Flags) -> Flags:
+    """The `cells`, and all that share a vertex with them."""
+    touched = np.zeros(len(mesh.points), bool)
+    touched[mesh.cells[cells]] = True
+    return np.asarray(touched[mesh.cells].any(axis=1))
+
+
+def connected_components(mesh: Mesh, inside: Flags | None = None) -> Ints:
+    """The number, from 0, of the connected piece that each cell belongs to. Only cells `inside` are joined."""
     first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
+    if inside is not None:
+        first, second = (cells[inside[first] & inside[second]] for cells in (first, second))
     root = np.arange(mesh.cell_count)
     while len(first):
         root[np.maximum(first, second)] = np.minimum(first, second)

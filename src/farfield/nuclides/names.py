@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 _ELEMENTS = """
 H hydrogen He helium Li lithium Be beryllium B boron C carbon N nitrogen O oxygen F fluorine Ne neon Na sodium
@@ -53,6 +54,32 @@ def canonical_name(text: str) -> str | None:
             state = found.groupdict().get("state") or ""
             return f"{symbol}-{int(found['mass'])}{_STATES.get(state, state)}"
     return None
+
+
+def standard_name(text: str) -> str:
+    """The same text for every spelling of a nuclide, of an element, or of any other name."""
+    return canonical_name(text) or canonical_element(text) or text.lower()
+
+
+def _numbered(protons: int, mass: int, state: int) -> str | None:
+    """A nuclide's name, or an element's if the mass is zero."""
+    if not (0 < protons <= len(_ATOMIC_NUMBERS) and state < 4):
+        return None
+    symbol = _ELEMENTS[2 * protons - 2]
+    return canonical_name(f"{symbol}-{mass}{f'm{state}' * bool(state)}") if mass else symbol
+
+
+def _zaid(number: int) -> str | None:
+    """1000 Z + A. SCALE adds a million for an isomer, and MCNP adds 400."""
+    state, protons, mass = number // 10**6, number // 1000 % 1000, number % 1000
+    return _numbered(protons, mass - 400, 1) if mass > 400 else _numbered(protons, mass, state)
+
+
+NUMBERINGS: dict[str, Callable[[int], str | None]] = {
+    "ZAI": lambda number: _numbered(number // 10**4, number // 10 % 1000, number % 10),  # Serpent and ORIGEN2
+    "ZAID": _zaid,
+    "PyNE": lambda number: _numbered(number // 10**7, number // 10**4 % 1000, number % 10**4),
+}
 
 
 def _could_exist(symbol: str, mass: int) -> bool:

@@ -1,4 +1,4 @@
-"""Dose from drinking water:  H = intake · Σ_i c_i λ_i N_A e_i."""
+"""Dose from drinking water, H = intake · Σ_i c_i λ_i N_A e_i, or from the factors of a biosphere model."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -8,38 +8,42 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.nuclides.chain import Chain
 
+ReceptorKind = Literal["probe", "source", "boundary"]
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Receptor:
-    """Someone who drinks the water of a probe, a well or a diluted discharge.
+    """Someone who is exposed to the water of a probe, a well or a discharge.
 
     Attributes:
         place: the number of that probe, source or boundary.
-        intake: m³/s.
+        factors: for each nuclide, Sv/s per mol/m³ of the water; or per mol/s, if the dose is of what is `discharged`.
+        weights: (nuclides, the place's cells or faces) what unlisted descendants that sorb otherwise make of a factor.
         dilution: m³/s that a boundary's discharge is mixed into.
         limit: Sv/s.
     """
 
     name: str
-    kind: Literal["probe", "source", "boundary"]
+    kind: ReceptorKind
     place: int
-    intake: float
+    factors: Floats
+    weights: Floats
+    discharged: bool = False
     dilution: float = 1.0
     limit: float | None = None
 
+    def from_well(self, pumped: Floats, water: Floats) -> Floats:
+        """What the `factors` apply to, from the rates at which a well's cells lose each nuclide, and gain `water`.
 
-def well_concentration(pumped: Floats, water: Floats) -> Floats:
-    """Of each nuclide in a well's water, from the rates at which its cells lose each, and gain `water`.
+        A well gives nothing while it does not pump.
+        """
+        pumping = water < 0
+        flow = 1.0 if self.discharged else water[pumping].sum() or 1.0
+        return np.asarray(np.abs(pumped[:, pumping].sum(axis=1) / flow))
 
-    A well gives none while it does not pump.
-    """
-    pumping = water < 0
-    return np.asarray(np.abs(pumped[:, pumping].sum(axis=1) / (water[pumping].sum() or 1.0)))
-
-
-def discharge_concentration(outflows: Floats, dilution: float) -> Floats:
-    """Of each nuclide in the water that dilutes its `outflows` through a boundary's faces."""
-    return np.asarray(np.maximum(outflows, 0).sum(axis=1) / dilution)
+    def from_boundary(self, outflows: Floats) -> Floats:
+        """What the `factors` apply to, from each nuclide's `outflows` through a boundary's faces."""
+        return np.asarray(np.maximum(outflows, 0).sum(axis=1) / self.dilution)
 
 
 def dose_per_mole(chain: Chain) -> Floats:

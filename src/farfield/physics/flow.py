@@ -41,12 +41,14 @@ class Flow:
         flux: out of each face's owner, in m³/s.
         source_rates: the water that enters each of the problem's `source_cells`, in m³/s.
         version: two flows with the same number are equal. Operators and factors are reused by it.
+        mobility: the factor on each cell's conductivity, if this flow has been solved for.
     """
 
     head: Floats
     flux: Floats
     source_rates: Floats
     version: int = field(default_factory=count().__next__)
+    mobility: Floats | None = None
 
 
 class WaterData(NamedTuple):
@@ -178,7 +180,7 @@ class FlowSolver:
                 self._component, mesh.areas
             )
             head -= (means * problem.closed)[self._component[mesh.face_cells[:, 0]]]
-        self._last = key, Flow(head, flux, data.source_rates)
+        self._last = key, Flow(head, flux, data.source_rates, mobility=mobility)
         return self._last[1]
 
     def _guess(self, given: Floats, near: Flow | None) -> Floats:

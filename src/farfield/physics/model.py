@@ -1,13 +1,14 @@
 """A case resolved into plain arrays in SI units and moles: all that a simulation sees."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.discretisation.flux_operator import NEUMANN
 from farfield.mesh.control_volumes import ControlVolumes
 from farfield.mesh.geometry import Geometry
 from farfield.mesh.mesh import Mesh
@@ -23,9 +24,17 @@ from farfield.physics.waste import Waste
 SchemeName = Literal["second-order", "upwind"]
 
 
+class Bore(NamedTuple):
+    """That of the well with the number `source`. Its head is the discrete one plus `resistance` times its rate."""
+
+    source: int
+    resistance: float
+
+
 class Probe(NamedTuple):
     name: str
     point: tuple[float, float]
+    bore: Bore | None = None
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,7 @@ class Model:
         boundary: the number in `boundaries` of each boundary face's boundary; one past the last if it has none.
         porosities: that which each nuclide can reach.
         equations: heat, if it is solved, and the nuclides in the order of the `chain`.
+        stated_units: that of the concentration of each solute that the case gives by mass.
     """
 
     geometry: Geometry
@@ -69,10 +79,15 @@ class Model:
     receptors: tuple[Receptor, ...]
     timing: Timing
     scheme: SchemeName
+    stated_units: dict[str, str] = field(default_factory=dict)
 
     @property
     def heated(self) -> bool:
         return HEAT in self.equations
+
+    def amount_unit(self, name: str) -> str:
+        """What a nuclide's amounts count: moles, or the kilograms of a solute that has no molar mass."""
+        return "kg" if name in self.stated_units and self.chain.nuclides[name].molar_mass is None else "mol"
 
     @property
     def mesh(self) -> Mesh:
@@ -91,6 +106,15 @@ class Model:
         conductivity = self.flow.conductivity
         decades = np.log10(conductivity[:, 0] + conductivity[:, 2]) / 3
         return np.asarray(decades + (np.ptp(decades) + 2) * self.material)
+
+    def has_supply(self, equation: Equation) -> bool:
+        """Whether something other than water and Dirichlet boundaries can add to the species."""
+        if equation.parents or equation.paper_source_reference is not None:
+            return True
+        functions = [source.release for source in equation.sources]
+        functions += [] if equation.non_negative else [equation.boundary_data.map(lambda data: data[:, NEUMANN])]
+        wastes = [waste for waste in self.wastes if equation.non_negative or waste.power is not None]
+        return bool(wastes) or any(function.varies or function.at(0.0).any() for function in functions)
 
     def events(self, names: Iterable[str]) -> Events:
         """Those of the flow's data, and of the data and the waste of the named equations."""

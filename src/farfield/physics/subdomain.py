@@ -143,13 +143,6 @@ def supplied_cells(model: Model, names: Collection[str]) -> Flags:
     return cells
 
 
-def widened(mesh: Mesh, cells: Flags) -> Flags:
-    """The `cells`, and all that share a vertex with them."""
-    touched = np.zeros(len(mesh.points), bool)
-    touched[mesh.cells[cells]] = True
-    return np.asarray(touched[mesh.cells].any(axis=1))
-
-
 def _rows(function: TimeFunction, kept: Flags) -> TimeFunction:
     return function.map(lambda values: values[kept])
 

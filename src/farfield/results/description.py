@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import json
 import math
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from farfield.arrays import Floats
 from farfield.case.case import tables_of
 from farfield.case.resolved import Resolved
 from farfield.case.schema.keys import EVERY
+from farfield.case.units import parse_unit
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT
 from farfield.mesh.mesh import Mesh
@@ -21,6 +23,7 @@ from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.results.files import FORMAT_VERSION
 from farfield.results.layout import in_years
+from farfield.results.wording.display_units import TIME_WORDS
 
 
 def plain(item: Any) -> Any:
@@ -31,6 +34,8 @@ def plain(item: Any) -> Any:
         return [plain(part) for part in item]
     if isinstance(item, np.ndarray):
         return item.tolist() if item.size <= 100 else f"array {item.shape}, SHA-256 {_digest(item)}"
+    if isinstance(item, date):
+        return item.isoformat()
     if callable(item):
         return f"function {getattr(item, '__name__', type(inspect.unwrap(item)).__name__)}"
     return item.item() if isinstance(item, np.generic) else item
@@ -114,10 +119,20 @@ def _nuclides(model: Model) -> dict[str, Any]:
             "decay_energy_MeV": n.decay_energy and n.decay_energy / ELECTRON_VOLT / 1e6,
             "dose_coefficient_Sv_Bq": n.dose_coefficient,
             "folded": dict(n.folded),
+            "stated_unit": model.stated_units.get(name),
+            "amount_unit": model.amount_unit(name),
             "inventory_mol": float(sum(waste.inventory[index] for waste in model.wastes)),
         }
         for index, (name, n) in enumerate(model.chain.nuclides.items())
     }
+
+
+def _time_unit(resolved: Resolved) -> str:
+    """That of the case's end, unless that is a great many of them."""
+    time = tables_of(resolved.case).time
+    if time is None or time.end.number > 1e6 * time.end.unit.factor:
+        return "a"
+    return next((symbol for symbol in TIME_WORDS if parse_unit(symbol) == time.end.unit), "a")
 
 
 def _fingerprint(resolved: Resolved) -> str:
@@ -141,11 +156,13 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "status": "interrupted",
         "title": resolved.case.title,
         "end_a": in_years(model.timing.end),
+        "time_unit": _time_unit(resolved),
         "warnings": list(resolved.warnings),
         "case": plain(resolved.case.to_dict()),
         "resolved_case": understood,
         "input_hashes": hashes,
         "fingerprint": _fingerprint(resolved),
+        "layout": resolved.inputs.layout,
         "mesh": _mesh(model),
         "coldest_K": float(model.equations[HEAT].initial.min()) if model.heated else None,
         "materials": _materials(model),

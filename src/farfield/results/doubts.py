@@ -7,6 +7,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.results.layout import Layout
+from farfield.results.mesh_warnings import mesh_warnings
 from farfield.results.wording.phrases import Summary, listed, number, place
 from farfield.simulation.simulation import Simulation
 
@@ -30,9 +31,10 @@ def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: boo
     if complete:
         yield from _unresolved_curves(simulation)
         yield from _rising(found)
+        yield from mesh_warnings(simulation)
     if complete and simulation.negligible:
         yield from _steep_at_the_end(simulation)
-        yield from _negligible_doses(simulation, found)
+        yield from _negligible_doses(simulation, layout, found)
 
 
 def _largest_curve(simulation: Simulation, table: Floats) -> str:
@@ -53,9 +55,12 @@ def _steep_at_the_end(simulation: Simulation) -> Iterator[str]:
         )
 
 
-def _negligible_doses(simulation: Simulation, found: Summary) -> Iterator[str]:
+def _negligible_doses(simulation: Simulation, layout: Layout, found: Summary) -> Iterator[str]:
     floors = YEAR * np.array(list(simulation.negligible.values())) @ simulation.observer.dose_factors
-    for (name, dose), floor in zip(found["doses"].items(), floors, strict=True):
+    for receptor, (name, dose), floor in zip(simulation.model.receptors, found["doses"].items(), floors, strict=True):
+        if receptor.discharged:
+            outlet = receptor.place + len(simulation.model.boundaries) * (receptor.kind == "source")
+            floor *= simulation.monitor.peaks.values[layout.first_water_peak + outlet]
         if dose["peak_Sv_a"] < floor:
             yield (
                 f"dose.{name}: it stays under {floor:.1e} Sv/a, the dose from the faintest concentrations that the "
@@ -94,7 +99,7 @@ def _rising(found: Summary) -> Iterator[str]:
 
 def _undiluted(simulation: Simulation, layout: Layout) -> Iterator[str]:
     for receptor in simulation.model.receptors:
-        if receptor.kind == "boundary":
+        if receptor.kind == "boundary" and not receptor.discharged:
             outflow = simulation.monitor.peaks.values[layout.first_water_peak + receptor.place]
             if outflow > 1.01 * receptor.dilution:
                 yield (

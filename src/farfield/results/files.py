@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,22 @@ FORMAT_VERSION = 1
 CHECKPOINT_VERSION = 2
 
 
+def put_in_place(source: Path, target: Path) -> bool:
+    """Rename `source` to `target`, and say whether that could be done.
+
+    Windows cannot rename over a file that a viewer holds open. It is then overwritten, and the `source` stays.
+    """
+    try:
+        source.replace(target)
+    except PermissionError:
+        try:
+            shutil.copyfile(source, target)
+        except PermissionError as error:
+            raise PermissionError(error.errno, f"{target.name} is read-only, or open in another program") from None
+        return False
+    return True
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once it is whole."""
@@ -24,7 +41,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        put_in_place(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

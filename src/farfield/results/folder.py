@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from farfield.arrays import Floats
+from farfield.case.resolve.inputs import FIRST_LAYOUT, LAYOUT
 from farfield.errors import InputError
 from farfield.mesh.mesh import Mesh
 from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
@@ -20,6 +21,14 @@ SAMPLING_PLAN = "samples.json"
 _FILES = (CHECKPOINT, REPORT, FIELDS, *(f"{table}.csv" for table in HEADERS), SUMMARY)
 
 Labels = Mapping[str, Sequence[Label]]
+
+
+def stored_layout(folder: Path | None) -> int:
+    """How the run or the samples in a folder laid their case out in cells; how a new one does, if there are none."""
+    for path in (folder / SUMMARY, folder / SAMPLING_PLAN) if folder else ():
+        if path.exists():
+            return int(read_json(path).get("layout", FIRST_LAYOUT))
+    return LAYOUT
 
 
 def claim(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: bool) -> dict[str, Any] | None:

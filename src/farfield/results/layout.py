@@ -1,5 +1,7 @@
 """Turn a simulation's records and fields into the rows and arrays that are stored."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from farfield.arrays import Floats
@@ -15,8 +17,9 @@ _UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": ""}
 _UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y"), "m/s")
 
 
-def field_unit(name: str) -> str:
-    return _UNITS.get(name, "mol/m3")
+def field_unit(name: str, amount_units: Mapping[str, str]) -> str:
+    """That of a field, given the unit of each nuclide's amount."""
+    return _UNITS[name] if name in _UNITS else f"{amount_units.get(name, 'mol')}/m3"
 
 
 def in_years(time: float) -> float:
@@ -37,22 +40,27 @@ class Layout:
         model, observer = simulation.model, simulation.observer
         self._model, self._budget = model, observer.budget
         names, terms = model.chain.names, [*observer.budget.terms, "storage", "error"]
-        units = [{WATER: "m3", HEAT: "J"}.get(quantity, "mol") for quantity in observer.budget.quantities]
+        amounts = {name: model.amount_unit(name) for name in names}
+        units = [{WATER: "m3", HEAT: "J", **amounts}[quantity] for quantity in observer.budget.quantities]
         budget = [
             Label(q, term, unit) for q, unit in zip(observer.budget.quantities, units, strict=True) for term in terms
         ]
         places = [*(f"material:{name}" for name in model.materials), *(f"waste:{w.name}" for w in model.wastes)]
         self.labels = {
-            "probes": [Label(p.name, q, field_unit(q)) for q in observer.probe_quantities for p in model.probes],
+            "probes": [
+                Label(p.name, q, field_unit(q, amounts)) for q in observer.probe_quantities for p in model.probes
+            ],
             "budget": [label for label, used in zip(budget, observer.budget.applies.ravel(), strict=True) if used],
             "dose": [Label(receptor.name, q, "Sv/a") for q in (*names, "total") for receptor in model.receptors],
-            "inventory": [Label(place, name, "mol") for name in names for place in (*places, "discharged", "decayed")],
+            "inventory": [
+                Label(place, name, amounts[name]) for name in names for place in (*places, "discharged", "decayed")
+            ],
         }
         self._outlets, self.first_water_peak = observer.budget.outlets, len(self.labels["probes"])
         self.peak_labels: list[tuple[str, Label] | None] = [
             *(("probe", label) if label.second in (*names, "temperature") else None for label in self.labels["probes"]),
             *(
-                ("discharge", Label(term, quantity, "mol/a")) if quantity in names else None
+                ("discharge", Label(term, quantity, f"{amounts[quantity]}/a")) if quantity in names else None
                 for quantity in observer.budget.quantities
                 for term in terms[: self._outlets]
             ),

@@ -52,6 +52,11 @@ def _map(results: RunData, values: Floats, output: int, ax: Axes | None, **colou
     return ax
 
 
+def _unit(results: RunData, name: str) -> str:
+    amounts = {n: nuclide.get("amount_unit", "mol") for n, nuclide in results.summary["nuclides"].items()}
+    return field_unit(name, amounts).replace("m3", "m³")
+
+
 def _colour_bar(ax: Axes, label: str) -> Any:
     """For the map that was last drawn, whose cells come just before its lines."""
     return ax.figure.colorbar(ax.collections[-2], cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=literal(label))
@@ -69,12 +74,12 @@ def _material_map(results: RunData, output: int, ax: Axes | None) -> Axes:
 def field(results: RunData, name: str, output: int, ax: Axes | None) -> Axes:
     if name == "material":
         return _material_map(results, output, ax)
-    values, unit, colours = results.field(name, results.times[output]), field_unit(name), "viridis"
+    values, unit, colours = results.field(name, results.times[output]), _unit(results, name), "viridis"
     if name == "temperature":
         values, unit, colours = values - ZERO_CELSIUS, "°C", "inferno"
     values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
     ax = _map(results, values, output, ax, cmap=colours, norm=Normalize())
-    _colour_bar(ax, f"{name} ({unit.replace('m3', 'm³')})")
+    _colour_bar(ax, f"{name} ({unit})")
     return ax
 
 
@@ -85,7 +90,7 @@ def plume(results: RunData, name: str, output: int, decades: float, ax: Axes | N
     top = float(values.max()) if values.max() > 1e-200 else 1.0
     floor = top * 10.0**-decades
     ax = _map(results, np.ma.masked_less(values, floor), output, ax, cmap="YlGnBu", norm=LogNorm(floor, top))
-    _colour_bar(ax, f"{name} (mol/m³)")
+    _colour_bar(ax, f"{name} ({_unit(results, name)})")
     return ax
 
 
@@ -115,14 +120,15 @@ def draw_curves(ax: Axes, curves: Mapping[str, Curve], label: str, log: bool = T
 
 
 def breakthrough(results: RunData, name: str, log: bool, ax: Axes | None) -> Axes:
-    probes = list(results.summary["resolved_case"].get("probes", {}))
+    probes = list(results.summary.get("heads_m", {}))
     outlets = [term.partition(":")[2] for term in results.summary["released"]]
     if name not in (*probes, *outlets, *results.summary["released"]):
         raise InputError(f"the results have no probe, boundary or source {name!r}; {nearest(name, probes + outlets)}")
     if name in probes:
-        curves, label = {n: results.probe(name, n) for n in results.nuclides}, "concentration (mol/m³)"
+        curves, label = {n: results.probe(name, n) for n in results.nuclides}, "concentration"
     else:
-        curves, label = {n: results.discharge(name, n) for n in results.nuclides}, "discharge (mol/a)"
+        curves, label = {n: results.discharge(name, n) for n in results.nuclides}, "discharge"
+    label += f" ({' or '.join(dict.fromkeys(curve.unit for curve in curves.values()))})".replace("m3", "m³")
     ax = draw_curves(new_axes(ax), curves, label, log)
     ax.set_title(literal(name), loc="left")
     return ax

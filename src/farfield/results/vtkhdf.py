@@ -8,7 +8,7 @@ import io
 import os
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.errors import InputError
 from farfield.mesh.mesh import Mesh
+from farfield.results.files import put_in_place
 
 _TRIANGLE = 5
 _SAME_EVERY_STEP = {
@@ -75,7 +76,7 @@ class FieldWriter:
             shutil.copyfile(path, self._twin)
             with _editing(self._twin, new=False) as file:
                 _resize(file["VTKHDF"], count, mesh.cell_count)
-            self._twin.replace(path)
+            put_in_place(self._twin, path)
 
     def add(self, time: float, fields: Mapping[str, Floats]) -> None:
         if self.count and not self._behind:
@@ -90,15 +91,15 @@ class FieldWriter:
             self._behind = time, fields
         except OSError:  # the first output, or a file system without links: the next twin is a copy
             self._behind = None
-        self._twin.replace(self._path)
-        if self._behind:
-            self._spare.replace(self._twin)
+        if not (put_in_place(self._twin, self._path) and self._behind and put_in_place(self._spare, self._twin)):
+            self.close()
         self.count += 1
 
     def close(self) -> None:
         self._behind = None
-        self._twin.unlink(missing_ok=True)
-        self._spare.unlink(missing_ok=True)
+        for path in (self._twin, self._spare):
+            with suppress(PermissionError):  # a link to a file that a viewer holds open
+                path.unlink(missing_ok=True)
 
 
 def _begin(file: Any, mesh: Mesh, fields: Mapping[str, Floats]) -> None:

@@ -40,6 +40,7 @@ def save(simulation: Simulation) -> dict[str, Any]:
     saved = _stored(keys.PEAKS, monitor.peaks) | _stored(keys.STEP_RESOLUTION, monitor.resolution)
     saved |= _stored(keys.COUPLING_MODE, coupling.mode)
     saved |= {"time": simulation.time, "worst_doses": monitor.worst_doses, "flux_slopes": coupling.slopes}
+    saved |= {"steepest": monitor.steepest, "integrals": monitor.integrals, "water_passed": simulation.water_passed}
     numbers: dict[int, int] = {}
 
     def numbered(*flows: Flow) -> list[int]:
@@ -94,6 +95,13 @@ def restore(simulation: Simulation, saved: Saved) -> None:
     flows = _flows(simulation, saved)
     coupling.mode, coupling.slopes = CouplingMode(**_loaded(keys.COUPLING_MODE, saved)), saved["flux_slopes"]
     coupling.flow = flows[saved["flows"][0]]
+    monitor.steepest, monitor.integrals = (
+        saved.get("steepest", monitor.steepest),
+        saved.get("integrals", monitor.integrals),
+    )
+    present = coupling.flow
+    if simulation.water_passed.size:
+        simulation.water_passed = saved.get("water_passed", time * np.append(present.flux, present.source_rates))
     if saved["format_version"] == 1:
         for group in simulation.groups:
             _migrate_group(simulation, group, saved, flows)

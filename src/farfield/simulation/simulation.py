@@ -19,6 +19,7 @@ from farfield.integration.breakpoints import RESOLUTION
 from farfield.integration.flow_history import FlowSegment
 from farfield.integration.integrator import AcceptedStep
 from farfield.integration.tableau import SDIRK2
+from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.simulation.assembly import Assembly
 from farfield.simulation.group import Group
@@ -34,6 +35,7 @@ class Simulation:
     Attributes:
         groups: that of the flow, and then the families that only follow it.
         record: of the present time.
+        water_passed: through each face and then each source's cells so far, if the flow changes.
     """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
@@ -49,6 +51,7 @@ class Simulation:
         self._end = points[-1].time if points else 0.0
         self.record = self._read(0.0, output=True)
         self.monitor = Monitor(model, self.observer, self.record)
+        self.water_passed = np.zeros(0 if model.flow.steady else model.mesh.face_count + len(model.flow.source_cells))
 
     @property
     def time(self) -> float:
@@ -100,6 +103,8 @@ class Simulation:
         first = self.parts.coupling.flow
         interval, jump, result, _ = _step(self.groups[0])
         self.parts.history.append(FlowSegment(interval.start, interval.end, jump.flow if jump else first, result.flow))
+        if self.water_passed.size:
+            self.water_passed += interval.duration * np.append(result.flow.flux, result.flow.source_rates)
 
     def resume_at(self, time: float) -> None:
         """Take up the record at `time`, once the groups have been restored.
@@ -138,6 +143,21 @@ class Simulation:
                 each.chain.names, np.minimum(each.estimator.scale.negligible, each.state.highest).tolist(), strict=True
             )
         return {name: found[name] for name in self.model.chain.names if name in found}
+
+    @property
+    def mean_flow(self) -> Flow:
+        flow = self.parts.coupling.flow
+        if not self.water_passed.size:
+            return flow
+        flux, source_rates = np.split(self.water_passed / self.groups[0].time, [len(flow.flux)])
+        return Flow(flow.head, flux, source_rates)
+
+    @property
+    def released_from_waste(self) -> dict[str, Floats]:
+        """Of each nuclide, by each waste."""
+        budget = self.observer.budget
+        amounts = self.record.cumulative[:, budget.outlets : budget.outlets + len(self.model.wastes)]
+        return dict(zip(budget.quantities, amounts, strict=True))
 
     def end_errors(self) -> Floats:
         """(nuclides, probes and outlets): the relative error from the steps in each curve that is still rising.

@@ -5,16 +5,21 @@ A row that could be data is kept as data, even a damaged one, so that it is refu
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 
 from farfield.case.data.table_rows import SAMPLE, Row
+from farfield.case.measures import TIME
 from farfield.case.text import readings
+from farfield.case.units import split_quantity
 from farfield.errors import InputError
 from farfield.nuclides.names import canonical_name
 
 _STARTS_AS_NUMBER = re.compile(r"[<>~≈≤≥=']? ?[-+−]?[.,]?\d")
 _NO_VALUE = re.compile(r"#.*|[-–—?.*]+|[-+]?(nan|inf|infinity)|n[./]?[ad]\.?|null|none|tb[dc]|unknown", re.I)
-_NAME_COLUMN = re.compile(r"nu[ck]l|isot[oó]p|name|nom|spe[cz]ie|solute|element", re.I)
+_NAME_COLUMN = re.compile(r"nu[ck]l|isot[oó]p|name|nom|spe[cz]ie|solute|element|^zai", re.I)
+_OVER_NAMES = re.compile(r"((radio)?nu[ck]lid\w*|isot[oó]p\w*|names?|zaid?)\b.*", re.I)
 _SYMBOL = (
     r"(?:[pnuµμmcdkMGTPE]?(?:m|g|s|a|y|yr|mol|Bq|Ci|Sv|Pa|W|J|K|L|l|D)|d|h|min|bar|ft|1|%|°C|℃|degC|"
     r"(?i:years?|yrs|days?|hours?|seconds?|moles?|mols|ans?|années?|jahre?|metres?|meters?))"
@@ -36,7 +41,14 @@ def find_layout(rows: list[Row], comments: list[Row]) -> Layout:
     start = next(i for i, row in enumerate(rows) if _is_data(row, number_column, width))
     while start and _is_damaged_data(rows, start - 1, first_column, named):
         start -= 1
+    for header in range(start, min(start + 10, len(rows) - 1)):
+        if _heads_cooling_times(rows[header], rows[header + 1]):
+            return _under_cooling_times(rows[header], _without_footer(rows[header + 1 :], width))
+        if canonical_name(_cell(rows[header], first_column)):
+            break
     above, data = rows[:start], _without_footer(rows[start:], width)
+    if above and _heads_cooling_times(above[-1], data[0]):
+        return _under_cooling_times(above[-1], data)
     units = None
     if len(above) > 1 and _is_units(above[-1], above[-2], first_column):
         units = above.pop()
@@ -47,6 +59,35 @@ def find_layout(rows: list[Row], comments: list[Row]) -> Layout:
     if len(above) > 1 and len(above[-2].filled) >= width:  # a remark between the header and the data
         return Layout(above[-2], units, data)
     return Layout(_commented_header(comments, data[0]), None, data)
+
+
+def duration_of(cell: str) -> float | None:
+    """The seconds in a cell such as `30 yr` or `1.0D`, if it is a time with its unit."""
+    with suppress(InputError):
+        number, unit = split_quantity(cell[:60])
+        return number * TIME.match(unit.lower() if unit.isupper() else unit)[0].factor
+    return None
+
+
+def _heads_cooling_times(row: Row, below: Row) -> bool:
+    """Whether a row with numbers is a header of times, over a row that starts with a nuclide or its number."""
+    name = below.filled[0]
+    first = _cell(row, below.cells.index(name))
+    if not any(map(_is_value, row.cells)) or len(row.filled) < len(below.filled) - 1:
+        return False
+    if _OVER_NAMES.fullmatch(first):
+        return bool(canonical_name(name) or re.fullmatch(r"\d{5,9}", name))
+    if not canonical_name(name) or canonical_name(first) or readings(first):
+        return False
+    times = [min(readings(cell).values(), default=0.0) for cell in row.filled]
+    rising = not first and len(times) > 1 and all(a < b for a, b in pairwise(times))
+    return rising or any(duration_of(cell) is not None for cell in row.filled)
+
+
+def _under_cooling_times(header: Row, data: list[Row]) -> Layout:
+    """Between spaces, nothing may stand over the names."""
+    missing = len(header.cells) == len(data[0].cells) - 1 and not _NAME_COLUMN.search(header.cells[0])
+    return Layout(header._replace(cells=[""] * missing + header.cells), None, data)
 
 
 def _cell(row: Row, column: int) -> str:
@@ -134,5 +175,5 @@ def _commented_header(comments: list[Row], first: Row) -> Row | None:
     """`# time,rate` right above the data, as NumPy writes a header."""
     for row in comments:
         if row.line + 1 == first.line and len(row.filled) == len(first.filled) > 1:
-            return None if any(map(_is_value, row.cells)) else row
+            return row if _heads_cooling_times(row, first) or not any(map(_is_value, row.cells)) else None
     return None

@@ -9,13 +9,23 @@ from typing import NamedTuple
 
 from farfield.case.text import readings
 from farfield.errors import InputError
+from farfield.nuclides.names import canonical_name
 
 SAMPLE = 1000  # the rows from which a table's form is judged
 _SEPARATORS = "\t;|, "  # a comma may be a decimal mark, and a space may be anywhere, so they come last
 _DECLARED = re.compile(r'\A\s*"?sep=(.)"?[;,\t ]*$', re.IGNORECASE | re.MULTILINE)
 # A spreadsheet's `#N/A` or `#DIV/0!` is a value gone wrong, not a comment.
 _COMMENT = re.compile(r'[ \t]*(?:"?#(?![A-Z/0]+[!?]|N/[AD]\b|NV\b|#+[,;\t])|//|%|!)')
-_WORD = re.compile(r'"([^"]*)"|([^ \t]+(?:[ \t]+(?:\([^()]*\)|\[[^\[\]]*\]))?)')
+# Between spaces, a cell goes on with a unit in brackets, a date with its hour, and a number with a unit of time.
+_WORD = re.compile(
+    r'"([^"]*)"|([^ \t]+(?:[ \t]+(?:\([^()]*\)|\[[^\[\]]*\])|'
+    r"(?<=[\d.]) (?:\d\d?:\d\d\S*|(?i:[adhsy]|yrs?|years?|days?)(?!\S)))?)"
+)
+# A remark after a number. `5 % of it` is a value, so `%` starts a remark only after an exponent.
+_REMARK = re.compile(
+    r'(?<=[\d.])(?:[ \t,;]+(?:#(?![A-Z/0]+[!?]|N/[AD]\b|NV\b|#)|!|//)|(?<=[eE][-+]\d\d)[ \t]+%[ \t]*[^\W\d])[^"]*$'
+)
+_SPACED_NAME = re.compile(r"\s*([A-Za-z]{1,2}) {1,2}(\d{1,3}[mM]?)(?=[ \t]+[-+.\d])")
 _END = "\0"  # no text holds this
 
 
@@ -37,9 +47,20 @@ def split_rows(text: str) -> tuple[list[Row], list[Row], str]:
     for i, line in enumerate(lines):
         if comment := _COMMENT.match(line):
             remarks[i + 1], lines[i] = line[comment.end() :], ""
+        elif any(mark in line for mark in "#!%/") and (remark := _REMARK.search(line[:2000])):
+            lines[i] = line[: remark.start()]
     separator = declared[1] if declared and declared[1] != '"' else _separator(lines)
+    lines = _with_names_joined(lines) if separator == " " else lines
     comments = [Row(line, _cells(remark, separator)) for line, remark in islice(remarks.items(), SAMPLE) if remark]
     return [row for row in _rows(lines, separator) if any(row.cells)], comments, separator
+
+
+def _with_names_joined(lines: list[str]) -> list[str]:
+    """ORIGEN pads names, as in ` C 14`. They are joined unless a row shows that an element has its value there."""
+    found = {i: name for i, line in enumerate(lines) if (name := _SPACED_NAME.match(line))}
+    if not all(canonical_name(name[1] + name[2]) for name in found.values()):
+        return lines
+    return [found[i][1] + found[i][2] + line[found[i].end() :] if i in found else line for i, line in enumerate(lines)]
 
 
 def _cells(line: str, separator: str) -> list[str]:

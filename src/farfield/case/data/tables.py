@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +13,10 @@ import numpy as np
 
 from farfield import limits
 from farfield.arrays import Floats
-from farfield.case.data.table_layout import Layout, find_layout
-from farfield.case.data.table_rows import Row, split_rows
+from farfield.case.data.table_layout import Layout, duration_of, find_layout
+from farfield.case.data.table_rows import SAMPLE, Row, split_rows
 from farfield.case.text import ambiguous, parse_number, read_text, readings
+from farfield.case.units import parse_unit
 from farfield.errors import InputError
 from farfield.nuclides.names import canonical_name
 from farfield.reading import decode, naming
@@ -25,6 +27,14 @@ _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp437
 _CODE_PAGES_EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
 _BRACKETS = str.maketrans("（）［］", "()[]")
 _MOST_CELLS = 50_000_000
+_BARE_EXPONENT = re.compile(r"^([-+]?(?:[1-9]\.\d{3,}|0?\.[1-9]\d{2,}))([-+][1-3]\d\d)$")  # Fortran's 1.234-105
+_NO_DATA = (-999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+_NO_DATA_SIZES = (1e30, 3e30, 1e32, 9.96921e36, 1.70141e38, 3.40282e38)
+_NO_DATA_IF_APART = -999  # which is also an ordinary elevation
+# PFLOTRAN's `TIME_UNITS d` and `DATA_UNITS m`, and remarks such as `# time unit: days`
+_DECLARED_UNIT = re.compile(
+    r"^[ \t]*([#!%]?)[ \t]*(time|data)[_ ]units?[ \t]*[ \t=:,;][ \t]*([^#!\n]*[^#!\s,;]).*$", re.I | re.M
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,7 @@ class Table:
 
     Attributes:
         names: the header as typed, or "1", "2", ... without one.
+        titles: the lines and comments above the header.
     """
 
     path: Path
@@ -42,13 +53,14 @@ class Table:
     columns: list[list[str]]
     lines: list[int]
     separator: str
+    titles: list[str]
 
     def index(self, name: str) -> int:
         """The column called `name`, whatever its letter case, accents, spacing and unit."""
-        spellings: list[Callable[[str], str]] = [str.strip, _plain, _key]
+        spellings: list[Callable[[str], str]] = [str.strip, _plain, _key, _duration]
         for wanted in (name, *_misread(name)):
-            for spell in spellings:
-                found = [i for i, own in enumerate(self.names) if spell(own) == spell(wanted)]
+            for spell, spell_wanted in [*zip(spellings, spellings, strict=True), (_stem, _plain)]:
+                found = [i for i, own in enumerate(self.names) if spell(own) == spell_wanted(wanted)]
                 if len(found) == 1:
                     return found[0]
                 if found:
@@ -66,14 +78,42 @@ class Table:
         return list(self.columns[self._checked(index)])
 
     def numbers(self, index: int) -> Floats:
-        values = np.empty(len(self.lines))
-        for row, cell in enumerate(self.columns[self._checked(index)]):
-            try:
-                values[row] = self._number(cell, index)
-            except InputError as error:
-                where = f"line {self.lines[row]}, column {self.names[index]!r}"
-                raise InputError(f"{self.path.name}: {where}: {error}") from None
+        if self._checked(index) not in self._numbers:
+            self._numbers[index] = np.array([self.number(row, index) for row in range(len(self.lines))])
+        return self._numbers[index].copy()
+
+    def number(self, row: int, index: int) -> float:
+        try:
+            return self._number(_BARE_EXPONENT.sub(r"\1e\2", self.columns[index][row]), index)
+        except InputError as error:
+            raise InputError(f"{self._place(row, index)}: {error}") from None
+
+    def measurements(self, index: int) -> Floats:
+        """The numbers of a column, none of which may be a mark for missing data."""
+        values = self.numbers(index)
+        marks = np.isin(values, _NO_DATA) | np.isclose(np.abs(values)[:, None], _NO_DATA_SIZES).any(axis=1)
+        if 0 < np.abs(values[values != _NO_DATA_IF_APART]).max(initial=0) < -_NO_DATA_IF_APART / 2:
+            marks |= values == _NO_DATA_IF_APART
+        if marks.any():
+            row = int(marks.argmax())
+            raise InputError(
+                f"{self._place(row, index)}: {self.columns[index][row]} is a mark for missing data; "
+                "give it a value, or remove the row"
+            )
         return values
+
+    def choose_a_column(self) -> InputError:
+        names = ", ".join(self.names[:50])
+        if len(self.names) < 2:
+            return InputError(f"{self.path.name} has one column; separate two by commas, semicolons or tabs")
+        return InputError(f"{self.path.name} has the columns {names}; choose the values with column")
+
+    def _place(self, row: int, index: int) -> str:
+        return f"{self.path.name}: line {self.lines[row]}, column {self.names[index]!r}"
+
+    @cached_property
+    def _numbers(self) -> dict[int, Floats]:
+        return {}
 
     def _checked(self, index: int) -> int:
         if not -len(self.names) <= index < len(self.names):
@@ -122,14 +162,29 @@ def _certain_marks(column: list[str]) -> set[str]:
 def read_table(path: Path) -> Table:
     text = read_text(path, limits.TABLE_BYTES)
     with naming(path):
-        rows, comments, separator = split_rows(text)
-        layout = find_layout(rows, comments)
-        if separator in ", ":
-            _check_widths(layout, separator)
-        return _table(path, layout, separator)
+        return parse_table(path, text)
 
 
-def _table(path: Path, layout: Layout, separator: str) -> Table:
+def parse_table(path: Path, text: str) -> Table:
+    declared: dict[str, str] = {}
+    for found in sorted(_DECLARED_UNIT.finditer(text), key=lambda found: bool(found[1])):
+        if declared.setdefault(found[2].lower(), found[3]) != found[3] and not found[1]:
+            raise InputError(f"it declares two units, {declared[found[2].lower()][:40]} and {found[3][:40]}; keep one")
+    rows, comments, separator = split_rows(_DECLARED_UNIT.sub("", text))
+    layout = find_layout(rows, comments)
+    if separator in ", ":
+        _check_widths(layout, separator)
+    above = [row for row in (*comments, *rows[:SAMPLE]) if row.line < (layout.header or layout.data[0]).line]
+    table = _table(path, layout, separator, [" ".join(row.filled) for row in above])
+    for index, own in enumerate(table.units):
+        unit = declared.get("data" if index else "time")
+        if own and unit and own != unit:
+            raise InputError(f"the column {table.names[index]!r} is also declared to be in {unit[:40]}; keep one unit")
+        table.units[index] = own or unit
+    return table
+
+
+def _table(path: Path, layout: Layout, separator: str, titles: list[str]) -> Table:
     rows = [*layout.data, *filter(None, [layout.header])]
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     if len(used) * len(rows) > _MOST_CELLS:
@@ -144,7 +199,7 @@ def _table(path: Path, layout: Layout, separator: str) -> Table:
     units = [_unit(name, typed) for name, typed in zip(names, cells(layout.units), strict=True)]
     names = [name or str(i + 1) for i, name in enumerate(names)]
     lines = [row.line for row in layout.data]
-    return Table(path, names, layout.header is not None, units, columns, lines, separator)
+    return Table(path, names, layout.header is not None, units, columns, lines, separator, titles)
 
 
 def _counts_rows(column: list[str]) -> bool:
@@ -189,6 +244,23 @@ def _plain(name: str) -> str:
 def _key(name: str) -> str:
     stem = _split_unit(name)[0] or name
     return canonical_name(stem) or _plain(stem)
+
+
+def _duration(name: str) -> str:
+    """The same text for `30 a` and `30.0YR`, and for `5` and `5.0`."""
+    name = _split_unit(name)[0] or name
+    number = next(iter(readings(name).values()), None)
+    seconds = duration_of(name)
+    return f"{seconds:.6g} s" if seconds is not None else name if number is None else f"{number:.9g}"
+
+
+def _stem(name: str) -> str:
+    """A name without a unit that follows an underscore or a slash: `top` for `top_ft`."""
+    for mark in re.finditer("[_/ ]", name[:100]):
+        with suppress(InputError):
+            parse_unit(name[mark.end() :].replace("_per_", "/").replace("_", "/"))
+            return _plain(name[: mark.start()])
+    return _plain(name)
 
 
 def _misread(name: str) -> list[str]:

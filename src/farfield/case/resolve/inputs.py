@@ -5,11 +5,14 @@ from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from farfield.case.data.tables import Table
-from farfield.case.units import Unit, parse_unit
+from farfield.case.data.tables import Table, read_table
 from farfield.errors import InputError
 
 Built = TypeVar("Built")
+
+FIRST_LAYOUT, LAYOUT = 1, 2
+"""How a case is laid out in cells. In the first way `layers` knows no polygons or barriers, and a point source acts on
+the cell that holds it. Stored runs go on in the way that they began."""
 
 
 class Inputs:
@@ -17,10 +20,11 @@ class Inputs:
 
     Attributes:
         files: every file that was used, by the name that the case gives it.
+        layout: `LAYOUT`, unless a stored run has another.
     """
 
-    def __init__(self, folder: Path, moved: Mapping[str, Path] | None = None) -> None:
-        self._folder, self._moved = folder, moved or {}
+    def __init__(self, folder: Path, moved: Mapping[str, Path] | None = None, layout: int = LAYOUT) -> None:
+        self._folder, self._moved, self.layout = folder, moved or {}, layout
         self._built: dict[str, dict[Hashable, Any]] = {}
         self._hashes: dict[str, str] = {}
         self.files: dict[str, Path] = {}
@@ -40,38 +44,12 @@ class Inputs:
             built[key] = build()
         return cast(Built, built[key])
 
+    def table(self, name: str) -> Table:
+        return self.once("table", name, lambda: read_table(self.path(name)))
+
     def hashes(self) -> dict[str, str]:
         """The SHA-256 of each file."""
         for name in self.files.keys() - self._hashes.keys():
             with self.files[name].open("rb") as file:
                 self._hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
         return dict(sorted(self._hashes.items()))
-
-
-def column_unit(table: Table, column: int, stated: str | None, default: str | None) -> str:
-    """The unit of a column: the one the case `stated`, or the header's, which must not disagree."""
-    header = table.unit(column)
-    if header is None:
-        if stated is None and default is None:
-            raise InputError(f"the column {table.names[column]!r} has no unit; give unit, or put it in the header")
-        return cast(str, default if stated is None else stated)
-    try:
-        found: Unit | None = parse_unit(header)
-    except InputError:
-        if stated is None:
-            raise InputError(
-                f"the column {table.names[column]!r} is in {header!r}, which is no known unit; state it in the case"
-            ) from None
-        found = None
-    if stated is not None and found is not None and found != parse_unit(stated):
-        raise InputError(f"the column {table.names[column]!r} is in {header}, but the case says {stated}")
-    return header if stated is None else stated
-
-
-def value_column(table: Table, name: str | None) -> int:
-    """The named column, or the second of two."""
-    if name is not None:
-        return table.index(name)
-    if len(table.names) != 2:
-        raise InputError(f"the table has the columns {', '.join(table.names)}; choose the values with column")
-    return 1

@@ -1,18 +1,20 @@
 """The rock's properties in each cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.case import measures
 from farfield.case.problems import Key
-from farfield.case.resolve.nuclides import find_nuclide
+from farfield.case.resolve.nuclides import find_nuclide, members_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.keys import EVERY
 from farfield.case.schema.processes import Material, Principal
 from farfield.case.values import Value
 from farfield.constants import GRAVITY
 from farfield.errors import InputError
+from farfield.nuclides.names import standard_name
 from farfield.physics.sorption import capacity_factor
 
 
@@ -23,6 +25,7 @@ class Rock:
     Attributes:
         capacity_factor: φ R.
         diffusivity: φ D.
+        unlisted: φ R of the unlisted descendants in each material, by its number, where that is known.
     """
 
     material: Ints
@@ -34,6 +37,14 @@ class Rock:
     solubility: dict[str, Floats]
     thermal_conductivity: Floats
     heat_capacity: Floats
+    unlisted: dict[int, dict[str, Floats]]
+
+    def descendant_capacity_factor(self, name: str, cells: Ints) -> Floats:
+        """φ R of an unlisted descendant in the `cells`; NaN where it is not known."""
+        factors = np.full(len(self.material), np.nan)
+        for number, known in self.unlisted.items():
+            factors[self.material == number] = known.get(name, np.nan)
+        return factors[cells]
 
 
 def element_of(scene: Scene, name: str) -> str:
@@ -53,6 +64,7 @@ def build_rock(scene: Scene) -> Rock:
         {},
         np.zeros(count),
         np.ones(count),
+        {},
     )
     placed = findings.sound("materials")
     for number, (name, material) in enumerate(scene.tables.materials.items()):
@@ -76,7 +88,7 @@ def build_rock(scene: Scene) -> Rock:
         cells, key = np.flatnonzero(rock.material == number), ("materials", name)
         if placed and not len(cells):
             findings.warn(key, "it is not used, because later materials cover all its cells")
-        for fill in (_fill_flow, _fill_solutes, _fill_solubility, _fill_heat):
+        for fill in (_fill_flow, _fill_solutes, _fill_unlisted, _fill_solubility, _fill_heat):
             with findings.at(*key):
                 fill(scene, rock, material, cells, key)
     return rock
@@ -99,13 +111,24 @@ def _fill_flow(scene: Scene, rock: Rock, material: Material, cells: Ints, key: K
         rock.conductivity[cells] = np.outer(scale * scene.at_centroids(given, cells, key), [1, 0, 1])
 
 
+def _is_unlisted(scene: Scene, typed: str) -> bool:
+    """Whether `typed` names an unlisted descendant, or an element that only those have."""
+    listed = find_nuclide(typed, scene.chain.names) or standard_name(typed) in (
+        n.element for n in scene.chain.nuclides.values()
+    )
+    return not listed and standard_name(typed) in members_of(scene.chain)
+
+
 def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
     def field(value: Value, name: str) -> Floats:
+        if value.measure is measures.DIFFUSION and scene.tables.fluid.brine:
+            value = replace(value, measure=measures.BRINE_DIFFUSION)
         return scene.at_centroids(value, cells, (*key, name))
 
     def by_nuclide(name: str, fallback: str | None) -> dict[str, Floats]:
         given = getattr(material, name)
-        values = scene.by_nuclide(given, (*key, name))
+        for_listed = {typed: v for typed, v in given.items() if not _is_unlisted(scene, typed)} if given else None
+        values = scene.by_nuclide(for_listed if name in ("kd", "retardation") else given, (*key, name))
         if given and fallback and (missing := [n for n in scene.chain.names if n not in values]):
             scene.findings.warn((*key, name), f"{fallback} is taken for {', '.join(missing)}; add default to say so")
         fields = {id(value): field(value, name) for value in {id(v): v for v in values.values()}.values()}
@@ -134,6 +157,28 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
             scene.findings.warn((*key, "dispersivity"), "the transverse value, the second, is above the longitudinal")
 
 
+def _fill_unlisted(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+    """An unlisted descendant sorbs as its name or its element says, or else as a listed isotope of it does."""
+    if not (len(cells) and scene.tables.dose):
+        return
+
+    def field(value: Value | None, name: str) -> Floats | float:
+        return scene.at_centroids(value, cells, (*key, name)) if value else 0.0
+
+    sorption = {standard_name(typed): value for typed, value in (material.kd or material.retardation or {}).items()}
+    porosity = scene.at_centroids(material.porosity, cells, (*key, "porosity"))
+    density, known = field(material.bulk_density, "bulk_density"), rock.unlisted.setdefault(rock.material[cells[0]], {})
+    for name in sorted({member for nuclide in scene.chain.nuclides.values() for member in nuclide.folded}):
+        element = name.partition("-")[0]
+        isotopes = [nuclide.name for nuclide in scene.chain.nuclides.values() if nuclide.element == element]
+        if (value := sorption.get(name) or sorption.get(element)) and material.kd:
+            known[name] = capacity_factor(porosity, 1.0, density, field(value, "kd"))
+        elif value:
+            known[name] = capacity_factor(porosity, field(value, "retardation"), 0.0, 0.0)
+        elif isotopes:
+            known[name] = rock.capacity_factor[isotopes[0]][cells]
+
+
 def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
     key = (*key, "solubility")
     for typed in material.solubility or {}:
@@ -143,6 +188,8 @@ def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, 
     for name, value in scene.by_nuclide(material.solubility, key).items():
         limits = rock.solubility.setdefault(element_of(scene, name), np.full(scene.mesh.cell_count, np.inf))
         limits[cells] = scene.at_centroids(value, cells, key)
+        if scene.chain.nuclides[name].molar_mass is None:
+            scene.in_moles(value, name, key)  # so it cannot also be given by mass
 
 
 def _fill_heat(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:

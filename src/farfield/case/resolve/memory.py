@@ -22,5 +22,5 @@ def check_size(cells: float, equations: int, scheme: str) -> None:
     if needed > there:
         raise InputError(
             f"{cells:,.0f} cells with {equations} equations need about {needed / 1e9:.3g} GB of memory, and this "
-            f"machine has {there / 1e9:.3g} GB; use fewer cells or nuclides"
+            f"machine has {there / 1e9:.3g} GB for it; use fewer cells or nuclides"
         )

@@ -1,6 +1,6 @@
 """The mesh of a case, its regions, and the faces that its names mean."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
@@ -8,16 +8,15 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case import measures
-from farfield.case.data.tables import read_table
+from farfield.case.data.column_units import column_unit
 from farfield.case.formula import Formula
-from farfield.case.problems import Findings
-from farfield.case.resolve.inputs import Inputs, column_unit
-from farfield.case.schema.geometry import Faces, HorizonSource, Layers, MeshTable, Region
+from farfield.case.resolve.inputs import Inputs
+from farfield.case.schema.geometry import Faces, HorizonSource, Layers, MeshTable
 from farfield.case.suggest import match, pick
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh import generate, search
-from farfield.mesh.layers import Horizon, layers
+from farfield.mesh.layers import Features, Horizon, layers
 from farfield.mesh.mesh import Mesh
 
 
@@ -33,29 +32,26 @@ def expected_cells(table: MeshTable) -> float:
     return float(min(count * 4**table.refine, 1e300))
 
 
-def build_mesh(
-    table: MeshTable, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
-) -> Mesh:
-    """The mesh. Meshers that can do so follow the `boxes`, and refine at them and at `wells`."""
-    features = (boxes, wells) if table.layers or table.outline else None
-    shape = table.model_dump(exclude={"view", "thickness"})
-    return inputs.once("mesh", repr((shape, features)), lambda: _build(table, boxes, wells, inputs), keep=1)
+def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> Mesh:
+    """The mesh. Meshers that can do so follow the `features`."""
+    key = repr((table.model_dump(exclude={"view", "thickness"}), features if table.layers or table.outline else None))
+    return inputs.once("mesh", key, lambda: _build(table, features, inputs), keep=1)
 
 
-def _build(
-    table: MeshTable, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs
-) -> Mesh:
+def _build(table: MeshTable, features: Features, inputs: Inputs) -> Mesh:
     if table.rectangle:
         mesh = generate.rectangle(table.rectangle.x, table.rectangle.y, table.rectangle.cells)
     elif table.grid:
         mesh = generate.grid(table.grid.x, table.grid.nx, table.grid.y, table.grid.ny)
     elif table.layers:
-        mesh = _layers(table.layers, boxes, wells, inputs)
+        mesh = _layers(table.layers, features, inputs)
     elif table.outline:
         from farfield.mesh.outline import mesh_outline
 
         size, finest = (value.number if value else None for value in (table.outline.size, table.outline.finest))
-        spots = np.array([*wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in boxes)]).reshape(-1, 2)
+        spots = np.array(
+            [*features.wells, *(((x0 + x1) / 2, (y0 + y1) / 2) for x0, y0, x1, y1 in features.boxes)]
+        ).reshape(-1, 2)
         mesh = mesh_outline(inputs.path(table.outline.file), size, spots, finest, length_scale(table))
     else:
         from farfield.mesh.formats import mesh_files, read_mesh
@@ -73,37 +69,38 @@ def _build(
     return mesh
 
 
-def _layers(table: Layers, boxes: Sequence[Sequence[float]], wells: Sequence[Sequence[float]], inputs: Inputs) -> Mesh:
-    horizons, kinks = [], []
+def _layers(table: Layers, features: Features, inputs: Inputs) -> Mesh:
+    horizons, kinks, notes = [], [], list[str]()
     for name, given in [("bottom", table.bottom), *table.tops.items()]:
         try:
-            horizon, xs = _horizon(name, given, table.x, inputs)
+            horizon, xs = _horizon(name, given, table.x, inputs, notes)
         except InputError as error:
             raise InputError(f"the horizon {name}: {error}") from None
         horizons.append(horizon)
         kinks += xs.tolist()
-    return layers(
-        table.x, horizons[0], dict(zip(table.tops, horizons[1:], strict=True)), table.cells, kinks, boxes, wells
-    )
+    mesh = layers(table.x, horizons[0], dict(zip(table.tops, horizons[1:], strict=True)), table.cells, kinks, *features)
+    return replace(mesh, notes=tuple(notes)) if notes else mesh
 
 
 def _horizon(
-    name: str, given: float | list[tuple[float, float]] | HorizonSource, span: Sequence[float], inputs: Inputs
+    name: str,
+    given: float | list[tuple[float, float]] | HorizonSource,
+    span: Sequence[float],
+    inputs: Inputs,
+    notes: list[str],
 ) -> tuple[Horizon, Floats]:
     """The elevation as a function of x, and where it has kinks."""
-
-    def metres(unit: str) -> float:
-        return measures.LENGTH.match(unit)[0].factor
 
     if not isinstance(given, HorizonSource):
         x, y = np.array([(end, given) for end in span] if isinstance(given, float) else given).reshape(-1, 2).T
     elif given.file is not None:
-        table = read_table(inputs.path(given.file))
+        table = inputs.table(given.file)
         column = 1 if given.column is None and len(table.names) == 2 else table.index(given.column or name)
-        x = table.numbers(0) * metres(column_unit(table, 0, None, "m"))
-        y = table.numbers(column) * metres(column_unit(table, column, given.unit, "m"))
+        x = table.measurements(0) * column_unit(table, 0, measures.LENGTH, None, notes.append, None, "m").unit.factor
+        unit = column_unit(table, column, measures.LENGTH, given.unit, notes.append, "unit", "m").unit
+        y = table.measurements(column) * unit.factor
     else:
-        formula, scale = Formula(given.formula or ""), metres(given.unit or "m")
+        formula, scale = Formula(given.formula or ""), measures.LENGTH.match(given.unit or "m")[0].factor
 
         def elevation(at: Floats) -> Floats:
             values = np.broadcast_to(formula(at, at, 0.0), at.shape) * scale
@@ -112,8 +109,10 @@ def _horizon(
             return values
 
         return elevation, np.empty(0)
+    if len(x) > 1 and x[0] > x[-1]:
+        x, y = x[::-1], y[::-1]
     if len(x) < 2 or not (np.diff(x) > 0).all():
-        raise InputError("it needs two or more points, whose x increase")
+        raise InputError("it needs two or more points, whose x all increase or all decrease")
     if x[0] > span[0] or x[-1] < span[1]:
         raise InputError(
             f"it covers x from {x[0]:g} to {x[-1]:g}, but the section goes from {span[0]:g} to {span[1]:g}"
@@ -121,53 +120,16 @@ def _horizon(
     return lambda at: np.interp(at, x, y), x
 
 
-def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
-    """The cells of the mesh's own regions, of `all`, and of the case's."""
-    regions = {"all": np.arange(mesh.cell_count), **mesh.regions}
-    for name, table in tables.items():
-        with findings.at("regions", name):
-            if name in regions:
-                raise InputError(f"the mesh already has a region {name!r}; choose another name")
-            regions[name] = _region(mesh, table)
-            if table.box and all(
-                len(search.cells_at(mesh, (x, y))[0]) for x in table.box[::2] for y in table.box[1::2]
-            ):
-                share = mesh.areas[regions[name]].sum() / max(np.ptp(table.box[::2]) * np.ptp(table.box[1::2]), 1e-300)
-                if abs(share - 1) > 0.1:
-                    findings.warn(
-                        ("regions", name), f"its cells have {share:.0%} of the box's area; refine the mesh there"
-                    )
-    return regions
-
-
-def _extent(mesh: Mesh) -> str:
+def extent_of(mesh: Mesh) -> str:
     (x0, y0), (x1, y1) = mesh.points.min(axis=0), mesh.points.max(axis=0)
     return f"the mesh spans x from {x0:.8g} to {x1:.8g} and y from {y0:.8g} to {y1:.8g}"
-
-
-def _region(mesh: Mesh, table: Region) -> Ints:
-    if str(table.tag) in mesh.regions:  # a group whose cells also carry another's tag
-        return mesh.regions[str(table.tag)]
-    if table.tag is not None:
-        if mesh.tags is None or table.tag not in mesh.tags:
-            tags = "no tags" if mesh.tags is None else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
-            raise InputError(f"no cell has the tag {table.tag}; the mesh has {tags}")
-        return np.flatnonzero(mesh.tags == table.tag)
-    inside = (
-        search.in_box(mesh, mesh.centroids, table.box)
-        if table.box
-        else search.in_polygon(mesh.centroids, table.polygon or [])
-    )
-    if not inside.any():
-        raise InputError(f"no cell's centroid lies in it; enlarge it or refine the mesh; {_extent(mesh)}")
-    return np.flatnonzero(inside)
 
 
 def cells_touching(mesh: Mesh, point: Sequence[float]) -> tuple[Ints, Floats]:
     """The cells at a point of the mesh, and the angle that each takes up there."""
     cells, coordinates = search.cells_at(mesh, point)
     if not len(cells):
-        raise InputError(f"({point[0]:.8g}, {point[1]:.8g}) is outside the mesh; {_extent(mesh)}")
+        raise InputError(f"({point[0]:.8g}, {point[1]:.8g}) is outside the mesh; {extent_of(mesh)}")
     return cells, search.angles_at(mesh, cells, coordinates)
 
 
@@ -189,7 +151,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
             name = str(place.file)
             faces = _faces_of_file(name, table, inputs)
         if not len(faces):
-            raise InputError(f"{name} holds no outer face; {_extent(mesh)}")
+            raise InputError(f"{name} holds no outer face; {extent_of(mesh)}")
         inside = (faces < 0) | (mesh.face_cells[faces, 1] >= 0)
         if inside.any():
             raise InputError(f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh")
@@ -203,9 +165,9 @@ def _faces_of_file(name: str, table: MeshTable, inputs: Inputs) -> Ints:
     if not table.file:
         raise InputError("a boundary file needs a mesh that is read from a file")
     mesh = (
-        _build(table.model_copy(update={"refine": 0}), [], [], inputs)
+        _build(table.model_copy(update={"refine": 0}), Features(), inputs)
         if table.refine
-        else build_mesh(table, [], [], inputs)
+        else build_mesh(table, Features(), inputs)
     )
     faces = inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), mesh))
     for _ in range(table.refine):

@@ -9,6 +9,7 @@ import numpy as np
 
 from farfield.case.problems import Findings, Key
 from farfield.case.resolve.boundaries import build_conditions
+from farfield.case.resolve.data_files import with_data
 from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
 from farfield.case.resolve.doubts import note_doubts
 from farfield.case.resolve.equations import build_equations, build_initial
@@ -16,8 +17,11 @@ from farfield.case.resolve.fluid import build_fluid, build_forcing
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.materials import build_rock, element_of
 from farfield.case.resolve.memory import check_size
-from farfield.case.resolve.mesh import build_mesh, cells_touching, expected_cells, find_regions
+from farfield.case.resolve.mesh import build_mesh, cells_touching, expected_cells
+from farfield.case.resolve.mesh_features import mesh_features
 from farfield.case.resolve.nuclides import build_chain
+from farfield.case.resolve.probes import build_probes
+from farfield.case.resolve.regions import find_regions
 from farfield.case.resolve.scene import Scene
 from farfield.case.resolve.sources import build_source
 from farfield.case.resolve.timing import build_timing
@@ -25,7 +29,7 @@ from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
 from farfield.errors import InputError, RunError
 from farfield.physics.flow import FlowProblem
-from farfield.physics.model import Model, Probe, SchemeName
+from farfield.physics.model import Model, SchemeName
 from farfield.physics.solubility import Element
 from farfield.physics.time_function import Events, TimeFunction, just_after, just_before
 
@@ -42,12 +46,7 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
     equations = len(tables.nuclides) + (tables.initial.temperature is not None)
     with findings.at("mesh"):
         check_size(expected_cells(tables.mesh), equations, tables.numerics.scheme)
-        fed = {name for own, source in tables.sources.items() for name in source.region or [own]}
-        fed |= {name for own, waste in tables.waste.items() for name in waste.region or [own]}
-        boxes = [
-            region.box for name, region in tables.regions.items() if region.box and (tables.mesh.layers or name in fed)
-        ]
-        built = build_mesh(tables.mesh, boxes, [source.at for source in tables.sources.values() if source.at], inputs)
+        built = build_mesh(tables.mesh, mesh_features(tables, inputs.layout), inputs)
         check_size(built.cell_count, equations, tables.numerics.scheme)
         mesh = built
     if mesh is None:
@@ -56,7 +55,9 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
         with findings.at("probes", name):
             cells_touching(mesh, point)
     regions = find_regions(mesh, tables.regions, findings)
-    return Scene(tables, inputs, findings, mesh, regions, nuclides) if nuclides and findings.sound("regions") else None
+    if not (nuclides and findings.sound("regions")):
+        return None
+    return Scene(with_data(tables, nuclides, inputs, findings), inputs, findings, mesh, regions, nuclides)
 
 
 def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
@@ -66,12 +67,13 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     scene = _scene(tables, inputs, findings)
     if scene is None:
         return None
+    tables = scene.tables
     rock, initial, conditions = build_rock(scene), build_initial(scene), build_conditions(scene)
     fluid, forcing = build_fluid(scene), build_forcing(scene)
     sources, terms, wastes, receptors = [], [], [], []
     for name, source_table in tables.sources.items():
         with findings.at("sources", name):
-            source, term = build_source(scene, name, source_table, rock.conductivity, initial)
+            source, term = build_source(scene, name, source_table, rock, initial)
             sources.append(source)
             terms.append(term)
     for name, waste_table in tables.waste.items():
@@ -79,7 +81,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
             wastes.append(build_waste(scene, name, waste_table))
     for name, dose_table in tables.dose.items() if findings.sound("probes", "sources", "boundaries") else ():
         with findings.at("dose", name):
-            receptors.append(build_receptor(scene, name, dose_table, sources))
+            receptors.append(build_receptor(scene, name, dose_table, rock, sources, conditions.boundary))
     if tables.dose:
         check_dose_coefficients(scene)
     nothing = np.zeros(len(conditions.dirichlet_head))
@@ -90,6 +92,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     if findings.sound("sources", "boundaries"):
         with findings.at("sources" if sources else "boundaries"):
             _check_water_balance(flow, scene.end)
+    probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
     equations = build_equations(scene, rock, initial, conditions, terms)
@@ -110,10 +113,11 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         equations=equations,
         elements=tuple(elements),
         wastes=tuple(wastes),
-        probes=tuple(Probe(*item) for item in tables.probes.items()),
+        probes=tuple(probes),
         receptors=tuple(receptors),
         timing=timing,
         scheme=cast(SchemeName, tables.numerics.scheme),
+        stated_units=scene.stated_units(),
     )
     note_doubts(model, findings)
     return model

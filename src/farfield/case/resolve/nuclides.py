@@ -132,11 +132,17 @@ def _folded(entry: Entry, names: Sequence[str], findings: Findings) -> dict[str,
     return near.skipped
 
 
+def members_of(chain: Chain) -> set[str]:
+    """The unlisted descendants that count with the listed nuclides, and their elements."""
+    members = {name for nuclide in chain.nuclides.values() for name in nuclide.folded}
+    return members | {name.partition("-")[0] for name in members}
+
+
 def moles_per_unit(si_unit: str, nuclide: Nuclide) -> float:
     """What turns an amount in mol, kg or Bq, or one per something, into moles."""
     if si_unit.startswith("kg"):
         if nuclide.molar_mass is None:
-            raise InputError(f"{nuclide.name} has no molar_mass, so give its amount in mol")
+            raise InputError(f"{nuclide.name} has no molar_mass; give it one, or give all its amounts in mol")
         return 1 / nuclide.molar_mass
     if si_unit.startswith("Bq"):
         if not nuclide.molar_activity:

@@ -1,8 +1,7 @@
 """Evaluate a case's values on its mesh."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,16 +9,16 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.case import measures, timeline
 from farfield.case.data.raster import read_raster
-from farfield.case.data.tables import read_table
 from farfield.case.formula import Formula
-from farfield.case.problems import CaseError, Findings, Key
-from farfield.case.resolve.inputs import Inputs, column_unit, value_column
+from farfield.case.problems import CaseError, Findings, Key, blaming
+from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.mesh import length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
 from farfield.case.resolve.timing import tolerance_of
 from farfield.case.schema.keys import PerNuclide
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import pick
+from farfield.case.units import parse_unit
 from farfield.case.values import Function, Grid, MeshArray, Series, Value
 from farfield.constants import YEAR
 from farfield.errors import InputError
@@ -32,6 +31,7 @@ _CENTROID = np.full((1, 3), 1 / 3)
 _CELL_MEAN = (np.eye(3) * 3 + 1) / 6  # three inner points, exact for quadratics
 _THIRDS = (np.eye(2) + 1) / 3
 _MIDPOINT = np.full((1, 2), 0.5)
+_MASS_UNITS = ("mg/L", "g/L", "µg/L", "ng/L")
 _SURVEYED = 64  # places at which a formula of time is looked at in advance
 
 
@@ -58,7 +58,11 @@ class Places:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A case with its mesh, regions and nuclides."""
+    """A case with its mesh, regions and nuclides.
+
+    Attributes:
+        amounts: every amount, concentration or rate that has been taken for each nuclide, but for zeros.
+    """
 
     tables: Tables
     inputs: Inputs
@@ -66,6 +70,7 @@ class Scene:
     mesh: Mesh
     regions: dict[str, Ints]
     chain: Chain
+    amounts: dict[str, list[Value]] = field(default_factory=dict)
 
     @property
     def end(self) -> float:
@@ -102,10 +107,36 @@ class Scene:
         return {name: v for name, (v, _) in per_nuclide(values, self.chain, key, self.findings, amounts).items()}
 
     def in_moles(self, value: Value, name: str, key: Key) -> float:
-        """The factor that turns `value`, an amount of the nuclide, into moles."""
-        with _blaming(key):
-            zero = isinstance(value.form, float) and value.form == 0
-            return 1.0 if zero else moles_per_unit(value.si_unit, self.chain.nuclides[name])
+        """The factor that turns `value`, an amount of the nuclide, into moles.
+
+        A plain solute that is only ever given by mass needs no molar mass: a kilogram of it counts as a mole.
+        """
+        if isinstance(value.form, float) and value.form == 0:
+            return 1.0
+        nuclide, given = self.chain.nuclides[name], self.amounts.setdefault(name, [])
+        given.append(value)
+        by_mass = [other for other in given if other.si_unit.startswith("kg")]
+        if by_mass and nuclide.molar_mass is None and self._is_plain(name) and len(by_mass) == len(given):
+            return 1.0
+        with blaming(key):
+            return moles_per_unit("kg" if by_mass and nuclide.molar_mass is None else value.si_unit, nuclide)
+
+    def _is_plain(self, name: str) -> bool:
+        """Whether nothing counts the solute's atoms: no decay to or from another, no heat of decay and no dose."""
+        nuclide = self.chain.nuclides[name]
+        return not (nuclide.decays_to or self.chain.parents(name) or nuclide.decay_energy or nuclide.dose_coefficient)
+
+    def stated_units(self) -> dict[str, str]:
+        """For each solute that is only given by mass and is no radionuclide, the unit of its concentration."""
+        units = {}
+        for name, given in self.amounts.items():
+            solute = self._is_plain(name) or not self.chain.nuclides[name].molar_activity
+            if solute and all(value.si_unit.startswith("kg") for value in given):
+                concentrations = [value.unit for value in given if value.si_unit == "kg/m3"]
+                units[name] = next(
+                    (u for c in concentrations for u in _MASS_UNITS if parse_unit(u) == c), _MASS_UNITS[0]
+                )
+        return units
 
     def number(self, value: Value, key: Key) -> float:
         self._check(np.array(value.number), value, key)
@@ -138,9 +169,9 @@ class Scene:
             with np.errstate(over="ignore", invalid="ignore"):
                 return self._check(numbers * unit.factor + unit.offset, value, key, where, time)
 
-        with _blaming(key):
+        with blaming(key):
             if isinstance(form, Series):
-                times, numbers = self._series(form, value)
+                times, numbers = self._points(form, key)
                 series = timeline.series_function(
                     times, converted(numbers, None), form.linear, value.measure.zero_before
                 )
@@ -150,7 +181,7 @@ class Scene:
                 return TimeFunction.constant(converted(np.broadcast_to(numbers, places.shape), places))
 
             def at(time: float, where: Places = places) -> Floats:
-                with _blaming(key):
+                with blaming(key):
                     numbers = form(*where.xy, time / YEAR)
                     if np.ndim(numbers) and numbers.shape != where.shape:
                         raise InputError("the function must return one number for each x and y that it is given")
@@ -207,19 +238,17 @@ class Scene:
                 self.findings.warn(key, f"{found} is unusual for {measure.name} ({usual}); check the unit")
         return values
 
-    def _series(self, series: Series, value: Value) -> tuple[Floats, Floats]:
-        if not isinstance(series.source, str):
-            times, numbers, time_unit = series.source[:, 0], series.source[:, 1], series.time_unit or "a"
-        else:
-            name = series.source
-            table = self.inputs.once("table", name, lambda: read_table(self.inputs.path(name)))
-            column = value_column(table, series.column)
-            if column == 0:
-                raise InputError(f"the first column, {table.names[0]!r}, holds the times; choose another")
-            column_unit(table, column, {k.lower(): v for k, v in value.typed.items()}.get("unit", ""), None)
-            times, numbers = table.numbers(0), table.numbers(column)
-            time_unit = column_unit(table, 0, series.time_unit, "a")
-        return times * measures.TIME.match(time_unit)[0].factor, numbers
+    def _points(self, series: Series, key: Key) -> tuple[Floats, Floats]:
+        """The times and values of a series, with a warning if the run sees none of its changes."""
+        assert not isinstance(series.source, str)
+        times = series.source[:, 0] * measures.TIME.match(series.time_unit or "a")[0].factor
+        if self.end and (times[0] >= self.end or times[0] < times[-1] <= 0):
+            self.findings.warn(
+                key,
+                f"the series, from {times[0] / YEAR:.6g} to {times[-1] / YEAR:.6g} a, lies wholly outside the run, "
+                f"from 0 to {self.end / YEAR:.6g} a; check its unit of time and when it starts",
+            )
+        return times, series.source[:, 1]
 
     def _array(self, array: MeshArray, places: Places) -> Floats:
         mesh, numbers = self.mesh, array.source
@@ -241,14 +270,3 @@ class Scene:
         raster = self.inputs.once("raster", grid.file, lambda: read_raster(self.inputs.path(grid.file)))
         points = np.column_stack([axis.ravel() for axis in places.xy]) / length_scale(self.tables.mesh)
         return raster.sample(points).reshape(places.shape)
-
-
-@contextmanager
-def _blaming(key: Key) -> Iterator[None]:
-    """Give a bare `InputError` its key."""
-    try:
-        yield
-    except CaseError:
-        raise
-    except InputError as error:
-        raise CaseError([(key, str(error))]) from None

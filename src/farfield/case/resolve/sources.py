@@ -6,10 +6,13 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import CaseError, Key
+from farfield.case.resolve.inputs import FIRST_LAYOUT
+from farfield.case.resolve.materials import Rock
 from farfield.case.resolve.mesh import cells_touching
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import SourceTable
 from farfield.case.values import Value
+from farfield.discretisation.points import centred_shares
 from farfield.physics.equation import SourceTerm
 from farfield.physics.flow import Source
 from farfield.physics.fluid import HEAT
@@ -40,15 +43,24 @@ class _Spread:
         return self.scene.cell_means(value, self.cells[:1], key).times(self.shares if shares is None else shares)
 
 
+def _around(scene: Scene, rock: Rock, point: tuple[float, float]) -> tuple[Ints, Floats]:
+    """The cells that share a point source. Within one rock they are centred on it; between two they go by angle."""
+    cells, angles = cells_touching(scene.mesh, point)
+    decades = np.log10(rock.conductivity[:, 0] + rock.conductivity[:, 2])
+    alike = (rock.material == rock.material[cells[0]]) & (np.abs(decades - decades[cells[0]]) < 1)
+    if scene.inputs.layout == FIRST_LAYOUT or not alike[cells].all():
+        return cells, angles
+    return centred_shares(scene.mesh, np.array(point), cells, angles / angles.sum(), alike)
+
+
 def build_source(
-    scene: Scene, name: str, table: SourceTable, conductivity: Floats, initial: dict[str, Floats]
+    scene: Scene, name: str, table: SourceTable, rock: Rock, initial: dict[str, Floats]
 ) -> tuple[Source, dict[str, SourceTerm]]:
     """A source, and its term in each equation that has `initial` values."""
     key = ("sources", name)
     if table.at:
-        # A well on a face or a vertex is shared by angle, and its water also by conductivity.
-        cells, shares = cells_touching(scene.mesh, table.at)
-        watered = shares * (conductivity[cells, 0] + conductivity[cells, 2])
+        cells, shares = _around(scene, rock, table.at)
+        watered = shares * (rock.conductivity[cells, 0] + rock.conductivity[cells, 2])
     else:
         cells = scene.cells(table.region or [name])
         watered = shares = scene.volumes[cells]

@@ -3,13 +3,10 @@
 import numpy as np
 
 from farfield.case import measures
-from farfield.case.data.tables import read_table
-from farfield.case.problems import CaseError, Key
-from farfield.case.resolve.inputs import column_unit, value_column
+from farfield.case.problems import CaseError, blaming
+from farfield.case.resolve.inventory import read_inventory
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema.keys import PerNuclide
 from farfield.case.schema.processes import Failure, InventoryFile, WasteTable
-from farfield.case.values import read_value
 from farfield.errors import InputError
 from farfield.physics.waste import Waste, Weibull
 
@@ -20,9 +17,12 @@ def build_waste(scene: Scene, name: str, table: WasteTable) -> Waste:
         raise InputError("waste needs [nuclides]")
     cells = scene.cells(table.region or [name])
     at = (*key, "inventory")
-    typed = (
-        _read_inventory(scene, table.inventory, at) if isinstance(table.inventory, InventoryFile) else table.inventory
-    )
+    with blaming(at):
+        typed = (
+            read_inventory(scene, table.inventory, at)
+            if isinstance(table.inventory, InventoryFile)
+            else table.inventory
+        )
     amounts = scene.by_nuclide(typed, at, amounts=True)
     inventory = [amounts[n].number * scene.in_moles(amounts[n], n, at) if n in amounts else 0.0 for n in chain.names]
     shares = scene.by_nuclide(table.instant_release, (*key, "instant_release"))
@@ -56,18 +56,3 @@ def build_waste(scene: Scene, name: str, table: WasteTable) -> Waste:
         power,
         max(scene.end, 1.0),
     )
-
-
-def _read_inventory(scene: Scene, source: InventoryFile, key: Key) -> PerNuclide:
-    try:
-        table = scene.inputs.once("table", source.file, lambda: read_table(scene.inputs.path(source.file)))
-        column = value_column(table, source.column)
-        unit, names = column_unit(table, column, source.unit, None), table.texts(0)
-        if not all(names):
-            raise InputError(f"the first column of {source.file} must name a nuclide in every row")
-        if len(set(names)) < len(names):
-            raise InputError(f"{next(n for n in names if names.count(n) > 1)} has two rows")
-        rows = zip(names, table.numbers(column).tolist(), strict=True)
-        return {name: read_value(f"{amount!r} {unit}", measures.AMOUNT) for name, amount in rows}
-    except InputError as error:
-        raise CaseError([(key, str(error))]) from None

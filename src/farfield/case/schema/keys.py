@@ -23,6 +23,17 @@ PerNuclide = dict[str, Value]
 EVERY = "*"
 
 
+class FromTable(dict[str, Any]):
+    """Values of a `measure` per nuclide from a table: its `KEYS`, and values `given` in place of some rows."""
+
+    KEYS = ("file", "column", "unit")
+    measure: Measure
+
+    @property
+    def given(self) -> PerNuclide:
+        return {name: item for name, item in self.items() if isinstance(item, Value)}
+
+
 def as_typed(item: Any) -> Any:
     """A validated item in the form in which a case file gives it."""
     if isinstance(item, Value):
@@ -64,13 +75,31 @@ def each(measure: Measure, space: bool = False, time: bool = False, by: str = "n
     single = one(measure, space, time)
 
     def read(typed: Any) -> PerNuclide:
+        if isinstance(typed, Mapping) and match("file", map(str, typed)):
+            return _from_table(typed, measure, single)
         if not is_table_of_values(typed):
             return {EVERY: single.function(typed)}
-        if time and match("file", map(str, typed)):
-            raise InputError('a table over time is given as { series = "NAME.csv", unit = ..., interpolation = ... }')
         return read_all({str(key): item for key, item in typed.items()}, single.function)
 
     return Read(read, f"per {by}: {single.form}", measure)
+
+
+def _from_table(typed: Mapping[Any, Any], measure: Measure, single: Read) -> FromTable:
+    items = {match(str(name), FromTable.KEYS) or str(name): item for name, item in typed.items()}
+    if match("interpolation", items):
+        raise InputError('a table over time is given as { series = "NAME.csv", unit = ..., interpolation = ... }')
+    source = FromTable({name: _text(items.pop(name), name) for name in FromTable.KEYS if name in items})
+    if "unit" in source:
+        measure.match(source["unit"])
+    source.update(read_all(items, single.function))
+    source.measure = measure
+    return source
+
+
+def _text(typed: Any, name: str) -> str:
+    if not isinstance(typed, str | PathLike):
+        raise InputError(f"{name} must be text in quotes")
+    return str(fspath(typed))
 
 
 def pair(measure: Measure, space: bool = False, time: bool = False) -> Read:

@@ -26,7 +26,7 @@ from farfield.case.schema.keys import (
     read_all,
     table_or,
 )
-from farfield.case.values import Value, read_value
+from farfield.case.values import Value, read_date, read_value
 from farfield.errors import InputError
 
 Pair = tuple[Value, Value]
@@ -222,7 +222,10 @@ class SourceTable(Table):
 
     _exclusive = (("region", "at"),)
     region: Regions = key("Where it acts; by default the region of its own name.")
-    at: Point | None = key("`[x, y]` of a well.")
+    at: Point | None = key("`[x, y]` of a well or a point source.")
+    radius: Annotated[Value | None, one(m.LENGTH)] = key(
+        "Of the well's bore. The well is then also a probe of its own name, which reads the head in the bore."
+    )
     water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key(
         "Volumetric rate of water: positive injects, negative extracts."
     )
@@ -241,6 +244,8 @@ class SourceTable(Table):
             raise InputError(
                 "concentration and temperature are those of injected water; give water, or use release or heat"
             )
+        if self.radius is not None and (self.at is None or self.water is None):
+            raise InputError("radius is that of a well; give at and water")
         if self.water is None and self.release is None and self.heat is None:
             raise InputError("give water, release or heat")
         return self
@@ -266,9 +271,17 @@ class Dissolution(Table):
 
 
 class InventoryFile(Table):
-    file: File
-    column: str | None = None
-    unit: str | None = None
+    """An inventory from a table with a row for each nuclide."""
+
+    file: File = needed("The table.")
+    column: str | None = key("That of the amounts, if there are several, such as a cooling time.")
+    unit: str | None = key("Of the amounts, if the header has none.")
+    scale: Annotated[Value | None, one(m.SCALE)] = key(
+        "Multiplies every amount: a number, or the mass of heavy metal for a table per tonne."
+    )
+    unlisted: Annotated[str | None, choice("refuse", "ignore")] = key(
+        "What to do with nuclides that `[nuclides]` does not list; by default they are refused."
+    )
 
 
 def _inventory(typed: Any) -> PerNuclide | InventoryFile:
@@ -285,8 +298,8 @@ class WasteTable(Table):
 
     region: Regions = key("Where the packages lie; by default the region of its own name.")
     inventory: Annotated[
-        PerNuclide | InventoryFile, Read(_inventory, 'per nuclide: `"1 mol"`; or `{ file, column, unit }`', m.AMOUNT)
-    ] = needed("At time 0, in mol, kg or Bq. A table's first column names the nuclides.")
+        PerNuclide | InventoryFile, Read(_inventory, 'per nuclide: `"1 mol"`; or a table, see below', m.AMOUNT)
+    ] = needed("At time 0, in mol, kg or Bq.")
     failure: Annotated[Value | Failure, table_or(Failure, one(m.TIME), "{ weibull = { shape, scale } }")] = key(
         "When the packages fail.", 0
     )
@@ -300,7 +313,7 @@ class WasteTable(Table):
 
 
 class DoseTable(Table):
-    """Dose from drinking water. Give one of `probe`, `source` and `boundary`."""
+    """Dose from drinking water, or by the factors of a biosphere model. Give one of `probe`, `source` and `boundary`."""
 
     _needed = (("probe", "source", "boundary"),)
     probe: str | None = key("The water at a probe.")
@@ -308,11 +321,16 @@ class DoseTable(Table):
     boundary: str | None = key("What leaves through a boundary, mixed into `dilution`.")
     dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The whole flow that takes up the discharge.")
     intake: Annotated[Value, one(m.INTAKE)] = key("The rate at which the water is drunk.", "2 L/d")
+    factor: Annotated[PerNuclide | None, each(m.DOSE_FACTOR)] = key(
+        "Instead of drinking: a biosphere model's `Sv/Bq` of the discharge, or `Sv/a per Bq/m3` of the water."
+    )
     limit: Annotated[Value | None, one(m.DOSE_RATE)] = key("The dose limit, with which the peak is compared.")
 
     @model_validator(mode="after")
     def _check_dilution(self) -> "DoseTable":
-        if (self.boundary is None) != (self.dilution is None):
+        if self.factor is not None and "intake" in self.model_fields_set:
+            raise InputError("give only one of intake and factor")
+        if (self.boundary is None) != (self.dilution is None) and not (self.boundary and self.factor):
             raise InputError("boundary and dilution go together")
         return self
 
@@ -335,6 +353,9 @@ class TimeTable(Table):
 
     _exclusive = (("steps", "tolerance"),)
     end: Annotated[Value, one(m.DURATION)] = needed("The last time.")
+    start_date: Annotated[str | None, Read(read_date, "`1975-01-31`")] = key(
+        "The date of time 0, for series with calendar dates."
+    )
     outputs: Annotated[
         list[Value] | LogTimes | None,
         table_or(LogTimes, Read(_times, "a list of times"), '{ log = 10, first = "1 a" }'),

@@ -14,7 +14,7 @@ from farfield.case.editing import find_entry, split_key
 from farfield.case.measures import Measure
 from farfield.case.problems import CaseError, Key, dotted
 from farfield.case.schema.distributions import Bound, Distribution
-from farfield.case.schema.keys import EVERY
+from farfield.case.schema.keys import EVERY, FromTable
 from farfield.case.schema.processes import InventoryFile
 from farfield.case.schema.top import COLLECTIONS
 from farfield.case.suggest import nearest
@@ -134,8 +134,10 @@ def _identify(case: Case, key: str) -> tuple[Key, Measure, tuple[float, float] |
     place = locate(case, split_key(key))
     if len(place.path) == 1 and place.path[0] in COLLECTIONS and place.rest:
         raise InputError(f"there is no {place.rest[0]!r} in [{place.path[0]}]; {nearest(place.rest[0], place.item)}")
-    if isinstance(place.item, InventoryFile):
-        raise InputError("this inventory is read from a file; give the uncertain amounts in the case")
+    if isinstance(place.item, InventoryFile) and [part.lower() for part in place.rest] != ["scale"]:
+        raise InputError("this inventory is read from a file; draw its scale, or give the amounts in the case")
+    if isinstance(place.item, FromTable) and not place.rest:
+        raise InputError(f"these values are read from a file; name a nuclide or an element, as in {key}.Cs")
     if isinstance(place.item, Value) and place.rest and place.rest[0].lower() == "series":
         return _series_point(place)
     if place.rest:
@@ -164,6 +166,8 @@ def _made(case: Case, key: str) -> Place:
         if name not in fields:
             raise InputError(f"{place.rest[0]!r} is not a key there; {nearest(place.rest[0], fields)}")
         measure = next((note.measure for note in fields[name].metadata if getattr(note, "measure", None)), None)
+    elif isinstance(place.item, FromTable):
+        measure = place.item.measure
     else:
         measure = next((p.measure for p in (place.item, *_children(place.item).values()) if isinstance(p, Value)), None)
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.case import Case, refusal, tables_of
 from farfield.case.problems import CaseError, Findings, Key, dotted
-from farfield.case.resolve.inputs import Inputs
+from farfield.case.resolve.inputs import LAYOUT, Inputs
 from farfield.case.resolve.nuclides import per_nuclide
 from farfield.case.resolved import Resolved, resolve
 from farfield.case.schema.keys import EVERY
@@ -78,8 +78,8 @@ def check_uncertainty(case: Case) -> list[Listing]:
     return prepare(case).listings()
 
 
-def prepare(case: Case) -> Study:
-    findings, resolved = Findings(), resolve(case)
+def prepare(case: Case, layout: int = LAYOUT) -> Study:
+    findings, resolved = Findings(), resolve(case, Inputs(case.folder, layout=layout))
     certain = case.with_values({"uncertainty": None, "correlations": None})
     parameters: list[Parameter] = []
     if not tables_of(case).uncertainty:

@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -58,6 +59,8 @@ def storable(item: Any) -> Any:
         return {str(name): storable(part) for name, part in item.items()}
     if isinstance(item, list | tuple):
         return [storable(part) for part in item]
+    if isinstance(item, date):
+        return item.isoformat()
     if callable(item):
         raise InputError("the case holds a Python function, which a file cannot; give a formula in its place")
     return item.tolist() if isinstance(item, np.ndarray | np.generic) else item

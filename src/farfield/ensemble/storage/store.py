@@ -1,7 +1,8 @@
 """A samples folder. Each run is on the disk as soon as it finishes, and a crash can only cut the last one short.
 
-`runs.jsonl` has a line for each finished run and decides what has been done. `curves.f64` has run n's curves at
-n times their size, written before its line. The CSV files are made from those two.
+`runs.jsonl` has a line for each finished run and decides what has been done; a run's last line holds.
+`curves.f64` has run n's curves at n times their size, written before its line.
+The CSV files are made from those two.
 """
 
 import json

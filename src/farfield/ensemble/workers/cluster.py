@@ -9,12 +9,13 @@ import pickle
 import tempfile
 import threading
 import uuid
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
+from time import monotonic
 from typing import Any
 
 import distributed
@@ -26,21 +27,22 @@ from farfield.ensemble.workers.local import pickled
 from farfield.ensemble.workers.outcome import Outcome
 from farfield.errors import InputError, RunError
 
+PATIENCE = 20.0  # seconds without a finished run, after which the workers are looked at
 _KEPT = "the finished runs are kept, so go on with --resume"
 
 
 class _Delivery(distributed.WorkerPlugin):
     def __init__(self, job: Job) -> None:
-        self._job, self._version = pickled(job), __version__
+        self._job, self._version = pickled(replace(job, files={})), __version__  # a path belongs to one system
         self._contents = {name: path.read_bytes() for name, path in job.files.items()}
 
     def setup(self, worker: Any) -> None:
         self._folder = tempfile.TemporaryDirectory(prefix="farfield-", dir=worker.local_directory)
         self._threads = threading.local()
-        for name, content in self._contents.items():
-            path = Path(self._folder.name, name)
+        self._files = {name: Path(self._folder.name, name) for name in self._contents}
+        for name, path in self._files.items():
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(content)
+            path.write_bytes(self._contents[name])
         self._contents = {}
 
     def teardown(self, worker: Any) -> None:
@@ -50,11 +52,21 @@ class _Delivery(distributed.WorkerPlugin):
         if self._version != __version__:
             raise RunError(f"a worker has farfield {__version__}, and the client has {self._version}")
         if not hasattr(self._threads, "performer"):
-            job = pickle.loads(self._job)
-            files = {name: Path(self._folder.name, name) for name in job.files}
-            self._threads.performer = Performer(replace(job, files=files))
+            self._threads.performer = Performer(replace(pickle.loads(self._job), files=self._files))
         performer: Performer = self._threads.performer
         return performer
+
+
+def _cleaner(owner: str, name: str) -> Any:
+    """A plugin that has the scheduler remove the delivery `name` when its client goes, however that ends."""
+
+    class Cleaner(distributed.SchedulerPlugin):  # a local class travels whole, so the scheduler needs no farfield
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:
+                scheduler.remove_plugin(name)
+                scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, name)
+
+    return Cleaner()
 
 
 def _perform(delivery: str, task: Task) -> Outcome:
@@ -95,6 +107,7 @@ def cluster_outcomes(
     """The outcome of each task, as it comes, until `stop` is set."""
     name, delivery = f"farfield-{uuid.uuid4().hex}", _Delivery(job)
     try:
+        client.register_plugin(_cleaner(client.id, name), name=name)
         client.register_plugin(delivery, name=name)
         del delivery
         suspects: list[Task] = []
@@ -112,7 +125,20 @@ def cluster_outcomes(
     finally:
         with suppress(Exception):  # the scheduler may be gone
             if client.status == "running":
+                client.unregister_scheduler_plugin(name)
                 client.unregister_worker_plugin(name)
+
+
+def _on_paused_workers(client: Any, futures: Iterable[Any]) -> list[Any]:
+    """The futures that wait on a worker which Dask has paused for its memory. It may never go on."""
+    workers = client.run(
+        lambda dask_worker: (dask_worker.status.name, dask_worker.state.executing_count), on_error="ignore"
+    )
+    stuck = [address for address, state in workers.items() if state == ("paused", 0)]
+    if stuck and len(stuck) == len(workers):
+        raise MemoryError("Dask has paused every worker, because each is near its --memory-limit; give them more")
+    keys = {key for keys in client.processing(stuck).values() for key in keys} if stuck else set()
+    return [future for future in futures if future.key in keys]
 
 
 def _stream(
@@ -121,21 +147,34 @@ def _stream(
     """Keep a few tasks a worker in flight. A task that Dask gives up for killing workers has no outcome."""
     done: SimpleQueue[Any] = SimpleQueue()
     flying: dict[Any, Task] = {}
+    last_sign = monotonic()
+
+    def submit(task: Task) -> None:
+        future = client.submit(_perform, name, task, key=f"farfield-run-{uuid.uuid4().hex}")
+        flying[future] = task
+        future.add_done_callback(done.put)
+
     try:
         while not stop.is_set():
             if client.status != "running":
                 raise ConnectionError("the scheduler is gone")
             room = 2 * max(sum(client.nthreads().values()), 8) - len(flying) if done.empty() else int(not flying)
             for task in islice(tasks, max(room, 0)):
-                future = client.submit(_perform, name, task, key=f"farfield-run-{uuid.uuid4().hex}")
-                flying[future] = task
-                future.add_done_callback(done.put)
+                submit(task)
             if not flying:
                 return
             try:
                 future = done.get(timeout=0.5)
             except Empty:
+                if monotonic() > last_sign + PATIENCE:
+                    for stuck in _on_paused_workers(client, flying):
+                        submit(flying.pop(stuck))
+                        stuck.release()
+                    last_sign = monotonic()
                 continue
+            if future not in flying:
+                continue
+            last_sign = monotonic()
             try:
                 outcome = future.result()
             except distributed.KilledWorker:

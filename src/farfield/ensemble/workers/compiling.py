@@ -33,8 +33,29 @@ class _Turns(event.Listener):  # type: ignore[misc]
         self._lock.release()
 
 
+class _Waiting(event.Listener):  # type: ignore[misc]
+    """Counts the threads that compile or load a kernel, or wait to."""
+
+    def __init__(self) -> None:
+        self.threads: list[None] = []
+
+    def on_start(self, _: Any) -> None:
+        self.threads.append(None)
+
+    def on_end(self, _: Any) -> None:
+        del self.threads[-1:]
+
+
+_WAITING = _Waiting()
+
+
+def is_compiling() -> bool:
+    return bool(_WAITING.threads)
+
+
 @cache
 def take_turns_compiling() -> None:
+    event.register("numba:compiler_lock", _WAITING)
     with suppress(OSError, KeyError):  # no temporary folder, or a user with no name
         path = Path(tempfile.gettempdir()) / f"farfield-compiling-{getpass.getuser()}.lock"
         event.register("numba:compiler_lock", _Turns(path))

@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Event, Thread
+from time import monotonic
 from typing import Any
 
 from farfield.arrays import Floats
 from farfield.case.case import Case
-from farfield.case.resolve.inputs import Inputs
+from farfield.case.resolve.inputs import LAYOUT, Inputs
 from farfield.case.resolved import resolve
 from farfield.ensemble.drawing.parameters import Slot, with_drawn
-from farfield.ensemble.workers.compiling import take_turns_compiling
+from farfield.ensemble.workers.compiling import is_compiling, take_turns_compiling
 from farfield.ensemble.workers.outcome import Outcome, summarise
 from farfield.errors import InputError, RunError
 from farfield.runner import run_in_memory
@@ -18,17 +20,25 @@ from farfield.runner import run_in_memory
 Task = tuple[int, list[float]]
 """A run's number and its drawn values."""
 
+_TICK = 0.05  # seconds
 KILLED = "its worker process died each time that it was tried; it may have run out of memory"
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A case's tables, the place of each file that they name, where drawn values go, and the common times."""
+    """A case's tables, the place of each file that they name, where drawn values go, and the common times.
+
+    Attributes:
+        time_limit: the seconds that a run may take.
+        layout: that of `Inputs`.
+    """
 
     tables: dict[str, Any]
     files: dict[str, Path]
     slots: list[Slot]
     times: Floats
+    time_limit: float | None = None
+    layout: int = LAYOUT
 
 
 class Performer:
@@ -37,14 +47,37 @@ class Performer:
     def __init__(self, job: Job) -> None:
         take_turns_compiling()
         self._job, self._case = job, Case(**job.tables)
-        self._inputs = Inputs(self._case.folder, moved=job.files)
+        self._inputs = Inputs(self._case.folder, job.files, job.layout)
 
     def perform(self, run: int, values: Sequence[float]) -> Outcome:
+        """With a time limit the run has its own thread, so that it can be given up even inside a user's function."""
+        limit, given_up, outcomes = self._job.time_limit, Event(), list[Outcome]()
+        if limit is None:
+            return self._perform(run, values, given_up)
+        thread, spent = Thread(target=lambda: outcomes.append(self._perform(run, values, given_up)), daemon=True), 0.0
+        thread.start()
+        while thread.is_alive() and spent < limit:
+            start = monotonic()
+            thread.join(_TICK)
+            spent += 0.0 if is_compiling() else monotonic() - start
+        if outcomes:
+            return outcomes[0]
+        given_up.set()
+        self._inputs = Inputs(
+            self._case.folder, self._job.files, self._job.layout
+        )  # the thread may still use the old ones
+        return Outcome(run, f"it was stopped at the time limit of {limit:g} s")
+
+    def _perform(self, run: int, values: Sequence[float], given_up: Event) -> Outcome:
+        def stop_if_given_up(time: float, end: float) -> None:
+            if given_up.is_set():
+                raise RunError("it was given up")
+
         warnings = []
         try:
             resolved = resolve(with_drawn(self._case, self._job.slots, values), self._inputs)
             warnings = resolved.warnings
-            return summarise(run, run_in_memory(resolved, threads=1), self._job.times)
+            return summarise(run, run_in_memory(resolved, 1, stop_if_given_up), self._job.times)
         except (InputError, RunError) as error:
             return Outcome(run, str(error), warnings)
         except Exception as error:  # whatever ends one run must not end the others

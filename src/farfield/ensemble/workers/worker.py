@@ -30,6 +30,8 @@ def serve() -> None:
     replies, requests = os.fdopen(os.dup(1), "wb"), os.fdopen(os.dup(0), "rb")
     os.dup2(2, 1)  # what a case's own functions print must not get among the replies
     sys.stdout = sys.stderr
+    # On Windows, a library that looks at the standard input as it loads would wait for the thread that reads it.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     inbox: SimpleQueue[Any] = SimpleQueue()
     Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     try:

@@ -1,11 +1,12 @@
 """From what a file holds to a checked mesh."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
 from farfield import limits
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh.formats.checks import check_mesh, doubts
 from farfield.mesh.formats.content import FILE_NODE, Content, place
@@ -14,6 +15,7 @@ from farfield.mesh.formats.repairs import first_twins, triangulate
 from farfield.mesh.mesh import Mesh
 
 _FARTHEST = 1e15
+_FRACTURE = re.compile("frac|fault|fissur|crack|joint|dfn|kluft", re.I)
 
 
 def assemble(content: Content, scale: float) -> Mesh:
@@ -42,9 +44,9 @@ def assemble(content: Content, scale: float) -> Mesh:
         notes=(*content.notes, *plane.notes, *_cell_notes(content, len(cells))),
     )
     rounding = content.precision * float((np.abs(plane.axes) @ _largest(nodes)).max()) * scale
-    mesh = _merged(mesh, first_twins(mesh, rounding), nodes)
+    mesh, merged = _merged(mesh, first_twins(mesh, rounding), nodes)
     check_mesh(mesh, rounding)
-    return _with_whole_lines(mesh, doubts(mesh, rounding))
+    return _with_whole_lines(mesh, [*doubts(mesh, rounding), *_fracture_notes(mesh, merged[vertex[content.segments]])])
 
 
 def _largest(nodes: Floats) -> Floats:
@@ -84,12 +86,13 @@ def _cell_notes(content: Content, cell_count: int) -> list[str]:
     return notes
 
 
-def _merged(mesh: Mesh, twins: Ints, nodes: Floats) -> Mesh:
+def _merged(mesh: Mesh, twins: Ints, nodes: Floats) -> tuple[Mesh, Ints]:
+    """The mesh without duplicate nodes, and the new number of each vertex."""
     kept = twins == np.arange(len(twins))
-    if kept.all():
-        return mesh
     vertex = np.append((kept.cumsum() - 1)[twins], -1)  # -1, the end of a line off the mesh, stays -1
-    return replace(
+    if kept.all():
+        return mesh, vertex
+    merged = replace(
         mesh,
         points=mesh.points[kept],
         cells=vertex[mesh.cells],
@@ -98,6 +101,31 @@ def _merged(mesh: Mesh, twins: Ints, nodes: Floats) -> Mesh:
         file_points=nodes[kept],
         notes=(*mesh.notes, f"{np.sum(~kept):,} duplicate nodes were merged, so water passes between their cells"),
     )
+    return merged, vertex
+
+
+def _fracture_notes(mesh: Mesh, segments: Ints) -> list[str]:
+    """Line elements look like fractures if they run within one region or across several, or are named like them."""
+    if not len(segments):
+        return []
+    first, second = mesh.face_cells.T
+    within = second >= 0
+    for cells in mesh.regions.values():
+        member = np.zeros(mesh.cell_count, bool)
+        member[cells] = True
+        within &= member[first] == member[second]
+    within &= True if mesh.tags is None else mesh.tags[first] == mesh.tags[second]
+
+    def count(pairs: Ints, flags: Flags) -> int:
+        return int(np.append(flags, False)[mesh.faces_between(pairs)].sum())
+
+    names = [
+        name for name, pairs in mesh.lines.items() if count(pairs, second >= 0 if _FRACTURE.search(name) else within)
+    ]
+    if not (names or count(segments, within)):
+        return []
+    which = f" ({', '.join(names[:8])}{', ...' * (len(names) > 8)})" * bool(names)
+    return [f"the lines inside it{which} look like fractures, but carry no flow; mesh a fracture as a thin region"]
 
 
 def _with_whole_lines(mesh: Mesh, notes: list[str]) -> Mesh:

@@ -5,10 +5,13 @@ from pathlib import Path
 
 from farfield import limits
 from farfield.errors import InputError
+from farfield.mesh.formats.abaqus import read_abaqus
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import Content
+from farfield.mesh.formats.legacy_vtk import is_unstructured, read_legacy_vtk
+from farfield.mesh.formats.medit import read_medit
 from farfield.mesh.formats.msh import read_msh
-from farfield.mesh.formats.others import FORMATS, read_other
+from farfield.mesh.formats.structured_vtk import read_structured_vtk
 from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
 from farfield.mesh.formats.vtu import read_vtu
 from farfield.mesh.mesh import Mesh
@@ -52,8 +55,13 @@ def read_content(path: Path) -> Content:
             return read_msh(data)
         if head.startswith(b"<") and b"<VTKFile" in head:
             return read_vtu(data)
-        if path.suffix.lower() in FORMATS:
-            return read_other(path)
+        match path.suffix.lower():
+            case ".vtk":
+                return read_legacy_vtk(data) if is_unstructured(data) else read_structured_vtk(path)
+            case ".inp":
+                return read_abaqus(data, path.parent)
+            case ".mesh":
+                return read_medit(data)
         raise InputError(_unknown(head))
 
 

@@ -28,7 +28,7 @@ _SOLIDS = {
 
 
 @dataclass(frozen=True)
-class _Grid:
+class Grid:
     """Cell `i` has the nodes `connectivity[starts[i]:][:sizes[i]]`."""
 
     nodes: Floats
@@ -53,13 +53,18 @@ def read_vtu(data: bytes) -> Content:
     if not pieces:
         raise InputError("the file has no cells; write the mesh again")
     grid = _grid(document, pieces)
-    corners = _corner_counts(grid)
     cell_arrays = _arrays(document, pieces, "CellData", "NumberOfCells")
+    single = any(_child(piece, "Points/DataArray").get("type") == "Float32" for piece in pieces)
+    return grid_content(grid, cell_arrays, _arrays(document, pieces, "PointData", "NumberOfPoints"), single)
+
+
+def grid_content(grid: Grid, cell_arrays: dict[str, Floats], point_arrays: dict[str, Floats], single: bool) -> Content:
+    """What a grid of VTK's cells holds. Its coordinates may be of `single` precision."""
+    corners = _corner_counts(grid)
     is_polygon = corners > 2
     segments, segment_cells = _segments(grid, corners)
     tags = _material_ids(cell_arrays)
     marked = {} if tags is None else members(tags[segment_cells])
-    single = any(_child(piece, "Points/DataArray").get("type") == "Float32" for piece in pieces)
     return Content(
         grid.nodes,
         _polygons(grid, corners),
@@ -67,12 +72,9 @@ def read_vtu(data: bytes) -> Content:
         lines={str(tag): segments[rows] for tag, rows in marked.items()},
         tags=None if tags is None else tags[is_polygon],
         cell_arrays={name: array[is_polygon] for name, array in cell_arrays.items()},
-        point_arrays=_arrays(document, pieces, "PointData", "NumberOfPoints"),
+        point_arrays=point_arrays,
         precision=2.0**-23 if single else 2.0**-52,
         curved=bool(np.any(grid.sizes[is_polygon] > corners[is_polygon])),
-        notes=(f"the file's {len(segments)} line cells only mark lines: they carry no flow as fractures",)
-        if len(segments)
-        else (),
     )
 
 
@@ -90,7 +92,7 @@ def _integers(document: Document, piece: Element, name: str, count: int) -> Ints
     return whole(values, f"a value of {name}")
 
 
-def _grid(document: Document, pieces: list[Element]) -> _Grid:
+def _grid(document: Document, pieces: list[Element]) -> Grid:
     nodes, connectivity, sizes, types, before = [], [], [], [], 0
     for piece in pieces:
         count, cells = count_in(piece, "NumberOfPoints"), count_in(piece, "NumberOfCells")
@@ -109,10 +111,10 @@ def _grid(document: Document, pieces: list[Element]) -> _Grid:
         connectivity.append(used + before)
         before += count
     size = np.concatenate(sizes)
-    return _Grid(np.concatenate(nodes), np.concatenate(connectivity), size, np.concatenate(types), size.cumsum() - size)
+    return Grid(np.concatenate(nodes), np.concatenate(connectivity), size, np.concatenate(types), size.cumsum() - size)
 
 
-def _corner_counts(grid: _Grid) -> Ints:
+def _corner_counts(grid: Grid) -> Ints:
     table = np.full(256, -1)
     table[list(_CORNERS)] = list(_CORNERS.values())
     corners = table[np.clip(grid.types, -1, 255)]
@@ -132,14 +134,14 @@ def _corner_counts(grid: _Grid) -> Ints:
     return corners
 
 
-def _polygons(grid: _Grid, corners: Ints) -> Ints:
+def _polygons(grid: Grid, corners: Ints) -> Ints:
     cells = np.flatnonzero(corners > 2)
     offsets = np.minimum(np.arange(4), corners[cells, None] - 1)
     offsets[grid.types[cells] == _PIXEL] = [0, 1, 3, 2]
     return grid.connectivity[grid.starts[cells, None] + offsets]
 
 
-def _segments(grid: _Grid, corners: Ints) -> tuple[Ints, Ints]:
+def _segments(grid: Grid, corners: Ints) -> tuple[Ints, Ints]:
     """The ends of each segment, and the cell that it belongs to."""
     cells = np.flatnonzero(corners == 2)
     counts = np.where(grid.types[cells] == _POLYLINE, grid.sizes[cells] - 1, 1)
@@ -165,7 +167,7 @@ def _arrays(document: Document, pieces: list[Element], group: str, count: str) -
 
 
 def _material_ids(cell_arrays: dict[str, Floats]) -> Ints | None:
-    for name in ("MaterialIDs", "gmsh:physical"):  # the second is left by a conversion from Gmsh
+    for name in ("MaterialIDs", "gmsh:physical", "CellEntityIds", "medit:ref"):  # the others are left by conversions
         if name in cell_arrays and cell_arrays[name].ndim == 1:
             return whole(cell_arrays[name], f"a value of {name}")
     return None

@@ -10,6 +10,7 @@ from farfield.errors import InputError
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
 from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern, highest, hottest, is_final, notable_peaks, verdict
+from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.phrases import Listing, Summary, counted, dose_rate, number
 
 _MOST_WARNINGS = 50
@@ -19,11 +20,13 @@ _MOST_VERDICTS = 3
 def cautions(summary: Summary, missing: Sequence[str]) -> Iterator[Markup]:
     """An unfinished run, what is `missing` from the results, and the warnings."""
     if summary["status"] != "complete":
+        units = DisplayUnits(summary)
+        reached = number(summary["time_a"] * units.time.factor)
         verb = "failed" if summary["status"] == "failed" else "was interrupted"
         text = f"This run {verb} before its first step, so it has no answer."
         if summary["steps"]:
             text = (
-                f"This run {verb} at {number(summary['time_a'])} of {number(summary['end_a'])} years. "
+                f"This run {verb} at {reached} of {units.span(summary['end_a'])}. "
                 "The page covers that time only, and the true peaks may be later and higher."
             )
         yield notice(text, [summary["error"]] if summary.get("error") else [], "bad")
@@ -50,14 +53,14 @@ def _dose(results: RunData, name: str) -> Iterator[Markup]:
     dose, shares = summary["doses"][name], _shares_at_peak(results, name)
     if shares:
         dose = dose | {"nuclide": max(shares, key=shares.__getitem__)}
-    final = is_final(summary, name)
-    yield headline(verdict(name, dose, final))
+    final, units = is_final(summary, name), DisplayUnits(summary)
+    yield headline(verdict(name, dose, units, final))
     if not dose["peak_Sv_a"]:
         return
     share = f"{100 * shares[dose['nuclide']]:.3g}% of the dose then" if shares else ""
     items = [
         Fact("peak dose" if final else "highest dose so far", dose_rate(dose["peak_Sv_a"]), f"at {name}"),
-        Fact("when", f"{number(dose['time_a'])} years", f"of {number(summary['time_a'])} computed"),
+        Fact("when", units.span(dose["time_a"]), f"of {number(summary['time_a'] * units.time.factor)} computed"),
         Fact("main nuclide", dose["nuclide"], share),
     ]
     if limit := dose["limit_Sv_a"]:
@@ -70,18 +73,18 @@ def _dose(results: RunData, name: str) -> Iterator[Markup]:
 
 
 def _all_doses(summary: Summary, names: Sequence[str]) -> Listing:
-    rows = []
+    rows, time = [], DisplayUnits(summary).time
     for name in names:
         dose = summary["doses"][name]
         limit = dose["limit_Sv_a"]
         against = f"{number(100 * dose['peak_Sv_a'] / limit)}% of {dose_rate(limit)}" if limit else "–"
-        rows.append([name, dose_rate(dose["peak_Sv_a"]), number(dose["time_a"]), against])
-    return Listing("All doses", ["where", "highest", "at (a)", "against the limit"], rows)
+        rows.append([name, dose_rate(dose["peak_Sv_a"]), number(dose["time_a"] * time.factor), against])
+    return Listing("All doses", ["where", "highest", f"at ({time.unit})", "against the limit"], rows)
 
 
 def _water(summary: Summary) -> str:
     inflow = sum(rate for rate in summary.get("water_m3_a", {}).values() if rate > 0)
-    amount = f"{number(inflow)} m³ of water a year" if inflow else "No water"
+    amount = f"{DisplayUnits(summary).water.text(inflow)} of water" if inflow else "No water"
     return f"{amount} passes from one boundary or source to another{' at the end' if summary['steps'] else ''}."
 
 
@@ -94,7 +97,9 @@ def _without_dose(summary: Summary) -> Iterator[Markup]:
     if peaks := [peak for peak in peaks if peak["quantity"] in summary["nuclides"]]:
         yield headline(highest(summary, peaks[0]))
     else:
-        yield headline(f"Nothing, or a negligible amount, leaves the model in {number(summary['time_a'])} years.")
+        yield headline(
+            f"Nothing, or a negligible amount, leaves the model in {DisplayUnits(summary).span(summary['time_a'])}."
+        )
     yield paragraph(f"The case asks for no dose. {_water(summary)}")
 
 

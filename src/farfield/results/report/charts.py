@@ -63,7 +63,12 @@ def _lines(curves: Mapping[str, Curve], order: Sequence[str], x: Axis, y: Axis) 
 
 
 def log_chart(
-    curves: Mapping[str, Curve], order: Sequence[str], label: str, caption: str, limit: float | None = None
+    curves: Mapping[str, Curve],
+    order: Sequence[str],
+    time_word: str,
+    label: str,
+    caption: str,
+    limit: float | None = None,
 ) -> Markup:
     """The highest of some curves on logarithmic axes, with a line at the `limit`. The caption names the others."""
     shown = {name: curves[name] for name in framing.visible(curves)[:MOST_CURVES]}
@@ -81,17 +86,19 @@ def log_chart(
         caption += " The limit lies far above the chart."
     if others := [name for name in curves if name not in shown]:
         caption += f" Lower, and not drawn: {listed(others)}."
-    return render("chart.html", x=x, y=y, lines=lines, label=label, caption=caption)
+    return render("chart.html", x=x, y=y, lines=lines, time_word=time_word, label=label, caption=caption)
 
 
-def linear_chart(curves: Mapping[str, Curve], label: str, caption: str) -> Markup:
+def linear_chart(curves: Mapping[str, Curve], time_word: str, label: str, caption: str) -> Markup:
     """Curves with the same times on a linear scale, against logarithmic time from when they begin to change."""
     times, values = next(iter(curves.values())).times, np.array([curve.values for curve in curves.values()])
     if len(times) < 3:
         return Markup()
     x = time_axis(times, values, 0.01 * float(np.ptp(values, axis=1).max()), _ACROSS)
     y = Axis(*padded(float(values.min()), float(values.max()), 0.05), *_UP)
-    return render("chart.html", x=x, y=y, lines=_lines(curves, [], x, y), label=label, caption=caption)
+    return render(
+        "chart.html", x=x, y=y, lines=_lines(curves, [], x, y), time_word=time_word, label=label, caption=caption
+    )
 
 
 def time_axis(times: Floats, values: Floats, change: float, across: tuple[float, float]) -> Axis:

@@ -17,6 +17,7 @@ from farfield.results.report.raster import packed
 from farfield.results.report.sketch import Sketch
 from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern
+from farfield.results.wording.display_units import DisplayUnits, Shown
 from farfield.results.wording.phrases import ZERO_CELSIUS, listed, number
 
 MOST_CELLS, MOST_TIMES, MOST_NUCLIDES = 40_000, 40, 30
@@ -33,13 +34,13 @@ class Layer(NamedTuple):
 
     field: str
     label: str
-    unit: str
+    shown: Shown
     colours: list[str]
     decades: int = 0
 
 
-_TEMPERATURE = Layer("temperature", "temperature", "°C", _HEAT)
-_FLOW = [Layer("head", "head", "m", _WATER), Layer("darcy_flux", "Darcy flux", "m/a", _WATER, DECADES)]
+_TEMPERATURE = Layer("temperature", "temperature", Shown("°C", 1.0), _HEAT)
+_HEAD = Layer("head", "head", Shown("m", 1.0), _WATER)
 
 
 def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
@@ -78,16 +79,16 @@ def levels(values: Floats, scale: Axis) -> NDArray[np.uint8]:
 
 def _extremes(layer: Layer, low: float, high: float) -> str:
     if layer.decades:
-        return f"highest {number(high)} {layer.unit}"
+        return f"highest {number(high)} {layer.shown.unit}"
     digits = 5 if layer.field == "head" else 3
-    return f"{number(low, digits)} to {number(high, digits)} {layer.unit}"
+    return f"{number(low, digits)} to {number(high, digits)} {layer.shown.unit}"
 
 
 def _film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
     """One field at all the times on one scale, as the page's script reads it."""
     frames, spans = [], []
     for time in times:
-        values = _values(results, layer.field, time)
+        values = _values(results, layer.field, time) * layer.shown.factor
         frames.append(values[cells])
         spans.append((float(values.min()), float(values.max())))
     scale = _scale(layer, min(low for low, _ in spans), max(high for _, high in spans))
@@ -95,7 +96,7 @@ def _film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[st
     steady = bool((coded == coded[0]).all())
     return {
         "label": layer.label,
-        "legend": f"{layer.label} ({layer.unit})",
+        "legend": f"{layer.label} ({layer.shown.unit})",
         "colours": layer.colours,
         "ticks": scale.ticks(10 if scale.log else 8),
         "notes": [_extremes(layer, *span) for span in spans],
@@ -116,8 +117,10 @@ def _nearest(times: Floats, time: float) -> int:
     return int(np.abs(times - time).argmin())
 
 
-def _viewer(sketch: Sketch, name: str, films: list[dict[str, Any]], times: Floats, start: int, caption: str) -> Markup:
-    data = {"films": films, "times": [f"{number(time, 4)} a" for time in times]}
+def _viewer(
+    sketch: Sketch, name: str, films: list[dict[str, Any]], times: list[str], start: int, caption: str
+) -> Markup:
+    data = {"films": films, "times": times}
     moving = not all(film["steady"] for film in films)
     if len(times) > 1:
         caption += " The colours mean the same at all times." if moving else " It looks the same at all these times."
@@ -125,24 +128,29 @@ def _viewer(sketch: Sketch, name: str, films: list[dict[str, Any]], times: Float
 
 
 def _viewers(results: RunData, sketch: Sketch, nuclides: Sequence[str], times: Floats, cells: Ints) -> Iterator[Markup]:
-    summary = results.summary
+    summary, units = results.summary, DisplayUnits(results.summary)
+    labels = [units.time.text(time, 4) for time in times]
     if nuclides:
-        films = [_film(results, Layer(name, name, "mol/m³", _PLUME, DECADES + 1), times, cells) for name in nuclides]
+        films = [
+            _film(results, Layer(name, name, units.concentration(name), _PLUME, DECADES + 1), times, cells)
+            for name in nuclides
+        ]
         doses = [summary["doses"][name] for name in doses_by_concern(summary)]
         start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["boldest"]
         caption = "What is dissolved in the water, on a logarithmic scale. White is below the scale."
         yield subheading("Plume")
-        yield _viewer(sketch, "plume", films, times, start or len(times) - 1, caption)
+        yield _viewer(sketch, "plume", films, labels, start or len(times) - 1, caption)
     if "temperature" in results.field_names:
         film = _film(results, _TEMPERATURE, times, cells)
         hottest = [peak["time_a"] for peak in summary["peaks"] if peak["kind"] == "field"]
         start = _nearest(times, hottest[0]) if hottest and hottest[0] else len(times) - 1
         yield subheading("Temperature")
-        yield _viewer(sketch, "temperature", [film], times, start, "The temperature of the rock and its water.")
-    films = [_film(results, layer, times, cells) for layer in _FLOW]
+        yield _viewer(sketch, "temperature", [film], labels, start, "The temperature of the rock and its water.")
+    flux = Layer("darcy_flux", "Darcy flux", units.per_time(Shown("m", 1.0)), _WATER, DECADES)
+    films = [_film(results, layer, times, cells) for layer in (_HEAD, flux)]
     caption = "The head that drives the water, and the Darcy flux: the flow through a square metre of rock."
     yield subheading("Groundwater")
-    yield _viewer(sketch, "water", films, times, films[0]["boldest"], caption)
+    yield _viewer(sketch, "water", films, labels, films[0]["boldest"], caption)
 
 
 def maps(results: RunData, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:

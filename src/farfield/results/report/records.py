@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from markupsafe import Markup
 
 from farfield.results.report.page import paragraph, remark, table
+from farfield.results.wording.answers import water_listing
 from farfield.results.wording.inputs import input_listings
-from farfield.results.wording.phrases import Listing, Summary, number, place
+from farfield.results.wording.phrases import Listing, Summary, number
 
 _MOST_COLUMNS = 13
 
@@ -23,8 +24,7 @@ def budgets(summary: Summary) -> Iterator[Markup]:
     )
     rows = [[name, number(closure[name], 2)] for name in sorted(closure, key=closure.get, reverse=True)]
     yield table(Listing("Closure of each budget", ["budget", "relative error"], rows), folded=len(rows) > 8)
-    rows = [[place(term), number(rate, 4)] for term, rate in summary.get("water_m3_a", {}).items() if rate]
-    yield table(Listing("Water at the end, positive into the rock", ["where", "m³/a"], rows), most=100)
+    yield table(water_listing(summary), most=100)
 
 
 def inputs(summary: Summary) -> Iterator[Markup]:

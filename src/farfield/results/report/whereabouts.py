@@ -12,6 +12,7 @@ from farfield.results.report.charts import time_axis
 from farfield.results.report.framing import material_colour
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.run_data import RunData
+from farfield.results.wording.display_units import DisplayUnits, Shown
 from farfield.results.wording.phrases import Listing, listed, number
 
 MOST_NUCLIDES = 40
@@ -74,25 +75,30 @@ def _picture(times: Floats, amounts: Mapping[str, Floats], places: Sequence[Plac
     return render("whereabouts.html", x=x, y=y, places=places, panels=panels)
 
 
-def _final_row(name: str, amounts: Floats) -> list[str]:
+def _final_row(name: str, amounts: Floats, shown: Shown) -> list[str]:
     total = amounts.sum()
-    return [name, *(number(amount) if abs(amount) > 1e-12 * total or not amount else "≈ 0" for amount in amounts)]
+    return [
+        name,
+        shown.unit,
+        *(number(amount * shown.factor) if abs(amount) > 1e-12 * total or not amount else "≈ 0" for amount in amounts),
+    ]
 
 
 def whereabouts(results: RunData, order: Sequence[str]) -> Iterator[Markup]:
     if not (order and results.summary["steps"]):
         return
-    places, times = _places(results), results.inventory("decayed", order[0]).times
+    places, units = _places(results), DisplayUnits(results.summary)
+    times = results.inventory("decayed", order[0]).times * units.time.factor
     amounts = {name: _amounts(results, places, name) for name in order[:MOST_NUCLIDES]}
     if len(times) > 2:
         yield paragraph(
             "Of all the atoms of a nuclide that there have been up to each time, those that grew in from a parent "
             "included, the bands show the share in each place. A material holds what is dissolved, sorbed and "
-            "precipitated in it. Time is in years."
+            f"precipitated in it. Time is in {units.time_word}."
         )
         yield _picture(times, amounts, places)
-    rows = [_final_row(name, amount[:, -1]) for name, amount in amounts.items()]
-    heading = f"Moles after {number(times[-1])} years"
-    yield table(Listing(heading, ["nuclide", *(place.name for place in places)], rows), folded=len(rows) > 16)
+    rows = [_final_row(name, amount[:, -1], units.amount(name)) for name, amount in amounts.items()]
+    heading = f"Amounts after {number(times[-1])} {units.time_word}"
+    yield table(Listing(heading, ["nuclide", "unit", *(place.name for place in places)], rows), folded=len(rows) > 16)
     if rest := order[MOST_NUCLIDES:]:
         yield remark(f"Left out for room: {listed(rest)}. The file inventory.csv has them all.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from farfield.constants import AVOGADRO
+from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, dose_rate, listed, number, place
 
 Peak = dict[str, Any]
@@ -19,12 +20,12 @@ def is_final(summary: Summary, name: str) -> bool:
     return summary["status"] == "complete" and not (dose["rising"] and dose["time_a"] == summary["time_a"])
 
 
-def verdict(name: str, dose: dict[str, Any], final: bool = True) -> str:
+def verdict(name: str, dose: dict[str, Any], units: DisplayUnits, final: bool = True) -> str:
     """One receptor's answer, as a sentence. It speaks of a peak only if that `is_final`."""
     if not dose["peak_Sv_a"]:
         return f"No dose reaches {name}." if final else f"No dose has reached {name} so far."
     verb = "peaks at" if final else "has reached"
-    text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {number(dose['time_a'])} years"
+    text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {units.span(dose['time_a'])}"
     text += f", mostly from {dose['nuclide']}."
     if dose["limit_Sv_a"]:
         ratio, limit = dose["peak_Sv_a"] / dose["limit_Sv_a"], dose_rate(dose["limit_Sv_a"])
@@ -72,12 +73,13 @@ def nuclides_by_concern(summary: Summary) -> list[str]:
     return [name for name in dict.fromkeys([*names, *summary["nuclides"]]) if name in summary["nuclides"]]
 
 
-def _size(peak: Peak) -> str:
+def _size(peak: Peak, units: DisplayUnits) -> str:
     if peak["unit"] == "K":
         return f"{peak['value'] - ZERO_CELSIUS:.1f} °C"
     if peak["kind"] == "dose":
         return dose_rate(peak["value"])
-    return f"{number(peak['value'], 4)} {peak['unit'].replace('m3', 'm³')}"
+    shown = units.discharge if peak["kind"] == "discharge" else units.concentration
+    return shown(peak["quantity"]).text(peak["value"], 4)
 
 
 def _at_end(summary: Summary, peak: Peak) -> bool:
@@ -85,11 +87,13 @@ def _at_end(summary: Summary, peak: Peak) -> bool:
 
 
 def _peak_row(summary: Summary, peak: Peak) -> list[str]:
-    row = [peak["name"], peak["quantity"], _size(peak), number(peak["time_a"]) + " (end)" * _at_end(summary, peak)]
+    units = DisplayUnits(summary)
+    when = number(peak["time_a"] * units.time.factor) + " (end)" * _at_end(summary, peak)
+    row = [peak["name"], peak["quantity"], _size(peak, units), when]
     if peak["kind"] != "discharge":
         return row
     released = summary["released"][peak["name"]][peak["quantity"]]
-    return [*row, number(released["amount_mol"]), number(released["fraction"])]
+    return [*row, units.amount(peak["quantity"]).text(released["amount_mol"]), number(released["fraction"])]
 
 
 def peak_listing(summary: Summary, kind: str, most: int) -> Listing:
@@ -98,8 +102,10 @@ def peak_listing(summary: Summary, kind: str, most: int) -> Listing:
     for peak in notable_peaks(summary, kind):
         places.setdefault(peak["name"], []).append(peak)
     rows = [_peak_row(summary, peak) for peaks in places.values() for peak in peaks[:most]]
-    more = ["released (mol)", "fraction released"] if kind == "discharge" else []
-    return Listing(_PEAK_HEADINGS[kind], ["where", "what", "peak", "at (a)", *more], rows)
+    more = ["released", "fraction released"] if kind == "discharge" else []
+    return Listing(
+        _PEAK_HEADINGS[kind], ["where", "what", "peak", f"at ({DisplayUnits(summary).time.unit})", *more], rows
+    )
 
 
 def peak_listings(summary: Summary, most: int) -> Iterator[Listing]:
@@ -112,12 +118,29 @@ def highest(summary: Summary, peak: Peak) -> str:
     what, where = "concentration at a probe", f"at {peak['name']}"
     if peak["kind"] == "discharge":
         what, where = "discharge", f"through {place(peak['name'])}"
-    text = f"The highest {what} is {_size(peak)} of {peak['quantity']}, {where} after {number(peak['time_a'])} years"
+    units = DisplayUnits(summary)
+    text = (
+        f"The highest {what} is {_size(peak, units)} of {peak['quantity']}, {where} after {units.span(peak['time_a'])}"
+    )
     return text + (", when the run ends." if _at_end(summary, peak) else ".")
 
 
 def hottest(summary: Summary) -> str | None:
+    units = DisplayUnits(summary)
     for peak in summary["peaks"]:
         if peak["kind"] == "field":
-            return f"The rock is hottest, at {_size(peak)}, after {number(peak['time_a'])} years."
+            return f"The rock is hottest, at {_size(peak, units)}, after {units.span(peak['time_a'])}."
     return None
+
+
+def head_listing(summary: Summary) -> Listing:
+    rows = [[name, number(head, 6)] for name, head in summary.get("heads_m", {}).items()]
+    return Listing("Head at the end", ["probe or well", "head (m)"], rows)
+
+
+def water_listing(summary: Summary) -> Listing:
+    water = DisplayUnits(summary).water
+    rows = [
+        [place(term), number(rate * water.factor, 4)] for term, rate in summary.get("water_m3_a", {}).items() if rate
+    ]
+    return Listing("Water at the end, positive into the rock", ["where", water.unit], rows)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from farfield.constants import YEAR
+from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.phrases import Listing, Summary, counted, listed, number
 
 
@@ -16,6 +17,9 @@ def exposure(summary: Summary, name: str) -> str:
     table = summary["resolved_case"]["dose"][name]
     kind = next(kind for kind in ("probe", "source", "boundary") if kind in table)
     water = {"probe": "at probe", "source": "pumped from", "boundary": "that dilutes what leaves through"}
+    if "factor" in table:
+        where = {"probe": "the water at probe", "source": "what is pumped from", "boundary": "what leaves through"}
+        return f"The dose, by the case's biosphere factors, from {where[kind]} “{_shown(table[kind])}”."
     intake, _, unit = str(table["intake"]).partition(" ")
     amount = f"{number(float(intake) * 1e3 * YEAR / 365.25)} L a day of " if unit == "m3/s" else ""
     return f"The dose to a person who drinks {amount}the water {water[kind]} “{_shown(table[kind])}”."
@@ -34,8 +38,9 @@ def overview(summary: Summary) -> str:
     if not summary["end_a"]:
         return f"{text} Steady groundwater flow is computed."
     followed = ["groundwater", *["heat"] * ("heat" in summary["closure"])]
-    followed += [counted(len(summary["nuclides"]), "nuclide")] * bool(summary["nuclides"])
-    return f"{text} The case follows {listed(followed)} for {number(summary['end_a'])} years."
+    radioactive = any(n["half_life_a"] and not n.get("stated_unit") for n in summary["nuclides"].values())
+    followed += [counted(len(summary["nuclides"]), "nuclide" if radioactive else "solute")] * bool(summary["nuclides"])
+    return f"{text} The case follows {listed(followed)} for {DisplayUnits(summary).span(summary['end_a'])}."
 
 
 def feature_listing(summary: Summary) -> Listing:
@@ -93,7 +98,7 @@ def input_listings(summary: Summary) -> Iterator[Listing]:
             name,
             number(n["half_life_a"], 4) if n["half_life_a"] else "stable",
             ", ".join(d if share > 0.9999 else f"{d} ({number(share)})" for d, share in n["decays_to"].items()),
-            number(n["inventory_mol"] or None),
+            DisplayUnits(summary).amount(name).text(n["inventory_mol"]) if n["inventory_mol"] else number(None),
             number(n["dose_coefficient_Sv_Bq"]),
             number(n["decay_energy_MeV"]),
             ", ".join(member for member, share in n["folded"].items() if share > 0.01),
@@ -104,7 +109,7 @@ def input_listings(summary: Summary) -> Iterator[Listing]:
         "nuclide",
         "half-life (a)",
         "decays to",
-        "in waste (mol)",
+        "in waste",
         "dose (Sv/Bq)",
         "heat (MeV)",
         "counted with it",

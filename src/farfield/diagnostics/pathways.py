@@ -1,0 +1,167 @@
+"""Where the nuclides that make a result pass, from a steady problem and its adjoint.
+
+The run is stood in for by its Laplace transform at one frequency s, with its mean flow and mean sources, in upwind
+TPFA: (A + (λ + s) M) c = q. The adjoint z is what a unit source in each cell adds to the result J, so M c z / J is the
+time that those nuclides spend in the cell.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats
+from farfield.discretisation.flux_operator import BOUNDARY_COLUMNS, VALUES
+from farfield.discretisation.tpfa import TPFA
+from farfield.integration.operators import TransportOperator
+from farfield.integration.stage_solver import FactorisedSystem
+from farfield.mesh.search import cells_at
+from farfield.physics.dispersion import dispersion_tensors
+from farfield.physics.equation import Equation
+from farfield.physics.flow import Flow
+from farfield.physics.model import Model
+from farfield.physics.time_function import TimeFunction
+from farfield.tasks import SERIAL
+
+_TIMES = 200  # at most, at which data are averaged
+_HELD = 1e6  # times all its other terms: what holds a saturated cell at the solubility
+
+
+class Forward(NamedTuple):
+    """One nuclide's steady solution.
+
+    Attributes:
+        sources: what each cell gets, from waste, sources and its initial value; `gains` has its ingrowth too.
+        saturated: the cells that are held at the solubility.
+        shift: the diagonal term of each cell, but for its wells.
+    """
+
+    values: Floats
+    boundary_values: Floats
+    sources: Floats
+    gains: Floats
+    saturated: Flags
+    shift: Floats
+
+
+class Leg(NamedTuple):
+    """One nuclide of a chain on its way to a result, whose value the `adjoint` is divided by.
+
+    Attributes:
+        rate: λ + s.
+        tensors: of dispersion, integrated across the plane.
+    """
+
+    equation: Equation
+    rate: float
+    tensors: Floats
+    forward: Forward
+    adjoint: Floats
+    boundary_adjoint: Floats
+
+
+def _mean(function: TimeFunction, end: float) -> Floats:
+    if not function.varies:
+        return function.at(0.0)
+    events = function.events
+    times = np.unique(
+        np.clip([*np.linspace(0, end, 9), *events.jumps, *events.kinks, *chain(*events.sample_times)], 0, end)
+    )
+    times = np.append(times[: -1 : len(times) // _TIMES + 1], end)
+    return np.asarray(np.average([function.at(t) for t in (times[1:] + times[:-1]) / 2], 0, np.diff(times)))
+
+
+class Pathways:
+    """Those of one run, with its mean `flow` and what each waste has `released` of each nuclide."""
+
+    def __init__(self, model: Model, flow: Flow, released: Mapping[str, Floats]) -> None:
+        self.model, self.flow, self._released = model, flow, released
+        self._tpfa, self._systems = (
+            TPFA(model.mesh, centroids=True),
+            (FactorisedSystem(SERIAL), FactorisedSystem(SERIAL)),
+        )
+        self._injected = model.flow.by_cell(np.maximum(flow.source_rates, 0))
+        self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
+        self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
+
+    def _build_operators(self, name: str) -> tuple[Floats, TransportOperator, TransportOperator]:
+        """The tensors, the operator, and its transpose: that of the reversed flow."""
+        equation, flow = self.model.equations[name], self.flow
+        tensors = dispersion_tensors(equation, self.model.geometry, flow.flux)
+        forward, backward = (
+            TransportOperator(
+                Flow(flow.head, flux, flow.source_rates),
+                self._tpfa.flux_operator(flux, tensors, equation.dirichlet),
+                equation.dirichlet,
+            )
+            for flux in (flow.flux, -flow.flux)
+        )
+        return tensors, forward, backward
+
+    def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator, TransportOperator]:
+        alike = (self.model.equations[name] for name in self.model.chain.names)
+        return self._operators(next(other.name for other in alike if other.shares_operator_with(equation)))
+
+    def _sources(self, equation: Equation) -> Floats:
+        model, end = self.model, self.model.timing.end
+        rates = equation.capacity * equation.initial / end
+        for waste, amount in zip(model.wastes, self._released[equation.name], strict=True):
+            rates[waste.cells] += waste.shares * amount / end
+        for number, (source, term) in enumerate(zip(model.flow.sources, equation.sources, strict=True)):
+            water = np.maximum(self.flow.source_rates[model.flow.source_numbers == number], 0)
+            rates[source.cells] += water * _mean(term.injected, end) + _mean(term.release, end)
+        return np.asarray(rates)
+
+    def _solve_forward(self, name: str, frequency: float) -> Forward:
+        equation = self.model.equations[name]
+        operator, sources = self._operators_of(equation)[1], self._sources(equation)
+        data, gains = np.array(_mean(equation.boundary_data, self.model.timing.end)), sources.copy()
+        for parent, branch in equation.parents:
+            gains += branch * self._decays(parent) * self._forward(parent, frequency).values
+        rhs = gains.copy()
+        operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
+        shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
+        values = self._systems[0].solve(operator, 1.0, shift + self._pumped, rhs)
+        if equation.solubility is not None and (saturated := (values > equation.solubility) & (sources > 0)).any():
+            limits = np.where(saturated, equation.solubility, 1.0)
+            holding = saturated * _HELD * (shift + rhs / limits)
+            shift, rhs = shift + holding, rhs + holding * limits
+            values = self._systems[0].solve(operator, 1.0, shift + self._pumped, rhs)
+        return Forward(values, data[:, VALUES].mean(axis=1), sources, gains, saturated, shift)
+
+    def _decays(self, name: str) -> Floats:
+        equation = self.model.equations[name]
+        return equation.decay * equation.capacity
+
+    def _reading(self, place: int) -> tuple[Floats, Floats]:
+        """The weights on cells and on boundary faces that give a probe, or after those a boundary or a source."""
+        model, outlet = self.model, place - len(self.model.probes)
+        on_cells, source = np.zeros(model.mesh.cell_count), outlet - len(model.boundaries)
+        if outlet < 0:
+            on_cells[cells_at(model.mesh, model.probes[place].point)[0]] = 1.0
+        elif source >= 0:
+            on_cells = model.flow.by_cell(
+                np.maximum(-self.flow.source_rates, 0) * (model.flow.source_numbers == source)
+            )
+        return on_cells, (model.boundary == (outlet if source < 0 else -1)).astype(float)
+
+    def legs(self, name: str, place: int, frequency: float) -> Iterator[Leg]:
+        """Those of a nuclide and of its ancestors, to one of the probes, boundaries and sources."""
+        model, (weights, on_faces) = self.model, self._reading(place)
+        data = np.zeros((len(on_faces), BOUNDARY_COLUMNS))
+        data[:, VALUES] = on_faces[:, None]
+        self._operators_of(model.equations[name])[2].fluxes.add_inflow(weights[None], data.reshape(1, -1))
+        if not (result := float((weights * self._forward(name, frequency).values).sum())) > 0:
+            return
+        drives = {name: weights / result}
+        for member in (member for member in reversed(model.chain.parents_first) if member in drives):
+            equation, forward = model.equations[member], self._forward(member, frequency)
+            tensors, _, transposed = self._operators_of(equation)
+            adjoint = self._systems[1].solve(transposed, 1.0, forward.shift + self._injected, drives[member])
+            yield Leg(
+                equation, equation.decay + frequency, tensors, forward, adjoint, on_faces * (member == name) / result
+            )
+            for parent, branch in equation.parents:
+                drives[parent] = drives.get(parent, 0.0) + branch * self._decays(parent) * adjoint

@@ -1,0 +1,99 @@
+"""Warnings that the mesh is too coarse for a result."""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+from farfield.arrays import Flags, Floats
+from farfield.diagnostics.mesh_error import MeshError, MeshErrors
+from farfield.diagnostics.pathways import Pathways
+from farfield.physics.model import Model
+from farfield.results.wording.phrases import number, place
+from farfield.simulation.simulation import Simulation
+
+_TOO_LARGE = 0.2  # the estimated error of a result that gets a warning
+_MATTERS = 0.05  # of the largest at the same place, or of the same nuclide's largest discharge
+_MOST = 5  # warnings
+
+
+def mesh_warnings(simulation: Simulation) -> Iterator[str]:
+    """One for each dose, probe and outlet whose peak the mesh may have made wrong; doses first."""
+    model, monitor, record = simulation.model, simulation.monitor, simulation.record
+    if not (
+        model.chain.names and model.timing.end and model.equations[model.chain.names[0]].paper_source_reference is None
+    ):
+        return
+    peaks, growth, sharpness = monitor.nuclide_peaks(), monitor.growth_rates(record), monitor.sharpness()
+    reached = monitor.reached(np.array([simulation.negligible.get(name, 0.0) for name in model.chain.names]))
+    # A curve that is still rising is made at its rate of growth, and a pulse within its own duration.
+    growth = np.where(growth > 0, growth, 0.5 / np.maximum(monitor.durations(), 1e-9 * model.timing.end))
+    estimator = cache(lambda: MeshErrors(Pathways(model, simulation.mean_flow, simulation.released_from_waste)))
+
+    @cache
+    def error(row: int, column: int) -> MeshError | None:
+        # Frequencies are rounded, so that results share their solutions.
+        frequency = 2.0 ** round(math.log2(max(growth[row, column] * model.timing.end, 1.0))) / model.timing.end
+        return estimator().of(model.chain.names[row], column, frequency, sharpness[row, column])
+
+    texts, named = [], set()
+    offsets = {"probe": 0, "boundary": len(model.probes), "source": len(model.probes) + len(model.boundaries)}
+    for receptor, doses in zip(model.receptors, monitor.worst_doses.T, strict=True):
+        column, shares = offsets[receptor.kind] + receptor.place, doses[:-1] / (doses[-1] or 1.0)
+        rows = np.flatnonzero((shares > _MATTERS) & reached[:, column]).tolist()
+        parts = [(shares[row] * found.size, found) for row in rows if (found := error(row, column))]
+        if sum(size for size, _ in parts) > _TOO_LARGE:
+            texts.append(_warning(model, f"the dose at “{receptor.name}”", max(parts)[1]))
+            named.add(column)
+    places = [f"at probe “{probe.name}”" for probe in model.probes]
+    places += [f"through {place(term)}" for term in simulation.observer.budget.terms]
+    for column, rows in enumerate(_matter(model, peaks, reached & monitor.notable(record)).T):
+        found_here = [
+            (found, row)
+            for row in np.flatnonzero(rows).tolist()
+            if column not in named and (found := error(row, column))
+        ]
+        if found_here and max(found_here)[0].size > _TOO_LARGE:
+            found, row = max(found_here)
+            texts.append(_warning(model, f"{model.chain.names[row]} {places[column]}", found))
+    yield from texts[:_MOST]
+    if texts[_MOST:]:
+        yield f"mesh: it is also too coarse for {len(texts) - _MOST:,} more probes or discharges"
+
+
+def _matter(model: Model, peaks: Floats, reached: Flags) -> Flags:
+    """(nuclides, places): those that are a fair share of a place's moles or activity, at a main outlet or a probe."""
+    peaks = np.where(reached, peaks, 0.0)
+    activities = peaks * model.chain.decay_constants()[:, None]
+    matter = (peaks > _MATTERS * peaks.max(axis=0, initial=0)) | (
+        activities > _MATTERS * activities.max(axis=0, initial=0)
+    )
+    discharges = peaks[:, len(model.probes) :]
+    matter[:, len(model.probes) :] &= discharges > _MATTERS * discharges.max(axis=1, keepdims=True, initial=0)
+    return np.asarray(matter)
+
+
+def _length(metres: float) -> str:
+    unit, size = ("m", 1) if metres >= 1 else ("cm", 0.01) if metres >= 0.01 else ("mm", 0.001)
+    return f"{number(metres / size, 2)} {unit}"
+
+
+def _warning(model: Model, result: str, error: MeshError) -> str:
+    rock, length, size = model.materials[model.material[error.cell]], _length(error.length), _length(error.cell_size)
+    upwind = model.scheme == "upwind"
+    cause = {
+        "diffusion": f"falls off within {length} as it diffuses in {rock}, whose cells are {size} thick",
+        "saturation": f"dissolves from the outer {length} of {rock}, whose cells are {size} thick",
+        "advection": f"has a dispersion length of {length} in {rock}, and upwind adds half of its cells' {size}"
+        if upwind
+        else f"falls off within {length} along the flow in {rock}, whose cells are {size} long",
+        "front": f"moves as a front that dispersion widens only to {length} in {rock}, whose cells are {size} long",
+        "plume": f"moves in a plume only {length} wide in {rock}, whose cells are {size} across",
+    }[error.kind]
+    cure = "use the second-order scheme, or " * (upwind and error.kind in ("advection", "front"))
+    return (
+        f"mesh: it is too coarse for {result}, which may be wrong: {error.nuclide} {cause} near "
+        f"{model.control_volumes.place(error.cell)}; {cure}make the cells there smaller, or halve them all with "
+        "mesh.refine = 1"
+    )
