@@ -32,7 +32,7 @@ STEEPEST_POWER = 10.0
 SAFETY = 0.9
 """Of the step that would just meet the tolerance, so that few are rejected."""
 
-MIN_GROWTH = 1.4
+MIN_GROWTH = 1.5
 """A smaller gain does not pay for the factorisation that a new step size needs."""
 
 MAX_GROWTH = 8.0

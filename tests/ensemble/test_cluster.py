@@ -90,16 +90,15 @@ def test_an_address_where_no_scheduler_answers_is_wrong_input(box, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
-def set_status(dask_worker, status):
-    dask_worker.memory_manager.memory_pause_fraction = False  # or Dask would go on at once
-    dask_worker.status = distributed.core.Status[status]
-
-
 @pytest.mark.parametrize("count", [1, 2])
 def test_paused_workers_are_passed_over_or_named(box, client, monkeypatch, count):
     monkeypatch.setattr("farfield.ensemble.workers.cluster.PATIENCE", 1.0)
     client.wait_for_workers(2)
     case, paused = box({"probes.tap.0": {"uniform": [1, 2]}}), sorted(client.nthreads())[:count]
+
+    def set_status(dask_worker, status):
+        dask_worker.memory_manager.memory_pause_fraction = False  # or Dask would go on at once
+        dask_worker.status = type(dask_worker.status)[status]
 
     def pause(done, total):
         if done == 1:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from farfield import thresholds
 from farfield.integration.breakpoints import Breakpoint, breakpoints, own_breakpoints
 from farfield.integration.controller import StepSizeController
 from farfield.integration.flow_history import FlowHistory, FlowSegment
@@ -55,7 +56,8 @@ def test_steps_land_on_breakpoints_stay_near_the_longest_and_seldom_change():
     intervals = march(StepSizeController(points, True), lambda elapsed: 0.05 * (1 + elapsed))
     lengths = [interval.duration for interval in intervals]
     assert {10.0, 1000.0} <= {interval.end for interval in intervals} and sum(lengths) == approx(1000, rel=1e-13)
-    assert len(lengths) < 2 * 20 * math.log(11 * 991) and len(set(lengths)) < 20
+    assert len(lengths) < 2 * 20 * math.log(11 * 991)
+    assert len(set(lengths)) < math.log(1001) / math.log(thresholds.MIN_GROWTH) + 8  # and a few to start and to land
 
 
 def test_steps_after_a_late_jump_can_be_shorter_than_the_time_resolves():

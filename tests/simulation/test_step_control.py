@@ -154,8 +154,8 @@ def front(x):
 
 
 def test_a_front_that_is_only_arriving_is_right_or_warns():
-    near, far = farfield.run(front(130)), farfield.run(front(162))
-    assert peak(near, "probe", "p", "A") == approx((erfc(1.5) + np.exp(130) * erfc(11.5)) / 2, rel=0.02)
+    near, far = farfield.run(front(124)), farfield.run(front(162))
+    assert peak(near, "probe", "p", "A") == approx((erfc(1.2) + np.exp(124) * erfc(11.2)) / 2, rel=0.02)
     assert not near.warnings and "A at probe “p” is only starting to arrive" in far.warnings[0]
     advised = float(far.warnings[0].split()[-1])
     better, converged = (

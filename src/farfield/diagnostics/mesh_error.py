@@ -20,6 +20,7 @@ Kind = Literal["diffusion", "saturation", "advection", "front", "plume"]
 # The constants of the schemes' errors on triangles, fitted to the closed forms of tests/coarse_meshes.py
 _ACROSS_A_CELL, _OUT_OF_A_CELL = 1 / 24, 1 / 5  # of (h/δ)², for what passes through a cell and what arises in it
 _DECAY_IN_A_CELL, _UPWIND_MIXING = 0.25, 1.8
+_SHARPEST = 0.15  # of the smearing
 _FRONT_SMEARING, _PLUME_SMEARING, _ROW_SMEARING = 0.93, 0.07, 0.15
 
 
@@ -110,7 +111,9 @@ class MeshErrors:
         else:
             parts, smearing = list(upwind), max(_UPWIND_MIXING * _total(upwind), 1e-100) ** 0.5
             size = 1 - spread / math.hypot(spread, smearing)
-        size = min(size, 1 / (1 + min(sharpness / smearing, 1e9) ** 4))
+        # A curve that is far sharper than that has not come the whole way, but from a source close by.
+        ratio = float(np.clip(sharpness / smearing, 1e-9, 1e9))
+        size = min(size, 1 / (1 + ratio**4 + (_SHARPEST / ratio) ** 4))
         number, cell = _worst(parts)
         width = spread * cells.speed[cell] / passages[number].storage[cell]
         return MeshError(size, "front", passages[number].leg.equation.name, cell, width, cells.length(cell))

@@ -21,7 +21,7 @@ class CellFlow:
         speed: the Darcy flux times the thickness; `along` is its direction.
         leaving: (cells, 3) the water that leaves by each face, or enters if negative.
         wells: the water that sources add or take.
-        outflow: all that passes through.
+        outflow: all that passes through; `passed_on` is what leaves by the faces.
         well_variance: of the stream that a source's water makes, as a flow of water squared.
         heights: (cells, 3) over each face.
     """
@@ -39,6 +39,7 @@ class CellFlow:
         self.outflow = (np.abs(self.leaving) @ _SUM + self.wells) / 2 + 1e-60
         totals = np.bincount(model.flow.source_numbers, np.abs(flow.source_rates))[model.flow.source_numbers]
         self.well_variance = model.flow.by_cell(np.abs(flow.source_rates) * totals**2 / 12) / self.outflow
+        self.passed_on = np.maximum(self.leaving, 0) @ _SUM
         self.lengths = mesh.lengths[mesh.cell_faces]
         self.heights = 2 * mesh.areas[:, None] / self.lengths
 
@@ -94,7 +95,7 @@ class Passage:
         self.diffusive_losses = (conductances * falls[mesh.cell_faces] * mesh.cell_signs) @ _SUM
         self.storage, self.residence = equation.capacity / mesh.areas, equation.capacity * values * leg.adjoint
         self.removal = cells.outflow + conductances @ _SUM + leg.rate * equation.capacity
-        self.transit = equation.capacity / self.removal * (cells.outflow / self.removal)
+        self.transit = equation.capacity / self.removal * (cells.passed_on / self.removal)
         (xx, xy, yy), (x, y) = leg.tensors.T, cells.along.T
         self.longitudinal = xx * x * x + 2 * xy * x * y + yy * y * y
 
@@ -107,8 +108,8 @@ class Passage:
         """What dispersion, and what upwinding, add to the variance of the arrival time; at most `travel` squared."""
         cells = self._cells
         physical = 2 * self.longitudinal / cells.speed * (self.storage / cells.speed)
-        upwind = self.leg.equation.capacity / cells.outflow
-        weights = self.residence * np.minimum(1, travel / (physical + upwind))
+        upwind = self.leg.equation.capacity / cells.outflow * (cells.passed_on / cells.outflow)
+        weights = self.residence * np.minimum(1, travel / (physical + upwind + 1e-100))
         return weights * physical, weights * upwind
 
     def transverse_variance(self) -> Floats:

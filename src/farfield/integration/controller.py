@@ -129,10 +129,13 @@ class StepSizeController:
     def can_shorten(self) -> bool:
         return self.step > 2 * self._shortest
 
-    def reject(self, error: float) -> None:
-        """Shorten the step after one with this `error`, which is infinite if it could not be solved."""
+    def reject(self, error: float, count: int = 1) -> None:
+        """Shorten the step after one with this `error`, which is infinite if it could not be solved.
+
+        It is the `count`-th in a row. At a jump the error hardly falls with the step, so each shrinks it further.
+        """
         factor = thresholds.SAFETY / math.sqrt(error) if error < math.inf else 0.5
-        self.allowed = max(self.step * min(factor, thresholds.MAX_SHRINK), self._shortest)
+        self.allowed = max(self.step * min(factor, thresholds.MAX_SHRINK**count), self._shortest)
 
     def stalled(self, patience: float) -> bool:
         """Whether the last `patience` steps have neither outgrown those before nor come much nearer a breakpoint."""

@@ -72,6 +72,7 @@ class Integrator:
         """Take one step of at most the `limit`, trying shorter ones until one is good."""
         controller, workspace = self.controller, self.workspace
         jump = self._restart() if controller.after_jump else None
+        rejections = 0
         while True:
             interval = controller.propose(min(limit, self._breakthrough_limit()))
             trial = self._try(interval)
@@ -82,7 +83,8 @@ class Integrator:
                     "time.steps or a larger time.tolerance"
                 )
             if not trial.step or (trial.error > 1 and controller.can_shorten):
-                controller.reject(trial.error)
+                rejections += 1
+                controller.reject(trial.error, rejections)
             elif not (workspace and trial.step.transport and workspace.outgrown(trial.step.transport.end.state)):
                 return AcceptedStep(interval, jump, trial.step, self._accept(interval, trial, trial.step))
             self.counts["rejected_steps"] += 1

@@ -30,7 +30,7 @@ class Features(NamedTuple):
     barriers: Sequence[str] = ()
 
 
-_FEW_ROWS, _BARRIER_ROWS = 6, 18  # a barrier with fewer rows than the first gets about the second
+_FEW_ROWS, _BARRIER_ROWS = 10, 18  # a barrier with fewer than the first gets about the second
 _FINEST = 0.12  # of the coarsest spacing
 _GRADING = 4.0  # the distance, in coarsest spacings, over which the finest grows to it
 _TOUCH = 1e-7  # of the height: lines this close are one
@@ -78,7 +78,10 @@ def layers(
     _, columns, ys = min(tries, key=lambda attempt: attempt[0])
     heights = _stacked(horizons, list(tops), columns)
     for layer_number in (k for k, name in enumerate(tops) if name in barriers):
-        ys = _with_barrier_rows(ys, heights[layer_number], heights[layer_number + 1], _TOUCH * height)
+        base, top = heights[layer_number : layer_number + 2]
+        # Little need cross a cover or a base, so it gets them only if it is thinner than two of the other rows.
+        if 0 < layer_number < len(tops) - 1 or (top - base).max() < 2 * np.diff(ys, axis=0).max():
+            ys = _with_barrier_rows(ys, base, top, _TOUCH * height)
     check_cells(2 * ys.size)
     mesh = _triangulate(columns, ys, _TOUCH * height)
     if polygons:

@@ -44,11 +44,15 @@ class _Spread:
 
 
 def _around(scene: Scene, rock: Rock, point: tuple[float, float]) -> tuple[Ints, Floats]:
-    """The cells that share a point source. Within one rock they are centred on it; between two they go by angle."""
+    """The cells that share a point source. Within one rock they are centred on it; between two they go by angle.
+
+    So they do at a vertex of the boundary, which no mean of centroids can reach.
+    """
     cells, angles = cells_touching(scene.mesh, point)
     decades = np.log10(rock.conductivity[:, 0] + rock.conductivity[:, 2])
     alike = (rock.material == rock.material[cells[0]]) & (np.abs(decades - decades[cells[0]]) < 1)
-    if scene.inputs.layout == FIRST_LAYOUT or not alike[cells].all():
+    at_corner = len(cells) > 1 and not np.isclose(angles.sum(), 2 * np.pi)
+    if scene.inputs.layout == FIRST_LAYOUT or at_corner or not alike[cells].all():
         return cells, angles
     return centred_shares(scene.mesh, np.array(point), cells, angles / angles.sum(), alike)
 

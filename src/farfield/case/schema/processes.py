@@ -313,7 +313,7 @@ class WasteTable(Table):
 
 
 class DoseTable(Table):
-    """Dose from drinking water, or by the factors of a biosphere model. Give one of `probe`, `source` and `boundary`."""
+    """Dose from drinking water, or by a biosphere model's factors. Give one of `probe`, `source` and `boundary`."""
 
     _needed = (("probe", "source", "boundary"),)
     probe: str | None = key("The water at a probe.")
