@@ -72,7 +72,7 @@ FLOW_STEPS_SPANNED = 8
 FLOW_UNCHANGED = 0.1
 """Of the tolerance: a flow that has changed less keeps its operators."""
 
-FLOW_LAG = 20.0
+FLOW_LAG = 40.0
 """Of the tolerance: how far a flow may be from that of the factors. One defect correction leaves that share of the
 error."""
 

@@ -1,14 +1,17 @@
-"""Units as hydrogeologists write them, through Pint.
+"""Units as hydrogeologists write them.
 
-The registry is the project's own and small. It loads at once, and it has no are, attometre or millidebye for
-`a`, `am` and `mD` to be mistaken for. Becquerel and sievert are dimensions of their own.
+The table is the project's own and small. It has no are, attometre or millidebye for `a`, `am` and `mD` to be mistaken
+for, and becquerel and sievert are dimensions of their own. Loading Pint would take a tenth of a small run, so the tests
+only compare the table with it.
 """
 
+import math
 import re
 import unicodedata
+from collections import Counter, deque
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from farfield.case.suggest import nearest
 from farfield.case.text import parse_number
@@ -74,22 +77,51 @@ class Unit(NamedTuple):
     offset: float
     dimension: frozenset[tuple[str, float]]
 
+    def equals(self, other: "Unit") -> bool:
+        """Whether the two are the same but for round-off."""
+        return self[1:] == other[1:] and math.isclose(self.factor, other.factor, rel_tol=1e-12)
+
+
+_Size = tuple[float, dict[str, int]]
+"""A factor to SI units, and the power of each dimension."""
+
 
 @cache
-def _registry() -> Any:
-    import pint
+def _size(name: str) -> _Size:
+    """That of a number, or of a unit's full name with its prefix."""
+    if name[0].isdigit():
+        return float(name), {}
+    if name not in UNITS:
+        prefix = next(prefix for prefix in _POWERS if name.startswith(prefix))
+        factor, powers = _size(name.removeprefix(prefix))
+        return factor * 10.0 ** _POWERS[prefix], powers
+    definition = UNITS[name][0]
+    if definition.startswith("["):
+        return 1e-3 if name == "gram" else 1.0, {definition: 1}
+    return _product(deque(definition.split()))
 
-    registry: Any = pint.UnitRegistry(None)
-    for name, power in _POWERS.items():
-        registry.define(f"{name}- = 1e{power}")
-    for name, (definition, *_) in UNITS.items():
-        registry.define(f"{name} = {definition}")
-    return registry
+
+def _product(words: deque[str], closing: str | None = None) -> _Size:
+    """Take names, `*`, `/`, `**` and brackets from the front of `words`, up to the end or a `closing` bracket."""
+    factor, powers, sign = 1.0, Counter[str](), 1
+    while True:
+        word = words.popleft()
+        own, dimension = _product(words, ")") if word == "(" else _size(word)
+        if words and words[0] == "**":
+            words.popleft()
+            sign *= int(words.popleft().strip("()"))
+        factor *= own**sign
+        powers.update({name: power * sign for name, power in dimension.items()})
+        if (words[0] if words else None) == closing:
+            if closing:
+                words.popleft()
+            return factor, {name: power for name, power in powers.items() if power}
+        sign = {"*": 1, "/": -1}[words.popleft()] if words[0] in "*/" else 1
 
 
 @cache
 def _spellings() -> tuple[dict[str, str], dict[str, str]]:
-    """Pint's name for each symbol, in its own letter case, and for each word, in lower case."""
+    """The full name for each symbol, in its own letter case, and for each word, in lower case."""
     symbols: dict[str, str] = {}
     words: dict[str, str] = {}
     for name, (_, short, prefixes, others) in UNITS.items():
@@ -134,15 +166,11 @@ def parse_unit(text: str) -> Unit:
         else:
             parts.append(token["sign"].replace(".", "*"))
         at = token.end()
-    expression = re.sub(r"(?<=[\w)]) (?=[a-z(])(?<!\*\* )", " * ", " ".join(parts))
     try:
-        unit = _registry().parse_units(expression)
-        factor, _ = _registry().get_root_units(unit)
-    except Exception:  # Pint's parser raises many kinds
+        factor, powers = _product(deque(" ".join(parts).split()))
+    except (IndexError, StopIteration, OverflowError, ZeroDivisionError):
         raise InputError(f"cannot read the unit {text[:60]!r}; write it like m2/s, mol/m3/a or W/(m K)") from None
-    dimension = dict(unit.dimensionality)
-    factor = float(f"{factor * 1e-3 ** dimension.get('[mass]', 0):.15g}")  # Pint's root unit of mass is the gram
-    return Unit(factor, _ZERO_POINTS.get(expression, 0.0), frozenset(dimension.items()))
+    return Unit(float(f"{factor:.15g}"), _ZERO_POINTS.get(" ".join(parts), 0.0), frozenset(powers.items()))
 
 
 def letter_cases(text: str) -> list[str]:

@@ -1,8 +1,6 @@
 """The options that several commands share."""
 
-import sys
 import tomllib
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,20 +23,9 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report
 Quiet = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 
 
-def _import_pint_alone() -> None:
-    """Pint loads Dask wherever that is installed, which takes a tenth of a second that no command needs."""
-    if "dask" not in sys.modules:
-        sys.modules["dask"] = None  # type: ignore[assignment]
-        try:
-            import_module("pint")
-        finally:
-            del sys.modules["dask"]
-
-
 def load(path: Path, settings: list[str] | None) -> "Case":
     from farfield.case.case import load_case
 
-    _import_pint_alone()
     values: dict[str, Any] = {}
     for setting in settings or []:
         key, equals, text = setting.partition("=")

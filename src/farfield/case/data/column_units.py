@@ -52,7 +52,7 @@ def column_unit(
         raise InputError(f"{subject} counts backwards, in {header or name}; give values that rise with time or height")
     if given and found:
         for unit in found:
-            if unit.unit == given.unit and (unit.per_mass == given.per_mass or not (unit.per and given.per)):
+            if unit.unit.equals(given.unit) and (unit.per_mass == given.per_mass or not (unit.per and given.per)):
                 return unit._replace(per=unit.per or given.per)
     elif len(found) == 1:
         return found[0]
@@ -67,7 +67,7 @@ def column_unit(
     chosen = given or _stated(default, measure)
     if header:
         warn(f"{subject} is in {header!r}, which is no known unit, and is taken to be in {stated}")
-    elif (titled := _in_titles(table, measure)) and chosen.unit not in titled.values():
+    elif (titled := _in_titles(table, measure)) and not any(map(chosen.unit.equals, titled.values())):
         warn(f"{subject} is taken to be in {stated or default}, although the file's title speaks of {min(titled)}")
     return chosen
 
