@@ -137,3 +137,13 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | {"HOME": nowhere, "XDG_CACHE_HOME": nowhere}
     done = farfield_command("run", "c.toml", "--no-report", cwd=tmp_path, env=env)
     assert done.returncode == 0 and done.stderr.count("compiling") == 1
+
+
+def test_a_limit_on_the_address_space_is_part_of_the_memory_estimate(tmp_path):
+    resource = pytest.importorskip("resource")
+    path = farfield.write_example("five-spot", tmp_path)
+    done = farfield_command(
+        "check", path, "--set=mesh.rectangle.cells=1500000",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30, 3 * 2**30)),
+    )  # fmt: skip
+    assert (done.returncode, "GB of memory" in done.stderr, "Traceback" in done.stderr) == (2, True, False)

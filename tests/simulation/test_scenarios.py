@@ -14,7 +14,7 @@ GROWTH = {"no_dispersion": 0.006}  # where the limiter acts in every step, the r
 
 @pytest.mark.parametrize(("kind", "seed", "scheme"), CASES)
 def test_every_peak_that_matters_is_within_two_percent(kind, seed, scheme):
-    """A peak matters if it is over a ten-thousandth of the highest of its nuclide, or of all doses, and not negligible."""
+    """A peak matters if it is not negligible, and over 1e-4 of the highest of its nuclide or of all doses."""
     case, events = scenario(kind, seed, scheme)
     results, expected = farfield.run(case), converged_peaks(case, events, GROWTH.get(kind, 0.04))
     found, compared = peaks(results), 0

@@ -40,7 +40,7 @@ def save(simulation: Simulation) -> dict[str, Any]:
     saved = _stored(keys.PEAKS, monitor.peaks) | _stored(keys.STEP_RESOLUTION, monitor.resolution)
     saved |= _stored(keys.COUPLING_MODE, coupling.mode)
     saved |= {"time": simulation.time, "worst_doses": monitor.worst_doses, "flux_slopes": coupling.slopes}
-    saved |= {"steepest": monitor.steepest, "integrals": monitor.integrals, "water_passed": simulation.water_passed}
+    saved |= _stored(keys.CURVES, monitor) | _stored(keys.WATER, simulation)
     numbers: dict[int, int] = {}
 
     def numbered(*flows: Flow) -> list[int]:
@@ -95,17 +95,14 @@ def restore(simulation: Simulation, saved: Saved) -> None:
     flows = _flows(simulation, saved)
     coupling.mode, coupling.slopes = CouplingMode(**_loaded(keys.COUPLING_MODE, saved)), saved["flux_slopes"]
     coupling.flow = flows[saved["flows"][0]]
-    monitor.steepest, monitor.integrals = (
-        saved.get("steepest", monitor.steepest),
-        saved.get("integrals", monitor.integrals),
-    )
-    present = coupling.flow
-    if simulation.water_passed.size:
-        simulation.water_passed = saved.get("water_passed", time * np.append(present.flux, present.source_rates))
     if saved["format_version"] == 1:
+        if simulation.water_passed.size:
+            simulation.water_passed = time * np.append(coupling.flow.flux, coupling.flow.source_rates)
         for group in simulation.groups:
             _migrate_group(simulation, group, saved, flows)
     else:
+        vars(monitor).update(_loaded(keys.CURVES, saved))
+        vars(simulation).update(_loaded(keys.WATER, saved))
         parts = zip(saved["history.times"].tolist(), saved["history.flows"], strict=True)
         simulation.parts.history.segments = [FlowSegment(a, b, flows[k[0]], flows[k[1]]) for (a, b), k in parts]
         for number, group in enumerate(simulation.groups):

@@ -32,7 +32,11 @@ COUNTS = {
     "tally.unresolved_steps": "unresolved_steps",
 }
 
-# Version 2 has the following for each group, and the counts above, after the prefix `group.{}.`.
+# Version 2 has these once,
+CURVES = {"curves.steepest": "steepest", "curves.integrals": "integrals"}
+WATER = {"water_passed": "water_passed"}
+
+# and the following for each group, and the counts above, after the prefix `group.{}.`.
 CONTROLLER = {
     "clock.elapsed": "elapsed",
     "clock.step": "step",

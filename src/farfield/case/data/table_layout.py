@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
+from farfield.case.data.dates import is_date
 from farfield.case.data.table_rows import SAMPLE, Row
 from farfield.case.measures import TIME
 from farfield.case.text import readings
@@ -41,14 +42,14 @@ def find_layout(rows: list[Row], comments: list[Row]) -> Layout:
     start = next(i for i, row in enumerate(rows) if _is_data(row, number_column, width))
     while start and _is_damaged_data(rows, start - 1, first_column, named):
         start -= 1
-    for header in range(start, min(start + 10, len(rows) - 1)):
-        if _heads_cooling_times(rows[header], rows[header + 1]):
-            return _under_cooling_times(rows[header], _without_footer(rows[header + 1 :], width))
-        if canonical_name(_cell(rows[header], first_column)):
+    for header in range(max(start - 2, 0), min(start + 10, len(rows) - 1)):
+        below = rows[header + 1 :]
+        units = below.pop(0) if below[1:] and _is_units(below[0], rows[header], first_column) else None
+        if _heads_cooling_times(rows[header], below[0]):
+            return _under_cooling_times(rows[header], units, _without_footer(below, width))
+        if any(map(canonical_name, rows[header].cells)):
             break
     above, data = rows[:start], _without_footer(rows[start:], width)
-    if above and _heads_cooling_times(above[-1], data[0]):
-        return _under_cooling_times(above[-1], data)
     units = None
     if len(above) > 1 and _is_units(above[-1], above[-2], first_column):
         units = above.pop()
@@ -71,7 +72,7 @@ def duration_of(cell: str) -> float | None:
 
 def _heads_cooling_times(row: Row, below: Row) -> bool:
     """Whether a row with numbers is a header of times, over a row that starts with a nuclide or its number."""
-    name = below.filled[0]
+    name = next(filter(canonical_name, below.filled), below.filled[0])
     first = _cell(row, below.cells.index(name))
     if not any(map(_is_value, row.cells)) or len(row.filled) < len(below.filled) - 1:
         return False
@@ -84,10 +85,10 @@ def _heads_cooling_times(row: Row, below: Row) -> bool:
     return rising or any(duration_of(cell) is not None for cell in row.filled)
 
 
-def _under_cooling_times(header: Row, data: list[Row]) -> Layout:
+def _under_cooling_times(header: Row, units: Row | None, data: list[Row]) -> Layout:
     """Between spaces, nothing may stand over the names."""
     missing = len(header.cells) == len(data[0].cells) - 1 and not _NAME_COLUMN.search(header.cells[0])
-    return Layout(header._replace(cells=[""] * missing + header.cells), None, data)
+    return Layout(header._replace(cells=[""] * missing + header.cells), units, data)
 
 
 def _cell(row: Row, column: int) -> str:
@@ -120,7 +121,7 @@ def _is_damaged_data(rows: list[Row], index: int, first_column: int, named: bool
     first = _cell(row, first_column)
     if index and _is_units(row, rows[index - 1], first_column) and not (named and first.strip("-–")):
         return False
-    if any(map(readings, row.filled)):
+    if any(map(readings, row.filled)) or (is_date(first) and is_date(_cell(below, first_column))):
         return True
     if not named:
         return all(_NO_VALUE.fullmatch(cell) for cell in row.filled)

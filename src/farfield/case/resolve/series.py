@@ -36,6 +36,8 @@ def complete_series(value: Value, inputs: Inputs, start_date: str | None, warn: 
     table = file if isinstance(file, Table) else file.table
     if series.column is None and len(table.names) != 2:
         raise table.choose_a_column()
+    if any(map(is_date, table.columns[-1])) and len(table.names) == 2:
+        raise InputError(f"{table.path.name}: its dates must be in the first column")
     column = 1 if series.column is None else table.index(series.column)
     if column == 0:
         raise InputError(f"the first column, {table.names[0]!r}, holds the times; choose another")
@@ -73,6 +75,8 @@ def _times(table: Table, series: Series, start_date: str | None, warn: Warn) -> 
     if compact or any(map(is_date, cells)):
         with naming(table.path):
             return _since(start_date, parse_dates(cells, table.lines))
+    if named and start_date and not counted:
+        raise InputError(f"{table.path.name}: {cells[0][:40]!r} is no date like 1975-01-31; for times, give time_unit")
     if (named or start_date) and not counted:
         warn(f"{table.path.name}: its times are not dates like 1975-01-31, and are taken as years since time 0")
     return table.numbers(0) * column_unit(table, 0, TIME, series.time_unit, warn, "time_unit", "a").unit.factor

@@ -20,7 +20,7 @@ _TYPES |= {"signed_char": "i1", "vtktypefloat32": "f4", "vtktypefloat64": "f8"}
 _COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
 _LINE = re.compile(rb"\s*([^\n]{0,1000})\n?")
 _NEXT_KEYWORD = re.compile(rb"^[ \t]*(?!(?i:nan|inf)\b)[^\s\d+.-]", re.M)
-_METADATA = re.compile(rb"\s*METADATA\r?\n")
+_METADATA = re.compile(rb"\s*METADATA[ \t\r]*\n")
 
 
 def is_unstructured(data: bytes) -> bool:
