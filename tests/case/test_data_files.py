@@ -1,6 +1,7 @@
 """Tables as other programs and people write them, read through a whole case."""
 
 import math
+import re
 from datetime import date
 
 import pytest
@@ -10,6 +11,7 @@ from pytest import approx
 import farfield
 from farfield.case.resolved import resolve
 from farfield.constants import AVOGADRO, DAY, YEAR
+from farfield.nuclides.library import library_names
 
 IODINE = 128.904984  # g/mol
 
@@ -185,6 +187,19 @@ def test_an_inventory_in_every_form(inventory, text, keys):
 def test_an_inventory_is_refused_with_its_cause(inventory, text, keys, cause):
     with pytest.raises(farfield.InputError, match=cause):
         inventory(text, **keys)
+
+
+def test_rows_of_several_origins_are_added_up(inventory):
+    amounts, (warning,) = inventory("part,nuclide,mol\nfuel,C-14,1\nfuel,I-129,2\ncladding,C14,2")
+    assert (amounts, "added up" in warning) == ([2, 3], True)
+    with pytest.raises(farfield.InputError, match="two rows"):
+        inventory("nuclide,unit,value\nC-14,g,1\nC-14,Ci,2", unit="g")
+
+
+def test_a_whole_depletion_output_loads(inventory):
+    rows = "".join(re.sub("m$", "_m1", name.replace("-", "")) + " 1.0E+00\n" for name in library_names())
+    amounts, warnings = inventory(f"{rows}SF250 1.0E-05\nRb102 1.0E-30\nTOTAL 790.0\n", unit="mol", unlisted="ignore")
+    assert (amounts, "2 that the library lacks" in warnings[0]) == ([1, 1], True)
 
 
 def test_amounts_per_tonne_without_a_scale_warn(inventory):

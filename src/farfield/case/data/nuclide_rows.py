@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from farfield.case.data.tables import Table
 from farfield.case.text import readings
+from farfield.case.units import parse_unit
 from farfield.errors import InputError
-from farfield.nuclides.names import NUMBERINGS, canonical_element, canonical_name
+from farfield.nuclides.names import NUMBERINGS, canonical_element, canonical_name, standard_name
 
 _SUM = re.compile(r"(?:\w+ )?(?:sub[- ]?|sum)?tot(?:als?)?\b.*|sum(?:me)?|gesamt|lost(?: data)?|0|666", re.I)
 _NUMBERED = re.compile(r"(\d{4,9})(?:\.\d\d[a-z]|\.0)?")
@@ -20,6 +21,19 @@ class NuclideRows(NamedTuple):
     table: Table
     column: int
     names: dict[int, str]
+
+    def refuse_repeats(self, but_for_origins: bool = False) -> None:
+        """Refuse two rows of one name; perhaps not those that words such as fuel and cladding set apart."""
+        table, first = self.table, dict[tuple[str, ...], int]()
+        origins = [cells for cells in table.columns if but_for_origins and all(map(_is_origin, cells))]
+        for row, name in self.names.items():
+            if (
+                other := first.setdefault(
+                    (name if name.isalpha() else standard_name(name), *(cells[row] for cells in origins)), row
+                )
+            ) != row:
+                lines = f"{table.lines[other]} and {table.lines[row]}"
+                raise InputError(f"{table.path.name}: {name} has two rows, on lines {lines}; give it one")
 
     def value_column(self, name: str | None) -> int:
         """The named column, or else the only one that holds values."""
@@ -52,16 +66,17 @@ def nuclide_rows(table: Table, is_listed: Callable[[str], bool]) -> NuclideRows:
             'A table over time is given as { series = "NAME.csv", interpolation = ... }'
         )
     names = {row: name for row, name in enumerate(columns[column]) if is_listed(name) or not _SUM.fullmatch(name)}
-    first: dict[str, int] = {}
-    for row, name in names.items():
-        if not name:
-            raise InputError(f"{table.path.name}: line {table.lines[row]} names no nuclide; name it, or remove it")
-        if (other := first.setdefault(canonical_name(name) or name, row)) != row:
-            raise InputError(
-                f"{table.path.name}: {name} has two rows, on lines {table.lines[other]} and {table.lines[row]}; "
-                "give it one"
-            )
+    for row in (row for row, name in names.items() if not name):
+        raise InputError(f"{table.path.name}: line {table.lines[row]} names no nuclide; name it, or remove it")
     return NuclideRows(table, column, names)
+
+
+def _is_origin(cell: str) -> bool:
+    """Whether a cell is words, and no time, name or unit."""
+    try:
+        return not (any(map(str.isdigit, cell)) or (cell and parse_unit(cell)))
+    except InputError:
+        return True
 
 
 def _is_numbering(table: Table, column: int) -> bool:

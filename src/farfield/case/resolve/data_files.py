@@ -62,6 +62,7 @@ def _values_from_table(
 ) -> PerNuclide:
     """The rows that the case has a use for, also for unlisted `descendants`; and the values that it has `given`."""
     rows = read_nuclide_rows(source["file"], chain, inputs)
+    rows.refuse_repeats()
     table, column = rows.table, rows.value_column(source.get("column"))
     unit, si_unit, _ = column_unit(table, column, source.measure, source.get("unit"), warn, "unit")
     wanted = {*chain.names, *(n.element for n in chain.nuclides.values() if n.element), "default"}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from difflib import get_close_matches
 from functools import partial
 
 import numpy as np
@@ -31,31 +32,39 @@ def read_inventory(scene: Scene, source: InventoryFile, key: Key) -> PerNuclide:
     """The amounts of the listed nuclides."""
     chain, warn = scene.chain, partial(scene.findings.warn, key)
     rows = read_nuclide_rows(source.file, chain, scene.inputs)
+    rows.refuse_repeats(but_for_origins=True)
     table, column = rows.table, rows.value_column(source.column)
     unit = column_unit(table, column, measures.AMOUNT, source.unit, warn, "unit")
-    factor, amounts = unit.unit.factor * _scale(source.scale, unit, warn), {}
-    for row, name in _without_element_sums(rows, chain, warn).items():
-        amounts[name] = factor * table.number(row, column)
-        if measures.AMOUNT.first_invalid(np.array(amounts[name])) is not None:
-            complaint = measures.AMOUNT.complaint(amounts[name], unit.si_unit)
+    factor, amounts, added = unit.unit.factor * _scale(source.scale, unit, warn), dict[str, float](), list[str]()
+    for row, typed in _without_element_sums(rows, chain, warn).items():
+        name, amount = (
+            find_nuclide(typed, chain.names) or canonical_name(typed) or typed,
+            factor * table.number(row, column),
+        )
+        if measures.AMOUNT.first_invalid(np.array(amount)) is not None:
+            complaint = measures.AMOUNT.complaint(amount, unit.si_unit)
             raise InputError(f"{source.file}: line {table.lines[row]}: the amount of {name} {complaint}")
+        added += [name] * (name in amounts and name in chain.names)
+        amounts[name] = amounts.get(name, 0.0) + amount
+    if added:
+        warn(f"the rows of {', '.join(dict.fromkeys(added))}, which are of several origins, are added up")
     elements = {"default", *(nuclide.element for nuclide in chain.nuclides.values() if nuclide.element)}
     unlisted = [
         name
         for name in amounts
         if not (find_nuclide(name, chain.names) or match(canonical_element(name) or name, elements))
     ]
-    for name in (name for name in unlisted if not (canonical_name(name) or canonical_element(name))):
-        raise InputError(
-            f"{source.file}: {name[:60]!r} is no nuclide and not in [nuclides]; {nearest(name, chain.names)}"
-        )
+    for name in (name for name in unlisted if amounts[name] and not (canonical_name(name) or canonical_element(name))):
+        if source.unlisted != "ignore" or get_close_matches(name, chain.names):  # a slip must not be ignored
+            hint = nearest(name, chain.names)
+            raise InputError(f"{source.file}: {name[:60]!r} is no nuclide and not in [nuclides]; {hint}")
     if (lost := [name for name in unlisted if amounts[name]]) and source.unlisted != "ignore":
         raise InputError(
             f"{source.file} has {', '.join(lost[:8])}{f' and {len(lost) - 8:,} more' * (len(lost) > 8)}, not in "
             '[nuclides]; list them, or give unlisted = "ignore"'
         )
     if lost:
-        _note_ignored(scene, {canonical_name(name) or name: amount for name, amount in amounts.items()}, unit, warn)
+        _note_ignored(scene, amounts, unit, warn)
     kept = (name for name in amounts if name not in unlisted)
     return {name: read_value(f"{amounts[name]!r} {unit.si_unit}", measures.AMOUNT) for name in kept}
 
