@@ -40,6 +40,7 @@ def test_direct_solver_agrees_with_scipy(seed, points, wide, symmetric, stretch)
     matrix, factors = balance_matrix(pattern, rng, symmetric, sums), MultifrontalLU(pattern, symmetric)
     factors.set_matrix(BalanceMatrix(pattern, matrix.data / 3, 0 * sums, 3.0, sums))
     assert factors.solve(right) == approx(spsolve(matrix, right), rel=1e-11)
+    assert factors.solve_transposed(right) == approx(spsolve(matrix.T, right), rel=1e-11)
 
 
 @settings(max_examples=40)

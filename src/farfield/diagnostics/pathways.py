@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats
-from farfield.discretisation.flux_operator import BOUNDARY_COLUMNS, VALUES
+from farfield.discretisation.flux_operator import VALUES
 from farfield.discretisation.tpfa import TPFA
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_solver import FactorisedSystem
@@ -76,31 +76,20 @@ def _mean(function: TimeFunction, end: float) -> Floats:
 class Pathways:
     """Those of one run, with its mean `flow` and what each waste has `released` of each nuclide."""
 
-    def __init__(self, model: Model, flow: Flow, released: Mapping[str, Floats]) -> None:
+    def __init__(self, model: Model, tpfa: TPFA, flow: Flow, released: Mapping[str, Floats]) -> None:
         self.model, self.flow, self._released = model, flow, released
-        self._tpfa, self._systems = (
-            TPFA(model.mesh, centroids=True),
-            (FactorisedSystem(SERIAL), FactorisedSystem(SERIAL)),
-        )
-        self._injected = model.flow.by_cell(np.maximum(flow.source_rates, 0))
+        self._tpfa, self._system = tpfa, FactorisedSystem(SERIAL)
         self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
 
-    def _build_operators(self, name: str) -> tuple[Floats, TransportOperator, TransportOperator]:
-        """The tensors, the operator, and its transpose: that of the reversed flow."""
-        equation, flow = self.model.equations[name], self.flow
+    def _build_operators(self, name: str) -> tuple[Floats, TransportOperator]:
+        """The tensors and the operator. Each has a flow of its own version, by which the system tells them apart."""
+        equation, flow = self.model.equations[name], Flow(self.flow.head, self.flow.flux, self.flow.source_rates)
         tensors = dispersion_tensors(equation, self.model.geometry, flow.flux)
-        forward, backward = (
-            TransportOperator(
-                Flow(flow.head, flux, flow.source_rates),
-                self._tpfa.flux_operator(flux, tensors, equation.dirichlet),
-                equation.dirichlet,
-            )
-            for flux in (flow.flux, -flow.flux)
-        )
-        return tensors, forward, backward
+        fluxes = self._tpfa.flux_operator(flow.flux, tensors, equation.dirichlet)
+        return tensors, TransportOperator(flow, fluxes, equation.dirichlet)
 
-    def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator, TransportOperator]:
+    def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
         alike = (self.model.equations[name] for name in self.model.chain.names)
         return self._operators(next(other.name for other in alike if other.shares_operator_with(equation)))
 
@@ -123,12 +112,12 @@ class Pathways:
         rhs = gains.copy()
         operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
         shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
-        values = self._systems[0].solve(operator, 1.0, shift + self._pumped, rhs)
+        values = self._system.solve(operator, 1.0, shift + self._pumped, rhs)
         if equation.solubility is not None and (saturated := (values > equation.solubility) & (sources > 0)).any():
             limits = np.where(saturated, equation.solubility, 1.0)
             holding = saturated * _HELD * (shift + rhs / limits)
             shift, rhs = shift + holding, rhs + holding * limits
-            values = self._systems[0].solve(operator, 1.0, shift + self._pumped, rhs)
+            values = self._system.solve(operator, 1.0, shift + self._pumped, rhs)
         return Forward(values, data[:, VALUES].mean(axis=1), sources, gains, saturated, shift)
 
     def _decays(self, name: str) -> Floats:
@@ -150,16 +139,15 @@ class Pathways:
     def legs(self, name: str, place: int, frequency: float) -> Iterator[Leg]:
         """Those of a nuclide and of its ancestors, to one of the probes, boundaries and sources."""
         model, (weights, on_faces) = self.model, self._reading(place)
-        data = np.zeros((len(on_faces), BOUNDARY_COLUMNS))
-        data[:, VALUES] = on_faces[:, None]
-        self._operators_of(model.equations[name])[2].fluxes.add_inflow(weights[None], data.reshape(1, -1))
+        leaving = self._operators_of(model.equations[name])[1].fluxes.boundary_fluxes(np.ones((1, len(weights))), None)
+        weights += np.bincount(model.mesh.boundary_cells, on_faces * leaving[0], len(weights))
         if not (result := float((weights * self._forward(name, frequency).values).sum())) > 0:
             return
         drives = {name: weights / result}
         for member in (member for member in reversed(model.chain.parents_first) if member in drives):
             equation, forward = model.equations[member], self._forward(member, frequency)
-            tensors, _, transposed = self._operators_of(equation)
-            adjoint = self._systems[1].solve(transposed, 1.0, forward.shift + self._injected, drives[member])
+            tensors, operator = self._operators_of(equation)
+            adjoint = self._system.factors(operator, 1.0, forward.shift + self._pumped).solve_transposed(drives[member])
             yield Leg(
                 equation, equation.decay + frequency, tensors, forward, adjoint, on_faces * (member == name) / result
             )

@@ -44,13 +44,16 @@ class FactorisedSystem:
 
     def solve(self, operator: TransportOperator, scale: float, shift: Floats, rhs: Floats) -> Floats:
         """Solve (diag(`shift`) + `scale` A) c = `rhs`. The operators of all calls must be of one equation."""
+        return self.factors(operator, scale, shift).solve(rhs)
+
+    def factors(self, operator: TransportOperator, scale: float, shift: Floats) -> MultifrontalLU:
         if self.solver is None:
             pattern = operator.fluxes.stencil.pattern
             self.solver = MultifrontalLU(pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
         if self._key != (operator.flow.version, scale) or not np.array_equal(shift, self._shift):
             self.solver.set_matrix(operator.fluxes.matrix(shift, scale))
             self._key, self._shift = (operator.flow.version, scale), shift.copy()
-        return self.solver.solve(rhs)
+        return self.solver
 
 
 class StageSystem(NamedTuple):

@@ -14,6 +14,7 @@ from farfield.constants import YEAR
 from farfield.diagnostics.fields import fields
 from farfield.diagnostics.monitor import Monitor
 from farfield.diagnostics.observer import Observer, Record
+from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
 from farfield.integration.breakpoints import RESOLUTION
 from farfield.integration.flow_history import FlowSegment
@@ -35,6 +36,7 @@ class Simulation:
     Attributes:
         groups: that of the flow, and then the families that only follow it.
         record: of the present time.
+        tpfa: for the estimate of the mesh's error. Made now, it shares its ordering with the run's own.
         water_passed: through each face and then each source's cells so far, if the flow changes.
     """
 
@@ -50,6 +52,7 @@ class Simulation:
         self._outputs = {point.time for point in points if point.output}
         self._end = points[-1].time if points else 0.0
         self.record = self._read(0.0, output=True)
+        self.tpfa = TPFA(model.mesh, centroids=True)
         self.monitor = Monitor(model, self.observer, self.record)
         self.water_passed = np.zeros(0 if model.flow.steady else model.mesh.face_count + len(model.flow.source_cells))
 

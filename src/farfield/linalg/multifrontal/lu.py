@@ -120,10 +120,17 @@ class MultifrontalLU:
 
     def solve(self, rhs: Floats, target: Target | None = None) -> Floats:
         """The solution, to round-off."""
+        return self._substitute(self._lower, self._upper, rhs)
+
+    def solve_transposed(self, rhs: Floats) -> Floats:
+        """That of the transposed matrix, from the same factors."""
+        return self._substitute(self._upper, self._lower, rhs)
+
+    def _substitute(self, lower: _Factor, upper: _Factor, rhs: Floats) -> Floats:
         self.work["solves"] += 1
         solution = np.empty(len(rhs))
         work = np.empty(len(self._pivots) + 4), self._rows
-        _solve(self._tree.fronts, self._lower, self._upper, self._pivots, rhs, self._drop_tolerance, solution, *work)
+        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, self._drop_tolerance, solution, *work)
         return solution
 
 
