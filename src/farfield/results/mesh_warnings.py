@@ -93,6 +93,8 @@ def _warning(model: Model, result: str, error: MeshError) -> str:
         "front": f"moves as a front that dispersion widens only to {length} in {rock}, whose cells are {size} long",
         "plume": f"moves in a plume only {length} wide in {rock}, whose cells are {size} across",
     }[error.kind]
+    if error.kind == "front" and error.length < 1e-3 * error.cell_size:
+        cause = f"moves as a front that hardly any dispersion widens in {rock}, whose cells are {size} long"
     cure = "use the second-order scheme, or " * (upwind and error.kind in ("advection", "front"))
     return (
         f"mesh: it is too coarse for {result}, which may be wrong: {error.nuclide} {cause} near "
