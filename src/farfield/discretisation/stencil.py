@@ -17,7 +17,7 @@ class Stencil:
     """The cells of face `f` are `cells[start[f] : start[f + 1]]`; one may be listed twice.
 
     Attributes:
-        sites: (cells, any number, 2) points; two cells are in each other's balance only if they share one.
+        sites: (cells, three or more, 2) points; two cells are in each other's balance only if they share one.
     """
 
     graph: CellGraph

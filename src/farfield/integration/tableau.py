@@ -52,7 +52,8 @@ class Tableau:
 
     def stage_rates(self, mean: Floats, at_end: Floats) -> list[Floats]:
         """Rates at the stages that integrate to exactly the `mean`, and reach `at_end` if there is a stage to spare."""
-        later = self.weights[1:]
+        if not (later := self.weights[1:]):
+            return [mean]
         return [(mean - sum(later) * at_end) / self.weights[0], *(at_end for _ in later)]
 
 

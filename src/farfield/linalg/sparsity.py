@@ -14,7 +14,7 @@ class SparsityPattern:
     """A symmetric pattern in compressed rows, with sorted columns and a full diagonal.
 
     Attributes:
-        sites: (unknowns, any number, 2) points such that two unknowns are coupled only if they share one. They
+        sites: (unknowns, three or more, 2) points such that two unknowns are coupled only if they share one. They
             guide nested dissection.
     """
 

@@ -18,7 +18,7 @@ _SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns
 
 
 def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
-    """Order the unknowns with `sites` of shape (unknowns, any number, 2), down to parts of `leaf` unknowns.
+    """Order the unknowns with `sites` of shape (unknowns, three or more, 2), down to parts of `leaf` unknowns.
 
     Returns:
         The unknowns in elimination order; where each supernode (a separator or a leaf) starts in that order,
@@ -38,10 +38,15 @@ def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
 @inner
 def _bins(sites: Floats, unknown: int, x: float, y: float, offset: float) -> tuple[int, int]:
     """The lowest and the highest bin that an unknown's sites fall in."""
-    low, high = math.inf, -math.inf
-    for k in range(unknown * sites.shape[1], (unknown + 1) * sites.shape[1], 2):
-        along = get(sites, k) * x + get(sites, k + 1) * y + offset
-        low, high = min(low, along), max(high, along)
+    at = unknown * sites.shape[1]
+    a = get(sites, at) * x + get(sites, at + 1) * y
+    b = get(sites, at + 2) * x + get(sites, at + 3) * y
+    c = get(sites, at + 4) * x + get(sites, at + 5) * y
+    low, high, k = min(a, min(b, c)), max(a, max(b, c)), at + 6
+    while k < at + sites.shape[1]:
+        along = get(sites, k) * x + get(sites, k + 1) * y
+        low, high, k = min(low, along), max(high, along), k + 2
+    low, high = low + offset, high + offset
     return int(min(max(low, 0.0), _BINS + 1.0)), int(min(max(high, 0.0), _BINS + 1.0))
 
 
