@@ -6,6 +6,8 @@ from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.machine import machine_bytes
 
+_MESH_ERROR = 1200  # bytes a cell, for its estimate at the end
+
 
 def needed_bytes(cells: float, equations: int, scheme: str) -> float:
     """About the peak memory of a run. The factors grow as n log n; measured runs needed about a fifth less."""
@@ -13,7 +15,7 @@ def needed_bytes(cells: float, equations: int, scheme: str) -> float:
     shared, each = (
         (900 + 24 * levels, 150 + 33 * levels) if scheme == "upwind" else (1900 + 24 * levels, 300 + 85 * levels)
     )
-    return 2e8 + cells * (shared + equations * each)
+    return 2e8 + cells * (shared + _MESH_ERROR + equations * each)
 
 
 def check_size(cells: float, equations: int, scheme: str) -> None:
