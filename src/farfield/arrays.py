@@ -14,3 +14,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 def ranges(starts: Ints, counts: Ints) -> Ints:
     """`starts[i], starts[i] + 1, ...`, `counts[i]` of each, one run after another."""
     return np.asarray(np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum()))
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The cross product of vectors in a plane."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

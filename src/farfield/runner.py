@@ -103,7 +103,7 @@ class _Run:
         found = answers(self.simulation, self.layout) | {"timings": timings}
         found["warnings"] = [
             *self._description["warnings"],
-            *doubts(self.simulation, self.layout, found, status == "complete"),
+            *doubts(self.simulation, found, status == "complete"),
         ]
         return self._description | {"status": status, **more} | found
 

@@ -97,10 +97,14 @@ class Monitor:
         rise_times = peaks / np.maximum(self.steepest, 1e-100 * peaks)
         return np.asarray(np.maximum(0.3 * rise_times, 0.2 * self.durations() * bounded[:, None]))
 
-    def reached(self, negligible: Floats) -> Flags:
-        """Which of the nuclides' outputs have risen well above each one's `negligible` concentration."""
+    def water_peaks(self) -> Floats:
+        """The highest outflow of water through each boundary and source."""
         first = len(self._observer.probe_quantities) * len(self._model.probes)
-        water = np.maximum(self.peaks.values[first:][: self._observer.budget.outlets], 0)
+        return self.peaks.values[first:][: self._observer.budget.outlets]
+
+    def reached(self, negligible: Floats) -> Flags:
+        """Which of the nuclides' outputs have risen above each one's `negligible` concentration."""
+        water = np.maximum(self.water_peaks(), 0)
         return self.nuclide_peaks() > np.outer(negligible, np.append(np.ones(len(self._model.probes)), water))
 
     def notable(self, last: Record) -> Flags:

@@ -90,8 +90,7 @@ class Pathways:
         return tensors, TransportOperator(flow, fluxes, equation.dirichlet)
 
     def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
-        alike = (self.model.equations[name] for name in self.model.chain.names)
-        return self._operators(next(other.name for other in alike if other.shares_operator_with(equation)))
+        return self._operators(self.model.representatives[equation.name])
 
     def _sources(self, equation: Equation) -> Floats:
         model, end = self.model, self.model.timing.end

@@ -167,7 +167,7 @@ class SpeciesReader:
         ratios = 1 + changes / np.where(ends > 0, ends, 1.0)
         for column, receptor in enumerate(self._model.receptors, at.receptors.start):
             if receptor.kind != "probe":
-                table[:, column] *= ratios[:, receptor.place + boundaries * (receptor.kind == "source")]
+                table[:, column] *= ratios[:, self._model.outlet_of(receptor)]
 
     def _at_probes(self, snapshot: Snapshot) -> Floats:
         """The values at the probes: under the solubility, and in the data's range if a maximum principle holds."""

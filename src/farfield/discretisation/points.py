@@ -62,8 +62,7 @@ def bore_resistance(
     inside = sources > 0
     for _ in range(_RINGS):
         inside = widened(mesh, inside)
-    vertices, corners = np.unique(mesh.cells[inside], return_inverse=True)
-    patch = Mesh(mesh.points[vertices], corners.reshape(-1, 3))
+    patch, vertices = mesh.part(inside)
     outer, closed = patch.boundary_faces, np.zeros(mesh.face_count, bool)
     closed[mesh.boundary_faces[~dirichlet]] = True
 

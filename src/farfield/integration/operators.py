@@ -36,11 +36,7 @@ class Operators:
     def __init__(self, domain: Domain, discretisation: Discretisation) -> None:
         self._domain, self._model, self.pattern = domain, domain.model, discretisation.stencil.pattern
         self._discretisation: Discretisation | None = discretisation
-        equations = domain.model.equations
-        self.representative = {
-            name: next(other for other in equations if equation.shares_operator_with(equations[other]))
-            for name, equation in equations.items()
-        }
+        self.representative = domain.model.representatives
         self._locks = {name: Lock() for name in self.representative.values()}
         self._built: WeakValueDictionary[tuple[str, int], TransportOperator] = WeakValueDictionary()
         self._kept: list[TransportOperator] = []

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats, Ints, cross
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import cells_at
 
@@ -22,10 +22,6 @@ _TOUCH = 1e-7  # of an edge: nearer than this is on it
 
 def _edge(a: int, b: int) -> Edge:
     return (a, b) if a < b else (b, a)
-
-
-def _cross(a: Floats, b: Floats) -> Floats:
-    return np.asarray(a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0])
 
 
 class _Triangulation:
@@ -62,7 +58,7 @@ class _Triangulation:
 
     def _area(self, cell: Sequence[int]) -> float:
         a, b, c = (self.points[node] for node in cell)
-        return float(_cross(b - a, c - a))
+        return float(cross(b - a, c - a))
 
     def _widest_angle(self, cell: Sequence[int]) -> float:
         sides = [self.points[cell[k]] - self.points[cell[k - 1]] for k in range(3)]
@@ -76,7 +72,7 @@ class _Triangulation:
         before = self.points[node]
         ends = [self.points[other] - before for other in self.neighbours(node) if _edge(node, other) in self.fixed]
         if any(
-            abs(_cross(end, point - before)) > _TOUCH**2 * (end @ end) + 1e-14 * np.abs(end) @ np.abs(before)[::-1]
+            abs(cross(end, point - before)) > _TOUCH**2 * (end @ end) + 1e-14 * np.abs(end) @ np.abs(before)[::-1]
             for end in ends
         ):
             return False
@@ -120,7 +116,7 @@ class _Triangulation:
         """Make the part of a segment that lies in the mesh a chain of fixed edges."""
         mesh, along = self.mesh(), end - start
         offsets = mesh.points - start
-        sides, places = _cross(along, offsets), offsets @ along / (along @ along)
+        sides, places = cross(along, offsets), offsets @ along / (along @ along)
         a, b = mesh.faces.T
         reach = np.zeros(len(sides))
         np.maximum.at(reach, mesh.faces, np.abs(sides[a] - sides[b])[:, None])

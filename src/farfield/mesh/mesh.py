@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.control_volumes import CellGraph
 
 Derived = TypeVar("Derived")
@@ -168,6 +168,11 @@ class Mesh:
     def forget(self) -> None:
         """Let go of what has been `derived`."""
         self._derived.clear()
+
+    def part(self, inside: Flags) -> tuple["Mesh", Ints]:
+        """The cells `inside`, in their order, as a mesh without names; and each of its vertices' number in this one."""
+        vertices, corners = np.unique(self.cells[inside], return_inverse=True)
+        return Mesh(self.points[vertices], corners.reshape(-1, 3)), vertices
 
     def faces_between(self, pairs: Ints) -> Ints:
         """The face that joins each of (n, 2) vertex pairs, or -1 where none does."""

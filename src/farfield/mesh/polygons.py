@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats
+from farfield.arrays import Flags, Floats, cross
 from farfield.errors import InputError
 from farfield.mesh.formats.assembly import check_coordinates
-from farfield.mesh.formats.checks import cross
 from farfield.mesh.formats.content import place
 from farfield.mesh.formats.sweep import close_segments, within
 

@@ -107,6 +107,18 @@ class Model:
         decades = np.log10(conductivity[:, 0] + conductivity[:, 2]) / 3
         return np.asarray(decades + (np.ptp(decades) + 2) * self.material)
 
+    @cached_property
+    def representatives(self) -> dict[str, str]:
+        """For each equation, the first that shares its operator."""
+        return {
+            name: next(other for other in self.equations if equation.shares_operator_with(self.equations[other]))
+            for name, equation in self.equations.items()
+        }
+
+    def outlet_of(self, receptor: Receptor) -> int:
+        """The number of a receptor's boundary or source among the boundaries and then the sources."""
+        return receptor.place + len(self.boundaries) * (receptor.kind == "source")
+
     def has_supply(self, equation: Equation) -> bool:
         """Whether something other than water and Dirichlet boundaries can add to the species."""
         if equation.parents or equation.paper_source_reference is not None:

@@ -7,7 +7,6 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.geometry import Geometry
-from farfield.mesh.mesh import Mesh
 from farfield.physics.equation import Equation, SourceTerm
 from farfield.physics.flow import Flow, Source
 from farfield.physics.model import Model
@@ -55,8 +54,7 @@ class Subdomain(Domain):
 
     def __init__(self, whole: Model, names: Collection[str], inside: Flags) -> None:
         self._whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
-        vertices, corners = np.unique(whole.mesh.cells[inside], return_inverse=True)
-        mesh = Mesh(whole.mesh.points[vertices], corners.reshape(-1, 3))
+        mesh, _ = whole.mesh.part(inside)
         self._faces = np.empty(mesh.face_count, int)
         self._faces[mesh.cell_faces] = whole.mesh.cell_faces[inside]  # the cells keep their order, and so their faces
         self._outer = whole.mesh.face_cells[self._faces[mesh.boundary_faces], 1] < 0

@@ -6,9 +6,8 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import YEAR
-from farfield.results.layout import Layout
 from farfield.results.mesh_warnings import mesh_warnings
-from farfield.results.wording.phrases import Summary, listed, number, place
+from farfield.results.wording.phrases import Summary, listed, number, places
 from farfield.simulation.simulation import Simulation
 
 _OPEN_BUDGET = 1e-6
@@ -16,7 +15,7 @@ _PEAK_ERROR = 0.02  # what a peak is promised to be within
 _WIDEST_CHANGE = 0.5  # of a curve's peak, within one step
 
 
-def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: bool) -> Iterator[str]:
+def doubts(simulation: Simulation, found: Summary, complete: bool) -> Iterator[str]:
     """Why the answers that were `found` may mislead."""
     for quantity, error in found["closure"].items():
         if error > _OPEN_BUDGET:
@@ -27,22 +26,21 @@ def doubts(simulation: Simulation, layout: Layout, found: Summary, complete: boo
             "for its coupling; give more, or leave steps out to have them chosen"
         )
     yield from _over_tolerance(simulation, found)
-    yield from _undiluted(simulation, layout)
+    yield from _undiluted(simulation)
     if complete:
         yield from _unresolved_curves(simulation)
         yield from _rising(found)
         yield from mesh_warnings(simulation)
     if complete and simulation.negligible:
         yield from _steep_at_the_end(simulation)
-        yield from _negligible_doses(simulation, layout, found)
+        yield from _negligible_doses(simulation, found)
 
 
 def _largest_curve(simulation: Simulation, table: Floats) -> str:
     """The nuclide and the place of the largest entry in a table of (nuclides, probes and outlets)."""
     row, column = np.unravel_index(table.argmax(), table.shape)
-    places = [f"at probe “{probe.name}”" for probe in simulation.model.probes]
-    places += [f"through {place(term)}" for term in simulation.observer.budget.terms]
-    return f"{simulation.model.chain.names[row]} {places[column]}"
+    where = places([probe.name for probe in simulation.model.probes], simulation.observer.budget.terms)
+    return f"{simulation.model.chain.names[row]} {where[column]}"
 
 
 def _steep_at_the_end(simulation: Simulation) -> Iterator[str]:
@@ -55,12 +53,11 @@ def _steep_at_the_end(simulation: Simulation) -> Iterator[str]:
         )
 
 
-def _negligible_doses(simulation: Simulation, layout: Layout, found: Summary) -> Iterator[str]:
+def _negligible_doses(simulation: Simulation, found: Summary) -> Iterator[str]:
     floors = YEAR * np.array(list(simulation.negligible.values())) @ simulation.observer.dose_factors
     for receptor, (name, dose), floor in zip(simulation.model.receptors, found["doses"].items(), floors, strict=True):
         if receptor.discharged:
-            outlet = receptor.place + len(simulation.model.boundaries) * (receptor.kind == "source")
-            floor *= simulation.monitor.peaks.values[layout.first_water_peak + outlet]
+            floor *= simulation.monitor.water_peaks()[simulation.model.outlet_of(receptor)]
         if dose["peak_Sv_a"] < floor:
             yield (
                 f"dose.{name}: it stays under {floor:.1e} Sv/a, the dose from the faintest concentrations that the "
@@ -97,10 +94,10 @@ def _rising(found: Summary) -> Iterator[str]:
             )
 
 
-def _undiluted(simulation: Simulation, layout: Layout) -> Iterator[str]:
+def _undiluted(simulation: Simulation) -> Iterator[str]:
     for receptor in simulation.model.receptors:
         if receptor.kind == "boundary" and not receptor.discharged:
-            outflow = simulation.monitor.peaks.values[layout.first_water_peak + receptor.place]
+            outflow = simulation.monitor.water_peaks()[receptor.place]
             if outflow > 1.01 * receptor.dilution:
                 yield (
                     f"dose.{receptor.name}.dilution: it is less than the {number(outflow * YEAR)} m3/a of water that "

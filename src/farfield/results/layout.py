@@ -33,7 +33,6 @@ class Layout:
     Attributes:
         labels: of each table.
         peak_labels: the kind and label of each of the simulation's peaks, or None for one of no interest.
-        first_water_peak: where those of the water that leaves through each boundary start.
     """
 
     def __init__(self, simulation: Simulation) -> None:
@@ -56,7 +55,7 @@ class Layout:
                 Label(place, name, amounts[name]) for name in names for place in (*places, "discharged", "decayed")
             ],
         }
-        self._outlets, self.first_water_peak = observer.budget.outlets, len(self.labels["probes"])
+        self._outlets = observer.budget.outlets
         self.peak_labels: list[tuple[str, Label] | None] = [
             *(("probe", label) if label.second in (*names, "temperature") else None for label in self.labels["probes"]),
             *(

@@ -10,7 +10,7 @@ from farfield.arrays import Flags, Floats
 from farfield.diagnostics.mesh_error import MeshError, MeshErrors
 from farfield.diagnostics.pathways import Pathways
 from farfield.physics.model import Model
-from farfield.results.wording.phrases import number, place
+from farfield.results.wording.phrases import number, places
 from farfield.simulation.simulation import Simulation
 
 _TOO_LARGE = 0.2  # the estimated error of a result that gets a warning
@@ -40,16 +40,15 @@ def mesh_warnings(simulation: Simulation) -> Iterator[str]:
         return estimator().of(model.chain.names[row], column, frequency, sharpness[row, column])
 
     texts, named = [], set()
-    offsets = {"probe": 0, "boundary": len(model.probes), "source": len(model.probes) + len(model.boundaries)}
     for receptor, doses in zip(model.receptors, monitor.worst_doses.T, strict=True):
-        column, shares = offsets[receptor.kind] + receptor.place, doses[:-1] / (doses[-1] or 1.0)
+        column = receptor.place if receptor.kind == "probe" else len(model.probes) + model.outlet_of(receptor)
+        shares = doses[:-1] / (doses[-1] or 1.0)
         rows = np.flatnonzero((shares > _MATTERS) & reached[:, column]).tolist()
         parts = [(shares[row] * found.size, found) for row in rows if (found := error(row, column))]
         if sum(size for size, _ in parts) > _TOO_LARGE:
             texts.append(_warning(model, f"the dose at “{receptor.name}”", max(parts)[1]))
             named.add(column)
-    places = [f"at probe “{probe.name}”" for probe in model.probes]
-    places += [f"through {place(term)}" for term in simulation.observer.budget.terms]
+    where = places([probe.name for probe in model.probes], simulation.observer.budget.terms)
     for column, rows in enumerate(_matter(model, peaks, reached & monitor.notable(record)).T):
         found_here = [
             (found, row)
@@ -58,7 +57,7 @@ def mesh_warnings(simulation: Simulation) -> Iterator[str]:
         ]
         if found_here and max(found_here)[0].size > _TOO_LARGE:
             found, row = max(found_here)
-            texts.append(_warning(model, f"{model.chain.names[row]} {places[column]}", found))
+            texts.append(_warning(model, f"{model.chain.names[row]} {where[column]}", found))
     yield from texts[:_MOST]
     if texts[_MOST:]:
         yield f"mesh: it is also too coarse for {len(texts) - _MOST:,} more probes or discharges"

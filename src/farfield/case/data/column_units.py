@@ -43,7 +43,7 @@ def column_unit(
     name, header = table.names[column], table.unit(column)
     subject, given = f"{table.path.name}: the column {name!r}", None if stated is None else _stated(stated, measure)
     advice = f"give {key}, or put the unit in the header" if key else "put the unit in the header"
-    found = _with_remark(header, measure) if header else _in_name(name, measure)
+    found = header_units(table, column, measure)
     if (
         found
         and _BACKWARDS.search(_DATUM.sub(" ", header or name).replace("_", " "))
@@ -72,10 +72,10 @@ def column_unit(
     return chosen
 
 
-def names_unit(table: Table, column: int, measure: Measure) -> bool:
-    """Whether the header gives the column a unit of this measure."""
+def header_units(table: Table, column: int, measure: Measure) -> list[ColumnUnit]:
+    """The units of this measure that the header could give the column."""
     header = table.unit(column)
-    return bool(_with_remark(header, measure) if header else _in_name(table.names[column], measure))
+    return _with_remark(header, measure) if header else _in_name(table.names[column], measure)
 
 
 def _stated(text: str, measure: Measure) -> ColumnUnit:

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield import limits
 from farfield.arrays import Floats
-from farfield.case.data.column_units import Warn, column_unit, names_unit
+from farfield.case.data.column_units import Warn, column_unit, header_units
 from farfield.case.data.dates import days_of, is_date, parse_dates
 from farfield.case.data.modflow_series import ModflowSeries, is_modflow_series, parse_modflow_series
 from farfield.case.data.tables import Table, parse_table
@@ -69,7 +69,7 @@ def _since(start_date: str | None, days: Floats) -> Floats:
 
 def _times(table: Table, series: Series, start_date: str | None, warn: Warn) -> Floats:
     """The first column in seconds. Eight digits are a date if the header or a start date says so, and no unit is."""
-    cells, counted = table.texts(0), series.time_unit is not None or names_unit(table, 0, TIME)
+    cells, counted = table.texts(0), series.time_unit is not None or bool(header_units(table, 0, TIME))
     named = bool(_DATE_COLUMN.search(table.names[0]))
     compact = (named or start_date) and not counted and all(re.fullmatch(r"\d{8}", cell) for cell in cells)
     if compact or any(map(is_date, cells)):

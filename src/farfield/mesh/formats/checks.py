@@ -6,7 +6,7 @@ point is the winding number of the outer faces about it. So the other checks nee
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, cross
 from farfield.errors import InputError
 from farfield.mesh.formats.content import place
 from farfield.mesh.formats.sweep import close_segments, within
@@ -14,10 +14,6 @@ from farfield.mesh.mesh import Mesh
 
 _FLAT = 1e-9  # a cell this much lower than long has no area
 _CRACK = 1e-3  # a gap this much narrower than the faces along it was not meant
-
-
-def cross(a: Floats, b: Floats) -> Floats:
-    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
 def check_mesh(mesh: Mesh, rounding: float) -> None:

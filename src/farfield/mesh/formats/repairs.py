@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats, Ints, cross
 from farfield.errors import InputError
-from farfield.mesh.formats.checks import cross
 from farfield.mesh.formats.content import place
 from farfield.mesh.formats.sweep import close_points
 from farfield.mesh.mesh import Mesh

@@ -43,5 +43,10 @@ def place(term: str) -> str:
     return f"{kind} “{name}”"
 
 
+def places(probes: Sequence[str], terms: Sequence[str]) -> list[str]:
+    """Where each of a nuclide's curves is: at the probes, and then through the terms of the budget."""
+    return [*(f"at probe “{name}”" for name in probes), *(f"through {place(term)}" for term in terms)]
+
+
 def dose_rate(sieverts: float) -> str:
     return f"{number(sieverts * 1e3)} mSv/a"
