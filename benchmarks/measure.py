@@ -134,6 +134,7 @@ def solves():
     from farfield.discretisation.tpfa import TPFA
     from farfield.linalg.multifrontal.lu import MultifrontalLU
     from farfield.linalg.sparsity import BalanceMatrix
+    from farfield.mesh.geometry import Slab
     from farfield.mesh.mesh import Mesh
 
     arrays = np.ones((2, 2, 40_000_000))
@@ -157,7 +158,7 @@ def solves():
         )
 
     measure("second-order", MPFA(mesh, np.zeros(mesh.cell_count)).stencil.pattern)
-    measure("upwind", TPFA(mesh).stencil.pattern)
+    measure("upwind", TPFA(Slab(mesh)).stencil.pattern)
 
 
 def timed_example(name, *options, repeats=1, cache=None):

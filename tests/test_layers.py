@@ -11,7 +11,7 @@ MODULES = {
     ".".join(p.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCE.rglob("*.py")
 }
 LAYERS = ["cli", "ensemble", "verification", "operators", "runner", "results", "examples", "case", "simulation"]
-LAYERS += ["diagnostics", "integration", "physics", "discretisation", "linalg", "kernels", "mesh", "nuclides"]
+LAYERS += ["diagnostics", "integration", "physics", "discretisation", "linalg", "mesh", "kernels", "nuclides"]
 
 
 def imported(path):

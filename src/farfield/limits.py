@@ -16,7 +16,7 @@ FORMULA_DEPTH = 100  # brackets within brackets
 
 
 def check_cells(count: float) -> None:
-    """Refuse a mesh of more than `CELLS` triangles."""
+    """Refuse a mesh of more than `CELLS` cells."""
     if not count <= CELLS:
         shown = f"{count:,.0f}" if count < 10 * CELLS else f"{count:.3g}"
         raise InputError(f"the mesh would have {shown} cells and the limit is {CELLS:,}; make it coarser")

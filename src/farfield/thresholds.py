@@ -105,6 +105,19 @@ PICARD_PATIENCE = 12
 LARGE_MESH = 20_000
 """Cells from which iteration is quicker than a factorisation in every step."""
 
+WIDEST_SEPARATOR = 500
+"""Cells that part a mesh in space in two. With more, iteration is quicker than factors that are kept."""
+
+RECENT_SOLUTIONS = 20
+"""That an iterative solve starts from a combination of. More save fewer iterations than they cost."""
+
+ITERATION_TOLERANCE = 2e-3
+"""Of the tolerance: the residual of an iterative solve in space, in each cell's own amount. It stays in the cell, so
+it does not add up from step to step."""
+
+RELAXATION = 0.9
+"""Of the fill that incomplete factors drop, which is taken off their diagonal. With all of it they are unstable."""
+
 THREADED_MESH = 10_000
 """Cells from which kernels outlast the interpreter's lock, so that threads gain."""
 
@@ -131,6 +144,9 @@ PRECIPITATE_LAG = 1.5
 
 FLATTEST_FIT = 0.02
 """Neighbours that lie more nearly on one line than this give no gradient, which would amplify their differences."""
+
+ANTIDIFFUSION = 0.01
+"""Of a cell's own diffusion: how much the fluxes at one vertex may work against it. Its others make up for that."""
 
 STEEP_FRONT = 8.0
 """The rise from a probe's cell to a neighbour at which a straight line would dive under zero, so logarithms are

@@ -35,7 +35,7 @@ def test_arithmetic(text, value):
         "x.real",
         "[x]",
         "lambda: 1",
-        "z",
+        "w",
         "2x",
         "1,5*x",
         "x > 1 & y > 1",

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from cases import random_mesh
@@ -10,18 +12,20 @@ from scipy.sparse.linalg import spsolve
 from farfield.discretisation.mpfa import MPFA
 from farfield.discretisation.tpfa import TPFA
 from farfield.linalg.anderson import Anderson
-from farfield.linalg.krylov import BiCGStab, DownwindOrdering
+from farfield.linalg.ilu import ILU0, Ordering
+from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.multifrontal.symbolic import elimination_tree
 from farfield.linalg.solver import NotConverged, Target
 from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.generate import grid, rectangle
+from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
 from farfield.tasks import Tasks
 
 
 def pattern_of(mesh, wide):
-    return (MPFA(mesh, np.zeros(mesh.cell_count)) if wide else TPFA(mesh)).stencil.pattern
+    return (MPFA(mesh, np.zeros(mesh.cell_count)) if wide else TPFA(Slab(mesh))).stencil.pattern
 
 
 def balance_matrix(pattern, rng, symmetric, sums):
@@ -129,7 +133,7 @@ def test_iteration_meets_each_rows_own_tolerance():
     matrix, local = balance_matrix(pattern, rng, False, 0.0), np.full(pattern.size, 3.0)
     exact = 10 ** (-10 * mesh.centroids[:, 0])
     right, target = matrix @ exact + local * exact, Target(1.1 * exact, 1e-9 * exact)
-    patient, hasty = (BiCGStab(DownwindOrdering(pattern, mesh.centroids.T), most) for most in (60, 2))
+    patient, hasty = (BiCGStab(partial(ILU0, Ordering(lambda: mesh.centroids.T), 0.0), most) for most in (60, 2))
     direct = MultifrontalLU(pattern)
     for solver in (patient, hasty, direct):
         solver.set_matrix(BalanceMatrix(pattern, matrix.data, 0 * local, 1.0, local))
@@ -146,7 +150,7 @@ def test_a_sweep_with_the_flow_solves_advection_at_once_in_any_unit(unit):
     rows = np.repeat(np.arange(pattern.size), np.diff(pattern.row_start))
     values, local = -unit * (along[pattern.columns] < along[rows]), np.full(pattern.size, 2 * unit)
     right, exact = local + np.bincount(rows, values), np.ones(pattern.size)
-    solver = BiCGStab(DownwindOrdering(pattern, [along]), 10)
+    solver = BiCGStab(partial(ILU0, Ordering(lambda: [along]), 0.0), 10)
     solver.set_matrix(BalanceMatrix(pattern, values, np.bincount(pattern.columns, values), 1.0, local))
     assert solver.solve(right, Target(0 * exact, 1e-6 * local)) == approx(exact, rel=1e-5)
     assert solver.work["iterations"] == 1

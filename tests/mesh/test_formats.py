@@ -328,7 +328,7 @@ def test_a_hanging_node_is_refused_however_it_is_rounded(vtu, shift):
         ([*SQUARE, [0.9, 0.9], [3, 1], [1, 3]], [[0, 1, 2, 3], [4, 5, 6]], None, "overlap"),
         ([*SQUARE, [1, 0.3], [1, 1.3], [2, 1]], [[0, 1, 2, 3], [4, 5, 6]], None, "not conforming"),
         ([[0, 0, 0], [1, 0, 0], [1, 1, 0.3], [0, 1, 0]], [[0, 1, 2, 3]], None, "not planar"),
-        ([[0, 0, 0], *np.eye(3)], [[0, 1, 2, 3]], [10], "3D mesh.*tetrahedra"),
+        ([[0, 0, 0], *np.eye(3)], [[0, 1, 2, 3]], [42], "nor a tetrahedron"),
         ([*SQUARE, [-1, 0.5]], [[0, 1, 2, 3, 4]], [7], "neither a triangle nor"),
         (SQUARE, [[0, 1]], None, "only lines"),
         (SQUARE, [[0, 1, 4]], None, "node 4, which is not there"),
@@ -350,7 +350,7 @@ def test_bad_meshes_are_refused_by_name(vtu, points, cells, types, message):
         (MSH_2.replace("$Elements\n3", "$Elements\n99999999999"), "limit is 10,000,000"),
         (MSH_2.replace("$Nodes\n5", "$Nodes\n99999999999"), "less than its counts"),
         (MSH_4.replace("1 1 1 1\n", "1 99999999999 1 1\n"), "limit is 10,000,000"),
-        (MSH_4.replace("2 1 3 1", "3 1 4 1"), "3D mesh"),
+        (MSH_4.replace("2 1 3 1", "3 1 4 1"), "no volume"),
         (MSH_2.replace("10 30 40", "10 30 41"), "node 41"),
         (MSH_2.replace("20 1 0 0", "20 1,5 0 0"), "'1,5'"),
         (document(piece(SQUARE, [[0, 1, 2]])).replace('Cells="1"', 'Cells="99999999999"'), "limit is 10,000"),
@@ -388,10 +388,10 @@ def test_triangle_files(write, first):
     assert {name: length(read_mesh(node), name) for name in read_mesh(node).lines} == {"9": 2**0.5}
 
 
-def test_triangle_needs_both_files_and_two_dimensions(write):
+def test_triangle_needs_both_files_and_cells(write):
     with pytest.raises(InputError, match=r"a\.ele: the file does not exist"):
         read_mesh(write("1 3 0 0\n1 0 0 0\n", "a.node"))
-    with pytest.raises(InputError, match=r"3D.*TetGen"):
+    with pytest.raises(InputError, match="has no cells"):
         read_mesh(write("0 4 0\n", "a.ele"))
 
 

@@ -79,5 +79,5 @@ def test_the_top_follows_the_relief_and_leaves_out_a_hole():
     )
     used, cells = np.unique(hill.cells[~search.in_box(hill, hill.centroids, (40, 20, 60, 30))], return_inverse=True)
     mesh = Mesh(hill.points[used], cells.reshape(-1, 3))
-    lengths = [mesh.lengths[search.side_faces(mesh, side)].sum() for side in search.SIDES]
+    lengths = [mesh.lengths[search.side_faces(mesh, side)].sum() for side in search.sides(mesh)]
     assert lengths == approx([20, 60, 100, 90 + np.hypot(10, 40)])

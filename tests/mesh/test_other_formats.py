@@ -53,7 +53,7 @@ def test_abaqus_sets_stay_on_their_cells(tmp_path, kind):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("*Element, type=C3D8\n1, 10, 11, 12, 13, 14, 15, 16, 17\n", "3D mesh"),
+        ("*Element, type=C3D8\n1, 10, 11, 12, 13, 14, 15, 16, 17\n", "no volume"),
         ("*Element, type=SPRING1\n1, 10\n", "SPRING1"),
         ("*Element, type=CPS3\n1, 10, 11, 99\n", "node 99"),
         ("*Element, type=CPS3\n1, 10, 11, 14\n*Elset, elset=a\n2\n", "the set a"),

@@ -22,8 +22,8 @@ from farfield.errors import InputError
 class Case:
     """A case: the tables of a case file, as keyword arguments. It is checked at once, and cannot be changed.
 
-    Where a file has a formula, Python can also give a function of (x, y) or (x, y, t), or an array with one
-    value a cell: `{"formula": f, "unit": "m"}`. A value with a unit may be a Pint quantity.
+    Where a file has a formula, Python can also give a function of (x, y) or (x, y, t), in 3D with z before t, or
+    an array with one value a cell: `{"formula": f, "unit": "m"}`. A value with a unit may be a Pint quantity.
 
     Args:
         folder: what the case's paths are relative to; by default the working folder.

@@ -1,4 +1,4 @@
-"""Formulas of x, y and t. They are parsed into a list of array operations, and never executed as code."""
+"""Formulas of x, y, z and t. They are parsed into a list of array operations, and never executed as code."""
 
 import ast
 import math
@@ -85,7 +85,7 @@ FUNCTIONS: dict[str, _Call] = {
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _TOKEN = re.compile(r"[\d.]+e[-+]?\d+|[\w.]+|.")
 _TERMS_IN_A_GROUP = 200
-_VARIABLES = ("x", "y", "t")
+_VARIABLES = ("x", "y", "z", "t")
 _AND, _OR = _logical(_both), _logical(_either)
 _OPERATORS: dict[type, _Call] = {
     ast.Add: _monotone_in_both(np.add),
@@ -118,7 +118,7 @@ class Formula:
     """A parsed formula.
 
     Attributes:
-        variables: those of x, y and t that it uses.
+        variables: those of x, y, z and t that it uses.
     """
 
     def __init__(self, text: str) -> None:
@@ -126,13 +126,15 @@ class Formula:
         self._program = _compile(_parse(text))
         self.variables = {operation for operation in self._program if isinstance(operation, str)}
 
-    def __call__(self, x: Floats, y: Floats, t: Floats | float) -> Floats:
-        """The value, which is NaN or infinite where the formula has none."""
-        return np.asarray(self._run({"x": x, "y": y, "t": t}, bounding=False), dtype=float)
+    def __call__(self, *arguments: Floats | float) -> Floats:
+        """The value at the coordinates and then the time, which is NaN or infinite where the formula has none."""
+        variables = dict(zip("xyz", arguments[:-1], strict=False)) | {"t": arguments[-1]}
+        return np.asarray(self._run(variables, bounding=False), dtype=float)
 
-    def bounds(self, x: Floats, y: Floats, earliest: Floats, latest: Floats) -> enclosure.Bounds:
-        """The lowest and the highest value that it can have between two times."""
-        low, high = self._run({"x": (x, x), "y": (y, y), "t": (earliest, latest)}, bounding=True)
+    def bounds(self, *arguments: Floats) -> enclosure.Bounds:
+        """The lowest and the highest value that it can have at the coordinates, between the two times after them."""
+        variables = {name: (axis, axis) for name, axis in zip("xyz", arguments[:-2], strict=False)}
+        low, high = self._run(variables | {"t": arguments[-2:]}, bounding=True)
         return low, high
 
     def _run(self, variables: dict[str, Any], bounding: bool) -> Any:
@@ -220,7 +222,7 @@ def _expand(node: ast.expr) -> list[ast.expr | _Operation]:
             return [float(number)]
         case ast.Name(id=name):
             if name not in _VARIABLES and name not in _CONSTANTS:
-                raise InputError(f"the formula uses {name!r}, but it can use only x, y, t, pi and e")
+                raise InputError(f"the formula uses {name!r}, but it can use only x, y, z, t, pi and e")
             return [_CONSTANTS.get(name, name)]
         case ast.BinOp(left, ast.BitAnd() | ast.BitOr(), right) if not (_is_test(left) and _is_test(right)):
             raise InputError("in a formula, put each comparison beside & or | in brackets, or write 'and' or 'or'")
@@ -242,4 +244,4 @@ def _expand(node: ast.expr) -> list[ast.expr | _Operation]:
                 raise InputError(f"in a formula, {name} takes {count} argument(s), not {len(arguments)}")
             return [*arguments, FUNCTIONS[name]]
     hint = "; write decimals with a point" if isinstance(node, ast.Tuple) else ""
-    raise InputError(f"a formula can hold only numbers, x, y, t, arithmetic, comparisons and functions{hint}")
+    raise InputError(f"a formula can hold only numbers, x, y, z, t, arithmetic, comparisons and functions{hint}")

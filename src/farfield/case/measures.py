@@ -99,6 +99,8 @@ CONDUCTIVITY = Measure("hydraulic conductivity", ("m/s",), "1e-9 m/s", low=1e-40
                        hints=(("m2", "for an area, use the key permeability"),))  # fmt: skip
 PERMEABILITY = Measure("permeability", ("m2",), "80 mD", low=1e-47, plausible=(1e-23, 1e-7),
                        hints=(("m/s", "for a velocity, use the key conductivity"),))  # fmt: skip
+MIXED_CONDUCTIVITY = replace(CONDUCTIVITY, low=_ANY, plausible=(-1, 1))  # off a tensor's diagonal
+MIXED_PERMEABILITY = replace(PERMEABILITY, low=_ANY, plausible=(-1e-7, 1e-7))
 DIFFUSION = Measure("diffusivity", ("m2/s",), "1e-10 m2/s", plausible=(0, 1e-7))
 BRINE_DIFFUSION = replace(DIFFUSION, plausible=(0, 1e-4))  # in Henry's and Elder's problems it stands for dispersion
 KD = Measure("Kd", ("m3/kg",), "0.1 m3/kg", plausible=(0, 1e4))

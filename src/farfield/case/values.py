@@ -28,13 +28,15 @@ FORMS = {
 
 @dataclass(frozen=True)
 class Function:
-    """A Python function of (x, y) or (x, y, t), in m and years."""
+    """A Python function of (x, y), (x, y, t), (x, y, z) or (x, y, z, t), in m and years."""
 
     call: Callable[..., Any]
     variables: frozenset[str]
 
-    def __call__(self, x: Floats, y: Floats, t: Floats | float) -> Floats:
-        return np.asarray(self.call(x, y, t) if "t" in self.variables else self.call(x, y), dtype=float)
+    def __call__(self, *arguments: Floats | float) -> Floats:
+        """The value at the coordinates and then the time. In a plane any third argument is the time."""
+        given = dict(zip("xyz", arguments[:-1], strict=False))
+        return np.asarray(self.call(*(given.get(v, arguments[-1]) for v in "xyzt" if v in self.variables)), dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,9 +185,10 @@ def _function(call: Callable[..., Any]) -> Function:
     except (TypeError, ValueError):
         return Function(call, frozenset("xy"))
     needed = [p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.default is p.empty or p.name == "t")]
-    if len(needed) not in (2, 3):
-        raise InputError("a function must take (x, y) or (x, y, t)")
-    return Function(call, frozenset("xyt"[: len(needed)]))
+    if len(needed) not in (2, 3, 4):
+        raise InputError("a function must take (x, y) or (x, y, t), or in 3D (x, y, z) or (x, y, z, t)")
+    in_space = len(needed) == 4 or (len(needed) == 3 and needed[2].name.lower() == "z")
+    return Function(call, frozenset(("xyzt" if in_space else "xyt")[: len(needed)]))
 
 
 def _numbers(source: Any, complaint: str, columns: int | None) -> Floats:

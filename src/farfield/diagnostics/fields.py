@@ -6,12 +6,13 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import GRAVITY
-from farfield.discretisation.mixed import cell_velocities
+from farfield.discretisation.methods import cell_heads
 from farfield.discretisation.tails import fill_tails, tail_weights
 from farfield.discretisation.tpfa import centroid_distances, upwind_tpfa_coefficients
+from farfield.discretisation.velocities import darcy_fluxes
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.equation import Equation
-from farfield.physics.flow import Flow, cell_heads
+from farfield.physics.flow import Flow
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 
@@ -27,8 +28,8 @@ def fields(
 ) -> dict[str, Floats]:
     """Every field, one row a cell, from each species' values and amounts and the length of its last step."""
     mesh, head = model.mesh, cell_heads(model.mesh, flow.head)
-    found = {"head": head, "pressure": pressure(model, head, mesh.centroids[:, 1])}
-    found["darcy_flux"] = model.geometry.averaged(cell_velocities(mesh, flow.flux))
+    found = {"head": head, "pressure": pressure(model, head, mesh.centroids[:, -1])}
+    found["darcy_flux"] = darcy_fluxes(model.geometry, flow.flux)
     values, amounts = dict(values), dict(amounts)
     for name in model.chain.names if model.scheme == "second-order" else ():
         if steps[name] and amounts[name].any():
@@ -50,7 +51,9 @@ def fields(
 
 def _with_filled_tails(model: Model, equation: Equation, flow: Flow, amounts: Floats, step: float) -> Floats:
     mesh, tensors = model.mesh, dispersion_tensors(equation, model.geometry, flow.flux)
-    rates = upwind_tpfa_coefficients(mesh, mesh.derived(centroid_distances), flow.flux, tensors, equation.dirichlet)
+    rates = upwind_tpfa_coefficients(
+        model.geometry, mesh.derived(centroid_distances), flow.flux, tensors, equation.dirichlet
+    )
     losses = equation.decay * equation.capacity + model.flow.by_cell(np.maximum(-flow.source_rates, 0))
     weights = tail_weights(mesh.graph, rates, equation.capacity, losses, step)
     return fill_tails(mesh.graph, weights, equation.capacity, amounts)

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.diagnostics.passage import CellFlow, Passage
+from farfield.diagnostics.passage import Across, CellFlow, Passage
 from farfield.diagnostics.pathways import Pathways
 from farfield.integration.scheme import Scheme
 
@@ -64,7 +64,7 @@ class MeshErrors:
         errors = [self._diffusion(passages), self._advection(passages), self._front(passages, sharpness)]
         model = self._pathways.model
         if self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
-            errors.append(self._plume(passages))
+            errors += [self._plume(passages, across) for across in self._cells.across]
         return max(errors)
 
     def _diffusion(self, passages: Sequence[Passage]) -> MeshError:
@@ -81,11 +81,10 @@ class MeshErrors:
             parts.append(passage.diffusive / (1 + (depth / heights) ** 2 / constant))
             depths.append(depth)
         number, side = _worst(parts)
-        leg = passages[number].leg
-        kind: Kind = "saturation" if leg.forward.saturated[side // 3] else "diffusion"
-        return MeshError(
-            abs(_total(parts)), kind, leg.equation.name, side // 3, depths[number].flat[side], heights.flat[side]
-        )
+        leg, (cell, face) = passages[number].leg, divmod(side, heights.shape[1])
+        kind: Kind = "saturation" if leg.forward.saturated[cell] else "diffusion"
+        thickness = self._cells.extent(cell, self._cells.normals[cell, face])
+        return MeshError(abs(_total(parts)), kind, leg.equation.name, cell, depths[number].flat[side], thickness)
 
     def _advection(self, passages: Sequence[Passage]) -> MeshError:
         """Upwinding errs by all its own mixing, and the second order by a share that goes with the decay in a cell."""
@@ -97,7 +96,14 @@ class MeshErrors:
         passage = passages[number]
         reach = cells.speed[cell] / (passage.storage[cell] * passage.leg.rate)
         length = reach if self._second_order else passage.longitudinal[cell] / cells.speed[cell]
-        return MeshError(abs(_total(parts)), "advection", passage.leg.equation.name, cell, length, cells.length(cell))
+        return MeshError(
+            abs(_total(parts)),
+            "advection",
+            passage.leg.equation.name,
+            cell,
+            length,
+            cells.extent(cell, cells.along[cell]),
+        )
 
     def _front(self, passages: Sequence[Passage], sharpness: float) -> MeshError:
         """A curve that is as sharp as the mesh can carry, with too little dispersion to explain that, is sharper."""
@@ -116,25 +122,27 @@ class MeshErrors:
         size = min(size, 1 / (1 + ratio**4 + (_SHARPEST / ratio) ** 4))
         number, cell = _worst(parts)
         width = spread * cells.speed[cell] / passages[number].storage[cell]
-        return MeshError(size, "front", passages[number].leg.equation.name, cell, width, cells.length(cell))
+        return MeshError(
+            size, "front", passages[number].leg.equation.name, cell, width, cells.extent(cell, cells.along[cell])
+        )
 
-    def _plume(self, passages: Sequence[Passage]) -> MeshError:
-        """The plume's width against the mesh's smearing, both as flows of water, which stream tubes keep."""
+    def _plume(self, passages: Sequence[Passage], across: Across) -> MeshError:
+        """The plume's width against the mesh's smearing, in one direction."""
         cells, travel = self._cells, _total([passage.residence for passage in passages])
-        variance = _total([passage.transverse_variance() for passage in passages]) + 1e-150
-        parts = [passage.crossings * cells.outflow**2 for passage in passages]
+        variance = _total([passage.transverse_variance(across) for passage in passages]) + 1e-150
+        parts = [passage.crossings * across.row**2 for passage in passages]
         crossings = _total([passage.crossings for passage in passages])
         row = _total(parts) / (crossings + 1e-300)
-        oblique = _total([part * cells.outflow**2 * cells.obliquity for part in parts])
+        oblique = _total([part * across.row**2 * across.obliquity for part in parts])
         smearing = _ROW_SMEARING * row / variance + _PLUME_SMEARING * oblique / variance / variance
         # Mixing lowers a result only where the plume has flanks; for ξ widths off its axis, by (1 - ξ²) / 2.
         mixing = [passage.advective + passage.diffusive.sum(axis=1) for passage in passages]
         flanks = min(-2 * _total([np.minimum(part, 0) for part in mixing]), 1.0)
         lengthwise = _total([p.leg.rate**2 / 2 * np.add(*p.variances_in_time(travel)) for p in passages])
-        mixed = _total([passage.upwind_transverse_variance() for passage in passages])
+        mixed = _total([passage.upwind_transverse_variance(across) for passage in passages])
         off_axis = max(2 * (_total(mixing) - lengthwise) + flanks, 0.0) * max(mixed / variance, 1.0)
         number, cell = _worst(parts)
-        confined = min(_total([passage.flanks() for passage in passages]), crossings / 2, 1.0) ** 2
+        confined = min(_total([passage.flanks(across) for passage in passages]), crossings / 2, 1.0) ** 2
         size = confined * (1 + min(off_axis, 25.0)) * smearing / (1 + smearing)
-        width, across = math.sqrt(variance) / cells.speed[cell], cells.width(cell)
-        return MeshError(size, "plume", passages[number].leg.equation.name, cell, width, across)
+        width, extent = math.sqrt(variance) / cells.scale[cell], cells.extent(cell, across.direction[cell])
+        return MeshError(size, "plume", passages[number].leg.equation.name, cell, width, extent)

@@ -44,13 +44,13 @@ class Observer:
     def __init__(self, model: Model) -> None:
         self._model, self.budget, self._probes = model, Budget(model), Probes(model)
         self.columns, self.flow_reader = Columns(model, self.budget), FlowReader(model, self.budget, self._probes)
-        self.probe_quantities = ["head", "pressure", "darcy_flux_x", "darcy_flux_y"]
+        self.probe_quantities = ["head", "pressure", *(f"darcy_flux_{axis}" for axis in "xyz"[: model.mesh.dimension])]
         self.probe_quantities += [TEMPERATURE if name == HEAT else name for name in model.equations]
         self.nuclides = slice(int(model.heated), None)
         self.dose_factors = np.reshape(
             [r.factors for r in model.receptors], (len(model.receptors), len(model.chain.names))
         ).T
-        self._elevations = np.array([probe.point[1] for probe in model.probes])
+        self._elevations = np.array([probe.point[-1] for probe in model.probes])
         self._initial_totals = np.array([0.0, *((e.capacity * e.initial).sum() for e in model.equations.values())])
 
     def species_reader(self, chain: ChainSolver) -> SpeciesReader:
@@ -67,7 +67,7 @@ class Observer:
             np.append(flow[water.error_rate], species[:, at.error_rate]),
             np.append(0.0, species[:, at.total]) - self._initial_totals,
         )
-        head, *flux = flow[water.probes].reshape(3, -1)
+        head, *flux = flow[water.probes].reshape(1 + self._model.mesh.dimension, -1)
         doses = self.dose_factors * species[self.nuclides, at.receptors]
         return Record(
             time,

@@ -1,79 +1,146 @@
-"""What happens, in each cell, to the nuclides that make a result."""
+"""What happens, in each cell, to the nuclides that make a result.
+
+On a plane mesh speeds, tensors and storage are integrated across the plane. Arrays over a cell's faces are zero where
+it has none.
+"""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from farfield import tensors
 from farfield.arrays import Floats
 from farfield.diagnostics.pathways import Leg
-from farfield.discretisation.mixed import cell_velocities
 from farfield.discretisation.tpfa import centroid_distances, upwind_tpfa_coefficients
+from farfield.discretisation.velocities import cell_velocities
+from farfield.mesh.mesh import Mesh
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
-_SUM = np.ones(3)  # a product with it adds up a cell's faces
+
+def _summed(by_face: Floats) -> Floats:
+    """Over each cell's faces. A product is quicker than a sum along so short an axis."""
+    return np.asarray(by_face @ np.ones(by_face.shape[1]))
+
+
+class Across(NamedTuple):
+    """One direction across the flow, in each cell. Lengths are scaled, so that a stream tube keeps its width.
+
+    Attributes:
+        row: the cell's width.
+        sidesteps: how far each neighbour lies that way.
+        obliquity: the share of the water that changes from one row of cells to another.
+    """
+
+    direction: Floats
+    row: Floats
+    sidesteps: Floats
+    obliquity: Floats
+
+
+class Conduction(NamedTuple):
+    """Dispersion in each cell.
+
+    Attributes:
+        conductances: through each face; `own` is that times the cell's share of the face's resistance.
+        normal: the tensor's part across each face; `longitudinal` is that along the flow.
+    """
+
+    tensors: Floats
+    conductances: Floats
+    own: Floats
+    normal: Floats
+    longitudinal: Floats
 
 
 class CellFlow:
     """Each cell's measures in one flow.
 
     Attributes:
-        speed: the Darcy flux times the thickness; `along` is its direction.
-        leaving: (cells, 3) the water that leaves by each face, or enters if negative.
+        width: what the geometry's `integrated` quantities lack of their integral across a plane mesh.
+        speed: of the Darcy flux; `along` is its direction.
+        scale: of lengths across the flow. In a plane they become flows of water.
+        leaving: the water that leaves by each face, or enters if negative.
         wells: the water that sources add or take.
         outflow: all that passes through; `passed_on` is what leaves by the faces.
-        well_variance: of the stream that a source's water makes, as a flow of water squared.
-        heights: (cells, 3) over each face.
+        well_variance: of the scaled width of the stream that a source's water makes.
+        heights: three times the distance to each face, which in a triangle is its height.
     """
 
     def __init__(self, model: Model, flow: Flow) -> None:
-        self.mesh = mesh = model.mesh
+        self.geometry, self.mesh = geometry, mesh = model.geometry, model.mesh
+        self._representatives, self._conductions = model.representatives, dict[str, Conduction]()
         self.flux, self.distances = flow.flux, mesh.derived(centroid_distances)
-        velocities = cell_velocities(mesh, flow.flux)
-        self.speed = np.hypot(*velocities.T) + 1e-60
-        self.along = velocities / self.speed[:, None]
+        self.width = geometry.width_at(mesh.centroids) / geometry.integrated(np.ones(1))
+        velocities = cell_velocities(geometry, flow.flux) * self.width[:, None]
+        self.speed = np.sqrt(_summed(velocities**2)) + 1e-60
+        self.along, self.scale = velocities / self.speed[:, None], self.speed ** (1 / (mesh.dimension - 1))
         self.leaving, self.wells = (
             flow.flux[mesh.cell_faces] * mesh.cell_signs,
             model.flow.by_cell(np.abs(flow.source_rates)),
         )
-        self.outflow = (np.abs(self.leaving) @ _SUM + self.wells) / 2 + 1e-60
+        self.outflow = (_summed(np.abs(self.leaving)) + self.wells) / 2 + 1e-60
         totals = np.bincount(model.flow.source_numbers, np.abs(flow.source_rates))[model.flow.source_numbers]
-        self.well_variance = model.flow.by_cell(np.abs(flow.source_rates) * totals**2 / 12) / self.outflow
-        self.passed_on = np.maximum(self.leaving, 0) @ _SUM
-        self.lengths = mesh.lengths[mesh.cell_faces]
-        self.heights = 2 * mesh.areas[:, None] / self.lengths
+        streams = totals ** (2 / (mesh.dimension - 1)) / 12
+        self.well_variance = model.flow.by_cell(np.abs(flow.source_rates) * streams) / self.outflow
+        self.passed_on = _summed(np.maximum(self.leaving, 0))
+        self.face_sizes = mesh.face_sizes[mesh.cell_faces]
+        self.normals = (mesh.normals / mesh.face_sizes[:, None]).take(mesh.cell_faces, axis=0)
+        self.heights = 3 * self.distances.take(2 * mesh.cell_faces + ((mesh.cell_signs < 0) & (mesh.cell_faces >= 0)))
 
     @cached_property
-    def obliquity(self) -> Floats:
-        """The share of the water that changes from one row of cells to another; none if a face lies along the flow."""
-        return np.asarray(np.abs(self.leaving).min(axis=1) / self.outflow)
+    def across(self) -> list[Across]:
+        """One in a plane; in space the level one, and that at right angles to it."""
+        mesh, along, found = self.mesh, self.along, []
+        offsets = mesh.centroids.take(mesh.neighbours, axis=0) - mesh.centroids[:, None]
 
-    @cached_property
-    def sidesteps(self) -> Floats:
-        """(cells, 3): how far each neighbour lies across the flow, as a flow of water."""
-        mesh = self.mesh
-        x, y = np.moveaxis(mesh.centroids[mesh.neighbours] - mesh.centroids[:, None], 2, 0)
-        return np.asarray(
-            (y * self.along[:, :1] - x * self.along[:, 1:]) * self.speed[:, None] * (mesh.neighbours >= 0)
-        )
+        def sidesteps(direction: Floats) -> Floats:
+            return np.asarray(
+                np.einsum("cfx,cx->cf", offsets, direction * self.scale[:, None]) * (mesh.neighbours >= 0)
+            )
 
-    def length(self, cell: int) -> float:
-        """That of a cell along the flow."""
-        return float(np.ptp(self.mesh.corners[cell] @ self.along[cell]))
+        if isinstance(mesh, Mesh):
+            left = along[:, ::-1] * [-1, 1]
+            return [Across(left, self.outflow, sidesteps(left), np.abs(self.leaving).min(axis=1) / self.outflow)]
+        level = np.where(np.abs(along[:, 2:]) < 1 - 1e-9, np.cross([0, 0, 1], along), [1.0, 0, 0])
+        level /= np.sqrt(_summed(level**2))[:, None] + 1e-60
+        for direction in (level, np.cross(along, level)):
+            moment = tensors.along(tensors.from_matrices(mesh.second_moments), direction)
+            row, steps = np.sqrt(12 * np.abs(moment)) * self.scale + 1e-60, sidesteps(direction)
+            found.append(
+                Across(direction, row, steps, _summed(np.maximum(self.leaving, 0) * np.abs(steps)) / row / self.outflow)
+            )
+        return found
 
-    def width(self, cell: int) -> float:
-        return float(np.ptp(self.mesh.corners[cell] @ (self.along[cell, ::-1] * [-1, 1])))
+    def conduction(self, leg: Leg) -> Conduction:
+        """That of a leg's operator, which is worked out once."""
+        if (name := self._representatives[leg.equation.name]) not in self._conductions:
+            rates = upwind_tpfa_coefficients(
+                self.geometry, self.distances, self.flux, leg.tensors, leg.equation.dirichlet
+            )
+            conductances = np.append(np.minimum(rates[:, 0], rates[:, 1]), 0)[self.mesh.cell_faces]
+            integrated = leg.tensors * self.width[:, None]
+            normal = np.abs(tensors.along(integrated[:, None], self.normals)) + 1e-100
+            own = conductances**2 * self.heights / (3 * normal * self.face_sizes)
+            self._conductions[name] = Conduction(
+                integrated, conductances, own, normal, tensors.along(integrated, self.along)
+            )
+        return self._conductions[name]
+
+    def extent(self, cell: int, direction: Floats) -> float:
+        return float(np.ptp(self.mesh.points[self.mesh.cells[cell]] @ direction))
 
 
 class Passage:
     """That of one `Leg` through the cells.
 
     Attributes:
-        storage: the capacity per area.
+        storage: the capacity per size of the cell.
         residence: the time that the result's nuclides spend there.
         removal: the rate at which a unit value leaves the cell or decays in it.
         transit: the time in which water carries the nuclide through; it goes to zero where diffusion is quicker.
-        diffusive: (cells, 3) the result's logarithmic derivative by the diffusion between a cell and each face.
+        diffusive: the result's logarithmic derivative by the diffusion between a cell and each face.
         advective: the same, by upwinding's own mixing at the faces that a cell's water leaves by.
         longitudinal: dispersion along the flow; `normal_diffusion` is that across each face.
     """
@@ -84,20 +151,15 @@ class Passage:
         falls, rises = values[owner] - values[other], leg.adjoint[other] - leg.adjoint[owner]
         falls[outer] = equation.dirichlet * (values[mesh.boundary_cells] - leg.forward.boundary_values)
         rises[outer] = leg.boundary_adjoint - leg.adjoint[mesh.boundary_cells]
-        rates = upwind_tpfa_coefficients(mesh, cells.distances, cells.flux, leg.tensors, equation.dirichlet)
-        self._conductances = conductances = np.minimum(rates[:, 0], rates[:, 1])[mesh.cell_faces]
-        (xx, xy, yy), (x, y) = leg.tensors.T[:, :, None], mesh.cell_normals.transpose(2, 0, 1)
-        self.normal_diffusion = (xx * x * x + 2 * xy * x * y + yy * y * y) / cells.lengths**2 + 1e-100
-        own_share = conductances * cells.heights / (3 * self.normal_diffusion * cells.lengths)  # of a face's resistance
+        self._tensors, conductances, own, self.normal_diffusion, self.longitudinal = cells.conduction(leg)
+        self._conductances = conductances
         products = (falls * rises)[mesh.cell_faces]
-        self.diffusive = products * conductances * own_share
-        self.advective = (products * np.maximum(cells.leaving, 0)) @ _SUM / 2
-        self.diffusive_losses = (conductances * falls[mesh.cell_faces] * mesh.cell_signs) @ _SUM
-        self.storage, self.residence = equation.capacity / mesh.areas, equation.capacity * values * leg.adjoint
-        self.removal = cells.outflow + conductances @ _SUM + leg.rate * equation.capacity
+        self.diffusive = products * own
+        self.advective = _summed(products * np.maximum(cells.leaving, 0)) / 2
+        self.diffusive_losses = _summed(conductances * falls[mesh.cell_faces] * mesh.cell_signs)
+        self.storage, self.residence = equation.capacity / mesh.cell_sizes, equation.capacity * values * leg.adjoint
+        self.removal = cells.outflow + _summed(conductances) + leg.rate * equation.capacity
         self.transit = equation.capacity / self.removal * (cells.passed_on / self.removal)
-        (xx, xy, yy), (x, y) = leg.tensors.T, cells.along.T
-        self.longitudinal = xx * x * x + 2 * xy * x * y + yy * y * y
 
     @cached_property
     def crossings(self) -> Floats:
@@ -112,32 +174,29 @@ class Passage:
         weights = self.residence * np.minimum(1, travel / (physical + upwind + 1e-100))
         return weights * physical, weights * upwind
 
-    def transverse_variance(self) -> Floats:
-        """What dispersion, wells and the width of the source add to the plume's, as a flow of water squared."""
+    def transverse_variance(self, across: Across) -> Floats:
+        """What dispersion, wells and the width of the source add to that of the plume's scaled width."""
         cells, leg, mesh = self._cells, self.leg, self._cells.mesh
-        transverse = np.maximum(leg.tensors[:, 0] + leg.tensors[:, 2] - self.longitudinal, 0)
+        transverse = np.maximum(tensors.along(self._tensors, across.direction), 0)
         variance = (
-            2 * self.residence * transverse * cells.speed**2 / self.storage + self.crossings * cells.well_variance
+            2 * self.residence * transverse * cells.scale**2 / self.storage + self.crossings * cells.well_variance
         )
         entering = np.maximum(-cells.flux[mesh.boundary_faces], 0) * leg.forward.boundary_values
         origins = (leg.forward.sources + np.bincount(mesh.boundary_cells, entering, mesh.cell_count)) * leg.adjoint
         if len(at := np.flatnonzero(origins > 0)):
             weights = origins[at] / origins[at].sum()
-            x, y = weights @ (cells.along[at] * cells.speed[at, None])
-            across = mesh.centroids[at] @ np.array([-y, x])
-            variance[at] += origins[at] * (across - weights @ across) ** 2
+            places = mesh.centroids[at] @ (weights @ (across.direction[at] * cells.scale[at, None]))
+            variance[at] += origins[at] * (places - weights @ places) ** 2
         return np.asarray(variance)
 
-    def flanks(self) -> Floats:
+    def flanks(self, across: Across) -> Floats:
         """The squared relative change of the concentration across the flow, for each crossing of a cell."""
-        cells, values = self._cells, self.leg.forward.values
-        own, others = values[:, None], values[cells.mesh.neighbours]
+        values = self.leg.forward.values
+        own, others = values[:, None], values[self._cells.mesh.neighbours]
         changes = 3 * (own - others) / (np.abs(own) + np.abs(others) + 1e-300)
-        return np.asarray(
-            self.crossings * (changes**2 * np.minimum((cells.sidesteps / cells.outflow[:, None]) ** 2, 1) @ _SUM)
-        )
+        return self.crossings * _summed(changes**2 * np.minimum((across.sidesteps / across.row[:, None]) ** 2, 1))
 
-    def upwind_transverse_variance(self) -> Floats:
+    def upwind_transverse_variance(self, across: Across) -> Floats:
         """What the steady problem's own fluxes add to it."""
         exchanges = self._conductances + np.maximum(self._cells.leaving, 0)
-        return np.asarray(self.residence / self.leg.equation.capacity * ((exchanges * self._cells.sidesteps**2) @ _SUM))
+        return self.residence / self.leg.equation.capacity * _summed(exchanges * across.sidesteps**2)

@@ -15,9 +15,10 @@ import numpy as np
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.flux_operator import VALUES
 from farfield.discretisation.tpfa import TPFA
+from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import TransportOperator
-from farfield.integration.stage_solver import FactorisedSystem
-from farfield.mesh.search import cells_at
+from farfield.integration.workspace import sweep_order
+from farfield.mesh.search import touching
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
@@ -51,7 +52,7 @@ class Leg(NamedTuple):
 
     Attributes:
         rate: λ + s.
-        tensors: of dispersion, integrated across the plane.
+        tensors: of dispersion.
     """
 
     equation: Equation
@@ -78,7 +79,7 @@ class Pathways:
 
     def __init__(self, model: Model, tpfa: TPFA, flow: Flow, released: Mapping[str, Floats]) -> None:
         self.model, self.flow, self._released = model, flow, released
-        self._tpfa, self._system = tpfa, FactorisedSystem(SERIAL)
+        self._tpfa, self._system = tpfa, LinearSystem(sweep_order(model.mesh, flow), SERIAL)
         self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
 
@@ -91,6 +92,10 @@ class Pathways:
 
     def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
         return self._operators(self.model.representatives[equation.name])
+
+    def _solve(self, operator: TransportOperator, shift: Floats, rhs: Floats, transposed: bool = False) -> Floats:
+        self._system.prepare(operator, 1.0, shift + self._pumped, transposed)
+        return self._system.solve(rhs, ROUGH)
 
     def _sources(self, equation: Equation) -> Floats:
         model, end = self.model, self.model.timing.end
@@ -111,12 +116,12 @@ class Pathways:
         rhs = gains.copy()
         operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
         shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
-        values = self._system.solve(operator, 1.0, shift + self._pumped, rhs)
+        values = self._solve(operator, shift, rhs)
         if equation.solubility is not None and (saturated := (values > equation.solubility) & (sources > 0)).any():
             limits = np.where(saturated, equation.solubility, 1.0)
             holding = saturated * _HELD * (shift + rhs / limits)
             shift, rhs = shift + holding, rhs + holding * limits
-            values = self._system.solve(operator, 1.0, shift + self._pumped, rhs)
+            values = self._solve(operator, shift, rhs)
         return Forward(values, data[:, VALUES].mean(axis=1), sources, gains, saturated, shift)
 
     def _decays(self, name: str) -> Floats:
@@ -128,7 +133,7 @@ class Pathways:
         model, outlet = self.model, place - len(self.model.probes)
         on_cells, source = np.zeros(model.mesh.cell_count), outlet - len(model.boundaries)
         if outlet < 0:
-            on_cells[cells_at(model.mesh, model.probes[place].point)[0]] = 1.0
+            on_cells[touching(model.mesh, model.probes[place].point)[0]] = 1.0
         elif source >= 0:
             on_cells = model.flow.by_cell(
                 np.maximum(-self.flow.source_rates, 0) * (model.flow.source_numbers == source)
@@ -146,7 +151,7 @@ class Pathways:
         for member in (member for member in reversed(model.chain.parents_first) if member in drives):
             equation, forward = model.equations[member], self._forward(member, frequency)
             tensors, operator = self._operators_of(equation)
-            adjoint = self._system.factors(operator, 1.0, forward.shift + self._pumped).solve_transposed(drives[member])
+            adjoint = self._solve(operator, forward.shift, drives[member], transposed=True)
             yield Leg(
                 equation, equation.decay + frequency, tensors, forward, adjoint, on_faces * (member == name) / result
             )

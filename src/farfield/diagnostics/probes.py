@@ -4,8 +4,12 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats, Ints
-from farfield.discretisation.reconstruction import point_weights
-from farfield.mesh.search import angles_at, cells_at
+from farfield.discretisation import gradients, reconstruction
+from farfield.discretisation.points import head_weights
+from farfield.discretisation.velocities import darcy_fluxes
+from farfield.mesh.geometry import Slab
+from farfield.mesh.mesh import Mesh
+from farfield.mesh.search import angles_at, cells_at, touching, widened
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
@@ -14,39 +18,38 @@ class Probes:
     """Reads fields at a model's probes. A probe on a face or a vertex takes the mean of the cells there."""
 
     def __init__(self, model: Model) -> None:
-        mesh, self._model = model.mesh, model
-        by_cell, by_face, sheltered, own = [], [], [], [np.empty(0)]
+        mesh, zones, self._model = model.mesh, model.reconstruction_zones, model
+        by_cell, by_head, sheltered, own = [], [], [], [np.empty(0)]
         for probe in model.probes:
-            cells, coordinates = cells_at(mesh, probe.point)
-            shares = angles_at(mesh, cells, coordinates)
-            shares /= shares.sum()
-            fits = [point_weights(mesh, model.reconstruction_zones, cell, np.array(probe.point)) for cell in cells]
-            by_cell.append(
-                (
-                    np.concatenate([c for c, _ in fits]),
-                    np.concatenate([s * w for s, (_, w) in zip(shares, fits, strict=True)]),
-                )
-            )
-            own += [share * (fit[0] == fit[0][0]) for share, fit in zip(shares, fits, strict=True)]
-            # Crouzeix-Raviart and Raviart-Thomas basis functions, and so the head and the flux, at the point
-            spans = (probe.point - mesh.corners[cells]) * (shares / (2 * model.control_volumes.volumes[cells]))[
-                :, None, None
-            ]
-            parts = (shares[:, None, None] * (1 - 2 * coordinates[:, :, None]), spans * mesh.cell_signs[cells, :, None])
-            by_face.append((mesh.cell_faces[cells].ravel(), np.concatenate(parts, axis=2).reshape(-1, 3)))
-            around = np.isin(mesh.cells, mesh.cells[cells]).any(axis=1)
+            (cells, angles), point = touching(mesh, probe.point), np.array(probe.point)
+            if isinstance(mesh, Mesh):
+                fits = [reconstruction.point_weights(mesh, zones, cell, point) for cell in cells]
+            else:
+                fits = gradients.point_weights(mesh, zones, cells, point)
+            parts = list(zip(angles / angles.sum(), fits, strict=True))
+            by_cell.append((np.concatenate([c for c, _ in fits]), np.concatenate([s * w for s, (_, w) in parts])))
+            own += [share * (near == near[0]) for share, (near, _) in parts]
+            slab = model.geometry
+            by_head.append(_on_faces(slab, point) if isinstance(slab, Slab) else head_weights(mesh, point))
+            around = widened(mesh, np.bincount(cells, minlength=mesh.cell_count) > 0)
             on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.boundary_faces]).any()
-            sheltered.append(not on_edge and np.ptp(model.reconstruction_zones[around]) < 1)
+            sheltered.append(not on_edge and np.ptp(zones[around]) < 1)
         self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
-        self._faces, self._face_weights, self._face_starts = _joined(by_face)
+        self._heads, self._head_weights, self._head_starts = _joined(by_head)
 
     def flow(self, flow: Flow) -> Floats:
-        """(3, probes): the head and the two parts of the Darcy flux."""
+        """(1 + dimension, probes): the head and the components of the Darcy flux."""
+        geometry, at = self._model.geometry, self._heads
         if not self._model.probes:
-            return np.empty((3, 0))
-        on_faces = np.column_stack([flow.head[self._faces], flow.flux[self._faces], flow.flux[self._faces]])
-        values = np.add.reduceat(on_faces * self._face_weights, self._face_starts).T
+            return np.empty((1 + geometry.mesh.dimension, 0))
+        if isinstance(geometry, Slab):
+            on_faces = np.column_stack([flow.head[at], flow.flux[at], flow.flux[at]])
+            values = np.add.reduceat(on_faces * self._head_weights, self._head_starts).T
+        else:
+            fluxes = darcy_fluxes(geometry, flow.flux)[self._cells] * self._cell_weights[:, None]
+            heads = np.add.reduceat((flow.head[at] * self._head_weights).sum(axis=1), self._head_starts)
+            values = np.vstack([heads, np.add.reduceat(fluxes, self._cell_starts).T])
         problem = self._model.flow
         for column, bore in ((k, probe.bore) for k, probe in enumerate(self._model.probes) if probe.bore):
             rates = (
@@ -79,6 +82,16 @@ class Probes:
             )
             found = (1 - share) * found + share * geometric
         return np.asarray(np.clip(found, np.where(self._sheltered[:, None], least, lowest), highest).T)
+
+
+def _on_faces(slab: Slab, point: Floats) -> tuple[Ints, Floats]:
+    """The faces around a point; and at it their Crouzeix-Raviart and Raviart-Thomas basis functions."""
+    mesh = slab.mesh
+    cells, coordinates = cells_at(mesh, point.tolist())
+    angles = angles_at(mesh, cells, coordinates)[:, None, None]
+    spans = (point - mesh.corners[cells]) / (2 * slab.control_volumes.volumes[cells, None, None])
+    parts = np.concatenate([1 - 2 * coordinates[:, :, None], spans * mesh.cell_signs[cells, :, None]], axis=2)
+    return mesh.cell_faces[cells].ravel(), (parts * angles / angles.sum()).reshape(-1, 3)
 
 
 def _joined(parts: list[tuple[Ints, Floats]]) -> tuple[Ints, Floats, Ints]:

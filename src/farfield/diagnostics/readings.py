@@ -43,12 +43,13 @@ class Columns:
 
 
 class FlowReader:
-    """Reads the flow into one row: the budget's `rates`, their `cumulative` totals, the head and the two components of
-    the flux at the `probes`, the `error_rate` and the `largest` flux."""
+    """Reads the flow into one row: the budget's `rates`, their `cumulative` totals, the head and the components of the
+    flux at the `probes`, the `error_rate` and the `largest` flux."""
 
     def __init__(self, model: Model, budget: Budget, probes: Probes) -> None:
         self._budget, self._probes = budget, probes
-        self.rates, self.cumulative, self.probes = _slices(len(budget.terms), len(budget.terms), 3 * len(model.probes))
+        terms, at_probes = len(budget.terms), (1 + model.mesh.dimension) * len(model.probes)
+        self.rates, self.cumulative, self.probes = _slices(terms, terms, at_probes)
         self.error_rate, self.largest = -2, -1
         self._last = -1, np.empty(0)
 

@@ -1,6 +1,6 @@
 """The linear map from cell values to face fluxes: the one thing in which the two schemes differ in space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -15,10 +15,7 @@ from farfield.mesh.control_volumes import CellGraph, Links
 
 VALUES, NEUMANN = slice(-1), -1
 """The columns of boundary data, which have a row for each boundary face. `VALUES` are the Dirichlet or inflow
-values at the face's quadrature points, and `NEUMANN` is a flux that is imposed into the domain."""
-
-BOUNDARY_COLUMNS = 3
-"""On an edge, the quadrature points lie a third of the way from each end."""
+values at the face's continuity points, and `NEUMANN` is a flux that is imposed into the domain."""
 
 
 class BoundaryWeights(NamedTuple):
@@ -38,16 +35,25 @@ class FluxOperator:
 
     Attributes:
         advective_flux: through each face, of water or of its heat capacity.
+        boundary_columns: of the boundary data.
     """
 
     stencil: Stencil
     weights: Floats
     boundary: BoundaryWeights
     advective_flux: Floats
+    boundary_columns: int
 
     @property
     def graph(self) -> CellGraph:
         return self.stencil.graph
+
+    def compacted(self) -> "FluxOperator":
+        """The same operator, without the zeros that would slow an iterative solver."""
+        if not self.stencil.iterative:
+            return self
+        stencil, weights = self.stencil.compacted(self.weights)
+        return replace(self, stencil=stencil, weights=weights)
 
     @cached_property
     def _entries(self) -> tuple[Floats, Floats]:
@@ -65,7 +71,7 @@ class FluxOperator:
         """The sum of each face's weights, without their round-off: a uniform value is only advected."""
         faces, data, weights = self.boundary
         uniform = self.advective_flux.copy()
-        np.subtract.at(uniform, faces, np.where((data + 1) % BOUNDARY_COLUMNS, weights, 0.0))
+        np.subtract.at(uniform, faces, np.where((data + 1) % self.boundary_columns, weights, 0.0))
         return uniform
 
     def _from_cells(self, values: Floats, faces: Ints) -> Floats:
@@ -81,6 +87,14 @@ class FluxOperator:
         if data is not None:
             _add_products(self.boundary.faces, self.boundary.data, self.boundary.weights, data, fluxes)
         return fluxes
+
+    def fluxes_between(self, values: Floats, data: Floats) -> Floats:
+        """The fluxes of one species that is not advected, from differences alone: where all is level there are none."""
+        (faces, places, weights), stencil, fluxes = self.boundary, self.stencil, np.empty((1, self.graph.face_count))
+        arrays = stencil.start, stencil.cells, self.weights, self.advective_flux, self.graph.face_cells
+        _evaluate(self.graph.all_faces, *arrays, values[None], fluxes)
+        base = np.where((places + 1) % self.boundary_columns, values[self.graph.face_cells[faces, 0]], 0.0)
+        return np.asarray(fluxes[0] + np.bincount(faces, weights * (data.take(places) - base), len(fluxes[0])))
 
     @cached_property
     def _on_boundary(self) -> BoundaryWeights:
@@ -111,7 +125,7 @@ class Discretisation(Protocol):
     def flux_operator(
         self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
     ) -> FluxOperator:
-        """The operator for the advective face fluxes and the (cells, 3) tensors D as xx, xy, yy.
+        """The operator for the advective face fluxes and the tensors D of the cells.
 
         A boundary face that is not `dirichlet` has Danckwerts' conditions: only advection leaves through it, and
         exactly the inflow value times the entering advective flux comes in, plus the Neumann flux. Calls with the
@@ -119,12 +133,16 @@ class Discretisation(Protocol):
         """
 
 
-def inflow_weights(graph: CellGraph, advective_flux: Floats, transmissibility: Floats | float = 0.0) -> BoundaryWeights:
-    """What enters each boundary face: its value, by advection and by the `transmissibility`, and the Neumann flux."""
-    weights = np.full((len(graph.boundary_faces), BOUNDARY_COLUMNS), -1.0)
-    entering = np.minimum(advective_flux[graph.boundary_faces], 0) - transmissibility
-    weights[:, VALUES] = entering[:, None] / (BOUNDARY_COLUMNS - 1)
-    return BoundaryWeights(np.repeat(graph.boundary_faces, BOUNDARY_COLUMNS), np.arange(weights.size), weights.ravel())
+def inflow_weights(
+    graph: CellGraph, shares: Floats, advective_flux: Floats, transmissibility: Floats | float = 0.0
+) -> BoundaryWeights:
+    """What enters each boundary face: its value, by advection and by the `transmissibility`, and the Neumann flux.
+
+    The value is the mean of those at its continuity points, which have the `shares`.
+    """
+    weights = np.full((len(shares), shares.shape[1] + 1), -1.0)
+    weights[:, VALUES] = shares * (np.minimum(advective_flux[graph.boundary_faces], 0) - transmissibility)[:, None]
+    return BoundaryWeights(np.repeat(graph.boundary_faces, weights.shape[1]), np.arange(weights.size), weights.ravel())
 
 
 def net_outflow(graph: CellGraph, fluxes: Floats) -> Floats:

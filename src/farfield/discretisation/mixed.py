@@ -12,18 +12,16 @@ those in clay do not drown in the round-off of the aquifer beside it.
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
-from farfield.errors import RunError
+from farfield.discretisation import balance
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.solver import LinearSolver
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
+from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
 from farfield.tasks import Tasks
 
-_BALANCED = 1e-12  # of the flux through the cells at a face
-_ACCEPTABLE = 1e-7
-_STAGNANT = 1e-16  # of the range of heads: across a cell, a smaller difference counts as this one
 _MAX_REFINEMENTS = 8
 
 
@@ -112,43 +110,41 @@ class MixedDarcy:
         residual, gross, flux = (np.empty(mesh.face_count), np.empty(mesh.cell_count), np.empty(mesh.face_count))
         for refinement in range(_MAX_REFINEMENTS + 1):
             np.negative(outflow, out=residual)
-            stagnant = max(stagnant, _STAGNANT * float(np.ptp(head)))
+            stagnant = max(stagnant, balance.STAGNANT * float(np.ptp(head)))
             _accumulate_residual(
                 mesh.cell_faces, self._local_stiffness, mobility, change, sources, stagnant, out, residual, gross
             )
             worst, face = _select_face_flux(self._sides, self._dirichlet, out, outflow, gross, residual, flux)
-            if worst <= _BALANCED or refinement == _MAX_REFINEMENTS:
+            if worst <= balance.BALANCED or refinement == _MAX_REFINEMENTS:
                 break
             change = self._solver.solve(residual)
             head += change
-        if not worst <= _ACCEPTABLE:
-            x, y = mesh.midpoints[face]
-            raise RunError(
-                f"the water does not balance near ({x:.6g}, {y:.6g}); "
-                "look there for very flat cells or for conductivities over twenty decades apart"
-            )
+        balance.check(worst, mesh.midpoints[face])
         return head, flux
 
 
-def cell_velocities(mesh: Mesh, flux: Floats) -> Floats:
-    """(cells, 2) mean of the Raviart-Thomas field with these face fluxes."""
-    velocities = np.empty((mesh.cell_count, 2))
-    _average(mesh.cell_faces, mesh.cell_signs, mesh.corners, mesh.areas, flux, velocities)
-    return velocities
+class FaceCentredDarcy:
+    """A `DarcySolver` for a slab. Its heads are those at the midpoints of the faces."""
 
+    def __init__(self, slab: Slab, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks) -> None:
+        self._slab, self._dirichlet, mesh = slab, dirichlet, slab.mesh
+        held = np.zeros(mesh.face_count, bool)
+        held[mesh.boundary_faces[dirichlet]] = True
+        if len(pinned):  # each on an inner face
+            held[mesh.cell_faces[pinned, mesh.neighbours[pinned].argmax(axis=1)]] = True
+        self._darcy = MixedDarcy(mesh, slab.integrated(conductivity), held, tasks)
+        self.work = self._darcy.work
 
-@kernel
-def _average(cell_faces: Ints, signs: Floats, corners: Floats, areas: Floats, flux: Floats, velocities: Floats) -> None:
-    for cell in range(len(areas)):
-        a = signs[cell, 0] * get(flux, cell_faces[cell, 0])
-        b = signs[cell, 1] * get(flux, cell_faces[cell, 1])
-        c = signs[cell, 2] * get(flux, cell_faces[cell, 2])
-        for axis in range(2):
-            first, second = (
-                corners[cell, 1, axis] - corners[cell, 0, axis],
-                corners[cell, 2, axis] - corners[cell, 0, axis],
-            )
-            velocities[cell, axis] = ((a + c - 2 * b) * first + (a + b - 2 * c) * second) / (6 * areas[cell])
+    def level(self, by_cell: Floats) -> Floats:
+        return by_cell[self._slab.mesh.face_cells[:, 0]]
+
+    def solve(
+        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None
+    ) -> tuple[Floats, Floats]:
+        outer, head, outflow = self._slab.mesh.boundary_faces, guess.copy(), np.zeros(len(guess))
+        head[outer[self._dirichlet]], outflow[outer] = given[self._dirichlet, 0], -inflow
+        forced = None if forced is None else self._slab.integrated(forced)
+        return self._darcy.solve(mobility, head, sources, outflow, forced)
 
 
 @kernel

@@ -16,14 +16,13 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator, inflow_weights
-from farfield.discretisation.reconstruction import add_advection, face_values
+from farfield.discretisation.local_systems import TENSOR_REGULARISATION, gauss_jordan
+from farfield.discretisation.reconstruction import FaceValues
 from farfield.discretisation.stencil import Stencil
-from farfield.kernels.compiled import inner, kernel
-from farfield.kernels.simd import broadcast, fnmadd, load, multiply, store
+from farfield.kernels.compiled import kernel
+from farfield.kernels.simd import broadcast, store
 from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
-
-_TENSOR_REGULARISATION = 1e-8  # share of its trace that is added to a tensor of rank one, so that it can be solved
 
 
 class _InteractionRegions(NamedTuple):
@@ -106,7 +105,7 @@ class MPFA:
     def __init__(self, mesh: Mesh, zones: Floats) -> None:
         self._mesh = mesh
         self.stencil, self._regions, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
-        self._face_values = face_values(mesh, self.stencil, zones)
+        self._face_values = FaceValues(mesh, self.stencil, zones, mesh.midpoints)
         self._boundary_vertices = np.unique(mesh.faces[mesh.boundary_faces]).astype(np.int64)
         self._known: dict[str, Floats] = {}
         self._widest = int(np.diff(self._regions.half_start).max())
@@ -124,34 +123,18 @@ class MPFA:
         _diffuse(self._regions, vertices, tensors, dirichlet, entering, weights, responses, *work)
         if key and known is None:
             self._known[key] = weights.copy()
-        add_advection(self.stencil, self._face_values, advective_flux, weights)
+        self._face_values.add_advection(advective_flux, weights)
 
         boundary_face, end = np.divmod(self._driving_halves, 2)
         by_value = responses * np.where(dirichlet, 1.0, entering)[boundary_face]
         by_flux = responses * np.where(dirichlet, 0.0, 0.5)[boundary_face]
         parts = (
-            inflow_weights(mesh.graph, advective_flux),
+            inflow_weights(mesh.graph, np.full((len(entering), 2), 0.5), advective_flux),
             BoundaryWeights(self._driven_faces, 3 * boundary_face + end, by_value),
             BoundaryWeights(self._driven_faces, 3 * boundary_face + 2, by_flux),
         )
         boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
-        return FluxOperator(self.stencil, weights, boundary, advective_flux)
-
-
-@inner
-def _gauss_jordan(system: Floats, halves: int, width: int) -> None:
-    """Solve a vertex's system in place. A half between cells that do not diffuse drops out."""
-    for e in range(halves):
-        pivot, begin = get(system, e * width + e), e // 4 * 4
-        inverse = broadcast(1 / pivot if pivot > 0 else 0.0)
-        for at in range(e * width + begin, (e + 1) * width, 4):
-            store(system, at, multiply(load(system, at), inverse))
-        for f in range(halves):
-            factor = get(system, f * width + e)
-            if f != e and factor != 0:
-                for at in range(begin, width, 4):
-                    row = load(system, f * width + at)
-                    store(system, f * width + at, fnmadd(row, load(system, e * width + at), broadcast(factor)))
+        return FluxOperator(self.stencil, weights, boundary, advective_flux, 3)
 
 
 @kernel
@@ -184,8 +167,8 @@ def _diffuse(
             corner = corner0 + k
             cell, e, f = corner_cell[corner], corner_halves[corner, 0], corner_halves[corner, 1]
             xx, xy, yy = get(tensors, 3 * cell), get(tensors, 3 * cell + 1), get(tensors, 3 * cell + 2)
-            if xx * yy - xy * xy < _TENSOR_REGULARISATION * (xx + yy) ** 2:
-                xx, yy = xx + _TENSOR_REGULARISATION * (xx + yy), yy + _TENSOR_REGULARISATION * (xx + yy)
+            if xx * yy - xy * xy < TENSOR_REGULARISATION * (xx + yy) ** 2:
+                xx, yy = xx + TENSOR_REGULARISATION * (xx + yy), yy + TENSOR_REGULARISATION * (xx + yy)
             ex, ey, fx, fy = normals[corner, 0], normals[corner, 1], normals[corner, 2], normals[corner, 3]
             ee = ex * (xx * ex + xy * ey) + ey * (xy * ex + yy * ey)
             ef = fx * (xx * ex + xy * ey) + fy * (xy * ex + yy * ey)
@@ -209,7 +192,7 @@ def _diffuse(
                 )
                 put(system, e * width + datum, 1.0)
                 datum += 1
-        _gauss_jordan(system, halves, width)
+        gauss_jordan(system, halves, width)
         for e in range(halves):
             # Of the two equal fluxes, that of the cell which conducts less has the smaller round-off.
             side, other, sign = (

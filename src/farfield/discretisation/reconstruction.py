@@ -1,4 +1,4 @@
-"""Values on faces and at points, from least-squares gradients.
+"""Values on the faces and at points of triangles, from least-squares gradients.
 
 A gradient is fitted only to cells of the same zone, because a solution has a kink where materials meet.
 Distances are measured in the cell's own metric, in which it is equilateral, so stretching does no harm.
@@ -20,32 +20,22 @@ def cell_metrics(mesh: Mesh, cells: Ints | slice = slice(None)) -> Floats:
     return np.stack([normals[:, 1] + normals[:, 2] / 2, np.sqrt(0.75) * normals[:, 2]], axis=1)
 
 
-def face_values(mesh: Mesh, stencil: Stencil, zones: Floats) -> Floats:
-    """(2, stencil) weights of each face's value as its owner and as its neighbour see it.
+class FaceValues:
+    """The value at the `points` on the faces, from the gradient upstream.
 
     A cell fits its gradient to its three neighbours, or to all of the face's stencil if one is missing or of
     another zone. A face between two zones takes the cell's own value.
     """
-    weights = np.zeros((2, len(stencil.cells)))
-    fitted = np.empty((np.diff(stencil.start).max(), 3))
-    geometry = mesh.centroids, mesh.midpoints, cell_metrics(mesh)
-    _fit(
-        stencil.start,
-        stencil.cells,
-        mesh.face_cells,
-        mesh.neighbours,
-        *geometry,
-        zones,
-        thresholds.FLATTEST_FIT,
-        fitted,
-        weights,
-    )
-    return weights
 
+    def __init__(self, mesh: Mesh, stencil: Stencil, zones: Floats, points: Floats) -> None:
+        self.stencil, self._weights = stencil, np.zeros((2, len(stencil.cells)))  # as each side sees the face
+        fitted = np.empty((np.diff(stencil.start).max(), 3))
+        geometry = mesh.face_cells, mesh.neighbours, mesh.centroids, points, cell_metrics(mesh)
+        _fit(stencil.start, stencil.cells, *geometry, zones, thresholds.FLATTEST_FIT, fitted, self._weights)
 
-def add_advection(stencil: Stencil, values: Floats, advective_flux: Floats, weights: Floats) -> None:
-    """Add to `weights` the advective flux times the face value on its upstream side."""
-    _advect(stencil.start, values, advective_flux, weights)
+    def add_advection(self, advective_flux: Floats, weights: Floats) -> None:
+        """Add to the stencil's `weights` the advective flux times the face value."""
+        _advect(self.stencil.start, self._weights, advective_flux, weights)
 
 
 def point_weights(mesh: Mesh, zones: Floats, cell: int, point: Floats) -> tuple[Ints, Floats]:

@@ -2,14 +2,19 @@
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, cross
 from farfield.discretisation.flux_operator import FluxOperator, inflow_weights
 from farfield.discretisation.stencil import Stencil
-from farfield.kernels.compiled import kernel
+from farfield.discretisation.subfaces import boundary_subfaces
+from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get
+from farfield.mesh.geometry import AnyMesh, Geometry
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.mesh.shapes import PRISM
 
-_CLOSEST = 1e-3  # circumcentres count as at least this share of the centroids' distance apart
+_CLOSEST = 1e-3  # the two points count as at least this share of the centroids' distance apart
+_OBLIQUE = 1e-2  # the sine of the angle from which the line between them is not across the face
 
 
 def _by_face(mesh: Mesh, by_cell: Floats) -> Floats:
@@ -19,44 +24,82 @@ def _by_face(mesh: Mesh, by_cell: Floats) -> Floats:
     return by_face.reshape(-1, 2)
 
 
-def centroid_distances(mesh: Mesh) -> Floats:
-    """(faces, 2) distances from each face's line to the centroids of its cells."""
-    return _by_face(mesh, 2 / 3 * mesh.areas[:, None] / mesh.lengths[mesh.cell_faces])
+def _signed_distances(mesh: PolyhedralMesh, centres: Floats) -> Floats:
+    """(faces, 2) from each face's plane to the `centres` of its cells.
 
-
-def circumcentre_distances(mesh: Mesh) -> tuple[Floats, Flags]:
-    """(faces, 2) positive distances from each face to its cells' circumcentres, and where they are true.
-
-    Their sum is the distance between the two centres wherever those lie in the right order, which they do on
-    a Delaunay mesh. Where they coincide or have crossed, they are set a short way apart.
+    The base and the top of an upright cell are half its height away, however warped they are.
     """
-    signed = _by_face(mesh, mesh.lengths[mesh.cell_faces] / (2 * np.tan(mesh.angles)))
-    least = _CLOSEST * centroid_distances(mesh)
+    distances = np.empty((mesh.face_count, 2))
+    for side, cells in enumerate(mesh.face_cells.T):
+        offsets = np.einsum("ij,ij->i", mesh.midpoints - centres.take(cells, axis=0), mesh.normals)
+        ends = (mesh.cell_faces[:, 0][cells] == mesh.graph.all_faces) | (
+            mesh.cell_faces[:, 1][cells] == mesh.graph.all_faces
+        )
+        across = np.where(ends & mesh.upright[cells], mesh.volumes[cells] / 2, (1 - 2 * side) * offsets)
+        distances[:, side] = across / mesh.face_areas * (cells >= 0)
+    return distances
+
+
+def centroid_distances(mesh: AnyMesh) -> Floats:
+    """(faces, 2) distances from each face's line or plane to the centroids of its cells."""
+    if isinstance(mesh, Mesh):
+        return _by_face(mesh, 2 / 3 * mesh.areas[:, None] / mesh.lengths[mesh.cell_faces])
+    least = np.append(mesh.volumes / mesh.graph.sum_over_faces(mesh.face_areas), 0)[mesh.face_cells] / 2
+    return np.asarray(np.maximum(_signed_distances(mesh, mesh.centroids), least))
+
+
+def _centres(mesh: PolyhedralMesh) -> Floats:
+    """The centroids, but for upright prisms, which have the circumcentre of their plan."""
+    centres, prisms = mesh.centroids.copy(), np.flatnonzero(mesh.upright & (mesh.shapes == PRISM))
+    first, second, third = mesh.points[mesh.cells[prisms, :3].T, :2]
+    a, b = second - first, third - first
+    along = (b * (a * a).sum(axis=1, keepdims=True) - a * (b * b).sum(axis=1, keepdims=True)) / cross(a, b)[:, None]
+    centres[prisms, :2] = first + along[:, ::-1] * [0.5, -0.5]
+    return centres
+
+
+def two_point_distances(mesh: AnyMesh) -> tuple[Floats, Flags]:
+    """(faces, 2) positive distances from each face to the points of its cells, and where the flux is consistent.
+
+    Triangles have their circumcentres. The sum is the distance between those wherever they lie in the right order,
+    which they do on a Delaunay mesh. Where they coincide or have crossed, they are set a short way apart.
+    """
+    least, square = _CLOSEST * mesh.derived(centroid_distances), np.ones(mesh.face_count, bool)
+    if isinstance(mesh, Mesh):
+        signed = _by_face(mesh, mesh.lengths[mesh.cell_faces] / (2 * np.tan(mesh.angles)))
+    else:
+        centres = _centres(mesh)
+        signed = _signed_distances(mesh, centres) if (mesh.shapes == PRISM).any() else least / _CLOSEST
+        lines = centres.take(mesh.face_cells[:, 1], axis=0) - centres.take(mesh.face_cells[:, 0], axis=0)
+        across = np.einsum("ij,ij->i", lines, mesh.normals) / mesh.face_areas
+        square = across**2 >= (1 - _OBLIQUE**2) * np.einsum("ij,ij->i", lines, lines)
     distances = np.maximum(signed, least)
     apart, closest = signed[:, 0] + signed[:, 1], least[:, 0] + least[:, 1]
     distances *= (np.maximum(apart, closest) / (distances[:, 0] + distances[:, 1]))[:, None]
-    return distances, apart >= closest
+    return distances, square & (apart >= closest)
 
 
 def upwind_tpfa_coefficients(
-    mesh: Mesh, distances: Floats, advective_flux: Floats, tensors: Floats, dirichlet: Flags
+    geometry: Geometry, distances: Floats, advective_flux: Floats, tensors: Floats, dirichlet: Flags
 ) -> Floats:
     """(faces, 2) rates, both ≥ 0, at which a unit value in the owner and in the neighbour crosses each face.
 
     Each is the advective flux that way, plus the transmissibility
     τ = |σ| / (d_K / D_K + d_L / D_L), with D the tensor's part across the face.
     """
+    mesh = geometry.mesh
     rates = np.empty((mesh.face_count, 2))
-    _weigh(mesh.face_cells, mesh.normals, mesh.lengths, distances, advective_flux, tensors, rates)
+    _weigh(mesh.face_cells, geometry.normals, distances, advective_flux, tensors, rates)
     free = mesh.boundary_faces[~dirichlet]
     rates[free] = np.maximum(np.outer(advective_flux[free], [1, -1]), 0)
     return rates
 
 
-def _stencil(mesh: Mesh) -> Stencil:
+def _stencil(mesh: AnyMesh) -> Stencil:
     cells = np.where(mesh.face_cells < 0, mesh.face_cells[:, :1], mesh.face_cells).ravel()
     start = np.arange(0, len(cells) + 1, 2, dtype=np.int32)
-    return Stencil(mesh.graph, start, cells, mesh.midpoints.take(mesh.cell_faces, axis=0))
+    sites = mesh.midpoints.take(mesh.cell_faces, axis=0) if isinstance(mesh, Mesh) else mesh.centroids
+    return Stencil(mesh.graph, start, cells, sites)
 
 
 class TPFA:
@@ -65,42 +108,41 @@ class TPFA:
     The two points are circumcentres, as in the paper, unless they are to be `centroids`.
     """
 
-    def __init__(self, mesh: Mesh, centroids: bool = False) -> None:
-        self._mesh, self.stencil = mesh, mesh.derived(_stencil)
-        self._distances = mesh.derived(centroid_distances) if centroids else mesh.derived(circumcentre_distances)[0]
+    def __init__(self, geometry: Geometry, centroids: bool = False) -> None:
+        mesh, self._geometry = geometry.mesh, geometry
+        self.stencil, self._shares = mesh.derived(_stencil), geometry.derived(boundary_subfaces).shares
+        self._distances = mesh.derived(centroid_distances) if centroids else mesh.derived(two_point_distances)[0]
 
     def flux_operator(
         self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
     ) -> FluxOperator:
-        mesh = self._mesh
-        weights = upwind_tpfa_coefficients(mesh, self._distances, advective_flux, tensors, dirichlet)
-        transmissibility = weights[mesh.boundary_faces].min(axis=1)
+        graph = self.stencil.graph
+        weights = upwind_tpfa_coefficients(self._geometry, self._distances, advective_flux, tensors, dirichlet)
+        inflow = inflow_weights(graph, self._shares, advective_flux, weights[graph.boundary_faces].min(axis=1))
         weights[:, 1] *= -1
-        weights[mesh.boundary_faces, 1] = 0
-        return FluxOperator(
-            self.stencil, weights.ravel(), inflow_weights(mesh.graph, advective_flux, transmissibility), advective_flux
-        )
+        weights[graph.boundary_faces, 1] = 0
+        return FluxOperator(self.stencil, weights.ravel(), inflow, advective_flux, self._shares.shape[1] + 1)
+
+
+@inner
+def _across(tensors: Floats, cell: int, x: float, y: float, z: float) -> float:
+    k = tensors.shape[1] * cell
+    plane = get(tensors, k) * x * x + 2 * get(tensors, k + 1) * x * y + get(tensors, k + 2) * y * y
+    if tensors.shape[1] == 3:
+        return float(plane)
+    return float(plane + z * (2 * (get(tensors, k + 3) * x + get(tensors, k + 4) * y) + get(tensors, k + 5) * z))
 
 
 @kernel
 def _weigh(
-    face_cells: Ints,
-    normals: Floats,
-    lengths: Floats,
-    distances: Floats,
-    advective_flux: Floats,
-    tensors: Floats,
-    rates: Floats,
+    face_cells: Ints, normals: Floats, distances: Floats, advective_flux: Floats, tensors: Floats, rates: Floats
 ) -> None:
     for face in range(len(rates)):
-        x, y = normals[face, 0], normals[face, 1]
-        k, m = 3 * face_cells[face, 0], 3 * max(face_cells[face, 0], face_cells[face, 1])
-        own = get(tensors, k) * x * x + 2 * get(tensors, k + 1) * x * y + get(tensors, k + 2) * y * y
-        other = get(tensors, m) * x * x + 2 * get(tensors, m + 1) * x * y + get(tensors, m + 2) * y * y
-        transmissibility = 0.0
+        x, y, z = normals[face, 0], normals[face, 1], normals[face, 2] if normals.shape[1] == 3 else 0.0
+        own = _across(tensors, face_cells[face, 0], x, y, z)
+        other = _across(tensors, max(face_cells[face, 0], face_cells[face, 1]), x, y, z)
+        transmissibility, area = 0.0, (x * x + y * y + z * z) ** 0.5
         if own > 0 and other > 0:
-            transmissibility = own * (other / (lengths[face] * (distances[face, 0] * other + distances[face, 1] * own)))
-        rates[face, 0], rates[face, 1] = (
-            transmissibility + max(advective_flux[face], 0.0),
-            transmissibility - min(advective_flux[face], 0.0),
-        )
+            transmissibility = own * (other / (area * (distances[face, 0] * other + distances[face, 1] * own)))
+        rates[face, 0] = transmissibility + max(advective_flux[face], 0.0)
+        rates[face, 1] = transmissibility - min(advective_flux[face], 0.0)

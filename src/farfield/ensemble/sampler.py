@@ -15,7 +15,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.case.case import Case, load_case, tables_of
-from farfield.case.resolve.memory import needed_bytes
+from farfield.case.resolve.memory import run_bytes
 from farfield.case.suggest import pick
 from farfield.constants import YEAR
 from farfield.ensemble.drawing import design
@@ -221,7 +221,7 @@ def _draw(study: Study, ledger: Ledger) -> Floats:
 def _executor(study: Study, request: Request, stack: ExitStack) -> Executor:
     if request.scheduler is None:
         model = study.resolved.model
-        each = needed_bytes(model.mesh.cell_count, len(model.equations), model.scheme)
+        each = run_bytes(model.mesh, len(model.equations), model.scheme)
         workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
         return partial(local_outcomes, min(int(workers), int(request.runs)))
     try:

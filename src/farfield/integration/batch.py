@@ -10,9 +10,10 @@ from farfield.arrays import Floats
 from farfield.integration import bounds
 from farfield.integration.breakpoints import Interval
 from farfield.integration.integrated_fluxes import Exchange, IntegratedFluxes, Stage
+from farfield.integration.linear_system import ROUGH, StepFailed
 from farfield.integration.operators import TransportOperator
 from farfield.integration.scheme import Scheme
-from farfield.integration.stage_solver import Reuse, StageSolver, StageSystem, StepFailed
+from farfield.integration.stage_solver import Reuse, StageSolver, StageSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.physics.equation import Equation
@@ -117,6 +118,8 @@ class Batch:
         given, amounts = start + supply.amount if supply else start, amounts.copy()
         operator = reuse.lagged or terms[-1].operator
         if not balanced:  # then the fluxes define the step, so that it still conserves exactly
+            for row in filter(self.solver.too_stiff, range(len(given))):
+                self._correct(row, terms[-1].operator, system, moved, given[row] - amounts[row], capacity)
             amounts = given - np.array([moved.net_loss(row) for row in range(len(given))])
         elif operator.dirichlet.any():
             self._refine(
@@ -153,8 +156,9 @@ class Batch:
         return amounts / self.capacity
 
     def _check_definite(self) -> None:
-        for equation, system in zip(self.equations, self.solver.direct, strict=True):
-            if not self._physical and system.solver and not system.solver.definite:
+        for equation, system in zip(self.equations, self.solver.systems, strict=True):
+            solver = None if self._physical else system.solver
+            if solver and not solver.definite:
                 raise StepFailed(f"with the published source terms, pumping makes {equation.name} grow too fast")
 
     def _refine(
@@ -171,11 +175,18 @@ class Batch:
         )
         gaps = np.abs(before - lost.sum(axis=1) - amounts.sum(axis=1))
         for row in np.flatnonzero(gaps > _CLOSED * (np.abs(before) + np.abs(lost).sum(axis=1))).tolist():
-            residual = given[row] - moved.net_loss(row) - amounts[row]
-            change = self.solver.direct[row].solve(operator, system.gamma_dt, system.shift[row], residual)
-            exposure = system.gamma_dt * change
-            moved.add(row, operator.fluxes.fluxes(exposure[None])[0], exposure, capacity[row] * self.decay[row])
-            amounts[row] += capacity[row] * change
+            amounts[row] += self._correct(row, operator, system, moved, given[row] - amounts[row], capacity)
+
+    def _correct(
+        self, row: int, operator: TransportOperator, system: StageSystem, moved: IntegratedFluxes,
+        lost: Floats, capacity: Floats,
+    ) -> Floats:  # fmt: skip
+        """Solve for what the cells have `lost` beyond what has `moved`, add its fluxes, and return its amounts."""
+        self.solver.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
+        change = self.solver.systems[row].solve(lost - moved.net_loss(row), ROUGH)
+        exposure = system.gamma_dt * change
+        moved.add(row, operator.fluxes.fluxes(exposure[None])[0], exposure, capacity[row] * self.decay[row])
+        return np.asarray(capacity[row] * change)
 
     def _limit(
         self,

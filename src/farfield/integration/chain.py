@@ -15,15 +15,15 @@ from farfield.integration.breakpoints import Interval
 from farfield.integration.families import generations
 from farfield.integration.flow_reuse import StageFlows
 from farfield.integration.integrated_fluxes import Exchange
+from farfield.integration.linear_system import LinearSystem, StepFailed
 from farfield.integration.operators import Operators
 from farfield.integration.precipitation import Precipitates, Precipitation
 from farfield.integration.scheme import Scheme
-from farfield.integration.stage_solver import Reuse, StageSolver, StepFailed
+from farfield.integration.stage_solver import Reuse, StageSolver
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.integration.supply import Supplies
-from farfield.linalg.krylov import DownwindOrdering
-from farfield.linalg.solver import LinearSolver
+from farfield.linalg.ilu import Ordering
 from farfield.physics.flow import Flow
 from farfield.physics.solubility import Element
 from farfield.physics.subdomain import Domain
@@ -67,14 +67,14 @@ class ChainStep:
 
 
 class ChainSolver:
-    """Steps species that hold all their own ancestors and isotopes. A step leaves nothing behind in it but factors.
+    """Steps species that hold all their own ancestors and isotopes. A step leaves only its solvers changed.
 
     Attributes:
         names: in the order of a state's rows.
     """
 
     def __init__(
-        self, domain: Domain, names: Collection[str], operators: Operators, ordering: DownwindOrdering, tasks: Tasks
+        self, domain: Domain, names: Collection[str], operators: Operators, ordering: Ordering, tasks: Tasks
     ) -> None:
         self._domain, model = domain, domain.model
         self._model, self._operators, self._tasks, self._scheme = model, operators, tasks, Scheme.of(model)
@@ -86,7 +86,7 @@ class ChainSolver:
             for members in generation:
                 rows, solver = (
                     slice(len(self.names), len(self.names) + len(members)),
-                    StageSolver(len(members), ordering, tasks),
+                    StageSolver(len(members), ordering, model.timing.tolerance, tasks),
                 )
                 self.batches.append(
                     Batch([model.equations[name] for name in members], rows, model.flow, self._scheme, solver)
@@ -107,16 +107,22 @@ class ChainSolver:
             element: [bisect_right(self._first_batches, pick(at)[0]) - 1 for pick in (min, max)]
             for element, at in self._homes.items()
         }
-        self._precipitation = Precipitation(model, self.elements, tasks)
+        self._precipitation = Precipitation(model, self.elements, ordering, tasks)
 
     @property
     def generation_count(self) -> int:
         return len(self._first_batches) - 1
 
     @property
-    def solvers(self) -> list[LinearSolver]:
-        newton = [system.solver for system in self._precipitation.systems.values() if system.solver]
-        return [*(solver for batch in self.batches for solver in batch.solver.solvers), *newton]
+    def work(self) -> list[dict[str, int]]:
+        """That of each linear solver."""
+        newton = [system.solver.work for system in self._precipitation.systems.values() if system.solver]
+        return [*(work for batch in self.batches for work in batch.solver.work), *newton]
+
+    @property
+    def systems(self) -> list[LinearSystem]:
+        """That of each species."""
+        return [system for batch in self.batches for system in batch.solver.systems]
 
     def dissolved(self, amounts: Floats) -> Floats:
         """The values that go with `amounts`."""

@@ -17,8 +17,8 @@ from farfield.integration.breakpoints import Interval
 from farfield.integration.chain import ChainSolver, ChainStep
 from farfield.integration.flow_history import FlowHistory
 from farfield.integration.flow_reuse import FlowComparison, are_opposed
+from farfield.integration.linear_system import StepFailed
 from farfield.integration.scheme import Scheme
-from farfield.integration.stage_solver import StepFailed
 from farfield.integration.state import State
 from farfield.linalg.anderson import Anderson
 from farfield.physics.flow import Flow, FlowSolver

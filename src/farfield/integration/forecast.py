@@ -9,11 +9,12 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.integration.chain import ChainSolver
+from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import Operators
-from farfield.integration.stage_solver import FactorisedSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
+from farfield.linalg.ilu import Ordering
 from farfield.mesh.control_volumes import Links
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -23,9 +24,11 @@ from farfield.tasks import Tasks
 class Forecaster:
     """Forecasts the nuclides of one `chain`, with the upwind TPFA `operators`."""
 
-    def __init__(self, model: Model, chain: ChainSolver, operators: Operators, tasks: Tasks) -> None:
+    def __init__(
+        self, model: Model, chain: ChainSolver, operators: Operators, ordering: Ordering, tasks: Tasks
+    ) -> None:
         self._model, self._chain, self._operators = model, chain, operators
-        self._systems = [FactorisedSystem(tasks) for _ in chain.names]
+        self._systems = [LinearSystem(ordering, tasks) for _ in chain.names]
         self._terms: dict[int, StageTerms] = {}
 
     def amounts(self, start: Floats, flow: Flow, time: float, horizon: float, supplied_for: float) -> Floats:
@@ -49,7 +52,8 @@ class Forecaster:
                 rhs += supplied_for * np.maximum(terms.inflow, 0)
             shift = capacity[rows] * (1 + horizon * batch.decay) + horizon * np.abs(terms.cell_sinks)
             for row in np.flatnonzero(rhs.any(axis=1)):
-                values = self._systems[rows.start + row].solve(operator, horizon, shift[row], rhs[row])
+                self._systems[rows.start + row].prepare(operator, horizon, shift[row])
+                values = self._systems[rows.start + row].solve(rhs[row], ROUGH)
                 forecast[rows.start + row] = capacity[rows.start + row] * values
             decayed[rows] = supplied_for * batch.decay * forecast[rows]
         return forecast

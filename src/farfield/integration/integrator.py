@@ -17,7 +17,7 @@ from farfield.integration.controller import StepSizeController
 from farfield.integration.coupling import CoupledStep, Coupling
 from farfield.integration.error_estimate import Estimate
 from farfield.integration.flow_reuse import FlowComparison, StageFlows
-from farfield.integration.stage_solver import StepFailed
+from farfield.integration.linear_system import StepFailed
 from farfield.integration.workspace import Workspace
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -108,13 +108,13 @@ class Integrator:
             step = self.coupling.step(
                 workspace.state if workspace else None, interval, partial(self._transport, interval)
             )
+            if not (workspace and workspace.estimator and step.transport):
+                return Trial(step, None, 0.0)
+            estimate = workspace.estimator.estimate(
+                step.transport, interval, max(self.controller.left - interval.duration, 0.0)
+            )
         except StepFailed as failure:
             return Trial(None, None, math.inf, str(failure))
-        if not (workspace and workspace.estimator and step.transport):
-            return Trial(step, None, 0.0)
-        estimate = workspace.estimator.estimate(
-            step.transport, interval, max(self.controller.left - interval.duration, 0.0)
-        )
         return Trial(step, estimate, max(step.error, estimate.error))
 
     def _transport(self, interval: Interval, flows: Sequence[Flow], exact: bool) -> ChainStep:
@@ -126,6 +126,7 @@ class Integrator:
             chosen = self._comparison.as_given(flows)
         elif self._comparison:
             chosen = self._comparison.select(flows, state, interval.duration, self.workspace.domain.inside)
+            chosen = StageFlows(chosen.stages) if self.workspace.iterative else chosen  # it has no factors to reuse
         return self.workspace.chain.step(state, interval, chosen)
 
     def _breakthrough_limit(self) -> float:

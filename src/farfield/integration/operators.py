@@ -30,11 +30,12 @@ class Operators:
     """The operators of a domain in one discretisation. Each is kept while anything uses it; threads may ask at once.
 
     Attributes:
+        iterative: whether their systems are solved by iteration.
         representative: for each equation, the first that shares its operator.
     """
 
     def __init__(self, domain: Domain, discretisation: Discretisation) -> None:
-        self._domain, self._model, self.pattern = domain, domain.model, discretisation.stencil.pattern
+        self._domain, self._model, self.iterative = domain, domain.model, discretisation.stencil.iterative
         self._discretisation: Discretisation | None = discretisation
         self.representative = domain.model.representatives
         self._locks = {name: Lock() for name in self.representative.values()}

@@ -14,16 +14,19 @@ from farfield.arrays import Flags, Floats
 from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration.batch import Batch, Precipitate
 from farfield.integration.integrated_fluxes import IntegratedFluxes, Stage
+from farfield.integration.linear_system import LinearSystem, StepFailed
 from farfield.integration.operators import TransportOperator
 from farfield.integration.scheme import Scheme
-from farfield.integration.stage_solver import FactorisedSystem, StepFailed
 from farfield.integration.state import State
 from farfield.integration.tableau import Tableau
+from farfield.linalg.componentwise import Accuracy
+from farfield.linalg.ilu import Ordering
 from farfield.physics.model import Model
 from farfield.physics.solubility import Element
 from farfield.tasks import Tasks
 
 _PENALTY = 1e14  # how much larger than its other terms a saturated cell's capacity is made, to hold its value
+_NEWTON = Accuracy(thresholds.SOLVER_TOLERANCE, thresholds.SOLVER_TOLERANCE * thresholds.FAINT)
 _MAX_SWITCHES = 2000
 _MAX_RELEASES = 3  # MPFA is not monotone, so a cell on the verge could enter and leave the active set for ever
 
@@ -35,9 +38,11 @@ Precipitates = dict[Element, list[Precipitate] | None]
 class Precipitation:
     """The precipitates of the `elements`, whose isotopes have the given rows in a group's state."""
 
-    def __init__(self, model: Model, elements: Mapping[Element, Sequence[int]], tasks: Tasks) -> None:
+    def __init__(
+        self, model: Model, elements: Mapping[Element, Sequence[int]], ordering: Ordering, tasks: Tasks
+    ) -> None:
         self._elements, scheme = elements, Scheme.of(model)
-        self._tableau, self.systems = scheme.tableau, {element: FactorisedSystem(tasks) for element in elements}
+        self._tableau, self.systems = scheme.tableau, {element: LinearSystem(ordering, tasks) for element in elements}
         adaptive = thresholds.NEWTON_TOLERANCE * model.timing.tolerance
         self._tolerance = adaptive if scheme.adaptive else thresholds.SOLVER_TOLERANCE
 
@@ -116,7 +121,7 @@ def _newton_update(
     stages: Sequence[Stage],
     tableau: Tableau,
     duration: float,
-    solver: FactorisedSystem,
+    solver: LinearSystem,
     tolerance: float,
 ) -> list[Precipitate]:
     """The precipitate at each stage after one Newton step, in which all isotopes move with the stage's operator."""
@@ -144,16 +149,17 @@ def _newton_update(
 
 def _solve_active_set(
     operator: TransportOperator, gamma_dt: float, shift: Floats, rhs: Floats,
-    room: Floats, margin: Floats, saturated: Flags, solver: FactorisedSystem, name: str,
+    room: Floats, margin: Floats, saturated: Flags, solver: LinearSystem, name: str,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Solve  matrix · δ + P = rhs,  δ ≤ room,  P ≥ 0,  with one of the two an equality, to within the `margin`."""
     fluxes, saturated = operator.fluxes, saturated | (room < -margin)
     scale, releases = np.abs(fluxes.matrix(shift, gamma_dt).diagonal), np.zeros(len(room), np.int8)
+    change = np.zeros(len(room))
     for _ in range(_MAX_SWITCHES):
         penalty = _PENALTY * scale * saturated
-        change = solver.solve(
-            operator, gamma_dt, shift + penalty, np.where(saturated, penalty * np.where(saturated, room, 0), rhs)
-        )
+        solver.prepare(operator, gamma_dt, shift + penalty)
+        held = np.where(saturated, room, 0)
+        change = solver.solve(np.where(saturated, penalty * held, rhs), _NEWTON, np.where(saturated, held, change))
         moved = net_outflow(fluxes.graph, fluxes.fluxes(change[None])[0])
         solid = np.where(saturated, rhs - shift * change - gamma_dt * moved, 0.0)
         empty, over = solid < 0, ~saturated & (change - room > margin / 2) & (releases < _MAX_RELEASES)

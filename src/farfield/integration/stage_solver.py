@@ -2,11 +2,12 @@
 
     (diag(capacity (1 + γ Δt λ) + γ Δt sinks) + γ Δt A) c = b,
 
-where A takes cell values to net outflows. There are three ways, and `StageSolver.solve` alone chooses among them.
+where A takes cell values to net outflows. `StageSolver.solve` alone chooses among the ways to solve it.
 """
 
 import math
 from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,46 +15,18 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.discretisation.flux_operator import net_outflow
+from farfield.integration.linear_system import LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
-from farfield.linalg.krylov import BiCGStab, DownwindOrdering
-from farfield.linalg.multifrontal.lu import MultifrontalLU
-from farfield.linalg.solver import LinearSolver, NotConverged, Target
+from farfield.linalg.componentwise import ROUND_OFF, Accuracy, ComponentwiseSolver
+from farfield.linalg.ilu import ILU0, Ordering
+from farfield.linalg.krylov import BiCGStab
+from farfield.linalg.solver import NotConverged, Target
 from farfield.tasks import Tasks
 
 _ROUND_OFF = 1e-13
 _MAX_CORRECTIONS = 10
-
-
-class StepFailed(Exception):
-    """This step cannot be taken; a shorter one may."""
-
-
-class FactorisedSystem:
-    """The LU factors of one system at a time. They are kept for as long as the system stays the same."""
-
-    def __init__(self, tasks: Tasks) -> None:
-        self._tasks = tasks
-        self.solver: MultifrontalLU | None = None
-        self._key, self._shift = (-1, 0.0), np.empty(0)
-
-    def forget(self) -> None:
-        """Make the next solve factorise, whatever its system."""
-        self._key = -1, 0.0
-
-    def solve(self, operator: TransportOperator, scale: float, shift: Floats, rhs: Floats) -> Floats:
-        """Solve (diag(`shift`) + `scale` A) c = `rhs`. The operators of all calls must be of one equation."""
-        return self.factors(operator, scale, shift).solve(rhs)
-
-    def factors(self, operator: TransportOperator, scale: float, shift: Floats) -> MultifrontalLU:
-        if self.solver is None:
-            pattern = operator.fluxes.stencil.pattern
-            self.solver = MultifrontalLU(pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
-        if self._key != (operator.flow.version, scale) or not np.array_equal(shift, self._shift):
-            self.solver.set_matrix(operator.fluxes.matrix(shift, scale))
-            self._key, self._shift = (operator.flow.version, scale), shift.copy()
-        return self.solver
 
 
 class StageSystem(NamedTuple):
@@ -96,21 +69,27 @@ class StageSolution(NamedTuple):
 
 
 class StageSolver:
-    """Solves the stages of one batch. It keeps factors between steps, and no part of the solution.
+    """Solves the stages of one batch. Between steps it keeps factors, and what iteration starts from.
 
     Attributes:
         krylov_step_limit: the least γ Δt at which iteration has been found slower than factorising.
     """
 
-    def __init__(self, species: int, ordering: DownwindOrdering, tasks: Tasks) -> None:
-        self._tasks = tasks
-        self.direct = [FactorisedSystem(tasks) for _ in range(species)]
-        self._krylov: list[LinearSolver] = [BiCGStab(ordering, thresholds.MAX_ITERATIONS) for _ in range(species)]
+    def __init__(self, species: int, ordering: Ordering, tolerance: float, tasks: Tasks) -> None:
+        """The `tolerance` is that of the steps."""
+        self._tasks, self._tolerance = tasks, thresholds.ITERATION_TOLERANCE * tolerance
+        self.systems = [LinearSystem(ordering, tasks) for _ in range(species)]
+        self._krylov = [BiCGStab(partial(ILU0, ordering, 0.0), thresholds.MAX_ITERATIONS) for _ in range(species)]
         self.krylov_step_limit = math.inf
 
     @property
-    def solvers(self) -> list[LinearSolver]:
-        return [*(system.solver for system in self.direct if system.solver), *self._krylov]
+    def work(self) -> list[dict[str, int]]:
+        return [solver.work for solver in (*(system.solver for system in self.systems), *self._krylov) if solver]
+
+    def too_stiff(self, row: int) -> bool:
+        """Whether round-off has kept the last iterative solve from its tolerance."""
+        solver = self.systems[row].solver
+        return isinstance(solver, ComponentwiseSolver) and ROUND_OFF * solver.stiffness > thresholds.SOLVER_TOLERANCE
 
     def solve(self, system: StageSystem, reuse: Reuse, first: bool) -> StageSolution:
         """Solve a stage, which may be the `first` of its step."""
@@ -120,6 +99,8 @@ class StageSolver:
             if corrected:
                 return corrected
         rhs = system.rhs if terms.inflow is None else system.rhs + system.gamma_dt * terms.inflow
+        if terms.operator.fluxes.stencil.iterative:
+            return StageSolution(self._follow(system, rhs), balanced=False)
         if reuse.iterate and system.gamma_dt < self.krylov_step_limit:
             try:
                 return StageSolution(self._iterate(system, rhs, first), balanced=False)
@@ -131,7 +112,27 @@ class StageSolver:
         values = np.zeros(rhs.shape)
 
         def solve(row: int) -> None:
-            values[row] = self.direct[row].solve(operator, system.gamma_dt, system.shift[row], rhs[row])
+            self.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
+            values[row] = self.systems[row].solve(rhs[row])
+
+        self._tasks.map(solve, np.flatnonzero(rhs.any(axis=1)).tolist())
+        return values
+
+    def _follow(self, system: StageSystem, rhs: Floats) -> Floats:
+        """A solution on a mesh that is too large to factorise. Temperatures have no tails, but change little."""
+        guess, values, finest = (
+            cache(system.guess),
+            np.zeros(rhs.shape),
+            min(self._tolerance, thresholds.SOLVER_TOLERANCE),
+        )
+
+        def solve(row: int) -> None:
+            level = float(system.level[row])
+            accuracy = (
+                Accuracy(finest, finest, level) if level else Accuracy(self._tolerance, thresholds.DROP_TOLERANCE)
+            )
+            self.systems[row].prepare(system.terms.operator, system.gamma_dt, system.shift[row])
+            values[row] = self.systems[row].follow(rhs[row], accuracy, lambda: guess()[row])
 
         self._tasks.map(solve, np.flatnonzero(rhs.any(axis=1)).tolist())
         return values

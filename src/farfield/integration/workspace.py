@@ -12,7 +12,7 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Flags, Floats
-from farfield.discretisation.mpfa import MPFA
+from farfield.discretisation.methods import cell_heads, multipoint
 from farfield.discretisation.tpfa import TPFA
 from farfield.integration.chain import ChainSolver
 from farfield.integration.error_estimate import ErrorEstimator
@@ -21,12 +21,24 @@ from farfield.integration.operators import Operators
 from farfield.integration.pipeline import Pipeline
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
-from farfield.linalg.krylov import DownwindOrdering
-from farfield.mesh.search import widened
-from farfield.physics.flow import Flow, cell_heads
+from farfield.linalg.ilu import Ordering
+from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.search import layer_numbers, widened
+from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain, Subdomain, supplied_cells
 from farfield.tasks import Tasks
+
+
+def sweep_order(mesh: AnyMesh, flow: Flow) -> Ordering:
+    """The order of the cells in an incomplete factorisation: with the flow, or layer by layer where there are any."""
+
+    def keys() -> list[Floats]:
+        if (layers := layer_numbers(mesh)).any():
+            return [layers]
+        return [-cell_heads(mesh, flow.head), mesh.centroids @ np.ptp(mesh.points, axis=0)]
+
+    return Ordering(keys)
 
 
 class Discretised:
@@ -34,15 +46,14 @@ class Discretised:
 
     def __init__(self, domain: Domain) -> None:
         model, scheme, self.domain = domain.model, Scheme.of(domain.model), domain
-        mesh = model.mesh
-        self.operators = Operators(domain, MPFA(mesh, model.reconstruction_zones) if scheme.multipoint else TPFA(mesh))
-        self.forecast_operators = Operators(domain, TPFA(mesh, centroids=True)) if scheme.adaptive else None
+        geometry = model.geometry
+        fluxes = multipoint(geometry, model.reconstruction_zones) if scheme.multipoint else TPFA(geometry)
+        self.operators = Operators(domain, fluxes)
+        self.forecast_operators = Operators(domain, TPFA(geometry, centroids=True)) if scheme.adaptive else None
 
     def start_in(self, flow: Flow, steady: bool) -> "Discretised":
         """Order the cells along the first flow; if it is the only one, build its operators."""
-        mesh = self.domain.model.mesh
-        keys = [-cell_heads(mesh, self.domain.flow(flow).head), mesh.centroids @ np.ptp(mesh.points, axis=0)]
-        self.ordering = DownwindOrdering(self.operators.pattern, keys)
+        self.ordering = sweep_order(self.domain.model.mesh, self.domain.flow(flow))
         for operators in (self.operators, self.forecast_operators):
             if operators and steady:
                 operators.fix_flow(flow)
@@ -66,7 +77,7 @@ class Workspace:
         self._build(self._with_margin(supplied_cells(model, names), 0) if local else whole.domain.inside)
         self.state = self.chain.initial_state(flow)
         pipelined = tasks.threads > 1 and model.flow.steady and not self.estimator and Pipeline.suits(self.chain)
-        self.pipeline = Pipeline(self.chain, tasks) if pipelined else None
+        self.pipeline = Pipeline(self.chain, tasks) if pipelined and not self.iterative else None
 
     def _with_margin(self, cells: Flags, at_least: float) -> Flags:
         """The cells with a margin; or all, if leaving out the others would save little."""
@@ -87,11 +98,13 @@ class Workspace:
             parts = Discretised(Subdomain(self._model, self._names, inside)).start_in(
                 self._flow, self._model.flow.steady
             )
-        self.domain = parts.domain
+        self.domain, self.iterative = parts.domain, parts.operators.iterative
         self.chain = ChainSolver(parts.domain, self._names, parts.operators, parts.ordering, self._tasks)
         self.estimator = None
         if parts.forecast_operators and self._model.timing.end:
-            forecaster = Forecaster(parts.domain.model, self.chain, parts.forecast_operators, self._tasks)
+            forecaster = Forecaster(
+                parts.domain.model, self.chain, parts.forecast_operators, parts.ordering, self._tasks
+            )
             self.estimator = ErrorEstimator(self._model, self.chain, forecaster)
 
     def outgrown(self, trial: State) -> bool:
@@ -126,6 +139,6 @@ class Workspace:
     def work(self) -> Counter[str]:
         """What the linear solvers of transport have done."""
         work = self._past_work.copy()
-        for solver in self.chain.solvers:
-            work.update(solver.work)
+        for done in self.chain.work:
+            work.update(done)
         return work

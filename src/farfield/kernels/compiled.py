@@ -4,6 +4,8 @@ Kernels allocate nothing: their callers pass in every array. That keeps them qui
 """
 
 import hashlib
+import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -39,22 +41,30 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
 
 
 @cache
-def _sources_digest() -> str:
-    """A hash of every file that holds a kernel or a part of one.
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's text, and the modules of the package that it imports from as it starts."""
+    file = getattr(sys.modules.get(module), "__file__", None)
+    text = Path(file).read_bytes() if file else b""
+    return text, [name.decode() for name in re.findall(rb"^from (farfield[\w.]*) import", text, re.MULTILINE)]
+
+
+@cache
+def _sources_digest(module: str) -> str:
+    """A hash of a module, of those that it imports from, and of all that their parts of kernels are made of.
 
     Numba looks only at a kernel's own file, and would keep the old code of a function that it calls in another.
     """
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(package.glob("*/**/*.py")):
-        source = path.read_bytes()
-        if path.parent.name == "kernels" or b"farfield.kernels" in source:
-            digest.update(source)
+    text, imported = _source(module)
+    digest = hashlib.sha256(text)
+    for other in imported:
+        has_parts = re.search(rb"^@(inner|instruction)", _source(other)[0], re.MULTILINE)
+        digest.update(_sources_digest(other).encode() if has_parts else _source(other)[0])
     return digest.hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python. It releases the interpreter lock while it runs."""
-    function.__qualname__ += f"_{_sources_digest()}"  # which names its files in the cache
+    function.__qualname__ += f"_{_sources_digest(function.__module__)}"  # which names its files in the cache
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
         return cast(Function, compiled)

@@ -1,121 +1,92 @@
-"""BiCGStab with an incomplete LU factorisation, for a large system that is solved only once."""
+"""BiCGStab, for systems that are too large to factorise, or that are solved only once."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints, Singles
+from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
 from farfield.kernels.simd import flush_denormals, restore_denormals
-from farfield.kernels.unchecked import get, put
+from farfield.kernels.unchecked import get
 from farfield.linalg.solver import NotConverged, Target
-from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
+from farfield.linalg.sparsity import BalanceMatrix
 
 
-class _TriangularPattern(NamedTuple):
-    """A pattern's rows in the order of a sweep: all their entries before the diagonal, then all those after it."""
-
-    order: Ints  # the unknown at each rank
-    start: Ints  # (2, ranks + 1): of each rank's entries before the diagonal, and after it
-    ranks: Ints  # of each entry's column; rising before the diagonal
-    places: Ints  # of each entry in the pattern
-
-
-class DownwindOrdering:
-    """The unknowns of a `pattern` in the order of their `keys`, of which the first counts most.
-
-    An incomplete factorisation is exact for what is carried along its order, so a sweep with the flow halves the
-    iterations.
-    """
-
-    def __init__(self, pattern: SparsityPattern, keys: Sequence[Floats]) -> None:
-        self.pattern, self._keys = pattern, keys
-
-    @cached_property
-    def triangles(self) -> _TriangularPattern:
-        pattern, order = self.pattern, np.lexsort(self._keys[::-1]).astype(np.int32)
-        rank = np.argsort(order).astype(np.int32)
-        rows, ranks = np.repeat(rank.astype(np.int64), np.diff(pattern.row_start)), rank[pattern.columns]
-        rows[ranks > rows] += pattern.size
-        rows[pattern.diagonal] = 2 * pattern.size
-        places = np.argsort(rows * pattern.size + ranks)[: -pattern.size].astype(np.int32)
-        start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)
-        return _TriangularPattern(
-            order, np.array([start[: pattern.size + 1], start[pattern.size : -1]]), ranks[places], places
-        )
-
-
-class ILU0:
-    """The incomplete LU factors without fill of a matrix, in single precision."""
-
-    def __init__(self, ordering: DownwindOrdering, matrix: BalanceMatrix) -> None:
-        self._triangles = triangles = ordering.triangles
-        diagonal = matrix.diagonal
-        self._factors, self._work = np.empty(len(triangles.places), np.float32), np.zeros(len(diagonal))
-        self._inverse_pivots = np.empty(len(diagonal))
-        unit = 1 / np.abs(diagonal).max()  # brings the entries into the range of single precision
-        scale, diagonal = unit * matrix.scale, unit * diagonal[triangles.order]
-        _factorise(triangles, matrix.entries, scale, diagonal, self._factors, self._inverse_pivots, self._work)
-        self._inverse_pivots *= unit
-
-    def apply(self, vector: Floats) -> Floats:
-        """Overwrite `vector` with the factors' inverse times it, and return it."""
-        _substitute(self._triangles, self._factors, self._inverse_pivots, vector, self._work)
-        return vector
+class Preconditioner(Protocol):
+    def apply(self, vector: Floats, scales: Floats) -> Floats:
+        """Roughly the matrix's inverse times the product of the two arrays."""
 
 
 class BiCGStab:
-    """A `LinearSolver` by van der Vorst's method, preconditioned by ILU(0).
+    """A `LinearSolver` by van der Vorst's method, with the preconditioner that it is told to `prepare`.
 
     Rows are weighted by the residual that they are allowed, so a tail converges as fast as a peak. An iteration is
     one product and one preconditioning.
     """
 
-    def __init__(self, ordering: DownwindOrdering, max_iterations: int) -> None:
-        self._ordering, self._max_iterations = ordering, max_iterations
-        self._prepared: tuple[BalanceMatrix, ILU0] | None = None
+    def __init__(self, prepare: Callable[[BalanceMatrix], Preconditioner], max_iterations: int) -> None:
+        self._prepare, self._max_iterations = prepare, max_iterations
+        self._prepared: tuple[BalanceMatrix, Preconditioner] | None = None
         self.work = {"iterations": 0}
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
-        self._prepared = matrix, self._prepared[1] if similar and self._prepared else ILU0(self._ordering, matrix)
+        kept, self._prepared = self._prepared[1] if similar and self._prepared else None, None
+        self._prepared = matrix, kept or self._prepare(matrix)
+
+    def _product(self, vector: Floats, weights: Floats, other: Floats) -> tuple[Floats, float, float]:
+        """The weighted product with the matrix, and its scalar products with an `other` vector and with itself."""
+        assert self._prepared
+        matrix, result = self._prepared[0], np.empty(len(vector))
+        terms = matrix.pattern.row_start, matrix.pattern.columns, matrix.entries, matrix.scale, matrix.shift
+        return result, *_multiply(*terms, vector, weights, other, result)
 
     def solve(self, rhs: Floats, target: Target | None = None) -> Floats:
-        assert self._prepared and target
-        (matrix, preconditioner), allowed = self._prepared, target.allowed_residual
-        weights, solution, pattern = 1 / allowed, target.guess.copy(), matrix.pattern
+        assert target
+        residual = rhs - self._product(target.guess, np.ones(len(rhs)), rhs)[0]
+        change, converged = self.iterate(residual, target.allowed_residual)
+        if not converged:
+            raise NotConverged
+        return target.guess + change
 
-        def product(vector: Floats) -> Floats:
-            result, terms = np.empty(len(vector)), (matrix.entries, matrix.scale, matrix.shift)
-            _multiply(pattern.row_start, pattern.columns, *terms, vector, weights, result)
-            return result
-
-        def preconditioned(vector: Floats) -> Floats:
-            self.work["iterations"] += 1
-            return preconditioner.apply(vector * allowed)
-
-        residual = rhs * weights - product(solution)
+    def iterate(self, rhs: Floats, allowed: Floats) -> tuple[Floats, bool]:
+        """A solution, from zero, and whether it leaves no more than the `allowed` residual in any row."""
+        assert self._prepared
+        preconditioner, weights, solution = self._prepared[1], 1 / allowed, np.zeros(len(rhs))
+        residual = rhs * weights
         if not residual.any():
-            return solution
-        shadow, direction = residual.copy(), residual.copy()
-        rho = _dot(shadow, residual)
+            return solution, True
+
+        def preconditioned(vector: Floats, other: Floats) -> tuple[Floats, Floats, float, float]:
+            self.work["iterations"] += 1
+            change = preconditioner.apply(vector, allowed)
+            return change, *self._product(change, weights, other)
+
+        shadow, direction = _shadow(len(rhs)), residual.copy()
+        rho, start = _dot(shadow, residual), _dot(residual, residual)
         for _ in range(self._max_iterations // 2):
+            change, image, along, _ = preconditioned(direction, shadow)
+            if not abs(alpha := rho / (along or np.nan)) < np.inf:
+                break
+            if not _move(alpha, change, image, solution, residual):
+                return solution, True
+            change, smoothed, along, square = preconditioned(residual, residual)
+            if not 0 < abs(omega := along / (square or np.nan)) < np.inf:
+                break
+            if not _move(omega, change, smoothed, solution, residual):
+                return solution, True
+            rho, before = _dot(shadow, residual), rho
             if not 0 < abs(rho) < np.inf:
                 break
-            change = preconditioned(direction)
-            image = product(change)
-            alpha = rho / (_dot(shadow, image) or np.nan)
-            if not _move(alpha, change, image, solution, residual):
-                return solution
-            change = preconditioned(residual)
-            smoothed = product(change)
-            omega = _dot(smoothed, residual) / (_dot(smoothed, smoothed) or np.nan)
-            if not _move(omega, change, smoothed, solution, residual):
-                return solution
-            rho, before = _dot(shadow, residual), rho
-            direction = residual + rho / before * alpha / (omega or np.nan) * (direction - omega * image)
-        raise NotConverged
+            _turn(rho / before * alpha / omega, omega, residual, image, direction)
+        return solution if _dot(residual, residual) < start else np.zeros(len(rhs)), False
+
+
+@lru_cache(maxsize=4)
+def _shadow(size: int) -> Floats:
+    """The usual choice, the first residual, breaks down once the flow has carried the residual off its few rows."""
+    return np.random.default_rng(0).uniform(-1, 1, size)
 
 
 def _dot(first: Floats, second: Floats) -> float:
@@ -135,65 +106,26 @@ def _move(length: float, change: Floats, image: Floats, solution: Floats, residu
 
 
 @kernel
+def _turn(beta: float, omega: float, residual: Floats, image: Floats, direction: Floats) -> None:
+    for i in range(len(direction)):
+        direction[i] = residual[i] + beta * (direction[i] - omega * image[i])
+
+
+@kernel
 def _multiply(
     row_start: Ints, columns: Ints, values: Floats, scale: float, shift: Floats,
-    vector: Floats, weights: Floats, result: Floats,
-) -> None:  # fmt: skip
-    control = flush_denormals()
+    vector: Floats, weights: Floats, other: Floats, result: Floats,
+) -> tuple[float, float]:  # fmt: skip
+    control, k, along, square = flush_denormals(), 0, 0.0, 0.0
     for row in range(len(result)):
-        total = 0.0
-        for k in range(row_start[row], row_start[row + 1]):
-            total += get(values, k) * get(vector, get(columns, k))
-        result[row] = weights[row] * (scale * total + shift[row] * vector[row])
+        even, odd, end = 0.0, 0.0, get(row_start, row + 1)
+        while k + 1 < end:  # two sums, so that neither waits for the other
+            even += get(values, k) * get(vector, get(columns, k))
+            odd += get(values, k + 1) * get(vector, get(columns, k + 1))
+            k += 2
+        if k < end:
+            even, k = even + get(values, k) * get(vector, get(columns, k)), k + 1
+        result[row] = entry = weights[row] * (scale * (even + odd) + shift[row] * vector[row])
+        along, square = along + entry * other[row], square + entry * entry
     restore_denormals(control)
-
-
-@kernel
-def _factorise(
-    triangles: _TriangularPattern, values: Floats, scale: float, diagonal: Floats,
-    factors: Singles, inverse: Floats, dense: Floats,
-) -> None:  # fmt: skip
-    """Each row is spread into `dense`; what lands outside the pattern there is never read.
-
-    Both triangles are divided by their row's pivot.
-    """
-    order, start, ranks, places = triangles
-    control = flush_denormals()
-    for k in range(len(places)):  # in a loop of its own, these scattered reads overlap
-        factors[k] = scale * get(values, places[k])
-    for row in range(len(order)):
-        for half in range(2):
-            for k in range(start[half, row], start[half, row + 1]):
-                put(dense, get(ranks, k), get(factors, k))
-        dense[row] = diagonal[row]
-        for k in range(start[0, row], start[0, row + 1]):
-            other = len(order) + 1 + get(ranks, k)
-            entry = get(dense, get(ranks, k))
-            for j in range(get(start, other), get(start, other + 1)):
-                put(dense, get(ranks, j), get(dense, get(ranks, j)) - entry * get(factors, j))
-        inverse[row] = 1 / dense[row]
-        for half in range(2):
-            for k in range(start[half, row], start[half, row + 1]):
-                put(factors, k, get(dense, get(ranks, k)) * inverse[row])
-    restore_denormals(control)
-
-
-@kernel
-def _substitute(triangles: _TriangularPattern, factors: Singles, inverse: Floats, vector: Floats, x: Floats) -> None:
-    order, start, ranks, _ = triangles
-    control = flush_denormals()
-    for row in range(len(x)):
-        x[row] = get(vector, order[row]) * inverse[row]
-    for row in range(len(x)):
-        rest = x[row]
-        for k in range(start[0, row], start[0, row + 1]):
-            rest -= get(factors, k) * get(x, get(ranks, k))
-        x[row] = rest
-    for row in range(len(x) - 1, -1, -1):
-        rest = get(x, row)
-        for k in range(get(start, len(x) + row + 2) - 1, get(start, len(x) + row + 1) - 1, -1):
-            rest -= get(factors, k) * get(x, get(ranks, k))
-        put(x, row, rest)
-    for row in range(len(x)):
-        put(vector, order[row], x[row])
-    restore_denormals(control)
+    return along, square

@@ -1,6 +1,6 @@
 """Sparsity patterns, and the matrices of balance equations on them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,11 @@ from farfield.kernels.compiled import kernel
 
 @dataclass(frozen=True, eq=False)
 class SparsityPattern:
-    """A symmetric pattern in compressed rows, with sorted columns and a full diagonal.
+    """A pattern in compressed rows, with sorted columns and a full diagonal. The direct solver needs it symmetric.
 
     Attributes:
-        sites: (unknowns, three or more, 2) points such that two unknowns are coupled only if they share one. They
-            guide nested dissection.
+        sites: they guide nested dissection. In a plane they are (unknowns, three or more, 2) points such that two
+            unknowns are coupled only if they share one. In space they are the (unknowns, 3) positions.
     """
 
     row_start: Ints
@@ -28,7 +28,7 @@ class SparsityPattern:
 
     @cached_property
     def transpose_index(self) -> Ints:
-        """Where entry (j, i) stands, for each entry (i, j)."""
+        """Where entry (j, i) stands, for each entry (i, j) of a symmetric pattern."""
         index = np.empty_like(self.columns)
         _transpose(self.columns, self.row_start.copy(), index)
         return index
@@ -36,7 +36,19 @@ class SparsityPattern:
     @cached_property
     def diagonal(self) -> Ints:
         """Where entry (i, i) stands."""
-        return np.flatnonzero(self.transpose_index == np.arange(len(self.columns), dtype=np.int32)).astype(np.int32)
+        return np.flatnonzero(self.columns == self.rows()).astype(np.int32)
+
+    def rows(self) -> Ints:
+        """That of each entry."""
+        return np.repeat(np.arange(self.size, dtype=np.int32), np.diff(self.row_start))
+
+    def symmetrised(self) -> "SparsityPattern":
+        """With the entry (j, i) for each entry (i, j)."""
+        rows, columns = self.rows().astype(np.int64), self.columns.astype(np.int64)
+        keys = np.sort(np.append(rows * self.size + columns, columns * self.size + rows))
+        rows, columns = np.divmod(keys[np.append(True, np.diff(keys) > 0)], self.size)
+        row_start = np.searchsorted(rows, np.arange(self.size + 1))
+        return SparsityPattern(row_start.astype(np.int32), columns.astype(np.int32), self.sites)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +73,11 @@ class BalanceMatrix:
     @property
     def diagonal(self) -> Floats:
         return self.shift + self.scale * self.entries[self.pattern.diagonal]
+
+    def transposed(self) -> "BalanceMatrix":
+        """On a symmetric pattern."""
+        sums = np.add.reduceat(self.entries, self.pattern.row_start[:-1])
+        return replace(self, entries=self.entries[self.pattern.transpose_index], entry_sums=sums)
 
 
 @kernel

@@ -79,4 +79,9 @@ class ControlVolumes:
 
     def place(self, cell: int) -> str:
         """A cell's coordinates, for a message."""
-        return f"({', '.join(f'{x:.6g}' for x in self.centroids[cell])})"
+        return coordinates(self.centroids[cell])
+
+
+def coordinates(point: Floats, digits: int = 6) -> str:
+    """A point, for a message."""
+    return f"({', '.join(f'{x:.{digits}g}' for x in point)})"

@@ -1,5 +1,6 @@
-"""Meshes of rectangles, and the uniform refinement of any mesh."""
+"""Meshes of rectangles and of blocks, and the uniform refinement of triangles."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -9,6 +10,8 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.limits import check_cells
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.mesh.shapes import HEXAHEDRON
 
 
 def rectangle(x: Sequence[float], y: Sequence[float], cells: int) -> Mesh:
@@ -40,11 +43,25 @@ def rectangle(x: Sequence[float], y: Sequence[float], cells: int) -> Mesh:
 def grid(x: Sequence[float], nx: Sequence[int], y: Sequence[float], ny: Sequence[int]) -> Mesh:
     """`nx[i]` equal columns between the breaks `x[i]` and `x[i + 1]`, likewise rows; each box is cut in two."""
     check_cells(2 * sum(nx) * sum(ny))
-    xs, ys = _divide(x, nx), _divide(y, ny)
-    points = np.column_stack([np.tile(xs, len(ys)), np.repeat(ys, len(xs))])
+    points, boxes = quadrilaterals(_divide(x, nx), _divide(y, ny))
+    return Mesh(points, boxes[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+
+
+def solid_grid(breaks: Sequence[Sequence[float]], counts: Sequence[Sequence[int]]) -> PolyhedralMesh:
+    """Hexahedra, for the breaks and counts along x, y and z. They are numbered along x first, and along z last."""
+    check_cells(math.prod(map(sum, counts)))
+    xs, ys, zs = map(_divide, breaks, counts)
+    plan, boxes = quadrilaterals(xs, ys)
+    cells = np.arange(len(zs) - 1)[:, None, None] * len(plan) + np.hstack([boxes, boxes + len(plan)])
+    points = np.column_stack([np.tile(plan, (len(zs), 1)), np.repeat(zs, len(plan))])
+    return PolyhedralMesh(points, cells.reshape(-1, 8), np.full(cells.size // 8, HEXAHEDRON))
+
+
+def quadrilaterals(xs: Floats, ys: Floats) -> tuple[Floats, Ints]:
+    """The points and the anticlockwise boxes of a grid."""
     corner = (np.arange(len(ys) - 1)[:, None] * len(xs) + np.arange(len(xs) - 1)).reshape(-1, 1)
-    above = len(xs)
-    return Mesh(points, (corner + np.array([0, 1, above + 1, 0, above + 1, above])).reshape(-1, 3))
+    points = np.column_stack([np.tile(xs, len(ys)), np.repeat(ys, len(xs))])
+    return points, corner + np.array([0, 1, len(xs) + 1, len(xs)])
 
 
 def _divide(breaks: Sequence[float], counts: Sequence[int]) -> Floats:

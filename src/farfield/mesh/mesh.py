@@ -1,24 +1,20 @@
 """A conforming mesh of triangles in a plane, with its names and arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
-from farfield.mesh.control_volumes import CellGraph
-
-Derived = TypeVar("Derived")
+from farfield.mesh.base import BaseMesh
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class Mesh(BaseMesh):
     """Cells, the faces between them, and their geometry, in metres.
 
-    Face `i` of a cell lies opposite its vertex `i`. A face's *owner* is the first of its cells; its normal
-    points out of the owner, so out of the domain on an outer face.
+    Face `i` of a cell lies opposite its vertex `i`.
 
     Attributes:
         points: (vertices, 2) coordinates in the model's plane.
@@ -52,12 +48,8 @@ class Mesh:
         object.__setattr__(self, "cells", np.array(self.cells, dtype=np.int32, order="C"))
 
     @property
-    def cell_count(self) -> int:
-        return len(self.cells)
-
-    @property
-    def face_count(self) -> int:
-        return len(self.faces)
+    def named_faces(self) -> Mapping[str, Ints]:
+        return self.lines
 
     def _keys(self, pairs: Ints) -> Ints:
         first, second = pairs[:, 0].astype(np.int64), pairs[:, 1].astype(np.int64)
@@ -76,45 +68,6 @@ class Mesh:
         face_cells[:, 0] = order[is_first] // 3
         face_cells[face[~is_first], 1] = order[~is_first] // 3
         return sides[order[is_first]], face_cells, cell_faces.reshape(-1, 3)
-
-    @property
-    def faces(self) -> Ints:
-        """(faces, 2) vertices, anticlockwise around the owner."""
-        return self._topology[0]
-
-    @property
-    def face_cells(self) -> Ints:
-        """(faces, 2) owner and neighbour. The owner has the lower number; an outer face's neighbour is -1."""
-        return self._topology[1]
-
-    @property
-    def cell_faces(self) -> Ints:
-        """(cells, 3) faces."""
-        return self._topology[2]
-
-    @cached_property
-    def graph(self) -> CellGraph:
-        return CellGraph(self.cell_count, self.face_cells)
-
-    @property
-    def boundary_faces(self) -> Ints:
-        return self.graph.boundary_faces
-
-    @property
-    def boundary_cells(self) -> Ints:
-        """The cell behind each boundary face."""
-        return self.graph.boundary_cells
-
-    @cached_property
-    def cell_signs(self) -> Floats:
-        """(cells, 3): 1 where a face's normal points out of the cell, else -1."""
-        owned = self.face_cells[:, 0][self.cell_faces] == np.arange(self.cell_count)[:, None]
-        return np.where(owned, 1.0, -1.0)
-
-    @cached_property
-    def neighbours(self) -> Ints:
-        """(cells, 3) cell across each face, or -1."""
-        return self.face_cells.ravel()[2 * self.cell_faces + (self.cell_signs > 0)]
 
     @cached_property
     def corners(self) -> Floats:
@@ -155,19 +108,13 @@ class Mesh:
         a, b = self.cell_normals[:, [1, 2, 0]], self.cell_normals[:, [2, 0, 1]]
         return np.asarray(np.arctan2(2 * self.areas[:, None], -(a * b).sum(axis=2)))
 
-    @cached_property
-    def _derived(self) -> dict[Callable[..., Any], Any]:
-        return {}
+    @property
+    def cell_sizes(self) -> Floats:
+        return self.areas
 
-    def derived(self, build: Callable[["Mesh"], Derived]) -> Derived:
-        """`build(self)`, computed once for this mesh however many runs use it."""
-        if build not in self._derived:
-            self._derived[build] = build(self)
-        return cast(Derived, self._derived[build])
-
-    def forget(self) -> None:
-        """Let go of what has been `derived`."""
-        self._derived.clear()
+    @property
+    def face_sizes(self) -> Floats:
+        return self.lengths
 
     def part(self, inside: Flags) -> tuple["Mesh", Ints]:
         """The cells `inside`, in their order, as a mesh without names; and each of its vertices' number in this one."""

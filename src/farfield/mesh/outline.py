@@ -1,10 +1,5 @@
 """Mesh the inside of a GeoJSON outline with Gmsh."""
 
-import ctypes
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,33 +11,15 @@ from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import Content, positions
+from farfield.mesh.gmsh_session import GROWTH, generate, grade, session
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.polygons import Polygon, area, read_polygons, sides
 from farfield.reading import decode, naming, read_bytes
 
 _DEFAULT_CELLS = 5000
 _EQUILATERAL = 3**0.5 / 4  # the area of a triangle with sides of one
-_GROWTH = 0.25  # of the cell size, per unit of distance
 _PER_SHORT_SIDE = 40  # cells that the grading adds for each side much shorter than a cell, roughly
 _FINEST = 1e-6  # of the outline's extent: Gmsh perturbs its points by a little less
-_OPTIONS = {
-    "General.Terminal": 0,
-    "General.NumThreads": 1,
-    "General.AbortOnError": 2,  # raise
-    "Mesh.Algorithm": 6,  # frontal Delaunay
-    "Mesh.RandomSeed": 1,
-    "Mesh.ElementOrder": 1,
-    "Mesh.RecombineAll": 0,
-    "Mesh.SubdivisionAlgorithm": 0,
-    "Mesh.MeshSizeFactor": 1,
-    "Mesh.MeshSizeMin": 0,
-    "Mesh.MeshSizeMax": 1,
-    "Mesh.MeshSizeFromPoints": 0,
-    "Mesh.MeshSizeFromCurvature": 0,
-    "Mesh.MeshSizeExtendFromBoundary": 0,
-    "Mesh.LcIntegrationPrecision": 1e-4,
-}
-_GMSH_IN_USE = threading.Lock()  # Gmsh has one state for the whole process
 
 
 @dataclass(frozen=True)
@@ -66,9 +43,20 @@ def mesh_outline(
     with naming(path):
         polygons, notes = read_polygons(decode(data))
         sizing = _sizing(polygons, size, np.asarray(refine_at, np.float64).reshape(-1, 2), refine_size, scale)
-        with _session() as gmsh:
+        with session() as gmsh:
             content = _generate(gmsh, polygons, sizing)
         return assemble(replace(content, notes=tuple(notes)), scale)
+
+
+def outline_area(path: Path) -> float:
+    """In the file's unit."""
+    data = read_bytes(path, limits.DATA_BYTES)
+    with naming(path):
+        return _area(read_polygons(decode(data))[0])
+
+
+def _area(polygons: list[Polygon]) -> float:
+    return sum(area(outer) - sum(map(area, holes)) for outer, *holes in polygons)
 
 
 def _sizing(
@@ -79,7 +67,7 @@ def _sizing(
             raise InputError(f"`{name}` is {value:g} m; give a positive length of a sensible magnitude")
     if not np.all(np.abs(spots) < 1e15):
         raise InputError("a point to refine at is not finite; correct its coordinates")
-    total = sum(area(outer) - sum(map(area, holes)) for outer, *holes in polygons)
+    total = _area(polygons)
     extent = float(np.ptp(np.concatenate([rings[0] for rings in polygons]), axis=0).max())
     if extent < 1e-15:
         raise InputError("the outline has no extent; correct its coordinates")
@@ -96,64 +84,12 @@ def _estimate(polygons: list[Polygon], total_area: float, sizing: _Sizing) -> fl
     """Cells of the coarse size, those along the rings, and the integral of the grading around each spot."""
     lengths = np.concatenate([_side_lengths(ring) for rings in polygons for ring in rings])
     on_rings = np.where(lengths < sizing.coarse / 2, _PER_SHORT_SIDE, 3 * lengths / sizing.coarse).sum()
-    per_spot = 2 * np.pi / (_EQUILATERAL * _GROWTH**2) * np.log(sizing.coarse / sizing.fine)
+    per_spot = 2 * np.pi / (_EQUILATERAL * GROWTH**2) * np.log(sizing.coarse / sizing.fine)
     return float(total_area / _EQUILATERAL / sizing.coarse**2 + on_rings + per_spot * len(sizing.spots))
 
 
 def _side_lengths(ring: Floats) -> Floats:
     return np.asarray(np.linalg.norm(np.diff(sides(ring), axis=1)[:, 0], axis=1))
-
-
-def _import_gmsh() -> Any:
-    try:
-        import gmsh
-    except ImportError:
-        raise InputError('meshing an outline needs Gmsh; install it with `pip install "farfield[mesh]"`') from None
-    except (OSError, AttributeError) as error:
-        raise InputError(
-            f"Gmsh is installed but cannot be loaded ({error}); install the system libraries that it needs "
-            "(on Debian or Ubuntu: libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1)"
-        ) from None
-    return gmsh
-
-
-@contextmanager
-def _signals_kept() -> Iterator[None]:
-    """Gmsh resets the action for a broken pipe as it starts. Python's C calls restore it from any thread."""
-    get = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
-    put = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGPIPE") if hasattr(signal, name)]
-    actions = {number: get(number) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, action in actions.items():
-            if get(number) != action:
-                put(number, action)
-
-
-@contextmanager
-def _session() -> Iterator[Any]:
-    """Gmsh with an empty model. If the caller uses Gmsh too, its model and options are put back."""
-    gmsh = _import_gmsh()
-    with _GMSH_IN_USE, _signals_kept():
-        borrowed = gmsh.isInitialized()
-        if not borrowed:
-            gmsh.initialize([], readConfigFiles=False, interruptible=False)
-        model, options = gmsh.model.getCurrent(), {name: gmsh.option.getNumber(name) for name in _OPTIONS}
-        for name, value in _OPTIONS.items():
-            gmsh.option.setNumber(name, value)
-        gmsh.model.add("farfield outline")
-        try:
-            yield gmsh
-        finally:
-            if borrowed:
-                gmsh.model.remove()
-                gmsh.model.setCurrent(model)
-                for name, value in options.items():
-                    gmsh.option.setNumber(name, value)
-            else:
-                gmsh.finalize()
 
 
 def _generate(gmsh: Any, polygons: list[Polygon], sizing: _Sizing) -> Content:
@@ -164,10 +100,7 @@ def _generate(gmsh: Any, polygons: list[Polygon], sizing: _Sizing) -> Content:
     local = [[(ring - origin) / sizing.coarse for ring in polygon] for polygon in polygons]
     curves = _draw(gmsh.model.geo, local)
     _grade(gmsh, local, (sizing.spots - origin) / sizing.coarse, sizing.fine / sizing.coarse)
-    try:
-        gmsh.model.mesh.generate(2)
-    except Exception as error:  # Gmsh raises nothing more specific
-        raise InputError(f"Gmsh could not mesh the outline ({error}); simplify it, or change `size`") from None
+    generate(gmsh, 2, "the outline")
     numbers, coordinates, _ = gmsh.model.mesh.getNodes()
     numbers, nodes = numbers.astype(np.int64), coordinates.reshape(-1, 3) * sizing.coarse + [*origin, 0]
 
@@ -209,15 +142,4 @@ def _grade(gmsh: Any, polygons: list[Polygon], spots: Floats, fine: float) -> No
     for level in np.unique(halvings[halvings > 0]):
         sources.setdefault(0.5**level, []).extend((np.flatnonzero(halvings == level) + 1).tolist())
     gmsh.model.geo.synchronize()
-    field, sizes = gmsh.model.mesh.field, []
-    for size, points in sources.items():
-        distance, threshold = field.add("Distance"), field.add("Threshold")
-        field.setNumbers(distance, "PointsList", points)
-        ramp = {"SizeMin": size, "SizeMax": 1, "DistMin": size, "DistMax": size + (1 - size) / _GROWTH}
-        for name, value in (ramp | {"InField": distance}).items():
-            field.setNumber(threshold, name, value)
-        sizes.append(threshold)
-    if sizes:
-        smallest = field.add("Min")
-        field.setNumbers(smallest, "FieldsList", sizes)
-        field.setAsBackgroundMesh(smallest)
+    grade(gmsh, sources)

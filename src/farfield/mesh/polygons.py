@@ -9,8 +9,7 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, cross
 from farfield.errors import InputError
-from farfield.mesh.formats.assembly import check_coordinates
-from farfield.mesh.formats.content import place
+from farfield.mesh.formats.content import check_coordinates, place
 from farfield.mesh.formats.sweep import close_segments, within
 
 Polygon = list[Floats]  # the outer ring, then the holes; a ring's last point is not its first again

@@ -5,26 +5,41 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
+from farfield.mesh import solid_search
+from farfield.mesh.geometry import AnyMesh
 from farfield.mesh.mesh import Mesh
 
-SIDES = ("left", "right", "bottom", "top")
+
+def sides(mesh: AnyMesh) -> tuple[str, ...]:
+    return ("left", "right", "bottom", "top") if isinstance(mesh, Mesh) else solid_search.SIDES
 
 
-def _slack(mesh: Mesh) -> float:
+def _slack(mesh: AnyMesh) -> float:
     """How far apart two coordinates may be and still mean the same place."""
     return float(1e-9 * np.ptp(mesh.points, axis=0).min() + 1e-14 * np.abs(mesh.points).max())
 
 
-def _cell_boxes(mesh: Mesh) -> Floats:
-    a, b, c = mesh.corners.transpose(1, 2, 0)
-    return np.concatenate([np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)])
+def _cell_boxes(mesh: AnyMesh) -> tuple[Floats, Floats]:
+    """(dimension, cells) the lowest and the highest coordinates."""
+    low = high = mesh.points.T.take(mesh.cells[:, 0], axis=1)
+    for vertices in mesh.cells.T[1:]:
+        corner = mesh.points.T.take(vertices, axis=1)
+        low, high = np.minimum(low, corner), np.maximum(high, corner)
+    return low, high
+
+
+def _near(mesh: AnyMesh, low: Sequence[float], high: Sequence[float]) -> Ints:
+    """The cells whose bounding boxes touch a box."""
+    (lowest, highest), slack = mesh.derived(_cell_boxes), mesh.derived(_slack)
+    near = np.flatnonzero((lowest[0] <= high[0] + slack) & (highest[0] >= low[0] - slack))
+    return np.asarray(
+        near[((np.add(high, slack) >= lowest[:, near].T) & (np.subtract(low, slack) <= highest[:, near].T)).all(axis=1)]
+    )
 
 
 def cells_at(mesh: Mesh, point: Sequence[float]) -> tuple[Ints, Floats]:
     """The cells that touch `point`, none if it is outside, and its (cells, 3) barycentric coordinates."""
-    x0, y0, x1, y1 = mesh.derived(_cell_boxes)
-    (x, y), slack = point, mesh.derived(_slack)
-    near = np.flatnonzero((x0 <= x + slack) & (x1 >= x - slack) & (y0 <= y + slack) & (y1 >= y - slack))
+    near, slack = _near(mesh, point, point), mesh.derived(_slack)
     faces = mesh.cell_faces[near]
     depth = ((mesh.midpoints[faces] - point) * mesh.cell_normals[near]).sum(axis=2)
     depth[np.abs(depth) <= slack * mesh.lengths[faces]] = 0
@@ -39,10 +54,35 @@ def angles_at(mesh: Mesh, cells: Ints, coordinates: Floats) -> Floats:
     return np.asarray(np.where(on_faces == 2, at_vertex, 2 * np.pi / (1 + on_faces)))
 
 
-def in_box(mesh: Mesh, points: Floats, box: Sequence[float]) -> Flags:
-    """Which of `points` lie in or on the box x0, y0, x1, y1."""
-    slack, (x, y) = mesh.derived(_slack), points.T
-    return np.asarray((x >= box[0] - slack) & (y >= box[1] - slack) & (x <= box[2] + slack) & (y <= box[3] + slack))
+def touching(mesh: AnyMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
+    """The cells that touch `point`, and the angle or the solid angle that each takes up there."""
+    if isinstance(mesh, Mesh):
+        cells, coordinates = cells_at(mesh, point)
+        return cells, angles_at(mesh, cells, coordinates)
+    near = _near(mesh, point, point)
+    angles = solid_search.solid_angles(mesh, near, point, mesh.derived(_slack))
+    return near[angles > 0], angles[angles > 0]
+
+
+def vertical_pieces(mesh: AnyMesh, plan: Sequence[float], span: Sequence[float]) -> Floats:
+    """The elevations, with both ends of the `span`, between which a vertical line stays in the same cells."""
+    near = _near(mesh, [*plan, span[0]], [*plan, span[1]])
+    if isinstance(mesh, Mesh):
+        (x0, y0), (x1, y1) = mesh.points[mesh.faces[mesh.cell_faces[near].ravel()]].transpose(1, 2, 0)
+        shares = (plan[0] - x0) / np.where(x0 == x1, np.inf, x1 - x0)
+        levels = (y0 + shares * (y1 - y0))[(x0 != x1) & (np.abs(shares - 0.5) <= 0.5 + 1e-9)]
+    else:
+        levels = solid_search.elevations_in(mesh, near, np.array(plan))
+    levels = np.unique([*span, *np.clip(levels, span[0], span[1])])
+    return np.append(levels[:-1][np.diff(levels) > 1e-7 * (span[1] - span[0])], span[1])
+
+
+def in_box(mesh: AnyMesh, points: Floats, box: Sequence[float]) -> Flags:
+    """Which of `points` lie in or on the box, which has its lowest coordinates and then its highest."""
+    slack, inside = mesh.derived(_slack), np.ones(len(points), bool)
+    for axis, low, high in zip(points.T, box[: len(box) // 2], box[len(box) // 2 :], strict=True):
+        inside &= (axis >= low - slack) & (axis <= high + slack)
+    return inside
 
 
 def in_polygon(points: Floats, polygon: Sequence[Sequence[float]]) -> Flags:
@@ -54,14 +94,16 @@ def in_polygon(points: Floats, polygon: Sequence[Sequence[float]]) -> Flags:
     return inside
 
 
-def side_faces(mesh: Mesh, side: str) -> Ints:
-    """The outer faces of one of the `SIDES`.
+def side_faces(mesh: AnyMesh, side: str) -> Ints:
+    """The outer faces of one of the `sides`.
 
     Left and right are the faces that lie on those sides of the bounding box. Bottom and top are all other
     faces that are seen from below and from above, so a ground surface is `top` whatever its relief. An outline
     with no straight left or right side is shared out by the way its faces look.
     """
     faces, slack = mesh.boundary_faces, mesh.derived(_slack)
+    if not isinstance(mesh, Mesh):
+        return solid_search.side_faces(mesh, side, slack)
     ends, normals = mesh.points[mesh.faces[faces]], mesh.normals[faces] / mesh.lengths[faces, None]
     upright, found = np.zeros(len(faces), bool), {}
     for name, sign in (("left", -1), ("right", 1)):
@@ -92,14 +134,27 @@ def _in_view(ends: Floats, sign: int) -> Flags:
     return seen
 
 
-def widened(mesh: Mesh, cells: Flags) -> Flags:
+def widened(mesh: AnyMesh, cells: Flags) -> Flags:
     """The `cells`, and all that share a vertex with them."""
     touched = np.zeros(len(mesh.points), bool)
     touched[mesh.cells[cells]] = True
-    return np.asarray(touched[mesh.cells].any(axis=1))
+    return np.asarray(np.logical_or.reduce(touched.take(mesh.cells.T)))
 
 
-def connected_components(mesh: Mesh, inside: Flags | None = None) -> Ints:
+def layer_numbers(mesh: AnyMesh) -> Floats:
+    """How many upright cells each is stacked on."""
+    if isinstance(mesh, Mesh):
+        return np.zeros(mesh.cell_count)
+    cells = np.arange(mesh.cell_count)
+    base_is_lower = mesh.midpoints[mesh.cell_faces[:, 0], 2] < mesh.midpoints[mesh.cell_faces[:, 1], 2]
+    under = np.where(mesh.upright, mesh.neighbours[cells, 1 - base_is_lower], -1)
+    counts, under = (under >= 0).astype(float), np.where(under < 0, cells, under)
+    while not np.array_equal(further := under[under], under):
+        counts, under = counts + counts[under], further
+    return counts
+
+
+def connected_components(mesh: AnyMesh, inside: Flags | None = None) -> Ints:
     """The number, from 0, of the connected piece that each cell belongs to. Only cells `inside` are joined."""
     first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
     if inside is not None:

@@ -7,7 +7,7 @@ from farfield.arrays import Floats
 from farfield.discretisation.flux_operator import FluxOperator, net_outflow
 from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
-from farfield.mesh.geometry import Geometry
+from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
 from farfield.physics.flow import FlowProblem, FlowSolver, Source
 from farfield.physics.fluid import Fluid
@@ -49,7 +49,7 @@ def closed_fluxes(mesh: Mesh, u: ArrayLike, diffusivity: float) -> FluxOperator:
     advective_flux = shaped(u, mesh.face_count)
     advective_flux[mesh.boundary_faces] = 0
     tensors = np.tile([diffusivity, 0.0, diffusivity], (mesh.cell_count, 1))
-    return mesh.derived(TPFA).flux_operator(advective_flux, tensors, np.zeros(len(mesh.boundary_faces), bool))
+    return Slab(mesh).derived(TPFA).flux_operator(advective_flux, tensors, np.zeros(len(mesh.boundary_faces), bool))
 
 
 def laplacian(mesh: Mesh, q: ArrayLike) -> Floats:
@@ -72,7 +72,16 @@ def darcy(mesh: Mesh, kappa: ArrayLike, s: ArrayLike = 0.0, f: ArrayLike = 0.0) 
     )
     conductivity, forcing = np.outer(shaped(kappa, count), [1, 0, 1]), TimeFunction.constant(shaped(f, count, 2))
     dirichlet = np.zeros(len(mesh.boundary_faces), bool)
-    problem = FlowProblem(Geometry(mesh), Fluid(1.0, 1.0), conductivity, dirichlet, closed, closed, (source,), forcing)
+    problem = FlowProblem(
+        Slab(mesh),
+        Fluid(1.0, 1.0),
+        conductivity,
+        dirichlet,
+        closed.map(lambda zeros: zeros[:, None]),
+        closed,
+        (source,),
+        forcing,
+    )
     try:
         problem.data(0.0)
     except RunError:

@@ -28,7 +28,7 @@ class Equation:
         capacity: of each whole cell: φ R V in m³, or C V in J/K.
         advection_coefficient: 1, or the heat capacity of water.
         diffusivity: φ D_pore, or the thermal conductivity.
-        dispersivity: (cells, 2) α_L and α_T, if there is any.
+        dispersivity: α_L and α_T of each cell, if there is any; in space α_T is horizontal, and then vertical.
         dirichlet: the boundary faces with a Dirichlet condition.
         boundary_data: the boundary data of a `FluxOperator`.
         sources: one for each source.

@@ -1,4 +1,4 @@
-"""Darcy flow:  div u = s,   u = f - K μ0/μ (∇h + (ρ/ρ0 - 1) e_y),   with h the fresh-water head."""
+"""Darcy flow:  div u = s,   u = f - K μ0/μ (∇h + (ρ/ρ0 - 1) e_z),   with h the fresh-water head and e_z up."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield import tensors
 from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
-from farfield.discretisation.mixed import MixedDarcy
+from farfield.discretisation.methods import cell_heads, darcy_solver
 from farfield.errors import RunError
-from farfield.mesh.geometry import Geometry
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.geometry import AnyMesh, Geometry
 from farfield.mesh.search import connected_components
 from farfield.physics.fluid import Fluid
 from farfield.physics.time_function import TimeFunction
@@ -37,7 +38,7 @@ class Flow:
     """A flow field.
 
     Attributes:
-        head: at each face's midpoint, in m.
+        head: as the `DarcySolver` gives it, in m.
         flux: out of each face's owner, in m³/s.
         source_rates: the water that enters each of the problem's `source_cells`, in m³/s.
         version: two flows with the same number are equal. Operators and factors are reused by it.
@@ -64,9 +65,10 @@ class FlowProblem:
     """The flow equation's coefficients and data.
 
     Attributes:
-        conductivity: (cells, 3) xx, xy, yy in m/s.
-        dirichlet: the boundary faces whose `head` is given; the others have the Neumann `inflow`, in m³/s.
-        forcing: (cells, 2) f in m/s.
+        conductivity: each cell's tensor, in m/s.
+        dirichlet: the boundary faces whose `head` is given, at one or more points each; the others have the Neumann
+            `inflow`, in m³/s.
+        forcing: f in each cell, in m/s.
     """
 
     geometry: Geometry
@@ -79,7 +81,7 @@ class FlowProblem:
     forcing: TimeFunction | None = None
 
     @property
-    def mesh(self) -> Mesh:
+    def mesh(self) -> AnyMesh:
         return self.geometry.mesh
 
     @cached_property
@@ -127,8 +129,8 @@ class FlowProblem:
             excess = np.divide(net, gross, out=np.zeros(len(net)), where=self.closed & (gross > 0))
             worst = np.abs(excess).argmax()
             if abs(excess[worst]) > _QUADRATURE_ERROR:
-                x, y = self.mesh.centroids[np.argmax(piece == worst)]
-                place = "the domain" if len(net) == 1 else f"the piece of the mesh around ({x:.6g}, {y:.6g})"
+                around = coordinates(self.mesh.centroids[np.argmax(piece == worst)])
+                place = "the domain" if len(net) == 1 else f"the piece of the mesh around {around}"
                 raise RunError(
                     f"{place} has no head or pressure boundary, so its water sources and inflows must "
                     f"balance, but at {time / YEAR:.6g} a they add up to {net[worst] * YEAR:.4g} m3/a; "
@@ -144,15 +146,10 @@ class FlowSolver:
     def __init__(self, problem: FlowProblem, tasks: Tasks = SERIAL) -> None:
         self._problem, mesh = problem, problem.mesh
         self._component = mesh.derived(connected_components)
-        dirichlet = np.zeros(mesh.face_count, bool)
-        dirichlet[mesh.boundary_faces[problem.dirichlet]] = True
-        # A closed component is pinned on an inner face of its most conductive cell, and then shifted.
-        for piece in np.flatnonzero(problem.closed):
-            cell = np.argmax(
-                np.where(self._component == piece, problem.conductivity[:, 0] + problem.conductivity[:, 2], 0)
-            )
-            dirichlet[mesh.cell_faces[cell, mesh.neighbours[cell].argmax()]] = True
-        self.darcy = MixedDarcy(mesh, problem.geometry.integrated(problem.conductivity), dirichlet, tasks)
+        # A closed component is pinned in its most conductive cell, and then shifted.
+        size = tensors.trace(problem.conductivity)
+        pinned = np.array([np.argmax(size * (self._component == k)) for k in np.flatnonzero(problem.closed)], int)
+        self.darcy = darcy_solver(problem.geometry, problem.conductivity, problem.dirichlet, pinned, tasks)
         self._last: tuple[list[Floats], Flow] | None = None
 
     def solve(
@@ -172,25 +169,23 @@ class FlowSolver:
         ]
         if self._last and all(map(np.array_equal, key, self._last[0])):
             return self._last[1]
-        sources, outflow = problem.by_cell(data.source_rates), np.zeros(mesh.face_count)
-        outflow[mesh.boundary_faces] = -data.inflow
-        head, flux = self.darcy.solve(mobility, self._guess(data.head, near), sources, outflow, body_force_flux)
+        sources, guess = problem.by_cell(data.source_rates), near.head if near else self._still(data.head)
+        head, flux = self.darcy.solve(mobility, guess, data.head, data.inflow, sources, body_force_flux)
         if problem.closed.any():
-            means = np.bincount(self._component, mesh.areas * cell_heads(mesh, head)) / np.bincount(
-                self._component, mesh.areas
+            volumes = problem.geometry.control_volumes.volumes
+            means = np.bincount(self._component, volumes * cell_heads(mesh, head)) / np.bincount(
+                self._component, volumes
             )
-            head -= (means * problem.closed)[self._component[mesh.face_cells[:, 0]]]
+            head -= self.darcy.level((means * problem.closed)[self._component])
         self._last = key, Flow(head, flux, data.source_rates, mobility=mobility)
         return self._last[1]
 
-    def _guess(self, given: Floats, near: Flow | None) -> Floats:
-        """The given heads; elsewhere those of `near`, or one level a component, so that still water has no flux."""
+    def _still(self, given: Floats) -> Floats:
+        """One level a component, from the `given` heads, so that still water has no flux."""
         mesh, dirichlet = self._problem.mesh, self._problem.dirichlet
         level = np.zeros(len(self._problem.closed))
-        level[self._component[mesh.boundary_cells[dirichlet]]] = given[dirichlet]
-        head = near.head.copy() if near else level[self._component[mesh.face_cells[:, 0]]]
-        head[mesh.boundary_faces[dirichlet]] = given[dirichlet]
-        return head
+        level[self._component[mesh.boundary_cells[dirichlet]]] = given[dirichlet, 0]
+        return self.darcy.level(level[self._component])
 
     def _body_force_flux(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:
         """The flux from buoyancy and forcing, which there would be without a head gradient."""
@@ -198,10 +193,5 @@ class FlowSolver:
         parts = [problem.forcing.at(time)] if problem.forcing else []
         excess = problem.fluid.excess_density(values)
         if excess is not None:
-            parts.append(-(mobility * excess)[:, None] * problem.conductivity[:, 1:])
-        return problem.geometry.integrated(np.sum(parts, axis=0)) if parts else None
-
-
-def cell_heads(mesh: Mesh, head: Floats) -> Floats:
-    """The head at each centroid."""
-    return np.asarray(head.take(mesh.cell_faces) @ np.full(3, 1 / 3))
+            parts.append(-(mobility * excess)[:, None] * problem.conductivity[:, -problem.mesh.dimension :])
+        return np.sum(parts, axis=0) if parts else None

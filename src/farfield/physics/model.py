@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.discretisation.flux_operator import NEUMANN
 from farfield.mesh.control_volumes import ControlVolumes
-from farfield.mesh.geometry import Geometry
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.geometry import AnyMesh, Geometry
 from farfield.nuclides.chain import Chain
 from farfield.physics.dose import Receptor
 from farfield.physics.equation import Equation
@@ -33,7 +33,7 @@ class Bore(NamedTuple):
 
 class Probe(NamedTuple):
     name: str
-    point: tuple[float, float]
+    point: tuple[float, ...]
     bore: Bore | None = None
 
 
@@ -55,7 +55,7 @@ class Model:
     """Everything that defines a run.
 
     Attributes:
-        section: whether y is elevation.
+        section: whether the last coordinate is elevation, as it is in all but a plan.
         material: the number in `materials` of each cell's material.
         boundary: the number in `boundaries` of each boundary face's boundary; one past the last if it has none.
         porosities: that which each nuclide can reach.
@@ -90,7 +90,7 @@ class Model:
         return "kg" if name in self.stated_units and self.chain.nuclides[name].molar_mass is None else "mol"
 
     @property
-    def mesh(self) -> Mesh:
+    def mesh(self) -> AnyMesh:
         return self.geometry.mesh
 
     @property
@@ -103,8 +103,7 @@ class Model:
 
         A solution has a kink there, so no gradient is fitted across.
         """
-        conductivity = self.flow.conductivity
-        decades = np.log10(conductivity[:, 0] + conductivity[:, 2]) / 3
+        decades = np.log10(tensors.trace(self.flow.conductivity)) / 3
         return np.asarray(decades + (np.ptp(decades) + 2) * self.material)
 
     @cached_property

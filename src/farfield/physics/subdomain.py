@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
-from farfield.mesh.geometry import Geometry
 from farfield.physics.equation import Equation, SourceTerm
 from farfield.physics.flow import Flow, Source
 from farfield.physics.model import Model
@@ -54,15 +53,17 @@ class Subdomain(Domain):
 
     def __init__(self, whole: Model, names: Collection[str], inside: Flags) -> None:
         self._whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
-        mesh, _ = whole.mesh.part(inside)
-        self._faces = np.empty(mesh.face_count, int)
+        geometry = whole.geometry.part(inside)
+        mesh = geometry.mesh
+        self._faces = np.empty(mesh.face_count + 1, int)
         self._faces[mesh.cell_faces] = whole.mesh.cell_faces[inside]  # the cells keep their order, and so their faces
+        self._faces = self._faces[:-1]  # the last stood for those that a cell lacks
         self._outer = whole.mesh.face_cells[self._faces[mesh.boundary_faces], 1] < 0
         self._cut, self.rim = mesh.boundary_faces[~self._outer], np.unique(mesh.boundary_cells[~self._outer])
         self._boundary = np.searchsorted(whole.mesh.boundary_faces, self._faces[mesh.boundary_faces[self._outer]])
         self._source_cells = np.flatnonzero(inside[whole.flow.source_cells])
 
-        number, geometry = np.cumsum(inside) - 1, Geometry(mesh, whole.geometry.thickness)
+        number = np.cumsum(inside) - 1
         sources = tuple(
             Source(s.name, number[s.cells[kept]], s.shares[kept], _rows(s.water, kept))
             for s in whole.flow.sources
@@ -112,7 +113,8 @@ class Subdomain(Domain):
     def flow(self, flow: Flow) -> Flow:
         flux = flow.flux[self._faces]
         flux[self._cut] = 0
-        return Flow(flow.head[self._faces], flux, flow.source_rates[self._source_cells], flow.version)
+        head = flow.head[self._cells if flow.head.ndim > 1 else self._faces]
+        return Flow(head, flux, flow.source_rates[self._source_cells], flow.version)
 
     def restrict(self, by_cell: Floats) -> Floats:
         return by_cell.take(self._cells, axis=-1)

@@ -18,12 +18,15 @@ from farfield.case.schema.keys import EVERY
 from farfield.case.units import parse_unit
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT
+from farfield.mesh import shapes
+from farfield.mesh.geometry import AnyMesh, Revolution, Slab
 from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.results.files import FORMAT_VERSION
 from farfield.results.layout import in_years
 from farfield.results.wording.display_units import TIME_WORDS
+from farfield.tensors import principal_range
 
 
 def plain(item: Any) -> Any:
@@ -45,7 +48,7 @@ def _digest(values: Floats) -> str:
     return hashlib.sha256(np.ascontiguousarray(values, dtype=float).tobytes()).hexdigest()
 
 
-def _in_si(item: Any, mesh: Mesh, defaults: bool = True) -> Any:
+def _in_si(item: Any, mesh: AnyMesh, defaults: bool = True) -> Any:
     """A table with every number in SI units; with its `defaults`, or else only the given keys, in sorted order."""
     if isinstance(item, BaseModel):
         names = type(item).model_fields if defaults else sorted(item.model_fields_set)
@@ -60,11 +63,12 @@ def _in_si(item: Any, mesh: Mesh, defaults: bool = True) -> Any:
     if isinstance(item.form, float):
         return f"{item.form:.12g} {item.si_unit}" if item.si_unit else item.form
     if isinstance(item.form, Function):  # known by its values, so that a changed one is noticed
-        x, y = mesh.centroids[:: mesh.cell_count // 1000 + 1].T[:, :, None]
+        axes = mesh.centroids[:: mesh.cell_count // 1000 + 1].T[:, :, None]
         with np.errstate(all="ignore"):
             try:
                 values = [
-                    np.broadcast_to(item.form(x, y, time), x.shape) for time in (0.0, *np.geomspace(1e-2, 1e7, 10))
+                    np.broadcast_to(item.form(*axes, time), axes[0].shape)
+                    for time in (0.0, *np.geomspace(1e-2, 1e7, 10))
                 ]
             except Exception:  # it may be defined only where and when the case uses it
                 values = []
@@ -78,11 +82,18 @@ def _span(values: Floats) -> list[float]:
 
 def _mesh(model: Model) -> dict[str, Any]:
     mesh = model.mesh
+    extent = {f"{name}_m": _span(axis) for name, axis in zip("xyz", mesh.points.T, strict=False)}
+    if not isinstance(mesh, Mesh):
+        edges = [
+            np.linalg.norm(mesh.points[mesh.faces[:, k]] - mesh.points[mesh.faces[:, k - 1]], axis=1) for k in (1, 2)
+        ]
+        counts = {name: int(count) for shape, name in shapes.NAMES.items() if (count := (mesh.shapes == shape).sum())}
+        sizes = {"edges_m": _span(np.array(edges)), "volumes_m3": _span(mesh.volumes)}
+        return {"cells": mesh.cell_count, "view": "3D", **extent, "shapes": counts, **sizes}
     return {
         "cells": mesh.cell_count,
-        "view": "section" if model.section else "plan",
-        "x_m": _span(mesh.points[:, 0]),
-        "y_m": _span(mesh.points[:, 1]),
+        "view": "axisymmetric" if isinstance(model.geometry, Revolution) else "section" if model.section else "plan",
+        **extent,
         "edges_m": _span(mesh.lengths),
         "angles_deg": _span(np.degrees(mesh.angles)),
         "obtuse_share": float((mesh.angles > np.pi / 2 + 1e-9).sum() / mesh.cell_count),
@@ -95,11 +106,9 @@ def _materials(model: Model) -> dict[str, Any]:
         cells = np.flatnonzero(model.material == number)
         materials[name] = {"cells": len(cells), "volume_m3": float(model.control_volumes.volumes[cells].sum())}
         if len(cells):
-            xx, xy, yy = model.flow.conductivity[cells].T
-            largest = (xx + yy) / 2 + np.hypot((xx - yy) / 2, xy)
             equations = {nuclide: model.equations[nuclide] for nuclide in model.chain.names}
             materials[name] |= {
-                "conductivity_m_s": _span(np.append((xx * yy - xy * xy) / largest, largest)),
+                "conductivity_m_s": list(principal_range(model.flow.conductivity[cells])),
                 "retardation": {
                     n: _span(e.capacity[cells] / (model.control_volumes.volumes * model.porosities[n])[cells])
                     for n, e in equations.items()
@@ -147,9 +156,12 @@ def describe(resolved: Resolved) -> dict[str, Any]:
     """What is known before the run."""
     model, hashes = resolved.model, resolved.inputs.hashes()
     understood = _in_si(tables_of(resolved.case), model.mesh)
+    if not isinstance(model.geometry, Slab):
+        del understood["mesh"]["thickness"]
     if model.timing.end and not model.timing.steps:
         understood["time"]["tolerance"] = model.timing.tolerance
-    lengths = np.bincount(model.boundary, model.mesh.lengths[model.mesh.boundary_faces], len(model.boundaries))
+    sizes = np.bincount(model.boundary, model.mesh.face_sizes[model.mesh.boundary_faces], len(model.boundaries))
+    measure = "length_m" if model.mesh.dimension == 2 else "area_m2"
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -166,8 +178,6 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "mesh": _mesh(model),
         "coldest_K": float(model.equations[HEAT].initial.min()) if model.heated else None,
         "materials": _materials(model),
-        "boundaries": {
-            name: {"length_m": float(length)} for name, length in zip(model.boundaries, lengths, strict=False)
-        },
+        "boundaries": {name: {measure: float(size)} for name, size in zip(model.boundaries, sizes, strict=False)},
         "nuclides": _nuclides(model),
     }

@@ -11,7 +11,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.resolve.inputs import FIRST_LAYOUT, LAYOUT
 from farfield.errors import InputError
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.geometry import AnyMesh
 from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
 from farfield.results.files import CHECKPOINT_VERSION, Journal, read_json, replacing, write_json
 from farfield.results.vtkhdf import FieldWriter
@@ -87,7 +87,9 @@ def _read_checkpoint(folder: Path) -> dict[str, Any]:
 class FolderSink:
     """Writes to a folder. With a checkpoint, it first cuts off whatever was written after it."""
 
-    def __init__(self, folder: Path, mesh: Mesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, folder: Path, mesh: AnyMesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None
+    ) -> None:
         self._folder, saved = folder, checkpoint or {}
         (folder / REPORT).unlink(missing_ok=True)
         self._fields = FieldWriter(folder / FIELDS, mesh, int(saved.get("outputs", 0)))
@@ -129,7 +131,7 @@ class FolderSink:
 class MemorySink:
     """Keeps a run's output, and reads like a `FieldReader`."""
 
-    def __init__(self, mesh: Mesh, labels: Labels) -> None:
+    def __init__(self, mesh: AnyMesh, labels: Labels) -> None:
         self.mesh, self._labels = mesh, labels
         self._rows: list[tuple[float, Mapping[str, Floats]]] = []
         self._fields: list[tuple[float, Mapping[str, Floats]]] = []

@@ -8,13 +8,14 @@ from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.diagnostics.budget import WATER
 from farfield.diagnostics.observer import Record
+from farfield.mesh.geometry import AnyMesh
 from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
 from farfield.results.curves import Label
 from farfield.simulation.simulation import Simulation
 
 _UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": ""}
-_UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y"), "m/s")
+_UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y", "darcy_flux_z"), "m/s")
 
 
 def field_unit(name: str, amount_units: Mapping[str, str]) -> str:
@@ -88,15 +89,18 @@ class Layout:
             "inventory": np.column_stack([record.inventory, *gone]).reshape(-1, 1),
         }
 
-    def stored_mesh(self) -> Mesh:
-        """The mesh with the case's boundaries as its lines, and the cells of `waste:NAME` and `source:NAME`."""
+    def stored_mesh(self) -> AnyMesh:
+        """The mesh with the case's boundaries as its named faces, and the cells of `waste:NAME` and `source:NAME`."""
         model, mesh = self._model, self._model.mesh
         regions = {f"waste:{waste.name}": waste.cells for waste in model.wastes}
         regions |= {f"source:{source.name}": source.cells for source in model.flow.sources}
         lines = {name: mesh.faces[mesh.boundary_faces[model.boundary == k]] for k, name in enumerate(model.boundaries)}
-        return Mesh(mesh.points, mesh.cells, regions, lines, file_points=mesh.file_points)
+        if isinstance(mesh, Mesh):
+            return Mesh(mesh.points, mesh.cells, regions, lines, file_points=mesh.file_points)
+        return mesh.with_names(regions=regions, surfaces=lines, tags=None, cell_arrays={}, point_arrays={}, notes=())
 
     def stored_fields(self, fields: dict[str, Floats]) -> dict[str, Floats]:
         """The fields with the materials, and with the flux along the mesh file's own axes."""
-        flux = fields["darcy_flux"] @ self._model.mesh.file_axes
+        mesh = self._model.mesh
+        flux = fields["darcy_flux"] @ mesh.file_axes if isinstance(mesh, Mesh) else fields["darcy_flux"]
         return fields | {"darcy_flux": flux, "material": self._model.material.astype(float)}

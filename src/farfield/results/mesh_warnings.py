@@ -9,6 +9,7 @@ import numpy as np
 from farfield.arrays import Flags, Floats
 from farfield.diagnostics.mesh_error import MeshError, MeshErrors
 from farfield.diagnostics.pathways import Pathways
+from farfield.integration.linear_system import StepFailed
 from farfield.physics.model import Model
 from farfield.results.wording.phrases import number, places
 from farfield.simulation.simulation import Simulation
@@ -20,6 +21,13 @@ _MOST = 5  # warnings
 
 def mesh_warnings(simulation: Simulation) -> Iterator[str]:
     """One for each dose, probe and outlet whose peak the mesh may have made wrong; doses first."""
+    try:
+        yield from _warnings(simulation)
+    except StepFailed as failure:
+        yield f"mesh: its error could not be estimated, because {failure}; judge it with `farfield converge`"
+
+
+def _warnings(simulation: Simulation) -> Iterator[str]:
     model, monitor, record = simulation.model, simulation.monitor, simulation.record
     if not (
         model.chain.names and model.timing.end and model.equations[model.chain.names[0]].paper_source_reference is None

@@ -11,11 +11,11 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from farfield.arrays import Floats
 from farfield.case.suggest import nearest
 from farfield.errors import InputError
-from farfield.mesh.mesh import Mesh
 from farfield.results.curves import Curve
 from farfield.results.layout import field_unit
 from farfield.results.report import framing
 from farfield.results.run_data import RunData
+from farfield.results.views import View
 from farfield.results.wording.phrases import ZERO_CELSIUS, number
 
 
@@ -32,23 +32,23 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def interfaces(mesh: Mesh, material: Floats) -> Floats:
+def interfaces(results: RunData, view: View) -> Floats:
     """(n, 2, 2) the outline, and the lines between materials."""
-    owner, other = mesh.face_cells.T
-    return np.asarray(mesh.points[mesh.faces[(other < 0) | (material[owner] != material[other])]])
+    (owner, other), material = results.mesh.face_cells[view.slice.faces].T, results.field("material")
+    return np.asarray(view.slice.edges[(other < 0) | (material[owner] != material[other])])
 
 
-def _map(results: RunData, values: Floats, output: int, ax: Axes | None, **colours: Any) -> Axes:
-    mesh, time = results.mesh, results.times[output]
-    stretch, (width, height) = framing.exaggeration(mesh), np.ptp(mesh.points, axis=0)
+def _map(results: RunData, view: View, values: Floats, output: int, ax: Axes | None, **colours: Any) -> Axes:
+    (low, high), cut, time = view.slice.bounds, view.slice, results.times[output]
+    stretch, (width, height) = framing.exaggeration(high - low), high - low
     ax = new_axes(ax, (8.0, min(6.0, 1.1 + 6.2 * stretch * height / width)))
-    x, y = mesh.points.T
-    ax.tripcolor(x, y, mesh.cells, facecolors=values, rasterized=True, antialiased=False, **colours)
-    lines = interfaces(mesh, results.field("material", time))
-    ax.add_collection(LineCollection(list(lines), colors="#444", linewidths=0.5))
-    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect=stretch)
-    ax.set(xlabel="x (m)", ylabel=framing.stretch_label(stretch))
-    ax.set_title(f"{number(time, 4)} a" if results.summary["end_a"] else "steady flow", loc="left")
+    (x, y), triangles = cut.triangles.reshape(-1, 2).T, np.arange(cut.cells.size * 3).reshape(-1, 3)
+    ax.tripcolor(x, y, triangles, facecolors=values[cut.cells], rasterized=True, antialiased=False, **colours)
+    ax.add_collection(LineCollection(list(interfaces(results, view)), colors="#444", linewidths=0.5))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch)
+    ax.set(xlabel=literal(f"{view.axes[0]} (m)"), ylabel=framing.stretch_label(stretch, view.axes[1]))
+    when = f"{number(time, 4)} a" if results.summary["end_a"] else "steady flow"
+    ax.set_title(literal(f"{when}, {view.title[:1].lower()}{view.title[1:]}" if view.title else when), loc="left")
     return ax
 
 
@@ -62,34 +62,34 @@ def _colour_bar(ax: Axes, label: str) -> Any:
     return ax.figure.colorbar(ax.collections[-2], cax=ax.inset_axes((1.02, 0, 0.025, 1)), label=literal(label))
 
 
-def _material_map(results: RunData, output: int, ax: Axes | None) -> Axes:
+def _material_map(results: RunData, view: View, output: int, ax: Axes | None) -> Axes:
     names = list(results.summary["materials"])
     colours = ListedColormap([framing.material_colour(index) for index in range(len(names))])
     values = results.field("material", results.times[output])
-    ax = _map(results, values, output, ax, cmap=colours, norm=Normalize(-0.5, len(names) - 0.5))
+    ax = _map(results, view, values, output, ax, cmap=colours, norm=Normalize(-0.5, len(names) - 0.5))
     _colour_bar(ax, "").set_ticks(range(len(names)), labels=[literal(name) for name in names])
     return ax
 
 
-def field(results: RunData, name: str, output: int, ax: Axes | None) -> Axes:
+def field(results: RunData, view: View, name: str, output: int, ax: Axes | None) -> Axes:
     if name == "material":
-        return _material_map(results, output, ax)
+        return _material_map(results, view, output, ax)
     values, unit, colours = results.field(name, results.times[output]), _unit(results, name), "viridis"
     if name == "temperature":
         values, unit, colours = values - ZERO_CELSIUS, "°C", "inferno"
     values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
-    ax = _map(results, values, output, ax, cmap=colours, norm=Normalize())
+    ax = _map(results, view, values, output, ax, cmap=colours, norm=Normalize())
     _colour_bar(ax, f"{name} ({unit})")
     return ax
 
 
-def plume(results: RunData, name: str, output: int, decades: float, ax: Axes | None) -> Axes:
+def plume(results: RunData, view: View, name: str, output: int, decades: float, ax: Axes | None) -> Axes:
     if not 0 < decades <= 100:
         raise InputError(f"decades must be above 0 and at most 100, not {decades}")
     values = results.field(name, results.times[output])
     top = float(values.max()) if values.max() > 1e-200 else 1.0
     floor = top * 10.0**-decades
-    ax = _map(results, np.ma.masked_less(values, floor), output, ax, cmap="YlGnBu", norm=LogNorm(floor, top))
+    ax = _map(results, view, np.ma.masked_less(values, floor), output, ax, cmap="YlGnBu", norm=LogNorm(floor, top))
     _colour_bar(ax, f"{name} ({_unit(results, name)})")
     return ax
 

@@ -17,23 +17,37 @@ from farfield.results.vtkhdf import FieldReader
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from farfield.results.views import Cut
+
 
 class Results(RunData):
     """What a run computed, with its plots and its report. Times are in years; other units are those of the files."""
 
-    def plot_field(self, name: str, time: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
-        """A map of a field on a linear scale."""
-        from farfield.results import plots
+    def plot_field(
+        self, name: str, time: float | None = None, *, slice: "Cut | None" = None, layer: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":  # fmt: skip
+        """A map of a field on a linear scale.
 
-        return plots.field(self, named(name, self.field_names, "field"), self._output(time), ax)
+        Args:
+            slice: in 3D, `{"y": 1000}` for a plane across an axis, or two points of the plan for a vertical one. By
+                default it is the section through the repository and the receptor.
+            layer: in place of that, a material, for the plan halfway up it.
+        """
+        from farfield.results import plots, views
+
+        view = views.chosen_view(self, slice, layer)
+        return plots.field(self, view, named(name, self.field_names, "field"), self._output(time), ax)
 
     def plot_plume(
-        self, nuclide: str, time: float | None = None, *, decades: float = 8, ax: "Axes | None" = None
-    ) -> "Axes":
-        """A map of a concentration over this many `decades` under its highest value."""
-        from farfield.results import plots
+        self, nuclide: str, time: float | None = None, *, decades: float = 8, slice: "Cut | None" = None,
+        layer: str | None = None, ax: "Axes | None" = None,
+    ) -> "Axes":  # fmt: skip
+        """A map of a concentration over this many `decades` under its highest value; see also `plot_field`."""
+        from farfield.results import plots, views
 
-        return plots.plume(self, named(nuclide, self.nuclides, "nuclide"), self._output(time), decades, ax)
+        view = views.chosen_view(self, slice, layer)
+        return plots.plume(self, view, named(nuclide, self.nuclides, "nuclide"), self._output(time), decades, ax)
 
     def plot_breakthrough(self, name: str, *, log: bool = True, ax: "Axes | None" = None) -> "Axes":
         """Each nuclide's concentration at the probe `name`, or its discharge through that boundary or source."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.geometry import AnyMesh
 from farfield.results.curves import Curve, Curves
 from farfield.results.names import named
 
@@ -19,7 +19,7 @@ class Fields(Protocol):
     """The fields at each output, in memory or in a file."""
 
     @property
-    def mesh(self) -> Mesh: ...
+    def mesh(self) -> AnyMesh: ...
     @property
     def times(self) -> Floats: ...
     @property
@@ -70,8 +70,8 @@ class RunData:
         return list(self.summary["nuclides"])
 
     @property
-    def mesh(self) -> Mesh:
-        """The cells that the fields belong to, in the model's plane."""
+    def mesh(self) -> AnyMesh:
+        """The cells that the fields belong to: in the model's plane, or in space."""
         return self._fields().mesh
 
     @property
@@ -104,7 +104,7 @@ class RunData:
         return Curve(curves.times.copy(), curves.values[:, row, column].copy(), curves.labels[row].unit)
 
     def probe(self, name: str, quantity: str) -> Curve:
-        """A nuclide, `head`, `pressure`, `temperature`, `darcy_flux_x` or `darcy_flux_y` at a probe."""
+        """A nuclide, `head`, `pressure`, `temperature`, `darcy_flux_x`, `darcy_flux_y` or `darcy_flux_z` at a probe."""
         return self._curve("probes", name, quantity)
 
     def rate(self, quantity: str, term: str) -> Curve:

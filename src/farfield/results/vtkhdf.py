@@ -17,10 +17,13 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
+from farfield.mesh.geometry import AnyMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.results.files import put_in_place
 
-_TRIANGLE = 5
+_CELL_TYPES = np.array([0, 0, 0, 5, 10, 14, 13, 0, 12], np.uint8)  # VTK's, by the number of corners
+_NAMED_FACES = {2: "lines", 3: "surfaces"}
 _SAME_EVERY_STEP = {
     "PartOffsets": 0,
     "NumberOfParts": 1,
@@ -67,7 +70,7 @@ def _editing(path: Path, new: bool) -> Iterator[Any]:
 class FieldWriter:
     """Adds outputs to the file at `path`, of which the first `count` are already there."""
 
-    def __init__(self, path: Path, mesh: Mesh, count: int = 0) -> None:
+    def __init__(self, path: Path, mesh: AnyMesh, count: int = 0) -> None:
         self._path, self._mesh, self.count = path, mesh, count
         self._twin, self._spare = path.with_name(f".{path.name}.next"), path.with_name(f".{path.name}.last")
         self._behind: tuple[float, Mapping[str, Floats]] | None = None
@@ -102,25 +105,20 @@ class FieldWriter:
                 path.unlink(missing_ok=True)
 
 
-def _begin(file: Any, mesh: Mesh, fields: Mapping[str, Floats]) -> None:
+def _begin(file: Any, mesh: AnyMesh, fields: Mapping[str, Floats]) -> None:
     grid, count = file.create_group("VTKHDF"), mesh.cell_count
     grid.attrs["Version"] = np.array([2, 0], dtype=np.int64)
     grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
-    grid["NumberOfPoints"], grid["NumberOfCells"], grid["NumberOfConnectivityIds"] = (
-        [len(mesh.points)],
-        [count],
-        [3 * count],
-    )
+    corners = np.full(count, 3) if isinstance(mesh, Mesh) else mesh.shapes
+    grid["NumberOfPoints"], grid["NumberOfCells"] = [len(mesh.points)], [count]
+    grid["NumberOfConnectivityIds"] = [int(corners.sum())]
     grid["Points"] = (
-        np.column_stack([mesh.points, np.zeros(len(mesh.points))]) if mesh.file_points is None else mesh.file_points
+        np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dimension))) if mesh.file_points is None else mesh.file_points
     )
-    grid["Connectivity"], grid["Offsets"] = (
-        mesh.cells.ravel().astype(np.int64),
-        3 * np.arange(count + 1, dtype=np.int64),
-    )
-    grid["Types"] = np.full(count, _TRIANGLE, np.uint8)
+    grid["Connectivity"] = mesh.cells[np.arange(mesh.cells.shape[1]) < corners[:, None]].astype(np.int64)
+    grid["Offsets"], grid["Types"] = np.append(0, np.cumsum(corners, dtype=np.int64)), _CELL_TYPES[corners]
     file["farfield/points"] = mesh.points
-    for kind, named in (("regions", mesh.regions), ("lines", mesh.lines)):
+    for kind, named in (("regions", mesh.regions), (_NAMED_FACES[mesh.dimension], mesh.named_faces)):
         group = file["farfield"].create_group(kind, track_order=True)
         for number, (name, members) in enumerate(named.items()):
             group.create_dataset(str(number), data=members).attrs["name"] = name
@@ -156,6 +154,17 @@ def _append(grid: Any, time: float, fields: Mapping[str, Floats]) -> None:
         steps["CellDataOffsets"][name][index] = index * cells
 
 
+def _read_mesh(grid: Any, own: Any) -> AnyMesh:
+    points, vertices, offsets = own["points"][:], grid["Connectivity"][:], grid["Offsets"][:]
+    regions, named = (
+        {d.attrs["name"]: d[:] for d in own[k].values()} for k in ("regions", _NAMED_FACES[points.shape[1]])
+    )
+    if points.shape[1] == 2:
+        return Mesh(points, vertices.reshape(-1, 3), regions, named, file_points=grid["Points"][:])
+    cells = vertices[np.minimum(offsets[:-1, None] + np.arange(8), offsets[1:, None] - 1)]
+    return PolyhedralMesh(points, cells, np.diff(offsets), regions, named, file_points=grid["Points"][:])
+
+
 class FieldReader:
     """Reads the file's fields one at a time, and keeps it closed in between."""
 
@@ -165,10 +174,7 @@ class FieldReader:
             grid = file["VTKHDF"]
             self.times: Floats = grid["Steps/Values"][:]
             self.names: list[str] = list(grid["CellData"])
-            own = file["farfield"]
-            regions, lines = ({d.attrs["name"]: d[:] for d in own[kind].values()} for kind in ("regions", "lines"))
-            cells = grid["Connectivity"][:].reshape(-1, 3)
-            self.mesh = Mesh(own["points"][:], cells, regions, lines, file_points=grid["Points"][:])
+            self.mesh = _read_mesh(grid, file["farfield"])
 
     @contextmanager
     def _open(self) -> Iterator[Any]:

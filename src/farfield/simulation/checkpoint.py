@@ -64,6 +64,8 @@ def save(simulation: Simulation) -> dict[str, Any]:
                 saved |= {key: array[row] for key, array in _stored(keys.SPECIES, state, species).items()}
                 element = next((e.name for e, rows in workspace.chain.elements.items() if row in rows), "")
                 saved[f"track.{species}.store"] = state.precipitate_capacity.get(element, np.empty(0))
+                if (recent := workspace.chain.systems[row].recent) and not simulation.finished:
+                    saved[f"track.{species}.recent"] = recent.stored
         saved |= {f"group.{number}.{key}": value for key, value in own.items()}
     return saved
 
@@ -131,6 +133,8 @@ def _restore_state(group: Group, saved: Saved, cells: Any, flows: list[Flow], la
     solids = {
         element.name: saved[f"track.{group.rows[at[0]]}.store"] for element, at in workspace.chain.elements.items()
     }
+    for system, species in zip(workspace.chain.systems, group.rows, strict=True):
+        system.remember(saved.get(f"track.{species}.recent", ()))
     workspace.state = State(
         **{name: np.array([row[name] for row in rows]) for name in keys.SPECIES.values()},
         precipitate_capacity={name: solid for name, solid in solids.items() if solid.size},

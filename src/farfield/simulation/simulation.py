@@ -52,7 +52,7 @@ class Simulation:
         self._outputs = {point.time for point in points if point.output}
         self._end = points[-1].time if points else 0.0
         self.record = self._read(0.0, output=True)
-        self.tpfa = TPFA(model.mesh, centroids=True)
+        self.tpfa = TPFA(model.geometry, centroids=True)
         self.monitor = Monitor(model, self.observer, self.record)
         self.water_passed = np.zeros(0 if model.flow.steady else model.mesh.face_count + len(model.flow.source_cells))
 

@@ -13,11 +13,15 @@ from farfield.arrays import Floats
 from farfield.case.case import Case
 from farfield.errors import CaseWarning
 from farfield.mesh.generate import grid
+from farfield.mesh.geometry import AnyMesh
 from farfield.mesh.mesh import Mesh
 from farfield.results.results import Results
 from farfield.runner import run
+from farfield.verification.meshes import write_mesh
 
 SIDES = ["left", "right", "bottom", "top"]
+SIDES_IN_3D = [*SIDES, "front", "back"]
+STABLE = {"A": {"half_life": "stable"}}
 
 
 @dataclass(frozen=True)
@@ -52,19 +56,13 @@ class Finding:
         )
 
 
-def solve(mesh: Mesh | dict[str, Any], **tables: Any) -> Results:
-    """Run a case as a user would. A `Mesh` goes through a file."""
+def solve(
+    mesh: AnyMesh | dict[str, Any], view: str | None = None, thickness: str | None = None, **tables: Any
+) -> Results:
+    """Run a case as a user would. A mesh that is not given by its table goes through a file."""
     with TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore", category=CaseWarning):
-        if isinstance(mesh, Mesh):
-            for suffix, rows, header, style in (
-                ("node", mesh.points, "2 0 0", "%.17g"),
-                ("ele", mesh.cells, "3 0", "%d"),
-            ):
-                numbered = np.column_stack([np.arange(len(rows)), rows])
-                np.savetxt(
-                    Path(scratch) / f"mesh.{suffix}", numbered, style, header=f"{len(rows)} {header}", comments=""
-                )
-            mesh = {"file": "mesh.node"}
+        if not isinstance(mesh, dict):
+            mesh = {"file": write_mesh(mesh, Path(scratch)), "view": view, "thickness": thickness}
         return run(Case(folder=scratch, mesh=mesh, **tables), threads=1)
 
 
@@ -80,7 +78,9 @@ def distorted(columns: int, height: float = 1.0) -> Mesh:
 
 def l2_error(results: Results, values: Floats, exact: Floats) -> float:
     """The relative L² error of cell values."""
-    return float(np.sqrt(results.mesh.areas @ np.square(values - exact) / (results.mesh.areas @ np.square(exact))))
+    return float(
+        np.sqrt(results.mesh.cell_sizes @ np.square(values - exact) / (results.mesh.cell_sizes @ np.square(exact)))
+    )
 
 
 def worst(values: Any, exact: Any) -> float:

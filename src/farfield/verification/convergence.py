@@ -28,7 +28,7 @@ class Change(NamedTuple):
 
 
 def refined(resolved: Resolved) -> Case:
-    """The case with every cell cut in four, and steps half as long."""
+    """The case with every edge halved, and steps half as long."""
     timing = resolved.model.timing
     values: dict[str, float] = {"mesh.refine": tables_of(resolved.case).mesh.refine + 1}
     if timing.end:

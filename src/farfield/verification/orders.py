@@ -8,9 +8,7 @@ from numpy import cos, exp, pi, sin
 
 from farfield.arrays import Floats
 from farfield.results.results import Results
-from farfield.verification.check import SIDES, Finding, distorted, l2_error, rock, solve
-
-_STABLE = {"A": {"half_life": "stable"}}
+from farfield.verification.check import SIDES, STABLE, Finding, distorted, l2_error, rock, solve
 
 
 def _of(function: Callable[..., Any], unit: str) -> dict[str, Any]:
@@ -43,7 +41,7 @@ def fvca5() -> Iterator[Finding]:
         spread = solve(
             distorted(size),
             materials=rock(porosity=1, dispersivity=["2e9 m", "1e9 m"]),
-            nuclides=_STABLE,
+            nuclides=STABLE,
             sources={"all": {"release": {"formula": f"18 + {source['formula']}", "unit": "mol/m3/a"}}},
             boundaries={
                 "around": {"on": SIDES, "head": {"formula": "-(x + y)/sqrt(2)", "unit": "nm"}, "concentration": bowl}
@@ -114,7 +112,7 @@ def coupled_in_time() -> Iterator[Finding]:
             {"rectangle": {"x": [0, 40], "y": [0, 10], "cells": 100}},
             materials=rock(porosity=1, thermal_conductivity="1 J/a/m/K", heat_capacity="1 J/m3/K"),
             fluid={"activation_temperature": f"{activation} K", "heat_capacity": "1e-12 J/m3/K"},
-            nuclides=_STABLE,
+            nuclides=STABLE,
             initial={"temperature": "293.15 K", "concentration": _of(lambda x, y: exact(x, y, 0), "mol/m3")},
             sources={"all": {"heat": {"formula": f"{2 * heating}*t", "unit": "J/m3/a"}}},
             boundaries={"left": {"head": "40 m", "inflow_concentration": _of(exact, "mol/m3")}, "right": {"head": 0}},

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield._version import __version__
 from farfield.results.wording.phrases import Listing
-from farfield.verification import columns, orders, planes
+from farfield.verification import columns, orders, planes, solid_orders, solids
 from farfield.verification.check import Finding
 
 CHECKS = (
@@ -29,6 +29,13 @@ CHECKS = (
     planes.clay_repository,
     planes.well_dose,
     planes.invariance,
+    solid_orders.flow_in_space,
+    solid_orders.transport_in_polyhedra,
+    solid_orders.plume_on_the_axis,
+    solids.mt3dms_problem_7,
+    solids.moc3d_problem_2,
+    solids.heated_cylinder,
+    solids.plane_cases_extruded,
 )
 
 _PAGE = """\

@@ -37,6 +37,18 @@ class Raster:
     corner: Floats
     spacing: Floats
 
+    def interpolate(self, points: Floats) -> Floats:
+        """Bilinear between the centres of the cells, and continued to the rim. A neighbour without data is left out."""
+        own, counts = self.sample(points), np.array(self.values.shape[::-1])
+        position = (points - self.corner) / self.spacing - 0.5
+        first = np.clip(np.floor(position), 0, np.maximum(counts - 2, 0)).astype(int)
+        found = np.zeros(len(points))
+        for step in ([0, 0], [0, 1], [1, 0], [1, 1]):
+            column, row = np.minimum(first + step, counts - 1).T
+            weights = np.where(step, position - first, 1 - position + first).prod(axis=1)
+            found += weights * np.where(np.isnan(self.values[row, column]), own, self.values[row, column])
+        return found
+
     def sample(self, points: Floats) -> Floats:
         """The value of the cell that holds each of (n, 2) points. The grid's rim belongs to it."""
         counts = np.array(self.values.shape[::-1])

@@ -10,10 +10,13 @@ from farfield.arrays import Flags, Floats, Ints
 from farfield.case.problems import CaseError, Key
 from farfield.case.resolve.mesh import find_faces
 from farfield.case.resolve.nuclides import per_nuclide
+from farfield.case.resolve.places import Places, continuity_points, face_centres
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Boundary
 from farfield.constants import GRAVITY
-from farfield.discretisation.flux_operator import BOUNDARY_COLUMNS, NEUMANN, VALUES
+from farfield.discretisation.flux_operator import NEUMANN, VALUES
+from farfield.errors import InputError
+from farfield.mesh.geometry import Slab
 from farfield.physics.fluid import HEAT
 from farfield.physics.time_function import TimeFunction
 
@@ -26,10 +29,12 @@ class Conditions:
 
     Attributes:
         boundary: the number of each boundary face's boundary; one past the last if it has none.
+        points: how many each face has for its values.
         wet: the boundary faces that water can cross.
     """
 
     boundary: Ints
+    points: int
     dirichlet_head: Flags
     wet: Flags
     dirichlet: dict[str, Flags]
@@ -39,7 +44,7 @@ class Conditions:
 
     def data_of(self, name: str, entering: Floats | float) -> TimeFunction:
         """An equation's boundary data. Where nothing is said, water enters with the value `entering`."""
-        background = np.zeros((len(self.dirichlet_head), BOUNDARY_COLUMNS))
+        background = np.zeros((len(self.dirichlet_head), self.points + 1))
         background.T[VALUES] = entering
         return TimeFunction.patched(background, self.data[name])
 
@@ -47,11 +52,14 @@ class Conditions:
 def build_conditions(scene: Scene) -> Conditions:
     count, tables, findings = len(scene.mesh.boundary_faces), scene.tables.boundaries, scene.findings
     dirichlet = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
-    conditions = Conditions(np.full(count, len(tables)), np.zeros(count, bool), np.zeros(count, bool), dirichlet)
+    (held, wet), points = np.zeros((2, count), bool), scene.mesh.faces.shape[1]
+    conditions = Conditions(np.full(count, len(tables)), points, held, wet, dirichlet)
     placed: dict[str, Ints] = {}
     for number, (name, table) in enumerate(tables.items()):
         with findings.at("boundaries", name, *(["on"] if table.on else [])):
-            placed[name] = find_faces(scene.mesh, table.on or [name], scene.tables.mesh, scene.inputs)
+            placed[name] = _off_the_axis(
+                scene, find_faces(scene.mesh, table.on or [name], scene.tables.mesh, scene.inputs)
+            )
             conditions.boundary[placed[name]] = number
         for apply in (_water, _solutes, _heat) if name in placed else ():
             with findings.at("boundaries", name):
@@ -73,16 +81,33 @@ def _areas(scene: Scene, faces: Ints) -> Floats:
     return scene.geometry.control_volumes.face_areas[scene.mesh.boundary_faces[faces]]
 
 
+def _off_the_axis(scene: Scene, faces: Ints) -> Ints:
+    """Those on the axis of a body of revolution have no area."""
+    areas, sizes = _areas(scene, faces), scene.mesh.face_sizes[scene.mesh.boundary_faces[faces]]
+    kept = faces[areas > 1e-8 * sizes * scene.geometry.width_at(scene.mesh.points).max()]
+    if not len(kept):
+        raise InputError(
+            "it lies on the axis, which nothing crosses; use a source there, or start the mesh at a radius"
+        )
+    return np.asarray(kept)
+
+
+def head_points(scene: Scene, faces: Ints) -> Places:
+    """Where the flow's solver takes the head on some boundary faces."""
+    on_centres = isinstance(scene.geometry, Slab)
+    return face_centres(scene.mesh, faces) if on_centres else continuity_points(scene.geometry, faces)
+
+
 def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:
     if table.inflow:
         inflow = scene.on_faces(table.inflow, faces, (*key, "inflow"))
         conditions.inflows.append((faces, inflow.times(_areas(scene, faces))))
     elif table.head:
-        conditions.heads.append((faces, scene.on_faces(table.head, faces, (*key, "head"))))
+        conditions.heads.append((faces, scene.time_function(table.head, head_points(scene, faces), (*key, "head"))))
     elif table.pressure:
         weight = scene.tables.fluid.density.number * GRAVITY
-        elevation = scene.mesh.midpoints[scene.mesh.boundary_faces[faces], 1] * scene.section
-        pressure = scene.on_faces(table.pressure, faces, (*key, "pressure"))
+        elevation = (places := head_points(scene, faces)).coordinates[-1] * scene.section
+        pressure = scene.time_function(table.pressure, places, (*key, "pressure"))
         conditions.heads.append((faces, pressure.map(lambda values: values / weight + elevation)))
     else:
         return
@@ -105,7 +130,7 @@ def _solutes(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints,
             if is_dirichlet
             else (entering[name][0], (*key, "inflow_concentration"))
         )
-        function = scene.on_faces(value, faces, at, thirds=True).times(scene.in_moles(value, name, at))
+        function = scene.at_continuity_points(value, faces, at).times(scene.in_moles(value, name, at))
         conditions.data[name].append(((faces, VALUES), function))
         conditions.dirichlet[name][faces] = is_dirichlet
 
@@ -121,6 +146,6 @@ def _heat(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, ke
             function = scene.on_faces(value, faces, (*key, kind)).times(_areas(scene, faces))
             conditions.data[HEAT].append(((faces, NEUMANN), function))
         else:
-            conditions.data[HEAT].append(((faces, VALUES), scene.on_faces(value, faces, (*key, kind), thirds=True)))
+            conditions.data[HEAT].append(((faces, VALUES), scene.at_continuity_points(value, faces, (*key, kind))))
         if kind == "temperature":
             conditions.data[HEAT].append(((faces, NEUMANN), TimeFunction.constant(np.zeros(1))))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from farfield.case.problems import Findings
-from farfield.discretisation.tpfa import circumcentre_distances
+from farfield.discretisation.tpfa import two_point_distances
+from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import connected_components
 from farfield.physics.model import Model
 
@@ -15,7 +16,7 @@ def note_doubts(model: Model, findings: Findings) -> None:
     count = mesh.derived(connected_components).max() + 1
     if count > 1:
         findings.warn(("mesh",), f"it has {count} pieces that share no face; each has its own water balance")
-    if mesh.vertical and not model.section:
+    if isinstance(mesh, Mesh) and mesh.vertical and not model.section:
         findings.warn(("mesh", "view"), "the mesh is vertical, but is taken as a plan, without gravity")
     if model.equations and not model.timing.end:
         findings.warn((), "there is no [time] table, so only the flow is solved")
@@ -32,12 +33,13 @@ def note_doubts(model: Model, findings: Findings) -> None:
 def _note_two_point(model: Model, findings: Findings) -> None:
     dispersivities = [e.dispersivity for e in model.equations.values() if e.dispersivity is not None]
     reasons = []
-    if dispersivities and np.any(dispersivities[0][:, 0] != dispersivities[0][:, 1]):
+    if dispersivities and np.any(dispersivities[0][:, :1] != dispersivities[0][:, 1:]):
         reasons.append("the dispersion is a tensor")
     if dispersivities or any(equation.diffusivity.any() for equation in model.equations.values()):
-        crossed = ~model.mesh.derived(circumcentre_distances)[1] & (model.mesh.face_cells[:, 1] >= 0)
+        crossed = ~model.mesh.derived(two_point_distances)[1] & (model.mesh.face_cells[:, 1] >= 0)
         if crossed.any():
-            reasons.append(f"circumcentres coincide or cross at {crossed.sum()} faces")
+            cause = "circumcentres coincide or cross" if model.mesh.dimension == 2 else "the cells lie askew"
+            reasons.append(f"{cause} at {crossed.sum()} faces")
     if reasons:
         findings.warn(
             ("numerics", "scheme"),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farfield.case.problems import CaseError
 from farfield.case.resolve.nuclides import pick_nuclide
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Brine, Koval
@@ -60,10 +61,12 @@ def _effect(scene: Scene, table: Koval | Brine, kind: str, change: float) -> Sol
 def build_forcing(scene: Scene) -> TimeFunction | None:
     forcing, cells = scene.tables.fluid.forcing, np.arange(scene.mesh.cell_count)
     with scene.findings.at():
+        if forcing and len(forcing) != scene.mesh.dimension:
+            raise CaseError([(("fluid", "forcing"), "it needs one value for each axis of the mesh")])
         if forcing:
             parts = [
                 ((cells, axis), scene.cell_means(value, cells, ("fluid", "forcing")))
                 for axis, value in enumerate(forcing)
             ]
-            return TimeFunction.patched(np.zeros((len(cells), 2)), parts)
+            return TimeFunction.patched(np.zeros((len(cells), len(forcing))), parts)
     return None

@@ -7,15 +7,17 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.case import measures
 from farfield.case.problems import Key
+from farfield.case.resolve.conductivity import conductivity_of
 from farfield.case.resolve.nuclides import find_nuclide, members_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.keys import EVERY
-from farfield.case.schema.processes import Material, Principal
+from farfield.case.schema.processes import Material
 from farfield.case.values import Value
-from farfield.constants import GRAVITY
 from farfield.errors import InputError
+from farfield.mesh.control_volumes import coordinates
 from farfield.nuclides.names import standard_name
 from farfield.physics.sorption import capacity_factor
+from farfield.tensors import identity
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +58,8 @@ def build_rock(scene: Scene) -> Rock:
     count, names, findings = scene.mesh.cell_count, scene.chain.names, scene.findings
     rock = Rock(
         np.full(count, -1),
-        np.tile([1.0, 0.0, 1.0], (count, 1)),
-        np.zeros((count, 2)),
+        np.tile(identity(scene.mesh.dimension), (count, 1)),
+        np.zeros((count, scene.mesh.dimension)),
         {name: np.ones(count) for name in names},
         {name: np.ones(count) for name in names},
         {name: np.zeros(count) for name in names},
@@ -74,16 +76,14 @@ def build_rock(scene: Scene) -> Rock:
         placed &= len(findings.mistakes) == before
     if placed and rock.material.min() < 0:
         bare = np.flatnonzero(rock.material < 0)
-        x, y = scene.mesh.centroids[bare[0]]
+        place = coordinates(scene.mesh.centroids[bare[0]])
         inside = [name for name, cells in scene.regions.items() if name != "all" and bare[0] in cells]
         hint = (
             f"in the region {inside[0]!r}; add a material for it"
             if inside
             else 'give the first material region = "all"'
         )
-        findings.mistakes.append(
-            (("materials",), f"{len(bare)} cells have no material, as at ({x:.6g}, {y:.6g}); {hint}")
-        )
+        findings.mistakes.append((("materials",), f"{len(bare)} cells have no material, as at {place}; {hint}"))
     for number, (name, material) in enumerate(scene.tables.materials.items()):
         cells, key = np.flatnonzero(rock.material == number), ("materials", name)
         if placed and not len(cells):
@@ -95,20 +95,7 @@ def build_rock(scene: Scene) -> Rock:
 
 
 def _fill_flow(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
-    fluid = scene.tables.fluid
-    given, scale = material.conductivity, 1.0
-    if given is None:
-        given, scale = material.permeability, fluid.density.number * GRAVITY / fluid.viscosity.number
-    key = (*key, "conductivity" if material.conductivity else "permeability")
-    if isinstance(given, Principal):
-        first, second = (scale * scene.at_centroids(value, cells, key) for value in given.principal)
-        angle = np.radians(scene.at_centroids(given.angle, cells, key))
-        cos, sin = np.cos(angle), np.sin(angle)
-        tensor = (first * cos**2 + second * sin**2, (first - second) * cos * sin, first * sin**2 + second * cos**2)
-        rock.conductivity[cells] = np.column_stack(tensor)
-    else:
-        assert given is not None
-        rock.conductivity[cells] = np.outer(scale * scene.at_centroids(given, cells, key), [1, 0, 1])
+    rock.conductivity[cells] = conductivity_of(scene, material, cells, key)
 
 
 def _is_unlisted(scene: Scene, typed: str) -> bool:
@@ -151,8 +138,10 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
         )
         rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
     if material.dispersivity:
-        along, across = (field(value, "dispersivity") for value in material.dispersivity)
-        rock.dispersivity[cells] = np.column_stack([along, across])
+        along, *across = (field(value, "dispersivity") for value in material.dispersivity)
+        # A plane has the horizontal or the vertical value, as it lies.
+        across = [across[0], across[-1]] if scene.mesh.dimension == 3 else [across[-scene.section]]
+        rock.dispersivity[cells] = np.column_stack([along, *across])
         if (across > along).any():
             scene.findings.warn((*key, "dispersivity"), "the transverse value, the second, is above the longitudinal")
 

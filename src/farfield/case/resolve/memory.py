@@ -5,12 +5,21 @@ import math
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.machine import machine_bytes
+from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.mesh import Mesh
 
 _MESH_ERROR = 1200  # bytes a cell, for its estimate at the end
 
 
-def needed_bytes(cells: float, equations: int, scheme: str) -> float:
-    """About the peak memory of a run. The factors grow as n log n; measured runs needed about a fifth less."""
+def needed_bytes(cells: float, equations: int, scheme: str, corners: float = 0) -> float:
+    """About the peak memory of a run; measured runs needed about a fifth less.
+
+    In a plane the factors grow as n log n. In space all goes with the mean `corners` of a cell: the fewer they are,
+    the more cells meet at each vertex.
+    """
+    if corners:
+        shared, each = 26_000 / corners + 1000, (600 if scheme == "upwind" else 600 + 1600 / corners)
+        return 3e8 + cells * (shared + equations * each)
     levels = math.log2(max(cells, 2))
     shared, each = (
         (900 + 24 * levels, 150 + 33 * levels) if scheme == "upwind" else (1900 + 24 * levels, 300 + 85 * levels)
@@ -18,11 +27,14 @@ def needed_bytes(cells: float, equations: int, scheme: str) -> float:
     return 2e8 + cells * (shared + _MESH_ERROR + equations * each)
 
 
-def check_size(cells: float, equations: int, scheme: str) -> None:
+def run_bytes(mesh: AnyMesh, equations: int, scheme: str) -> float:
+    return needed_bytes(mesh.cell_count, equations, scheme, 0 if isinstance(mesh, Mesh) else float(mesh.shapes.mean()))
+
+
+def check_size(cells: float, needed: float) -> None:
     check_cells(cells)
-    needed, there = needed_bytes(cells, equations, scheme), machine_bytes()
-    if needed > there:
+    if needed > (there := machine_bytes()):
         raise InputError(
-            f"{cells:,.0f} cells with {equations} equations need about {needed / 1e9:.3g} GB of memory, and this "
+            f"{cells:,.0f} cells with the case's equations need about {needed / 1e9:.3g} GB of memory, and this "
             f"machine has {there / 1e9:.3g} GB for it; use fewer cells or nuclides"
         )

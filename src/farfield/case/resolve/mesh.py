@@ -3,21 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import cast
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case import measures
-from farfield.case.data.column_units import column_unit
-from farfield.case.formula import Formula
+from farfield.case.resolve import horizons
 from farfield.case.resolve.inputs import Inputs
-from farfield.case.schema.geometry import Faces, HorizonSource, Layers, MeshTable
+from farfield.case.schema.geometry import Faces, Layers, MeshTable
 from farfield.case.suggest import match, pick
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh import generate, search
-from farfield.mesh.layers import Features, Horizon, layers
+from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.features import Features
+from farfield.mesh.geometry import AnyMesh, Geometry, Revolution, Slab, Solid
+from farfield.mesh.layers import layers
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.rows import Crossing
+from farfield.mesh.solid_refinement import refine_polyhedra
 
 
 def length_scale(table: MeshTable) -> float:
@@ -25,26 +30,58 @@ def length_scale(table: MeshTable) -> float:
     return measures.LENGTH.match(table.length_unit or "m")[0].factor
 
 
+def stated_dimension(table: MeshTable) -> int | None:
+    """That of a built-in mesher's mesh; None if a file decides."""
+    layered = table.layers and (table.layers.y or table.layers.outline)
+    return None if table.file else 3 if layered or (table.grid and table.grid.z) or (table.box and table.box.z) else 2
+
+
 def expected_cells(table: MeshTable) -> float:
-    """How many cells a built-in mesher will make; 0 if a file decides."""
-    sized = table.rectangle or table.layers
-    count = 2 * sum(table.grid.nx) * sum(table.grid.ny) if table.grid else sized.cells if sized else 0
-    return float(min(count * 4**table.refine, 1e300))
+    """How many cells a built-in mesher will make; 0 if a file or Gmsh decides."""
+    count = table.rectangle.cells if table.rectangle else table.layers.count if table.layers else 0
+    if table.grid:
+        count = sum(table.grid.nx) * sum(table.grid.ny) * sum(table.grid.nz or [2])
+    return float(min(count * (2 ** (stated_dimension(table) or 2)) ** table.refine, 1e300))
 
 
-def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> Mesh:
+def build_geometry(table: MeshTable, mesh: AnyMesh) -> Geometry:
+    thick = "thickness" in table.model_fields_set
+    if not isinstance(mesh, Mesh):
+        if table.view or thick:
+            raise InputError("view and thickness belong to a 2D mesh, and this one is 3D; remove them")
+        return Solid(mesh)
+    if table.view != "axisymmetric":
+        return Slab(mesh, table.thickness.number)
+    if thick:
+        raise InputError("an axisymmetric mesh has no thickness: rates and amounts are those of the whole ring")
+    if mesh.points[:, 0].min() < -1e-9 * np.ptp(mesh.points[:, 0]):
+        raise InputError(f"in an axisymmetric mesh x is the radius, which cannot be negative; {extent_of(mesh)}")
+    return Revolution(mesh)
+
+
+def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
     """The mesh. Meshers that can do so follow the `features`."""
-    key = repr((table.model_dump(exclude={"view", "thickness"}), features if table.layers or table.outline else None))
+    followed = features if table.layers or table.outline or table.box else None
+    key = repr((table.model_dump(exclude={"view", "thickness"}), followed))
     return inputs.once("mesh", key, lambda: _build(table, features, inputs), keep=1)
 
 
-def _build(table: MeshTable, features: Features, inputs: Inputs) -> Mesh:
+def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
+    mesh: AnyMesh
     if table.rectangle:
         mesh = generate.rectangle(table.rectangle.x, table.rectangle.y, table.rectangle.cells)
+    elif table.grid and table.grid.z and table.grid.nz:
+        grid = table.grid
+        mesh = generate.solid_grid([grid.x, grid.y, table.grid.z], [grid.nx, grid.ny, table.grid.nz])
     elif table.grid:
         mesh = generate.grid(table.grid.x, table.grid.nx, table.grid.y, table.grid.ny)
     elif table.layers:
-        mesh = _layers(table.layers, features, inputs)
+        mesh = _layers(table.layers, features, length_scale(table), inputs)
+    elif table.box:
+        from farfield.mesh.box import mesh_box
+
+        size, finest = (value.number if value else None for value in (table.box.size, table.box.finest))
+        mesh = mesh_box([span for span in (table.box.x, table.box.y, table.box.z) if span], size, finest, features)
     elif table.outline:
         from farfield.mesh.outline import mesh_outline
 
@@ -61,88 +98,84 @@ def _build(table: MeshTable, features: Features, inputs: Inputs) -> Mesh:
         mesh = read_mesh(path, length_scale(table))
         for other in set(mesh_files(path)) - {path}:
             inputs.path(str(PurePosixPath(table.file.replace("\\", "/")).with_name(other.name)))
-    check_cells(mesh.cell_count * 4**table.refine)
+    check_cells(mesh.cell_count * (2**mesh.dimension) ** table.refine)
     for _ in range(table.refine):
-        mesh = generate.refine(mesh)
-    if not mesh.areas.min() > 1e-100:
+        mesh = _refined(mesh)
+    if not mesh.cell_sizes.min() > 1e-100:
         raise InputError("the cells are too small to tell their corners apart; check the coordinates")
     return mesh
 
 
-def _layers(table: Layers, features: Features, inputs: Inputs) -> Mesh:
-    horizons, kinks, notes = [], [], list[str]()
+def _refined(mesh: AnyMesh) -> AnyMesh:
+    return generate.refine(mesh) if isinstance(mesh, Mesh) else refine_polyhedra(mesh)
+
+
+def _layers(table: Layers, features: Features, scale: float, inputs: Inputs) -> AnyMesh:
+    found, kinks, notes = [], list[float](), list[str]()
     for name, given in [("bottom", table.bottom), *table.tops.items()]:
         try:
-            horizon, xs = _horizon(name, given, table.x, inputs, notes)
+            if table.x and not table.y:
+                horizon, xs = horizons.line(name, given, table.x, inputs, notes)
+                kinks += xs.tolist()
+            else:
+                horizon = horizons.surface(name, given, scale, inputs, notes)
         except InputError as error:
             raise InputError(f"the horizon {name}: {error}") from None
-        horizons.append(horizon)
-        kinks += xs.tolist()
-    mesh = layers(table.x, horizons[0], dict(zip(table.tops, horizons[1:], strict=True)), table.cells, kinks, *features)
-    return replace(mesh, notes=tuple(notes)) if notes else mesh
+        found.append(horizon)
+    crossing, tops = cast(Crossing, table.crossing or "refuse"), dict(zip(table.tops, found[1:], strict=True))
+    if table.x and not table.y:
+        section = layers(table.x, found[0], tops, table.count, kinks, *features[:4], crossing)
+        return replace(section, notes=tuple(notes)) if notes else section
+    from farfield.mesh import solid_layers
 
-
-def _horizon(
-    name: str,
-    given: float | list[tuple[float, float]] | HorizonSource,
-    span: Sequence[float],
-    inputs: Inputs,
-    notes: list[str],
-) -> tuple[Horizon, Floats]:
-    """The elevation as a function of x, and where it has kinks."""
-
-    if not isinstance(given, HorizonSource):
-        x, y = np.array([(end, given) for end in span] if isinstance(given, float) else given).reshape(-1, 2).T
-    elif given.file is not None:
-        table = inputs.table(given.file)
-        column = 1 if given.column is None and len(table.names) == 2 else table.index(given.column or name)
-        x = table.measurements(0) * column_unit(table, 0, measures.LENGTH, None, notes.append, None, "m").unit.factor
-        unit = column_unit(table, column, measures.LENGTH, given.unit, notes.append, "unit", "m").unit
-        y = table.measurements(column) * unit.factor
+    plans: solid_layers.Plans
+    if table.x and table.y:
+        plans = solid_layers.RectangularPlans(table.x, table.y, features)
     else:
-        formula, scale = Formula(given.formula or ""), measures.LENGTH.match(given.unit or "m")[0].factor
-
-        def elevation(at: Floats) -> Floats:
-            values = np.broadcast_to(formula(at, at, 0.0), at.shape) * scale
-            if not np.isfinite(values).all():
-                raise InputError(f"the formula of {name} has no value at x = {at[np.argmin(np.isfinite(values))]:.6g}")
-            return values
-
-        return elevation, np.empty(0)
-    if len(x) > 1 and x[0] > x[-1]:
-        x, y = x[::-1], y[::-1]
-    if len(x) < 2 or not (np.diff(x) > 0).all():
-        raise InputError("it needs two or more points, whose x all increase or all decrease")
-    if x[0] > span[0] or x[-1] < span[1]:
-        raise InputError(
-            f"it covers x from {x[0]:g} to {x[-1]:g}, but the section goes from {span[0]:g} to {span[1]:g}"
-        )
-    return lambda at: np.interp(at, x, y), x
+        plans = solid_layers.OutlinedPlans(inputs.path(table.outline or ""), scale, features)
+    site = solid_layers.solid_layers(plans, found, list(tops), table.count, features, crossing)
+    return site.with_names(notes=(*site.notes, *notes))
 
 
-def extent_of(mesh: Mesh) -> str:
-    (x0, y0), (x1, y1) = mesh.points.min(axis=0), mesh.points.max(axis=0)
-    return f"the mesh spans x from {x0:.8g} to {x1:.8g} and y from {y0:.8g} to {y1:.8g}"
+def extent_of(mesh: AnyMesh) -> str:
+    *first, last = (
+        f"{name} from {axis.min():.8g} to {axis.max():.8g}" for name, axis in zip("xyz", mesh.points.T, strict=False)
+    )
+    return f"the mesh spans {', '.join(first)} and {last}"
 
 
-def cells_touching(mesh: Mesh, point: Sequence[float]) -> tuple[Ints, Floats]:
+def check_point(point: Sequence[float], dimension: int) -> None:
+    if len(point) != dimension:
+        raise InputError(f"the mesh is {dimension}D, so a point is {'[x, y]' if dimension == 2 else '[x, y, z]'}")
+
+
+def check_box(box: Sequence[float], dimension: int) -> None:
+    if len(box) != 2 * dimension:
+        form = "[x0, y0, x1, y1]" if dimension == 2 else "[x0, y0, z0, x1, y1, z1]"
+        raise InputError(f"the mesh is {dimension}D, so a box is {form}")
+
+
+def cells_touching(mesh: AnyMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
     """The cells at a point of the mesh, and the angle that each takes up there."""
-    cells, coordinates = search.cells_at(mesh, point)
+    check_point(point, mesh.dimension)
+    cells, angles = search.touching(mesh, point)
     if not len(cells):
-        raise InputError(f"({point[0]:.8g}, {point[1]:.8g}) is outside the mesh; {extent_of(mesh)}")
-    return cells, search.angles_at(mesh, cells, coordinates)
+        raise InputError(f"{coordinates(np.array(point), 8)} is outside the mesh; {extent_of(mesh)}")
+    return cells, angles
 
 
-def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inputs: Inputs) -> Ints:
+def find_faces(mesh: AnyMesh, places: Sequence[str | Faces], table: MeshTable, inputs: Inputs) -> Ints:
     """The numbers, among the outer faces, of those at `places`."""
-    found = []
+    found, named = [], mesh.named_faces
+    kind, parts = ("line", "edges") if mesh.dimension == 2 else ("surface", "faces")
     for place in places:
         if isinstance(place, str):
-            name = match(place, mesh.lines) or pick(
-                place, [*mesh.lines, *search.SIDES], "line or side of the mesh called"
+            name = match(place, named) or pick(
+                place, [*named, *search.sides(mesh)], f"{kind} or side of the mesh called"
             )
-            faces = mesh.faces_between(mesh.lines[name]) if name in mesh.lines else search.side_faces(mesh, name)
+            faces = mesh.faces_between(named[name]) if name in named else search.side_faces(mesh, name)
         elif place.box:
+            check_box(place.box, mesh.dimension)
             name, faces = (
                 "the box",
                 mesh.boundary_faces[search.in_box(mesh, mesh.midpoints[mesh.boundary_faces], place.box)],
@@ -154,7 +187,7 @@ def find_faces(mesh: Mesh, places: Sequence[str | Faces], table: MeshTable, inpu
             raise InputError(f"{name} holds no outer face; {extent_of(mesh)}")
         inside = (faces < 0) | (mesh.face_cells[faces, 1] >= 0)
         if inside.any():
-            raise InputError(f"{inside.sum()} of the {len(faces)} edges of {name} are not on the outside of the mesh")
+            raise InputError(f"{inside.sum()} of the {len(faces)} {parts} of {name} are not on the outside of the mesh")
         found.append(faces)
     return np.searchsorted(mesh.boundary_faces, np.unique(np.concatenate(found)))
 
@@ -171,6 +204,7 @@ def _faces_of_file(name: str, table: MeshTable, inputs: Inputs) -> Ints:
     )
     faces = inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), mesh))
     for _ in range(table.refine):
-        mesh = generate.refine(replace(mesh, lines={name: mesh.faces[faces]}))
-        faces = mesh.faces_between(mesh.lines[name])
+        named = {name: mesh.faces[faces]}
+        mesh = _refined(replace(mesh, lines=named) if isinstance(mesh, Mesh) else mesh.with_names(surfaces=named))
+        faces = mesh.faces_between(mesh.named_faces[name])
     return faces

@@ -3,27 +3,30 @@
 import math
 
 from farfield.case.resolve.inputs import FIRST_LAYOUT
-from farfield.case.schema.processes import Material, Principal
+from farfield.case.resolve.mesh import stated_dimension
+from farfield.case.schema.processes import Components, Material, Principal
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import match
-from farfield.constants import GRAVITY
-from farfield.mesh.layers import Features
+from farfield.mesh.features import Features
 
 _BARRIER = 1e-3  # of the highest conductivity
 
 
 def mesh_features(tables: Tables, layout: int) -> Features:
+    """Places that do not have the mesh's dimension are left out here, and refused where they are used."""
     fed = {name for own, source in tables.sources.items() for name in source.region or [own]}
     fed |= {name for own, waste in tables.waste.items() for name in waste.region or [own]}
-    boxes = [
-        region.box for name, region in tables.regions.items() if region.box and (tables.mesh.layers or name in fed)
-    ]
-    wells = [source.at for source in tables.sources.values() if source.at]
-    if layout == FIRST_LAYOUT or not tables.mesh.layers:
+    dimension, conforming = stated_dimension(tables.mesh) or 0, tables.mesh.layers or tables.mesh.box
+    boxes = [region.box for name, region in tables.regions.items() if region.box and (conforming or name in fed)]
+    boxes = [box for box in boxes if len(box) == 2 * dimension]
+    screens = [(*s.at, *s.screen) for s in tables.sources.values() if s.at and s.screen and len(s.at) == dimension - 1]
+    wells = [source.at for source in tables.sources.values() if source.at and len(source.at) == dimension]
+    wells += [(*screen[:-2], end) for screen in screens for end in screen[-2:]]
+    if layout == FIRST_LAYOUT or not conforming:
         return Features(boxes, wells)
-    return Features(
-        boxes, wells, [region.polygon for region in tables.regions.values() if region.polygon], _barriers(tables)
-    )
+    polygons = [region for region in tables.regions.values() if region.polygon]
+    shapes, spans = [r.polygon or [] for r in polygons], [r.z or (-math.inf, math.inf) for r in polygons]
+    return Features(boxes, wells, shapes, _barriers(tables) if tables.mesh.layers else (), spans, screens)
 
 
 def _barriers(tables: Tables) -> list[str]:
@@ -42,10 +45,9 @@ def _barriers(tables: Tables) -> list[str]:
 def _conductivity(tables: Tables, material: Material) -> float:
     """Its lowest principal value; not a number if it varies."""
     given = material.conductivity or material.permeability
-    values = given.principal if isinstance(given, Principal) else [given] if given else []
-    lowest = min((value.form for value in values if isinstance(value.form, float)), default=math.nan)
-    return (
-        lowest
-        if material.conductivity
-        else lowest * tables.fluid.density.number * GRAVITY / tables.fluid.viscosity.number
-    )
+    if isinstance(given, Components):
+        values = [given.xx, given.yy, given.zz]
+    else:
+        values = list(given.principal) if isinstance(given, Principal) else [given]
+    lowest = min((value.form for value in values if value and isinstance(value.form, float)), default=math.nan)
+    return lowest * material.scale(tables.fluid)

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from farfield.case.problems import Findings, Key
-from farfield.case.resolve.boundaries import build_conditions
+from farfield.case.resolve.boundaries import build_conditions, head_points
 from farfield.case.resolve.data_files import with_data
 from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
 from farfield.case.resolve.doubts import note_doubts
@@ -16,8 +16,8 @@ from farfield.case.resolve.equations import build_equations, build_initial
 from farfield.case.resolve.fluid import build_fluid, build_forcing
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.materials import build_rock, element_of
-from farfield.case.resolve.memory import check_size
-from farfield.case.resolve.mesh import build_mesh, cells_touching, expected_cells
+from farfield.case.resolve.memory import check_size, needed_bytes, run_bytes
+from farfield.case.resolve.mesh import build_geometry, build_mesh, cells_touching, expected_cells, stated_dimension
 from farfield.case.resolve.mesh_features import mesh_features
 from farfield.case.resolve.nuclides import build_chain
 from farfield.case.resolve.probes import build_probes
@@ -42,14 +42,17 @@ def find_mistakes(tables: Tables, folder: Path, known: Sequence[tuple[Key, str]]
 
 
 def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
-    nuclides, mesh = build_chain(tables.nuclides, findings), None
+    nuclides, geometry = build_chain(tables.nuclides, findings), None
     equations = len(tables.nuclides) + (tables.initial.temperature is not None)
     with findings.at("mesh"):
-        check_size(expected_cells(tables.mesh), equations, tables.numerics.scheme)
-        built = build_mesh(tables.mesh, mesh_features(tables, inputs.layout), inputs)
-        check_size(built.cell_count, equations, tables.numerics.scheme)
-        mesh = built
-    if mesh is None:
+        cells = expected_cells(tables.mesh)
+        check_size(
+            cells, needed_bytes(cells, equations, tables.numerics.scheme, 8 * (stated_dimension(tables.mesh) == 3))
+        )
+        mesh = build_mesh(tables.mesh, mesh_features(tables, inputs.layout), inputs)
+        check_size(mesh.cell_count, run_bytes(mesh, equations, tables.numerics.scheme))
+        geometry = build_geometry(tables.mesh, mesh)
+    if geometry is None:
         return None
     for name, point in tables.probes.items():
         with findings.at("probes", name):
@@ -57,7 +60,7 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
     regions = find_regions(mesh, tables.regions, findings)
     if not (nuclides and findings.sound("regions")):
         return None
-    return Scene(with_data(tables, nuclides, inputs, findings), inputs, findings, mesh, regions, nuclides)
+    return Scene(with_data(tables, nuclides, inputs, findings), inputs, findings, geometry, regions, nuclides)
 
 
 def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
@@ -85,7 +88,8 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     if tables.dose:
         check_dose_coefficients(scene)
     nothing = np.zeros(len(conditions.dirichlet_head))
-    head, inflow = TimeFunction.patched(nothing, conditions.heads), TimeFunction.patched(nothing, conditions.inflows)
+    head = TimeFunction.patched(np.zeros(head_points(scene, np.arange(len(nothing))).shape), conditions.heads)
+    inflow = TimeFunction.patched(nothing, conditions.inflows)
     flow = FlowProblem(
         scene.geometry, fluid, rock.conductivity, conditions.dirichlet_head, head, inflow, tuple(sources), forcing
     )

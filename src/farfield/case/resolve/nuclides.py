@@ -15,7 +15,7 @@ from farfield.nuclides.library import Entry, fold, lookup
 from farfield.nuclides.names import canonical_element, canonical_name
 
 _RESERVED = {"head", "pressure", "darcy_flux", "darcy_flux_x", "darcy_flux_y", "temperature", "material"}
-_RESERVED |= {"water", "heat", "total", "default", "unit", "file", *FORMS}
+_RESERVED |= {"darcy_flux_z", "water", "heat", "total", "default", "unit", "file", *FORMS}
 _LONG_LIVED = 100 * YEAR
 _AS_GOOD_AS_STABLE = 1e14 * YEAR
 

@@ -1,21 +1,23 @@
 """The cells of each region, and whether they have its shape."""
 
+import math
 from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 
-from farfield.arrays import Ints
+from farfield.arrays import Ints, cross
 from farfield.case.problems import Findings
-from farfield.case.resolve.mesh import extent_of
+from farfield.case.resolve.mesh import check_box, extent_of
 from farfield.case.schema.geometry import Region
 from farfield.errors import InputError
 from farfield.mesh import search
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.geometry import AnyMesh
 
 _AREA_ERROR = 0.1
 
 
-def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
+def find_regions(mesh: AnyMesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
     """The cells of the mesh's own regions, of `all`, and of the case's."""
     regions = {"all": np.arange(mesh.cell_count), **mesh.regions}
     for name, table in tables.items():
@@ -28,23 +30,25 @@ def find_regions(mesh: Mesh, tables: Mapping[str, Region], findings: Findings) -
     return regions
 
 
-def _doubts(mesh: Mesh, table: Region, cells: Ints) -> Iterator[str]:
+def _doubts(mesh: AnyMesh, table: Region, cells: Ints) -> Iterator[str]:
     if table.box:
-        x0, y0, x1, y1 = table.box
-        shape, corners = "box", np.array([(x0, y0), (x1, y0), (x1, y1), (x0, y1)])
+        low, high = np.reshape(table.box, (2, -1))
+        shape, corners, size = "box", list(product(*zip(low, high, strict=True))), np.prod(high - low)
     elif table.polygon:
-        shape, corners = "polygon", np.array(table.polygon)
+        plan, span = np.array(table.polygon), table.z or (-math.inf, math.inf)
+        shape, size = "polygon", abs(cross(plan - plan[0], np.roll(plan, 1, axis=0) - plan[0]).sum()) / 2
+        corners = table.polygon if mesh.dimension == 2 else [(*corner, z) for corner in table.polygon for z in span]
+        size *= 1 if mesh.dimension == 2 else span[1] - span[0]
     else:
         return
-    if all(len(search.cells_at(mesh, corner)[0]) for corner in corners):
-        x, y = (corners - corners[0]).T
-        share = mesh.areas[cells].sum() / max(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)) / 2, 1e-300)
+    if size < math.inf and all(len(search.touching(mesh, corner)[0]) for corner in corners):
+        share, measure = mesh.cell_sizes[cells].sum() / max(size, 1e-300), "area" if mesh.dimension == 2 else "volume"
         if abs(share - 1) > _AREA_ERROR:
-            yield f"its cells have {share:.0%} of the {shape}'s area; refine the mesh there"
+            yield f"its cells have {share:.0%} of the {shape}'s {measure}; refine the mesh there"
     inside = np.zeros(mesh.cell_count, bool)
     inside[cells] = True
     pieces = search.connected_components(mesh, inside)[cells]
-    areas = np.bincount(pieces, mesh.areas[cells])
+    areas = np.bincount(pieces, mesh.cell_sizes[cells])
     if areas.max() < (1 - _AREA_ERROR) * areas.sum():
         yield (
             f"its cells are in {np.count_nonzero(areas):,} pieces that share no face, so it neither conducts nor seals "
@@ -52,7 +56,7 @@ def _doubts(mesh: Mesh, table: Region, cells: Ints) -> Iterator[str]:
         )
 
 
-def _region(mesh: Mesh, table: Region) -> Ints:
+def _region(mesh: AnyMesh, table: Region) -> Ints:
     if str(table.tag) in mesh.regions:  # a group whose cells also carry another's tag
         return mesh.regions[str(table.tag)]
     if table.tag is not None:
@@ -60,11 +64,15 @@ def _region(mesh: Mesh, table: Region) -> Ints:
             tags = "no tags" if mesh.tags is None else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
             raise InputError(f"no cell has the tag {table.tag}; the mesh has {tags}")
         return np.flatnonzero(mesh.tags == table.tag)
-    inside = (
-        search.in_box(mesh, mesh.centroids, table.box)
-        if table.box
-        else search.in_polygon(mesh.centroids, table.polygon or [])
-    )
+    if table.box:
+        check_box(table.box, mesh.dimension)
+        inside = search.in_box(mesh, mesh.centroids, table.box)
+    else:
+        inside = search.in_polygon(mesh.centroids[:, :2], table.polygon or [])
+    if table.z and mesh.dimension == 2:
+        raise InputError("the mesh is 2D, so its polygon has no z")
+    if table.z:
+        inside &= search.in_box(mesh, mesh.centroids[:, 2:], table.z)
     if not inside.any():
         raise InputError(f"no cell's centroid lies in it; enlarge it or refine the mesh; {extent_of(mesh)}")
     return np.flatnonzero(inside)

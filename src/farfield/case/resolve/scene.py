@@ -1,8 +1,7 @@
 """Evaluate a case's values on its mesh."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from farfield.case.problems import CaseError, Findings, Key, blaming
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.mesh import length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
+from farfield.case.resolve.places import Places, centroids, continuity_points, face_centres, quadrature
 from farfield.case.resolve.timing import tolerance_of
 from farfield.case.schema.keys import PerNuclide
 from farfield.case.schema.top import Tables
@@ -22,38 +22,15 @@ from farfield.case.units import parse_unit
 from farfield.case.values import Function, Grid, MeshArray, Series, Value
 from farfield.constants import YEAR
 from farfield.errors import InputError
-from farfield.mesh.geometry import Geometry
+from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.geometry import AnyMesh, Geometry
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.solid_refinement import COARSE_CELL
 from farfield.nuclides.chain import Chain
 from farfield.physics.time_function import Events, TimeFunction
 
-_CENTROID = np.full((1, 3), 1 / 3)
-_CELL_MEAN = (np.eye(3) * 3 + 1) / 6  # three inner points, exact for quadratics
-_THIRDS = (np.eye(2) + 1) / 3
-_MIDPOINT = np.full((1, 2), 0.5)
 _MASS_UNITS = ("mg/L", "g/L", "µg/L", "ng/L")
 _SURVEYED = 64  # places at which a formula of time is looked at in advance
-
-
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Points in cells or on faces: for each row of `vertices`, one point for each row of `weights`."""
-
-    mesh: Mesh
-    cells: Ints
-    vertices: Ints
-    weights: Floats
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.cells), len(self.weights)
-
-    def interpolate(self, at_vertices: Floats) -> Floats:
-        return at_vertices.take(self.vertices) @ self.weights.T
-
-    @cached_property
-    def xy(self) -> tuple[Floats, Floats]:
-        return self.interpolate(self.mesh.points[:, 0]), self.interpolate(self.mesh.points[:, 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +44,7 @@ class Scene:
     tables: Tables
     inputs: Inputs
     findings: Findings
-    mesh: Mesh
+    geometry: Geometry
     regions: dict[str, Ints]
     chain: Chain
     amounts: dict[str, list[Value]] = field(default_factory=dict)
@@ -78,15 +55,17 @@ class Scene:
 
     @property
     def section(self) -> bool:
-        return self.tables.mesh.view == "section" if self.tables.mesh.view else self.mesh.vertical
+        if not isinstance(self.mesh, Mesh):
+            return True
+        return self.tables.mesh.view != "plan" if self.tables.mesh.view else self.mesh.vertical
 
     @property
     def heated(self) -> bool:
         return any(part.temperature for part in (self.tables.initial, *self.tables.initial.regions.values()))
 
-    @cached_property
-    def geometry(self) -> Geometry:
-        return Geometry(self.mesh, self.tables.mesh.thickness.number)
+    @property
+    def mesh(self) -> AnyMesh:
+        return self.geometry.mesh
 
     @property
     def volumes(self) -> Floats:
@@ -144,20 +123,22 @@ class Scene:
 
     def at_centroids(self, value: Value, cells: Ints, key: Key) -> Floats:
         """A value that is constant in time, at the centroids of `cells`."""
-        return self.time_function(value, Places(self.mesh, cells, self.mesh.cells[cells], _CENTROID), key).at(0.0)[:, 0]
+        return self.time_function(value, centroids(self.mesh, cells), key).at(0.0)[:, 0]
 
     def cell_means(self, value: Value, cells: Ints, key: Key) -> TimeFunction:
         """A value's mean over each of `cells`."""
-        weights = _CELL_MEAN if isinstance(value.form, Formula | Function) and value.varies_in_space else _CENTROID
-        function = self.time_function(value, Places(self.mesh, cells, self.mesh.cells[cells], weights), key)
-        return function.map(lambda values: values[:, 0] + (values[:, 1:] - values[:, :1]).sum(axis=1) / 3)
-
-    def on_faces(self, value: Value, outer: Ints, key: Key, thirds: bool = False) -> TimeFunction:
-        """A value at the midpoint of each of the `outer` faces, or at the (faces, 2) thirds of each."""
-        vertices = self.mesh.faces[self.mesh.boundary_faces[outer]]
-        places = Places(self.mesh, self.mesh.boundary_cells[outer], vertices, _THIRDS if thirds else _MIDPOINT)
+        if not (isinstance(value.form, Formula | Function) and value.varies_in_space):
+            return self.time_function(value, centroids(self.mesh, cells), key).map(lambda values: values[:, 0].copy())
+        places, shares = quadrature(self.geometry, cells)
         function = self.time_function(value, places, key)
-        return function if thirds else function.map(lambda values: values[:, 0])
+        return function.map(lambda values: values[:, 0] + ((values - values[:, :1]) * shares).sum(axis=1))
+
+    def on_faces(self, value: Value, outer: Ints, key: Key) -> TimeFunction:
+        """A value at the centre of each of the `outer` faces."""
+        return self.time_function(value, face_centres(self.mesh, outer), key).map(lambda values: values[:, 0])
+
+    def at_continuity_points(self, value: Value, outer: Ints, key: Key) -> TimeFunction:
+        return self.time_function(value, continuity_points(self.geometry, outer), key)
 
     def time_function(self, value: Value, places: Places, key: Key) -> TimeFunction:
         """A value at `places` in SI units, checked wherever and whenever it is evaluated."""
@@ -180,40 +161,49 @@ class Scene:
                 numbers = self._array(form, places) if isinstance(form, MeshArray) else self._grid(form, places)
                 return TimeFunction.constant(converted(np.broadcast_to(numbers, places.shape), places))
 
+            if (
+                self.mesh.dimension == 2
+                and "z" in form.variables
+                and (isinstance(form, Formula) or "t" in form.variables)
+            ):
+                raise InputError(
+                    "it uses 'z', but the mesh is 2D and has only x and y; in a section y is the elevation"
+                )
+
             def at(time: float, where: Places = places) -> Floats:
                 with blaming(key):
-                    numbers = form(*where.xy, time / YEAR)
+                    numbers = form(*where.coordinates, time / YEAR)
                     if np.ndim(numbers) and numbers.shape != where.shape:
-                        raise InputError("the function must return one number for each x and y that it is given")
+                        raise InputError("the function must return one number for each point that it is given")
                 return converted(np.broadcast_to(numbers, where.shape), where, time if value.varies_in_time else None)
 
             if not (value.varies_in_time and self.end):
                 return TimeFunction.constant(at(0.0))
             step = -(-len(places.cells) // (_SURVEYED if value.varies_in_space else 1))
-            few = replace(places, cells=places.cells[::step], vertices=places.vertices[::step])
             at(0.0)
-            return TimeFunction(at, events=self._survey(value, few, at))
+            return TimeFunction(at, events=self._survey(value, places.every(step), at))
 
     def _survey(self, value: Value, places: Places, at: Callable[[float, Places], Floats]) -> Events:
         """The events of a formula or a function of time, from its values `at` a few `places`."""
-        form, unit, (x, y), time = value.form, value.unit, (axis.ravel() for axis in places.xy), self.tables.time
+        form, unit, time = value.form, value.unit, self.tables.time
+        axes, width = [axis.ravel() for axis in places.coordinates], places.coordinates[0].size
         assert time
 
         def in_si(numbers: Floats, count: int) -> Floats:
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.broadcast_to(numbers * unit.factor + unit.offset, (count, len(x)))
+                return np.broadcast_to(numbers * unit.factor + unit.offset, (count, width))
 
         def values(times: Floats) -> Floats:
             if not isinstance(form, Formula):
                 return np.array([at(time, places).ravel() for time in times])
-            numbers = in_si(form(x, y, times[:, None] / YEAR), len(times))
+            numbers = in_si(form(*axes, times[:, None] / YEAR), len(times))
             if (wrong := value.measure.first_invalid(numbers)) is not None:
-                at(times[wrong // len(x)], places)  # which says what is wrong, and where
+                at(times[wrong // width], places)  # which says what is wrong, and where
             return numbers
 
         def bounds(earliest: Floats, latest: Floats) -> tuple[Floats, Floats]:
             assert isinstance(form, Formula)
-            low, high = form.bounds(x, y, earliest[:, None] / YEAR, latest[:, None] / YEAR)
+            low, high = form.bounds(*axes, earliest[:, None] / YEAR, latest[:, None] / YEAR)
             return in_si(low, len(earliest)), in_si(high, len(earliest))
 
         surveyed = timeline.Surveyed(values, bounds if isinstance(form, Formula) else None)
@@ -225,7 +215,7 @@ class Scene:
         measure = value.measure
         wrong = measure.first_invalid(values)
         if wrong is not None:
-            where = f" at ({places.xy[0].flat[wrong]:.6g}, {places.xy[1].flat[wrong]:.6g})" if places else ""
+            where = f" at {coordinates(np.array([axis.flat[wrong] for axis in places.coordinates]))}" if places else ""
             where += "" if time is None else f" at t = {time / YEAR:.6g} a"
             what = "formula" if isinstance(value.form, Formula) else "value"
             raise CaseError([(key, f"the {what}{where} {measure.complaint(values.flat[wrong], value.si_unit)}")])
@@ -261,12 +251,12 @@ class Scene:
             if numbers.shape[1] != 1:
                 raise InputError(f"the array {name!r} has {numbers.shape[1]} components; it must have one")
             return numbers[places.cells] if by_cell else places.interpolate(numbers[:, 0])
-        children = 4**self.tables.mesh.refine
-        if len(numbers) not in (mesh.cell_count, mesh.cell_count // children):
+        coarse = mesh.cell_arrays.get(COARSE_CELL, np.arange(mesh.cell_count) // 4**self.tables.mesh.refine).astype(int)
+        if len(numbers) not in (mesh.cell_count, coarse[-1] + 1):
             raise InputError(f"the array has {len(numbers)} values, but the mesh has {mesh.cell_count} cells")
-        return numbers[places.cells // (mesh.cell_count // len(numbers)), None]
+        return numbers[places.cells if len(numbers) == mesh.cell_count else coarse[places.cells], None]
 
     def _grid(self, grid: Grid, places: Places) -> Floats:
         raster = self.inputs.once("raster", grid.file, lambda: read_raster(self.inputs.path(grid.file)))
-        points = np.column_stack([axis.ravel() for axis in places.xy]) / length_scale(self.tables.mesh)
+        points = np.column_stack([axis.ravel() for axis in places.coordinates[:2]]) / length_scale(self.tables.mesh)
         return raster.sample(points).reshape(places.shape)

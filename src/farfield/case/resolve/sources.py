@@ -1,18 +1,22 @@
 """Wells and distributed sources."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import CaseError, Key
 from farfield.case.resolve.inputs import FIRST_LAYOUT
 from farfield.case.resolve.materials import Rock
-from farfield.case.resolve.mesh import cells_touching
+from farfield.case.resolve.mesh import cells_touching, extent_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import SourceTable
 from farfield.case.values import Value
-from farfield.discretisation.points import centred_shares
+from farfield.discretisation.points import screen_pieces, shares_around
+from farfield.errors import InputError
+from farfield.mesh.geometry import Revolution
 from farfield.physics.equation import SourceTerm
 from farfield.physics.flow import Source
 from farfield.physics.fluid import HEAT
@@ -43,18 +47,31 @@ class _Spread:
         return self.scene.cell_means(value, self.cells[:1], key).times(self.shares if shares is None else shares)
 
 
-def _around(scene: Scene, rock: Rock, point: tuple[float, float]) -> tuple[Ints, Floats]:
-    """The cells that share a point source. Within one rock they are centred on it; between two they go by angle.
-
-    So they do at a vertex of the boundary, which no mean of centroids can reach.
-    """
+def _around(scene: Scene, rock: Rock, point: Sequence[float]) -> tuple[Ints, Floats]:
+    """The cells that share a point source. Within one rock they are centred on it; between two they go by angle."""
     cells, angles = cells_touching(scene.mesh, point)
-    decades = np.log10(rock.conductivity[:, 0] + rock.conductivity[:, 2])
-    alike = (rock.material == rock.material[cells[0]]) & (np.abs(decades - decades[cells[0]]) < 1)
-    at_corner = len(cells) > 1 and not np.isclose(angles.sum(), 2 * np.pi)
-    if scene.inputs.layout == FIRST_LAYOUT or at_corner or not alike[cells].all():
-        return cells, angles
-    return centred_shares(scene.mesh, np.array(point), cells, angles / angles.sum(), alike)
+    if scene.inputs.layout == FIRST_LAYOUT:
+        return cells, angles / angles.sum()
+    sizes = tensors.trace(rock.conductivity) / tensors.trace(rock.conductivity[cells[0]])
+    alike = (rock.material == rock.material[cells[0]]) & (sizes > 0.1) & (sizes < 10)
+    return shares_around(scene.mesh, np.array(point), alike)
+
+
+def _along(scene: Scene, rock: Rock, plan: Sequence[float], screen: Sequence[float], key: Key) -> tuple[Ints, Floats]:
+    """The cells that share a screen, and the length that each has of it."""
+    if not scene.section:
+        raise InputError("a plan has no elevations, so its wells have no screen")
+    if len(plan) != scene.mesh.dimension - 1:
+        raise InputError(f"with a screen, at is {'[x] in a section' if scene.mesh.dimension == 2 else '[x, y] in 3D'}")
+    lengths = np.zeros(scene.mesh.cell_count)
+    for middle, length in screen_pieces(scene.mesh, plan, screen):
+        cells, shares = _around(scene, rock, middle.tolist())
+        lengths[cells] += length * shares
+    if not lengths.any():
+        raise InputError(f"its screen is outside the mesh; {extent_of(scene.mesh)}")
+    if (share := lengths.sum() / (screen[1] - screen[0])) < 0.99:
+        scene.findings.warn((*key, "screen"), f"only {share:.0%} of it lies in the mesh; that part gets the whole rate")
+    return np.flatnonzero(lengths), lengths[lengths > 0]
 
 
 def build_source(
@@ -62,9 +79,18 @@ def build_source(
 ) -> tuple[Source, dict[str, SourceTerm]]:
     """A source, and its term in each equation that has `initial` values."""
     key = ("sources", name)
-    if table.at:
+    if table.radius and (isinstance(scene.geometry, Revolution) or (scene.mesh.dimension == 3) != bool(table.screen)):
+        raise InputError(
+            "radius is that of a well across a 2D mesh, or of one with a screen in 3D; "
+            "in an axisymmetric mesh, let x start at the radius"
+        )
+    if table.at and table.screen:
+        cells, shares = _along(scene, rock, table.at, table.screen, key)
+        conductivity = rock.conductivity[cells]
+        watered = shares * (conductivity[:, 0] if scene.mesh.dimension == 2 else tensors.horizontal(conductivity))
+    elif table.at:
         cells, shares = _around(scene, rock, table.at)
-        watered = shares * (rock.conductivity[cells, 0] + rock.conductivity[cells, 2])
+        watered = shares * tensors.trace(rock.conductivity[cells])
     else:
         cells = scene.cells(table.region or [name])
         watered = shares = scene.volumes[cells]

@@ -38,58 +38,90 @@ class Rectangle(Table):
 
 
 class Grid(Table):
-    """Boxes, each cut in two."""
+    """Boxes: each cut into two triangles, or with `z` hexahedra."""
 
     x: Breaks = needed("Where the spacing changes, with both ends.")
     nx: list[Count] = needed("The number of columns between each two breaks.")
     y: Breaks = needed("As `x`.")
     ny: list[Count] = needed("As `nx`, for rows.")
+    z: Breaks | None = key("As `x`, for a mesh in 3D.")
+    nz: list[Count] | None = key("As `nx`, for layers.")
 
     @model_validator(mode="after")
     def _check_counts(self) -> "Grid":
-        for axis, breaks, counts in (("x", self.x, self.nx), ("y", self.y, self.ny)):
-            if len(counts) != len(breaks) - 1:
+        if (self.z is None) != (self.nz is None):
+            raise InputError("z and nz go together")
+        for axis, breaks, counts in (("x", self.x, self.nx), ("y", self.y, self.ny), ("z", self.z, self.nz)):
+            if breaks and counts is not None and len(counts) != len(breaks) - 1:
                 raise InputError(f"{axis} has {len(breaks)} breaks, so n{axis} needs {len(breaks) - 1} count(s)")
         return self
 
 
 class HorizonSource(Table):
-    """A horizon from a formula or a table."""
+    """A horizon from a formula, a table or a grid."""
 
-    _needed = (("formula", "file"),)
-    formula: str | None = key("The elevation as a formula of `x`.")
-    file: File | None = key("A table whose first column is x.")
-    column: str | None = key("The table's column; by default the layer's name, or `bottom`.")
+    _needed = (("formula", "file", "raster"),)
+    formula: str | None = key("The elevation as a formula of `x`, and in 3D of `y`.")
+    file: File | None = key("A table whose first column is x; in 3D one of x, y and elevations.")
+    raster: File | None = key("In 3D, an ESRI ASCII grid.")
+    column: str | None = key(
+        "The table's column, or the horizon's name in a column of names; by default the layer's name, or `bottom`."
+    )
     unit: str | None = key("Of the elevations; metres unless the table's header says otherwise.")
 
     @model_validator(mode="after")
     def _check_source(self) -> "HorizonSource":
-        if self.formula is not None and (Formula(self.formula).variables - {"x"} or self.column):
-            raise InputError("a horizon's formula is of x alone, and has no column")
+        if self.formula is not None and (Formula(self.formula).variables - {"x", "y"} or self.column):
+            raise InputError("a horizon's formula is of x alone, or in 3D of x and y, and has no column")
         return self
 
 
 def _horizon(typed: Any) -> Any:
     if isinstance(typed, Mapping):
         return HorizonSource.model_validate(typed)
+    if isinstance(typed, str | PathLike) and str(typed).lower().endswith(".asc"):
+        return HorizonSource.model_validate({"raster": typed})
     if isinstance(typed, PathLike) or (isinstance(typed, str) and typed.lower().endswith((".csv", ".txt", ".tsv"))):
         return HorizonSource.model_validate({"file": typed})
     return TypeAdapter(list[Point] if isinstance(typed, list | np.ndarray) else Coordinate).validate_python(typed)
 
 
 Horizon = Annotated[
-    float | list[tuple[float, float]] | HorizonSource,
-    Read(_horizon, "an elevation, `[[x, y], ...]`, `{ formula }` or `{ file, column }`"),
+    float | list[tuple[float, ...]] | HorizonSource,
+    Read(_horizon, "an elevation, a list of points, `{ formula }`, `{ file, column }` or `{ raster }`"),
 ]
 
 
 class Layers(Table):
-    """A section from its horizons. It conforms to box regions, and is finest at their edges and at wells."""
+    """A section from its horizons; with `y` or `outline`, a site in 3D. It conforms to regions, and is finest at the
+    edges of boxes and at wells."""
 
-    x: Span = needed("The left and right side.")
+    _needed = (("x", "outline"),)
+    _exclusive = (("y", "outline"),)
+    x: Span | None = key("The left and right side. Needed unless there is an `outline`.")
+    y: Span | None = key("The front and the back, for hexahedra.")
+    outline: File | None = key("A GeoJSON polygon in place of `x` and `y`, for prisms on Gmsh's triangles.")
     bottom: Horizon = needed("The base of the lowest layer.")
     tops: dict[Name, Horizon] = Field(min_length=1, description="The top of each layer by name, lowest first.")
-    cells: Count = key("About how many.", 5000)
+    crossing: Annotated[str | None, choice("refuse", "erode", "onlap")] = key(
+        "Where horizons cross, the upper one cuts off the lower (`erode`) or ends on it (`onlap`); by default it "
+        "is refused."
+    )
+    cells: Count | None = key("About how many; by default 5000, and 40,000 in 3D.")
+
+    @property
+    def count(self) -> int:
+        return self.cells or (40_000 if self.y or self.outline else 5000)
+
+
+class MeshedBox(Table):
+    """Gmsh's tetrahedra, or its triangles without `z`. It conforms to regions, and is finest at wells."""
+
+    x: Span = needed("The left and right side.")
+    y: Span = needed("The front and the back; in 2D the bottom and the top.")
+    z: Span | None = key("The bottom and the top.")
+    size: Annotated[Value | None, one(measures.LENGTH)] = key("Of a cell; by default for 5000 cells, or 30,000 in 3D.")
+    finest: Annotated[Value | None, one(measures.LENGTH)] = key("At wells and point sources; by default `size` / 8.")
 
 
 class Outline(Table):
@@ -106,47 +138,58 @@ class Outline(Table):
 
 
 class MeshTable(Table):
-    """The mesh. Give one of `file`, `rectangle`, `grid`, `layers` and `outline`."""
+    """The mesh. Give one of `file`, `rectangle`, `grid`, `layers`, `box` and `outline`."""
 
-    _needed = (("file", "rectangle", "grid", "layers", "outline"),)
-    file: File | None = key("A Gmsh, VTU or Triangle file.")
+    _needed = (("file", "rectangle", "grid", "layers", "box", "outline"),)
+    file: File | None = key("A mesh file, in 2D or 3D; see [Meshes](meshes.md).")
     rectangle: Rectangle | None = key("See below.")
     grid: Grid | None = key("See below.")
     layers: Layers | None = key("See below.")
+    box: MeshedBox | None = key("See below.")
     outline: Outline | None = key("See below; or just the file's name.")
     length_unit: str | None = key("Of the coordinates in `file` or `outline`, and in grids; metres by default.")
-    view: Annotated[str | None, choice("plan", "section")] = key(
-        "In a section gravity acts along -y. The default is a plan, except for `layers` and vertical meshes."
+    view: Annotated[str | None, choice("plan", "section", "axisymmetric")] = key(
+        "Of a 2D mesh. In a section gravity acts along -y; an axisymmetric one is also turned about x = 0. "
+        "The default is a plan, except for `layers` and vertical meshes."
     )
-    thickness: Annotated[Value, one(measures.LENGTH)] = key("Across the plane of the mesh.", "1 m")
-    refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key("How many times to cut every cell in four.", 0)
+    thickness: Annotated[Value, one(measures.LENGTH)] = key("Across a plan or a section.", "1 m")
+    refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key(
+        "How many times to cut every cell in four, or in eight in 3D.", 0
+    )
 
     @model_validator(mode="after")
     def _check_length_unit(self) -> "MeshTable":
         if (
             self.length_unit is not None
             and measures.LENGTH.match(self.length_unit)[0].factor != 1
-            and not (self.file or self.outline)
+            and not (self.file or self.outline or (self.layers and self.layers.outline))
         ):
             raise InputError("length_unit is for a file or an outline; coordinates in the case are in metres")
         return self
 
 
 class Region(Table):
-    """The cells whose centroids lie in a shape, or that carry a tag. Give one key."""
+    """The cells whose centroids lie in a shape, or that carry a tag. Give one of `box`, `polygon` and `tag`."""
 
     _needed = (("box", "polygon", "tag"),)
-    box: Box | None = key("`[x0, y0, x1, y1]`.")
-    polygon: Annotated[list[Point], Field(min_length=3)] | None = key("`[[x, y], ...]`.")
+    box: Box | None = key("`[x0, y0, x1, y1]`, or in 3D `[x0, y0, z0, x1, y1, z1]`.")
+    polygon: Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=3)] | None = key("`[[x, y], ...]`.")
+    z: Span | None = key("In 3D, the bottom and the top of a `polygon`; by default it goes all the way through.")
     tag: Annotated[int, Field(strict=True)] | None = key("A Gmsh physical tag, or a value of `MaterialIDs`.")
+
+    @model_validator(mode="after")
+    def _check_span(self) -> "Region":
+        if self.z and not self.polygon:
+            raise InputError("z belongs to a polygon; a box in 3D is [x0, y0, z0, x1, y1, z1]")
+        return self
 
 
 class Faces(Table):
     """Outer faces. Give one key."""
 
     _needed = (("box", "file"),)
-    box: Box | None = key("Those whose midpoints lie in `[x0, y0, x1, y1]`.")
-    file: File | None = key("Those of an OpenGeoSys boundary file.")
+    box: Box | None = key("Those whose midpoints lie in this box.")
+    file: File | None = key("Those of an OpenGeoSys boundary file, or of a PFLOTRAN side set.")
 
 
 def _places(typed: Any) -> list[str | Faces]:

@@ -102,16 +102,16 @@ def _text(typed: Any, name: str) -> str:
     return str(fspath(typed))
 
 
-def pair(measure: Measure, space: bool = False, time: bool = False) -> Read:
-    """A list of two values."""
+def two_or_three(measure: Measure, space: bool = False, time: bool = False) -> Read:
+    """A list of values, as for the axes of a plane or of space."""
     single = one(measure, space, time)
 
     def read(typed: Any) -> tuple[Value, ...]:
-        if not isinstance(typed, list | tuple) or len(typed) != 2:
-            raise InputError(f'expected a list of two values, each like "{measure.example}"')
+        if not isinstance(typed, list | tuple) or len(typed) not in (2, 3):
+            raise InputError(f'expected a list of two values, or three, each like "{measure.example}"')
         return tuple(read_all(dict(enumerate(typed)), single.function).values())
 
-    return Read(read, f"two of {single.form}", measure)
+    return Read(read, f"two or three of {single.form}", measure)
 
 
 def read_all(items: Mapping[Any, Any], read: Callable[[Any], Value]) -> dict[Any, Value]:
@@ -170,19 +170,25 @@ def _increasing(values: Any) -> Any:
 
 
 def _box(box: tuple[float, ...]) -> tuple[float, ...]:
-    if not (box[0] <= box[2] and box[1] <= box[3]):
-        raise InputError("a box is [x0, y0, x1, y1], with x0 ≤ x1 and y0 ≤ y1")
+    if len(box) not in (4, 6) or not np.less_equal(*np.reshape(box, (2, -1))).all():
+        raise InputError("a box is [x0, y0, x1, y1], or in 3D [x0, y0, z0, x1, y1, z1], with x0 ≤ x1 and so on")
     return box
+
+
+def _point(point: tuple[float, ...]) -> tuple[float, ...]:
+    if len(point) not in (2, 3):
+        raise InputError(f"the list is too {'short' if len(point) < 2 else 'long'}: a point is [x, y] or [x, y, z]")
+    return point
 
 
 Coordinate = Annotated[float, Read(_coordinate, "m")]
 Count = Annotated[int, Read(_count, "a whole number")]
 Name = Annotated[str, AfterValidator(_name)]
 File = Annotated[str, BeforeValidator(lambda path: fspath(path) if isinstance(path, PathLike) else path)]
-Point = tuple[Coordinate, Coordinate]
+Point = Annotated[tuple[Coordinate, ...], AfterValidator(_point)]
 Span = Annotated[tuple[Coordinate, Coordinate], AfterValidator(_increasing)]
 Breaks = Annotated[list[Coordinate], AfterValidator(_increasing)]
-Box = Annotated[tuple[Coordinate, Coordinate, Coordinate, Coordinate], AfterValidator(_box)]
+Box = Annotated[tuple[Coordinate, ...], AfterValidator(_box)]
 
 
 def key(description: str, default: Any = None) -> Any:

@@ -4,52 +4,77 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Annotated, Any
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, create_model, model_validator
 
 from farfield import limits
 from farfield.case import measures as m
 from farfield.case.schema.geometry import Places, Regions
 from farfield.case.schema.keys import (
+    Coordinate,
     Count,
     File,
     Name,
     PerNuclide,
-    Point,
     Read,
+    Span,
     Table,
     choice,
     each,
     key,
     needed,
     one,
-    pair,
     read_all,
     table_or,
+    two_or_three,
 )
 from farfield.case.values import Value, read_date, read_value
+from farfield.constants import GRAVITY
 from farfield.errors import InputError
 
-Pair = tuple[Value, Value]
+Values = tuple[Value, ...]
 
 
 class Principal(Table):
     """A tensor by its principal values."""
 
-    principal: Pair
+    principal: Values
     angle: Annotated[Value, one(m.ANGLE, space=True)] = key("From x to the first principal axis, anticlockwise.", 0)
+    dip: Annotated[Value | None, one(m.ANGLE, space=True)] = key("In 3D, how far that axis points down; default 0.")
 
 
 class PrincipalConductivity(Principal):
-    principal: Annotated[Pair, pair(m.CONDUCTIVITY, space=True)]
+    principal: Annotated[Values, two_or_three(m.CONDUCTIVITY, space=True)]
 
 
 class PrincipalPermeability(Principal):
-    principal: Annotated[Pair, pair(m.PERMEABILITY, space=True)]
+    principal: Annotated[Values, two_or_three(m.PERMEABILITY, space=True)]
 
 
-def _tensor(table: type[Principal], measure: m.Measure) -> Read:
-    form = '{ principal = [k1, k2], angle = "30 deg" }'
-    return table_or(table, one(measure, space=True), form, keys=("principal", "angle"))
+class Components(Table):
+    """A tensor by its components. Mixed ones are 0 unless they are given."""
+
+    xx: Value
+    yy: Value
+    zz: Value | None = None
+    xy: Value | None = None
+    xz: Value | None = None
+    yz: Value | None = None
+
+
+def _components(diagonal: m.Measure, mixed: m.Measure) -> type[Components]:
+    fields: dict[str, Any] = {
+        name: (Annotated[Value | None, one(diagonal if name[0] == name[1] else mixed, space=True)], field.default)
+        for name, field in Components.model_fields.items()
+    }
+    return create_model("Components", __base__=Components, **fields)
+
+
+def _tensor(table: type[Principal], measure: m.Measure, mixed: m.Measure) -> Read:
+    form = '{ principal = [k1, k2, k3], angle = "30 deg", dip = "5 deg" }'
+    principal = table_or(table, one(measure, space=True), form, keys=tuple(Principal.model_fields))
+    return table_or(
+        _components(measure, mixed), principal, "{ xx, yy, zz, xy, xz, yz }", tuple(Components.model_fields)
+    )
 
 
 class Material(Table):
@@ -58,12 +83,12 @@ class Material(Table):
     _needed = (("conductivity", "permeability"),)
     _exclusive = (("pore_diffusion", "effective_diffusion"), ("kd", "retardation"))
     region: Regions = key("Where it lies; by default the region of its own name.")
-    conductivity: Annotated[Value | Principal | None, _tensor(PrincipalConductivity, m.CONDUCTIVITY)] = key(
-        "Hydraulic conductivity, for the fluid at its reference temperature."
-    )
-    permeability: Annotated[Value | Principal | None, _tensor(PrincipalPermeability, m.PERMEABILITY)] = key(
-        "Intrinsic permeability, in place of `conductivity`."
-    )
+    conductivity: Annotated[
+        Value | Principal | Components | None, _tensor(PrincipalConductivity, m.CONDUCTIVITY, m.MIXED_CONDUCTIVITY)
+    ] = key("Hydraulic conductivity, for the fluid at its reference temperature.")
+    permeability: Annotated[
+        Value | Principal | Components | None, _tensor(PrincipalPermeability, m.PERMEABILITY, m.MIXED_PERMEABILITY)
+    ] = key("Intrinsic permeability, in place of `conductivity`.")
     porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Porosity φ.")
     accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
         "The porosity that a nuclide can reach. It replaces φ in its storage, retardation and diffusion."
@@ -81,8 +106,8 @@ class Material(Table):
     retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key(
         "Retardation factor R, in place of `kd`; default 1."
     )
-    dispersivity: Annotated[Pair | None, pair(m.DISPERSIVITY, space=True)] = key(
-        "Longitudinal and transverse dispersivity of solutes, in Scheidegger's tensor; default 0."
+    dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key(
+        "Longitudinal and transverse dispersivity of solutes; or longitudinal, horizontal and vertical. Default 0."
     )
     solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
         "Solubility limit, shared by an element's isotopes; unlimited by default."
@@ -100,6 +125,10 @@ class Material(Table):
             raise InputError("kd needs bulk_density")
         return self
 
+    def scale(self, fluid: "FluidTable") -> float:
+        """What turns its conductivity or permeability into a conductivity."""
+        return 1.0 if self.conductivity else fluid.density.number * GRAVITY / fluid.viscosity.number
+
 
 class Koval(Table):
     """Viscosity from a solute: μ = μ0 (1 + (M^¼ - 1) c / c_ref)⁻⁴."""
@@ -110,7 +139,7 @@ class Koval(Table):
 
 
 class Brine(Table):
-    """Density, linear in a solute. It acts in a section."""
+    """Density, linear in a solute. It does not act in a plan."""
 
     solute: str = needed("A name from `[nuclides]`.")
     density: Annotated[Value, one(m.DENSITY)] = needed("Of the water at `concentration`.")
@@ -136,11 +165,11 @@ class FluidTable(Table):
         "B in the Arrhenius law μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
     )
     thermal_expansion: Annotated[Value, one(m.EXPANSION)] = key(
-        "Thermal expansivity β in ρ = ρ0 (1 - β (θ - θ*)). It acts in a section.", 0
+        "Thermal expansivity β in ρ = ρ0 (1 - β (θ - θ*)). It does not act in a plan.", 0
     )
     koval: Koval | None = key("A solute that changes the viscosity by Koval's mixing rule; see below.")
     brine: Brine | None = key("A solute that changes the density; see below.")
-    forcing: Annotated[Pair | None, pair(m.VELOCITY, space=True, time=True)] = key(
+    forcing: Annotated[Values | None, two_or_three(m.VELOCITY, space=True, time=True)] = key(
         "The paper's forcing f, which is added to the Darcy flux."
     )
 
@@ -190,12 +219,15 @@ class Boundary(Table):
     and keeps the earlier one's conditions for whatever it does not set itself."""
 
     _exclusive = (("head", "pressure", "inflow"), ("temperature", "inflow_temperature"), ("temperature", "heat_flux"))
-    on: Places = key("A line of the mesh, or `left`, `right`, `bottom`, `top`; by default its own name.")
+    on: Places = key(
+        "A line or a surface of the mesh, or `left`, `right`, `bottom`, `top`, and in 3D `front` and `back`; by "
+        "default its own name."
+    )
     head: Annotated[Value | None, one(m.HEAD, True, True)] = key(
         "Dirichlet condition on the head, of water at the reference density."
     )
     pressure: Annotated[Value | None, one(m.PRESSURE, True, True)] = key(
-        "Dirichlet condition on the pressure: ρ0 g (head - y) in a section, ρ0 g head in a plan."
+        "Dirichlet condition on the pressure: ρ0 g (head - elevation), or ρ0 g head in a plan."
     )
     inflow: Annotated[Value | None, one(m.VELOCITY, True, True)] = key(
         "Neumann condition: the Darcy flux into the domain. By default no water crosses."
@@ -222,7 +254,10 @@ class SourceTable(Table):
 
     _exclusive = (("region", "at"),)
     region: Regions = key("Where it acts; by default the region of its own name.")
-    at: Point | None = key("`[x, y]` of a well or a point source.")
+    at: tuple[Coordinate, ...] | None = key(
+        "The point of a well or a point source; with a `screen`, all but its elevation."
+    )
+    screen: Span | None = key("`[low, high]` of a vertical well. Its water is shared by transmissivity.")
     radius: Annotated[Value | None, one(m.LENGTH)] = key(
         "Of the well's bore. The well is then also a probe of its own name, which reads the head in the bore."
     )
@@ -244,6 +279,10 @@ class SourceTable(Table):
             raise InputError(
                 "concentration and temperature are those of injected water; give water, or use release or heat"
             )
+        if self.screen and self.at is None:
+            raise InputError("screen is that of a well; give at")
+        if self.at is not None and not 2 <= len(self.at) + bool(self.screen) <= 3:
+            raise InputError("at is [x, y] or [x, y, z]; with a screen it is [x, y], or [x] in a section")
         if self.radius is not None and (self.at is None or self.water is None):
             raise InputError("radius is that of a well; give at and water")
         if self.water is None and self.release is None and self.heat is None:

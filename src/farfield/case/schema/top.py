@@ -33,7 +33,9 @@ class Tables(Table):
     boundaries: dict[Name, processes.Boundary] = key("", {})
     sources: dict[Name, processes.SourceTable] = key("", {})
     waste: dict[Name, processes.WasteTable] = key("", {})
-    probes: dict[Name, Point] = key("`NAME = [x, y]`: the value at that point is recorded at every step.", {})
+    probes: dict[Name, Point] = key(
+        "`NAME = [x, y]` or `[x, y, z]`: the value at that point is recorded at every step.", {}
+    )
     dose: dict[Name, processes.DoseTable] = key("", {})
     time: processes.TimeTable | None = key("")
     numerics: processes.Numerics = key("", {})

@@ -12,9 +12,27 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get
+from farfield.linalg.sparsity import SparsityPattern
 
 _BINS = 24  # cuts tried in each direction
 _SAMPLE = 200_000  # a larger part is judged on about this many of its unknowns
+
+
+def plane_sites(pattern: SparsityPattern) -> Floats:
+    """The pattern's sites. In space, those of a view along the axis on which the fewest cells lie behind each other.
+
+    They are then the corners of a box that reaches halfway to every coupled unknown.
+    """
+    if pattern.sites.ndim > 2:
+        return pattern.sites
+    rows, local = pattern.rows(), (pattern.sites - pattern.sites[0]).T
+    halfway = [(axis[rows] + axis[pattern.columns]) / 2 for axis in local]
+    low, high = (
+        np.array([end.reduceat(h, pattern.row_start[:-1]) for h in halfway]) for end in (np.minimum, np.maximum)
+    )
+    counts = np.ptp(local, axis=1) / ((high - low).mean(axis=1) + 1e-9 * np.ptp(local) + 1e-300)
+    x, y = np.argsort(counts)[1:]
+    return np.array([(low[x], low[y]), (high[x], low[y]), (high[x], high[y]), (low[x], high[y])]).transpose(2, 0, 1)
 
 
 def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
@@ -27,7 +45,7 @@ def dissect(sites: Floats, leaf: int) -> tuple[Ints, Ints, Ints]:
     count = len(sites)
     order = np.arange(count, dtype=np.int32)
     starts, parents = np.empty(count, np.int32), np.empty(count, np.int32)
-    local = (sites - sites[0, 0]).reshape(count, -1)
+    local = np.ascontiguousarray(sites - sites[0, 0]).reshape(count, -1)
     work = (np.empty((count + 1, 3), np.int32), np.empty((3, count), np.int32), np.empty((2, _BINS + 2), np.int32))
     supernodes = _dissect(local, leaf, order, starts, parents, *work)
     parents = parents[:supernodes][::-1]

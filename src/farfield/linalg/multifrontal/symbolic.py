@@ -7,7 +7,7 @@ import numpy as np
 
 from farfield.arrays import Ints
 from farfield.kernels.compiled import kernel
-from farfield.linalg.multifrontal.dissection import dissect
+from farfield.linalg.multifrontal.dissection import dissect, plane_sites
 from farfield.linalg.sparsity import SparsityPattern
 
 _LEAF = 12  # unknowns: a smaller part is not dissected further
@@ -80,7 +80,7 @@ def elimination_tree(pattern: SparsityPattern) -> EliminationTree:
 
 
 def _analyse(pattern: SparsityPattern) -> Fronts:
-    order, starts, parents = dissect(pattern.sites, _LEAF)
+    order, starts, parents = dissect(plane_sites(pattern), _LEAF)
     supernodes, sizes = len(parents), np.diff(starts)
     pivots = (sizes + 3) // 4 * 4
     first_slot = np.append(0, np.cumsum(pivots)).astype(np.int32)

@@ -1,4 +1,4 @@
-"""Mesh files: Gmsh, VTK unstructured grids as OpenGeoSys writes them, and Triangle."""
+"""Mesh files: Gmsh, VTK unstructured grids as OpenGeoSys writes them, Triangle, TetGen, PFLOTRAN and others."""
 
 from farfield.mesh.formats.boundary import read_boundary
 from farfield.mesh.formats.files import mesh_files, read_mesh

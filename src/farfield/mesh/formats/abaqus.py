@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.mesh.formats.content import Content, damaged, node_positions, positions, solid
+from farfield.mesh.formats.content import Content, damaged, node_positions, positions
 from farfield.reading import decode, read_bytes, split_numbers
 
 _PLANE = re.compile(r"(?:CP[SE]G?|CG?AX|(?:DCC?|AC|COH|EMC)(?:2D|AX)|(?:SF)?M3D|R3D|DS|STRI|S)([34689])\w*")
 _LINE = re.compile(r"(?:T[23]D|DCC?1D|RB?[23]D|RAX)([23])\w*|(?:B[23]|PIPE[23]|D?SAX|MAX)([123])\w*")
-_SOLID = re.compile(r"(?:[DAEQ]?C|DCC|COH|GK)3D\w*|SC\d\w*")
+_SOLID = re.compile(r"(?:(?:[DAEQ]?C|DCC|COH|GK)3D|SC)(4|5|6|8|10|15|20|27)(?!\d)\w*")
+_SOLID_CORNERS = {10: 4, 15: 6, 20: 8, 27: 8}
 _MOST_INCLUDES = 100
 
 
@@ -85,8 +86,8 @@ def _padded(lines: list[str], width: int) -> Floats:
     return numbers.reshape(-1, width)
 
 
-def _elements(keyword: _Keyword) -> tuple[Ints, Ints, bool]:
-    """A block's numbers; four corners of each polygon, or both ends of each line; and whether it has more nodes."""
+def _elements(keyword: _Keyword) -> tuple[Ints, Ints, bool, int]:
+    """A block's numbers; its corners, padded to 2, 4 or 8; whether it has more nodes; and how many corners."""
     kind = keyword.options.get("TYPE", "").upper()
     if plane := _PLANE.fullmatch(kind):
         count = int(plane[1])
@@ -94,15 +95,18 @@ def _elements(keyword: _Keyword) -> tuple[Ints, Ints, bool]:
     elif line := _LINE.fullmatch(kind):
         count = int(line[1]) if line[1] else 3 if line[2] == "2" else 2
         corners = [1, count]
-    elif _SOLID.fullmatch(kind):
-        raise solid(f"{kind} elements")
+    elif solid := _SOLID.fullmatch(kind):
+        count = int(solid[1])
+        corners = [min(k, _SOLID_CORNERS.get(count, count)) for k in range(1, 9)]
     else:
-        raise InputError(f"its elements of type {kind[:20]!r} are no triangles, quadrilaterals or lines; remove them")
+        raise InputError(
+            f"its elements of type {kind[:20]!r} are no solids, triangles, quadrilaterals or lines; remove them"
+        )
     numbers = keyword.integers()
     if len(numbers) % (count + 1):
         raise damaged(f"not every {kind} element has {count} nodes")
     rows = numbers.reshape(-1, count + 1)
-    return rows[:, 0], rows[:, corners], bool(plane) and count > 4
+    return rows[:, 0], rows[:, corners], len(corners) > 2 and count > corners[-1], corners[-1]
 
 
 def _members(keyword: _Keyword, sets: dict[str, list[Ints]], numbers: Ints) -> Ints:
@@ -127,8 +131,9 @@ def read_abaqus(data: bytes, folder: Path) -> Content:
         parts = [(np.empty(0, int), np.empty((0, corners), int)), *(b[:2] for b in blocks if b[1].shape[1] == corners)]
         return np.concatenate([p[0] for p in parts]), node_positions(node_numbers, np.vstack([p[1] for p in parts]))
 
-    (polygon_numbers, polygons), (line_numbers, segments) = joined(4), joined(2)
-    numbers = np.append(polygon_numbers, line_numbers)
+    width = 8 if any(block[1].shape[1] == 8 for block in blocks) else 4
+    (cell_numbers, cells), (face_numbers, faces) = joined(width), joined(width // 2)
+    numbers = np.concatenate([cell_numbers, face_numbers, joined(2)[0] if width == 8 else face_numbers[:0]])
     if len(np.unique(numbers)) < len(numbers):
         raise damaged("two elements have the same number")
     sets: dict[str, list[Ints]] = {}
@@ -138,13 +143,18 @@ def read_abaqus(data: bytes, folder: Path) -> Content:
         if name := keyword.options.get("ELSET"):
             members = _members(keyword, sets, numbers) if members is None else members
             sets.setdefault(spelled.setdefault(name.upper(), name).upper(), []).append(members)
-    regions, lines = dict[str, Ints](), dict[str, Ints]()
+    regions, named_faces = dict[str, Ints](), dict[str, Ints]()
     for name, parts in sets.items():
         rows = np.unique(positions(numbers, np.concatenate(parts)))
         if rows.size and rows[0] < 0:
             raise damaged(f"the set {spelled[name]} has an element that is not there")
-        regions |= {spelled[name]: cells} if len(cells := rows[rows < len(polygons)]) else {}
-        lines |= {spelled[name]: segments[ends]} if len(ends := rows[rows >= len(polygons)] - len(polygons)) else {}
+        inside, on = rows[rows < len(cells)], rows[(rows >= len(cells)) & (rows < len(cells) + len(faces))] - len(cells)
+        regions |= {spelled[name]: inside} if len(inside) else {}
+        named_faces |= {spelled[name]: faces[on]} if len(on) else {}
     rings = any("AX" in keyword.options.get("TYPE", "").upper() for keyword in element_keywords)
-    notes = ("its axisymmetric elements are taken as plane ones",) * rings
-    return Content(nodes, polygons, segments, regions, lines, curved=any(block[2] for block in blocks), notes=notes)
+    notes = ('its axisymmetric elements are taken as plane ones, unless mesh.view = "axisymmetric"',) * rings
+    content = Content(nodes, joined(4)[1], joined(2)[1], regions, curved=any(b[2] for b in blocks), notes=notes)
+    if width == 4:
+        return replace(content, lines=named_faces)
+    shapes = np.concatenate([np.full(len(block[0]), block[3]) for block in blocks if block[1].shape[1] == 8])
+    return replace(content, solids=cells, shapes=shapes, surfaces=named_faces)

@@ -1,6 +1,5 @@
-"""From what a file holds to a checked mesh."""
+"""From the polygons of a file to a checked mesh."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +8,15 @@ from farfield import limits
 from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh.formats.checks import check_mesh, doubts
-from farfield.mesh.formats.content import FILE_NODE, Content, place
+from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates
 from farfield.mesh.formats.plane import flatten
 from farfield.mesh.formats.repairs import first_twins, triangulate
 from farfield.mesh.mesh import Mesh
 
-_FARTHEST = 1e15
-_FRACTURE = re.compile("frac|fault|fissur|crack|joint|dfn|kluft", re.I)
-
 
 def assemble(content: Content, scale: float) -> Mesh:
     """The mesh in metres, given `scale` metres to the file's unit."""
-    _check_size(content, scale)
+    _check_size(content)
     is_used = np.zeros(len(content.nodes), bool)
     is_used[content.polygons] = True
     used, vertex = np.flatnonzero(is_used), np.where(is_used, is_used.cumsum() - 1, -1)
@@ -53,20 +49,12 @@ def _largest(nodes: Floats) -> Floats:
     return np.array([np.abs(column).max() for column in nodes.T])
 
 
-def check_coordinates(nodes: Floats) -> None:
-    if not np.all(fine := np.abs(nodes) < _FARTHEST):
-        node = nodes[fine.all(axis=1).argmin()]
-        raise InputError(f"a node lies at {place(node)}, which is no place; correct its coordinates")
-
-
-def _check_size(content: Content, scale: float) -> None:
-    if not 1 / _FARTHEST < scale < _FARTHEST:
-        raise InputError(f"its unit of length cannot be {scale:g} m; correct `length_unit`")
+def _check_size(content: Content) -> None:
     if len(content.polygons) == 0:
         found = "only lines" if len(content.segments) else "no cells"
         raise InputError(
-            f"the file has {found}, where triangles or quadrilaterals are needed; give the domain's mesh, "
-            "not a boundary's (in Gmsh, mesh in 2D and put the surfaces in a physical group)"
+            f"the file has {found}, where triangles, quadrilaterals or volume cells are needed; give the domain's "
+            "mesh, not a boundary's (in Gmsh, put its surfaces or volumes in a physical group)"
         )
     limits.check_cells(len(content.polygons) + int(np.sum(content.polygons[:, 2] != content.polygons[:, 3])))
 
@@ -120,7 +108,9 @@ def _fracture_notes(mesh: Mesh, segments: Ints) -> list[str]:
         return int(np.append(flags, False)[mesh.faces_between(pairs)].sum())
 
     names = [
-        name for name, pairs in mesh.lines.items() if count(pairs, second >= 0 if _FRACTURE.search(name) else within)
+        name
+        for name, pairs in mesh.lines.items()
+        if count(pairs, second >= 0 if FRACTURE_NAME.search(name) else within)
     ]
     if not (names or count(segments, within)):
         return []

@@ -1,5 +1,6 @@
-"""What a mesh file holds, before it is flattened, cut into triangles and checked."""
+"""What a mesh file holds, before it is mended and checked."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,23 +11,29 @@ from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 
 FILE_NODE = "_file_node"  # the point array that keeps each vertex's position in the file
+FRACTURE_NAME = re.compile("frac|fault|fissur|crack|joint|dfn|kluft", re.I)
+FARTHEST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
 class Content:
     """Nodes and elements in the file's order. An element of higher order keeps its corners only.
 
+    The cells are the `solids` if there are any, and else the `polygons`.
+
     Attributes:
         nodes: (nodes, 3) coordinates.
         polygons: (polygons, 4) nodes; a triangle repeats its last.
         segments: (segments, 2) nodes of every line element.
-        regions: the polygons of each name.
+        regions: the cells of each name.
         lines: (n, 2) nodes of each name.
-        tags: one a polygon.
-        cell_arrays: one row a polygon.
+        tags: one a cell.
+        cell_arrays: one row a cell.
         point_arrays: one row a node.
         precision: the relative rounding of the coordinates.
         curved: some elements had more nodes than corners.
+        solids: (solids, 8) nodes, of which each has as many as its `shapes` says.
+        surfaces: (n, 4) nodes of each name.
     """
 
     nodes: Floats
@@ -40,20 +47,25 @@ class Content:
     precision: float = 2.0**-52
     curved: bool = False
     notes: tuple[str, ...] = ()
+    solids: Ints = field(default_factory=lambda: np.empty((0, 8), np.int64))
+    shapes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    surfaces: dict[str, Ints] = field(default_factory=dict)
 
 
 def damaged(cause: str) -> InputError:
     return InputError(f"the file is damaged or cut off ({cause}); write it again")
 
 
-def solid(kind: str, where: str = "") -> InputError:
-    return InputError(f"this is a 3D mesh (it has {kind}{where}) and farfield is 2D; give a slice or a section of it")
-
-
-def place(point: Floats) -> str:
+def place(point: Floats, dimension: int = 2) -> str:
     """A location in the file's coordinates, for a message."""
-    shown = point if len(point) > 2 and point[2] != 0 else point[:2]
+    shown = point if len(point) > 2 and (point[2] != 0 or dimension > 2) else point[:2]
     return "(" + ", ".join(f"{value + 0.0:.9g}" for value in shown) + ")"
+
+
+def check_coordinates(nodes: Floats) -> None:
+    if not np.all(fine := np.abs(nodes) < FARTHEST):
+        node = nodes[fine.all(axis=1).argmin()]
+        raise InputError(f"a node lies at {place(node)}, which is no place; correct its coordinates")
 
 
 def is_whole(values: NDArray[Any]) -> bool:

@@ -7,31 +7,39 @@ from farfield import limits
 from farfield.errors import InputError
 from farfield.mesh.formats.abaqus import read_abaqus
 from farfield.mesh.formats.assembly import assemble
-from farfield.mesh.formats.content import Content
+from farfield.mesh.formats.content import FARTHEST, Content
 from farfield.mesh.formats.legacy_vtk import is_unstructured, read_legacy_vtk
 from farfield.mesh.formats.medit import read_medit
 from farfield.mesh.formats.msh import read_msh
+from farfield.mesh.formats.pflotran import read_ugi
+from farfield.mesh.formats.solid_assembly import assemble_solids
 from farfield.mesh.formats.structured_vtk import read_structured_vtk
 from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
 from farfield.mesh.formats.vtu import read_vtu
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.geometry import AnyMesh
 from farfield.reading import decode, naming, read_bytes, wide_encoding
 
 _OTHER_FILES = {
     ".asc": "an ESRI grid holds values, not a mesh; give it as `raster`",
     ".geojson": "GeoJSON holds an outline, not a mesh; give it as `outline`",
     ".json": "GeoJSON holds an outline, not a mesh; give it as `outline`",
-    ".geo": "a Gmsh script is not yet a mesh; run `gmsh -2` on it and give the .msh file",
+    ".geo": "a Gmsh script is not yet a mesh; run `gmsh -2` or `gmsh -3` on it and give the .msh file",
     ".poly": "Triangle's input is not yet a mesh; run `triangle -p` on it and give the .ele file",
+    ".uge": "PFLOTRAN's explicit grids have no cells to draw fluxes on; give the implicit .ugi file",
+    ".ss": "a side set is a boundary, not a mesh; give it as a boundary's `on.file`",
     ".pvd": "this is a list of files; give one of the .vtu files that it names",
     ".pvtu": "this is a list of pieces; save them as one .vtu file in ParaView",
 }
 
 
-def read_mesh(path: Path, scale: float = 1.0) -> Mesh:
+def read_mesh(path: Path, scale: float = 1.0) -> AnyMesh:
     """The checked mesh of a file whose unit of length is `scale` metres."""
     content = read_content(path)
     with naming(path):
+        if not 1 / FARTHEST < scale < FARTHEST:
+            raise InputError(f"its unit of length cannot be {scale:g} m; correct `length_unit`")
+        if len(content.solids):
+            return assemble_solids(content, scale)
         mesh = assemble(content, scale)
     return with_marked_lines(mesh) if _is_triangle(path) and not content.lines else mesh
 
@@ -60,6 +68,8 @@ def read_content(path: Path) -> Content:
                 return read_legacy_vtk(data) if is_unstructured(data) else read_structured_vtk(path)
             case ".inp":
                 return read_abaqus(data, path.parent)
+            case ".ugi":
+                return read_ugi(data)
             case ".mesh":
                 return read_medit(data)
         raise InputError(_unknown(head))
@@ -77,6 +87,6 @@ def _unknown(head: bytes) -> str:
     if head.startswith(b"#FEM_MSH"):
         return "this is an OpenGeoSys 5 mesh; convert it to .vtu with OGS2VTK"
     return (
-        "this is not a Gmsh .msh, VTK .vtu or Triangle .node/.ele mesh; "
+        "this is not a Gmsh .msh, VTK .vtu, PFLOTRAN .ugi, or Triangle or TetGen .node/.ele mesh; "
         "convert it to one, for example with `meshio convert`"
     )

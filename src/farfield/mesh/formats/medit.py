@@ -1,18 +1,20 @@
 """Medit's text meshes (.mesh), also of the second order."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats
 from farfield.errors import InputError
-from farfield.mesh.formats.content import Content, damaged, members, solid, whole
+from farfield.mesh.formats.content import Content, damaged, members, whole
+from farfield.mesh.shapes import padded
 from farfield.reading import split_numbers
 
 _KEYWORD = re.compile(rb"(?<!\S)(?!(?i:nan|inf)\b)([A-Za-z][A-Za-z]\w*)(?!\S)")
-_ELEMENT = re.compile(r"(Edges|Triangles|Quadrilaterals)(?:[PQ]\d)?")
-_SOLID = re.compile(r"(Tetrahedra|Hexahedra|Prisms|Pyramids)(?:[PQ]\d)?")
-_CORNERS = {"Edges": [0, 1], "Triangles": [0, 1, 2, 2], "Quadrilaterals": [0, 1, 2, 3]}
+_SHAPES = {"Edges": (1, 2), "Triangles": (2, 3), "Quadrilaterals": (2, 4)}  # the dimension and the corners
+_SHAPES |= {"Tetrahedra": (3, 4), "Pyramids": (3, 5), "Prisms": (3, 6), "Hexahedra": (3, 8)}
+_ELEMENT = re.compile(rf"({'|'.join(_SHAPES)})(?:[PQ]\d)?")
 
 
 def _rows(keyword: str, body: bytes, least: int) -> Floats:
@@ -35,27 +37,30 @@ def read_medit(data: bytes) -> Content:
     vertices = _rows("Vertices", named["Vertices"], 3)
     if vertices.shape[1] > 4:
         raise damaged("it does not have as many Vertices as it says")
-    blocks: dict[int, list[Ints]] = {2: [np.empty((0, 3), np.int64)], 4: [np.empty((0, 5), np.int64)]}
+    blocks = {dimension: [np.empty((0, 2**dimension + 2), np.int64)] for dimension in (1, 2, 3)}
     curved = False
     for keyword, body in sections:
-        if _SOLID.fullmatch(keyword) and len(_rows(keyword, body, 1)):
-            raise solid(keyword.lower())
         if kind := _ELEMENT.fullmatch(keyword):
-            corners = _CORNERS[kind[1]]
-            rows = whole(_rows(keyword, body, corners[-1] + 2), f"a node of the {keyword}")
+            dimension, corners = _SHAPES[kind[1]]
+            rows = whole(_rows(keyword, body, corners + 1), f"a node of the {keyword}")
             if rows.size and not 1 <= rows[:, :-1].min() <= rows[:, :-1].max() <= len(vertices):
                 raise damaged("an element uses a node that is not there")
-            blocks[len(corners)].append(np.column_stack([rows[:, corners] - 1, rows[:, -1]]))
-            curved |= len(corners) == 4 and rows.shape[1] > corners[-1] + 2
-    edges, polygons = np.vstack(blocks[2]), np.vstack(blocks[4])
-    return Content(
+            nodes = padded(rows[:, :corners], 2**dimension) - 1
+            blocks[dimension].append(np.column_stack([nodes, np.full(len(rows), corners), rows[:, -1]]))
+            curved |= dimension > 1 and rows.shape[1] > corners + 1
+    edges, polygons, solids = map(np.vstack, blocks.values())
+    cells, faces = (solids, polygons) if len(solids) else (polygons, edges)
+    named_faces = {str(tag): faces[rows, :-2] for tag, rows in members(faces[:, -1]).items() if tag}
+    content = Content(
         np.pad(vertices[:, :-1], ((0, 0), (0, 4 - vertices.shape[1]))),
         polygons[:, :4],
         edges[:, :2],
-        lines={str(tag): edges[rows, :2] for tag, rows in members(edges[:, 2]).items() if tag},
-        tags=polygons[:, 4],
-        cell_arrays={"medit:ref": polygons[:, 4].astype(float)},
+        tags=cells[:, -1],
+        cell_arrays={"medit:ref": cells[:, -1].astype(float)},
         point_arrays={"medit:ref": vertices[:, -1]},
         precision=2.0**-52 if named.get("MeshVersionFormatted", b"").strip() > b"1" else 2.0**-23,
         curved=curved,
     )
+    if len(solids):
+        return replace(content, solids=solids[:, :8], shapes=solids[:, 8], surfaces=named_faces)
+    return replace(content, lines=named_faces)

@@ -1,7 +1,9 @@
-"""Gmsh files: physical groups become regions and lines, and data sections become arrays."""
+"""Gmsh files: physical groups become regions, and lines or surfaces, and data sections become arrays."""
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from farfield.errors import InputError
 from farfield.mesh.formats.content import Content, damaged, node_positions, positions
 from farfield.mesh.formats.msh_elements import Block, Groups, read_elements, read_entities, read_nodes
 from farfield.mesh.formats.msh_sections import Format, Numbers, read_format, sections, split_count, split_line
+from farfield.mesh.polyhedra import vertex_sets
+from farfield.mesh.shapes import padded
 from farfield.reading import decode
 
 Names = dict[tuple[int, int], str]  # by (dimension, tag)
@@ -23,27 +27,31 @@ def read_msh(data: bytes) -> Content:
     blocks = read_elements(bodies["Elements"][0], form, _entity_groups(bodies, form))
     node_numbers, nodes = read_nodes(bodies["Nodes"][0], form)
 
-    numbers, polygons, cell_groups = _join([b for b in blocks if b.corners.shape[1] > 2], [0, 1, 2, -1])
-    _, segments, line_groups = _join([b for b in blocks if b.corners.shape[1] == 2], [0, 1])
-    polygons, segments = node_positions(node_numbers, polygons), node_positions(node_numbers, segments)
-    row = np.arange(len(polygons))
+    dimension = 3 if any(block.dimension == 3 for block in blocks) else 2
+    joined = {d: _join([b for b in blocks if b.dimension == d], 2**d, node_numbers) for d in range(1, dimension + 1)}
+    (numbers, cells, cell_groups), (_, faces, face_groups) = joined[dimension], joined[dimension - 1]
+    solids = [np.full(len(block.numbers), block.corners.shape[1]) for block in blocks if block.dimension == 3]
+    row = kept = np.arange(len(cells))
     if form.version == 2 and len(cell_groups) > 1:
-        polygons, row = _once_each(polygons)
+        kept, row = _once_each(cells)
         cell_groups = {tag: np.unique(row[rows]) for tag, rows in cell_groups.items()}
-    tags, hidden = _tags(cell_groups, names, len(polygons))
-    named = {tag: rows for tag, rows in cell_groups.items() if (2, tag) in names}
-    return Content(
+    named = {tag: rows for tag, rows in cell_groups.items() if (dimension, tag) in names}
+    tags, hidden = _tags(cell_groups, named, len(kept))
+    named_faces = {name: faces[rows] for name, rows in _by_name(face_groups, names, dimension - 1).items()}
+    content = Content(
         nodes,
-        polygons,
-        segments,
-        regions={str(tag): cell_groups[tag] for tag in hidden} | _by_name(named, names, 2),
-        lines={name: segments[rows] for name, rows in _by_name(line_groups, names, 1).items()},
+        faces if solids else cells[kept],
+        joined[1][1],
+        regions={str(tag): cell_groups[tag] for tag in hidden} | _by_name(named, names, dimension),
         tags=tags,
         cell_arrays=_arrays(bodies["ElementData"], form, numbers, row),
         point_arrays=_arrays(bodies["NodeData"], form, node_numbers, np.arange(len(nodes))),
         curved=any(block.curved for block in blocks),
-        notes=_empty_names(names, {1: line_groups, 2: cell_groups}),
+        notes=_empty_names(names, {dimension - 1: face_groups, dimension: cell_groups}),
     )
+    if solids:
+        return replace(content, solids=cells[kept], shapes=np.concatenate(solids)[kept], surfaces=named_faces)
+    return replace(content, lines=named_faces)
 
 
 def _bodies(data: bytes) -> dict[str, list[bytes]]:
@@ -56,7 +64,7 @@ def _bodies(data: bytes) -> dict[str, list[bytes]]:
         raise InputError("format 2.2 with parametric nodes is not read; save with Mesh.SaveParametric = 0")
     for name in ("MeshFormat", "Nodes", "Elements"):
         if not bodies[name]:
-            raise InputError(f"there is no ${name} section; mesh it in Gmsh (`gmsh -2`) and save it again")
+            raise InputError(f"there is no ${name} section; mesh it in Gmsh (`gmsh -2` or `gmsh -3`) and save it again")
         if len(set(bodies[name])) > 1:
             raise InputError(f"there are several ${name} sections; open it in Gmsh and save it as one mesh")
     return bodies
@@ -76,7 +84,7 @@ def _entity_groups(bodies: dict[str, list[bytes]], form: Format) -> Groups:
     return groups
 
 
-def _join(blocks: list[Block], columns: list[int]) -> tuple[Ints, Ints, dict[int, Ints]]:
+def _join(blocks: list[Block], width: int, node_numbers: Ints) -> tuple[Ints, Ints, dict[int, Ints]]:
     """The numbers, corners and groups of all `blocks`. Tag 0 means no group."""
     parts, start = defaultdict(list), 0
     for block in blocks:
@@ -85,30 +93,30 @@ def _join(blocks: list[Block], columns: list[int]) -> tuple[Ints, Ints, dict[int
         start += len(block.numbers)
     return (
         np.concatenate([np.empty(0, np.int64), *(block.numbers for block in blocks)]),
-        np.concatenate([np.empty((0, len(columns)), np.int64), *(b.corners[:, columns] for b in blocks)]),
+        node_positions(
+            node_numbers, np.vstack([np.empty((0, width), int), *(padded(b.corners, width) for b in blocks)])
+        ),
         {tag: np.concatenate(rows) for tag, rows in sorted(parts.items()) if tag != 0},
     )
 
 
-def _once_each(polygons: Ints) -> tuple[Ints, Ints]:
-    """Format 2.2 writes a cell once for each of its groups: the cells, and the cell of each row."""
-    ordered = polygons.copy()
-    ordered[polygons[:, 2] == polygons[:, 3], 3] = -1
-    ordered.sort(axis=1)
+def _once_each(cells: Ints) -> tuple[Ints, Ints]:
+    """Format 2.2 writes a cell once for each of its groups: the first row of each, and the cell of each row."""
+    ordered = vertex_sets(cells)
     order = np.lexsort(ordered.T)
     is_first = np.r_[True, np.any(np.diff(ordered[order], axis=0) != 0, axis=1)]
-    first = np.empty(len(polygons), np.int64)
+    first = np.empty(len(cells), np.int64)
     first[order] = order[is_first][np.cumsum(is_first) - 1]
-    kept = first == np.arange(len(polygons))
-    return polygons[kept], (np.cumsum(kept) - 1)[first]
+    kept = first == np.arange(len(cells))
+    return np.flatnonzero(kept), (np.cumsum(kept) - 1)[first]
 
 
-def _tags(groups: dict[int, Ints], names: Names, count: int) -> tuple[Ints | None, list[int]]:
+def _tags(groups: dict[int, Ints], named: Collection[int], count: int) -> tuple[Ints | None, list[int]]:
     """One tag a cell, an unnamed or else its smallest group's; and the groups that this hides in part."""
     if not groups:
         return None, []
     tags = np.zeros(count, np.int64)
-    for tag in sorted(groups, key=lambda tag: ((2, tag) not in names, -len(groups[tag]))):
+    for tag in sorted(groups, key=lambda tag: (tag not in named, -len(groups[tag]))):
         tags[groups[tag]] = tag
     return tags, [tag for tag, rows in groups.items() if np.any(tags[rows] != tag)]
 

@@ -8,24 +8,22 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.mesh.formats.content import damaged, members, solid
+from farfield.mesh.formats.content import damaged, members
 from farfield.mesh.formats.msh_sections import Format, Numbers, split_count, split_line
 from farfield.reading import split_numbers
 
-# The number of nodes of each Gmsh element type, by its number of corners.
+# The number of nodes of each Gmsh element type, by its dimension and its number of corners.
 _NODES = {
-    1: {15: 1},
-    2: {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
-    3: {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
-    4: {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
+    (0, 1): {15: 1},
+    (1, 2): {1: 2, 8: 3, 26: 4, 27: 5, 28: 6},
+    (2, 3): {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21},
+    (2, 4): {3: 4, 10: 9, 16: 8, 36: 16, 37: 25, 38: 36, 39: 12, 40: 16, 41: 20},
+    (3, 4): {4: 4, 11: 10, 29: 20, 30: 35, 31: 56},
+    (3, 5): {7: 5, 14: 14, 19: 13, 118: 30},
+    (3, 6): {6: 6, 13: 18, 18: 15, 90: 40},
+    (3, 8): {5: 8, 12: 27, 17: 20, 92: 64, 93: 125},
 }
-_SHAPES = {kind: (corners, count) for corners, kinds in _NODES.items() for kind, count in kinds.items()}
-_SOLIDS = {
-    "tetrahedra": (4, 11, 29, 30, 31),
-    "hexahedra": (5, 12, 17, 92, 93),
-    "prisms": (6, 13, 18),
-    "pyramids": (7, 14, 19),
-}
+_SHAPES = {kind: (*shape, count) for shape, kinds in _NODES.items() for kind, count in kinds.items()}
 
 Groups = dict[tuple[int, int], list[int]]  # the physical tags of each (dimension, entity)
 
@@ -34,20 +32,18 @@ Groups = dict[tuple[int, int], list[int]]  # the physical tags of each (dimensio
 class Block:
     """Elements of one shape, with the file's numbers for them and for their corner nodes."""
 
+    dimension: int
     numbers: Ints
     corners: Ints
     curved: bool
     groups: dict[int, Ints]  # the rows in each physical group
 
 
-def _shape(kind: int, element: int) -> tuple[int, int]:
-    for name, kinds in _SOLIDS.items():
-        if kind in kinds:
-            raise solid(name, f", such as element {element}")
+def _shape(kind: int, element: int) -> tuple[int, int, int]:
     if kind not in _SHAPES:
         raise InputError(
             f"element {element} is of Gmsh type {kind}, which is not read; "
-            "mesh in 2D with triangles or quadrilaterals of order 5 at most"
+            "mesh with elements of the first or the second order"
         )
     return _SHAPES[kind]
 
@@ -110,10 +106,10 @@ def _blocks_4(numbers: Numbers, groups: Groups) -> Iterator[Block]:
         if (count := numbers.size()) == 0:
             continue
         first = numbers.sizes(1)
-        corners, nodes = _shape(kind, int(first[0]))
+        own, corners, nodes = _shape(kind, int(first[0]))
         rows = np.concatenate([first, numbers.sizes(count * (1 + nodes) - 1)]).reshape(count, -1)
         belongs: dict[int, Ints] = {tag: np.arange(count) for tag in groups.get((dimension, entity), [])}
-        yield Block(rows[:, 0], rows[:, 1 : 1 + corners], nodes > corners, belongs)
+        yield Block(own, rows[:, 0], rows[:, 1 : 1 + corners], nodes > corners, belongs)
     numbers.finish()
 
 
@@ -122,7 +118,7 @@ def _blocks_2(words: Ints, total: int, binary: bool) -> Iterator[Block]:
     while total > 0 and len(words) >= 4:
         head = words[:4].tolist()
         kind, count, tags, element = head if binary else (head[1], 1, head[2], head[0])
-        corners, nodes = _shape(kind, element)
+        own, corners, nodes = _shape(kind, element)
         width = 1 + tags + nodes
         length = 3 + count * width if binary else 2 + width
         if tags < 0 or count < 1 or length > len(words):
@@ -130,7 +126,7 @@ def _blocks_2(words: Ints, total: int, binary: bool) -> Iterator[Block]:
         run = _leading_run(words, length, slice(0 if binary else 1, 3))
         rows = run[:, 3:].reshape(-1, width) if binary else np.delete(run, [1, 2], axis=1)
         belongs = members(np.abs(rows[:, 1])) if tags else {}
-        yield Block(rows[:, 0], rows[:, 1 + tags : 1 + tags + corners], nodes > corners, belongs)
+        yield Block(own, rows[:, 0], rows[:, 1 + tags : 1 + tags + corners], nodes > corners, belongs)
         words, total = words[run.size :], total - len(rows)
     if total != 0 or len(words):
         raise damaged("$Elements does not hold what its count says")

@@ -49,7 +49,8 @@ def flatten(nodes: Floats, precision: float) -> Plane:
     off = np.abs(centred @ normal)
     raise InputError(
         f"the mesh is a surface in 3D, not planar: the node at {place(nodes[off.argmax()])} is "
-        f"{off.max():.3g} off the nearest plane; flatten it (for a map, set z to 0)"
+        f"{off.max():.3g} off the nearest plane; flatten it (for a map, set z to 0), or mesh the volume "
+        "(in Gmsh, `gmsh -3`, with the volume in a physical group)"
     )
 
 

@@ -3,12 +3,14 @@
 import io
 import warnings
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from farfield.errors import InputError
-from farfield.mesh.formats.content import Content, solid, whole
+from farfield.mesh.formats.content import Content, whole
+from farfield.mesh.shapes import HEXAHEDRON
 
 
 def read_structured_vtk(path: Path) -> Content:
@@ -21,16 +23,18 @@ def read_structured_vtk(path: Path) -> Content:
             (block,) = mesh.cells
         except (Exception, SystemExit):
             raise InputError("it cannot be read as a VTK grid; save it as an unstructured grid (.vtu)") from None
-    if block.dim == 3:
-        raise solid(f"{block.type} cells")
-    if block.type != "quad":
-        raise InputError("it has no triangles or quadrilaterals; give the mesh of the whole domain")
+    if block.type not in ("quad", "hexahedron"):
+        raise InputError("it has no quadrilaterals or hexahedra; give the mesh of the whole domain")
     arrays = {name: blocks[0].astype(float) for name, blocks in mesh.cell_data.items()}
-    return Content(
+    cells = block.data.astype(np.int64)
+    content = Content(
         mesh.points.astype(float),
-        block.data.astype(np.int64),
+        np.empty((0, 4), np.int64),
         tags=whole(arrays["MaterialIDs"].ravel(), "MaterialIDs") if "MaterialIDs" in arrays else None,
         cell_arrays=arrays,
         point_arrays={name: values.astype(float) for name, values in mesh.point_data.items()},
         precision=2.0**-23 if mesh.points.dtype.itemsize == 4 else 2.0**-52,
     )
+    if block.type == "quad":
+        return replace(content, polygons=cells)
+    return replace(content, solids=cells, shapes=np.full(len(cells), HEXAHEDRON))

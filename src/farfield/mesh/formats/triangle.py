@@ -1,4 +1,4 @@
-"""The .node and .ele files of Triangle, with the boundary markers of its .edge, .poly or .node file."""
+"""The .node and .ele files of Triangle and TetGen, with the boundary markers of a .face, .edge, .poly or .node file."""
 
 import re
 from dataclasses import replace
@@ -9,8 +9,9 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.mesh.formats.content import Content, damaged, is_whole, members, node_positions, solid, whole
+from farfield.mesh.formats.content import Content, damaged, is_whole, members, node_positions, whole
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.shapes import TETRAHEDRON, padded
 from farfield.reading import decode, naming, read_bytes, split_numbers
 
 _MARKER = "marker"
@@ -18,30 +19,35 @@ _CORNER = np.radians(20)  # how much more the boundary must turn at one end of a
 
 
 def triangle_files(path: Path) -> list[Path]:
-    """The .node and .ele files, then the .edge or else the .poly file if there is one."""
+    """The .node and .ele files, then the first of the .face, .edge and .poly files that there is."""
     cased = str.upper if path.suffix.isupper() else str.lower
-    node, ele, edge, poly = (path.with_suffix(cased(end)) for end in (".node", ".ele", ".edge", ".poly"))
-    return [node, ele, *[extra for extra in (edge, poly) if extra.is_file()][:1]]
+    node, ele, *extras = (path.with_suffix(cased(end)) for end in (".node", ".ele", ".face", ".edge", ".poly"))
+    return [node, ele, *[extra for extra in extras if extra.is_file()][:1]]
 
 
 def read_triangle(path: Path) -> Content:
     node_path, ele_path, *extra = triangle_files(path)
     node_data, ele_data = read_bytes(node_path, limits.DATA_BYTES), read_bytes(ele_path, limits.DATA_BYTES)
     with naming(node_path):
-        numbers, nodes, point_arrays = _nodes(_uncommented(node_data))
+        dimension, numbers, nodes, point_arrays = _nodes(_uncommented(node_data))
     with naming(ele_path):
-        corners, attributes, curved = _elements(_uncommented(ele_data))
-        polygons = node_positions(numbers, corners)[:, [0, 1, 2, 2]]
+        corners, attributes, curved = _elements(_uncommented(ele_data), dimension)
+        cells = padded(node_positions(numbers, corners), 2**dimension)
     tagged = attributes.shape[1] > 0 and is_whole(attributes[:, 0])
-    return Content(
+    fitting = [path for path in extra if (path.suffix.lower() == ".face") == (dimension == 3)]
+    marked = _marked_faces(fitting[0], numbers, dimension) if fitting else {}
+    content = Content(
         nodes,
-        polygons,
-        lines=_marked_segments(extra[0], numbers) if extra else {},
+        cells if dimension == 2 else np.empty((0, 4), np.int64),
         tags=attributes[:, 0].astype(np.int64) if tagged else None,
         cell_arrays=_attributes(attributes),
         point_arrays=point_arrays,
         curved=curved,
     )
+    if dimension == 2:
+        return replace(content, lines=marked)
+    surfaces = {name: padded(faces, 4) for name, faces in marked.items()}
+    return replace(content, solids=cells, shapes=np.full(len(cells), TETRAHEDRON), surfaces=surfaces)
 
 
 def _uncommented(data: bytes) -> str:
@@ -66,27 +72,28 @@ def _attributes(columns: Floats) -> dict[str, Floats]:
     return {f"attribute_{i + 1}": column for i, column in enumerate(columns.T)}
 
 
-def _nodes(text: str) -> tuple[Ints, Floats, dict[str, Floats]]:
+def _nodes(text: str) -> tuple[int, Ints, Floats, dict[str, Floats]]:
     (count, dimension, attributes, markers), text = _header(text, [0, 2, 0, 0])
-    if dimension == 3:
-        raise solid("the three coordinates of TetGen")
-    rows = _rows(split_numbers(text), count, 3 + attributes + markers)
-    arrays = _attributes(rows[:, 3 : 3 + attributes])
+    if dimension not in (2, 3):
+        raise damaged(f"its nodes have {dimension} coordinates")
+    rows = _rows(split_numbers(text), count, 1 + dimension + attributes + markers)
+    arrays = _attributes(rows[:, 1 + dimension : 1 + dimension + attributes])
     if markers:
         arrays[_MARKER] = whole(rows[:, -1], "a boundary marker").astype(np.float64)
-    return whole(rows[:, 0], "a node's number"), np.pad(rows[:, 1:3], ((0, 0), (0, 1))), arrays
+    nodes = np.pad(rows[:, 1 : 1 + dimension], ((0, 0), (0, 3 - dimension)))
+    return dimension, whole(rows[:, 0], "a node's number"), nodes, arrays
 
 
-def _elements(text: str) -> tuple[Ints, Floats, bool]:
-    (count, nodes, attributes), text = _header(text, [0, 3, 0])
+def _elements(text: str, dimension: int) -> tuple[Ints, Floats, bool]:
+    (count, nodes, attributes), text = _header(text, [0, dimension + 1, 0])
     limits.check_cells(count)
-    if nodes not in (3, 6):
-        raise InputError(f"its elements have {nodes} nodes; give triangles, with 3 or 6")
+    if nodes not in ((3, 6) if dimension == 2 else (4, 10)):
+        raise InputError(f"its elements have {nodes} nodes; give triangles, with 3 or 6, or tetrahedra, with 4 or 10")
     rows = _rows(split_numbers(text), count, 1 + nodes + attributes)
-    return whole(rows[:, 1:4], "a node's number"), rows[:, 1 + nodes :], nodes == 6
+    return whole(rows[:, 1 : 2 + dimension], "a node's number"), rows[:, 1 + nodes :], nodes > dimension + 1
 
 
-def _marked_segments(path: Path, numbers: Ints) -> dict[str, Ints]:
+def _marked_faces(path: Path, numbers: Ints, dimension: int) -> dict[str, Ints]:
     data = read_bytes(path, limits.DATA_BYTES)
     with naming(path):
         text = _uncommented(data)
@@ -97,9 +104,12 @@ def _marked_segments(path: Path, numbers: Ints) -> dict[str, Ints]:
         (count, markers), text = _header(text, [0, 0])
         if not markers:
             return {}
-        rows = whole(_rows(split_numbers(text)[: 4 * count], count, 4), "a node or a marker")
-        segments = node_positions(numbers, rows[:, 1:3])
-    return {str(marker): segments[found] for marker, found in members(rows[:, 3]).items() if marker}
+        values = split_numbers(text)
+        # TetGen may add the nodes of the second order before the marker, and the cells on both sides after it.
+        width = 4 if dimension == 2 else max(5, len(values) // max(count, 1))
+        rows = whole(_rows(values[: width * count], count, width), "a node or a marker")
+        faces, column = node_positions(numbers, rows[:, 1 : 1 + dimension]), 7 if width >= 8 else 1 + dimension
+    return {str(marker): faces[found] for marker, found in members(rows[:, column]).items() if marker}
 
 
 def with_marked_lines(mesh: Mesh) -> Mesh:

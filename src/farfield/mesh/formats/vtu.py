@@ -1,6 +1,6 @@
 """VTK unstructured grids (.vtu), with the `MaterialIDs` of OpenGeoSys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -8,10 +8,10 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.errors import InputError
-from farfield.mesh.formats.content import Content, damaged, members, place, solid, whole
+from farfield.mesh.formats.content import Content, damaged, members, place, whole
 from farfield.mesh.formats.vtu_arrays import NUMBER_TYPES, Document, count_in
 
-_POLYLINE, _POLYGON, _PIXEL = 4, 7, 8
+_POLYLINE, _POLYGON, _PIXEL, _VOXEL = 4, 7, 8, 11
 _CORNERS = {  # by VTK cell type; the corners come first among the nodes
     **dict.fromkeys((0, 1, 2), 0),
     **dict.fromkeys((3, _POLYLINE, 21, 35, 68), 2),
@@ -19,12 +19,12 @@ _CORNERS = {  # by VTK cell type; the corners come first among the nodes
     **dict.fromkeys((_PIXEL, 9, 23, 28, 30, 70), 4),
 }
 _SOLIDS = {
-    "tetrahedra": (10, 24, 71),
-    "hexahedra": (11, 12, 25, 29, 33, 72),
-    "prisms": (13, 15, 16, 26, 31, 32, 73),
-    "pyramids": (14, 27, 37, 74),
-    "polyhedra": (41, 42),
+    **dict.fromkeys((10, 24, 71), 4),
+    **dict.fromkeys((14, 27, 37, 74), 5),
+    **dict.fromkeys((13, 26, 31, 32, 73), 6),
+    **dict.fromkeys((_VOXEL, 12, 25, 29, 33, 72), 8),
 }
+_LINEAR = (3, 5, _PIXEL, 9, 10, _VOXEL, 12, 13, 14)
 
 
 @dataclass(frozen=True)
@@ -60,22 +60,29 @@ def read_vtu(data: bytes) -> Content:
 
 def grid_content(grid: Grid, cell_arrays: dict[str, Floats], point_arrays: dict[str, Floats], single: bool) -> Content:
     """What a grid of VTK's cells holds. Its coordinates may be of `single` precision."""
-    corners = _corner_counts(grid)
-    is_polygon = corners > 2
+    corners, is_solid = _corner_counts(grid), np.isin(grid.types, list(_SOLIDS))
+    is_polygon = (corners > 2) & ~is_solid
+    is_cell, polygons = is_solid if is_solid.any() else is_polygon, _corner_nodes(grid, corners, is_polygon, 4)
     segments, segment_cells = _segments(grid, corners)
     tags = _material_ids(cell_arrays)
-    marked = {} if tags is None else members(tags[segment_cells])
-    return Content(
+
+    def by_tag(faces: Ints, cells: Ints | Flags) -> dict[str, Ints]:
+        return {} if tags is None else {str(tag): faces[rows] for tag, rows in members(tags[cells]).items()}
+
+    content = Content(
         grid.nodes,
-        _polygons(grid, corners),
+        polygons,
         segments,
-        lines={str(tag): segments[rows] for tag, rows in marked.items()},
-        tags=None if tags is None else tags[is_polygon],
-        cell_arrays={name: array[is_polygon] for name, array in cell_arrays.items()},
+        tags=None if tags is None else tags[is_cell],
+        cell_arrays={name: array[is_cell] for name, array in cell_arrays.items()},
         point_arrays=point_arrays,
         precision=2.0**-23 if single else 2.0**-52,
-        curved=bool(np.any(grid.sizes[is_polygon] > corners[is_polygon])),
+        curved=bool(np.any(grid.sizes[is_cell] > corners[is_cell])),
     )
+    if not is_solid.any():
+        return replace(content, lines=by_tag(segments, segment_cells))
+    solids = _corner_nodes(grid, corners, is_solid, 8)
+    return replace(content, solids=solids, shapes=corners[is_solid], surfaces=by_tag(polygons, is_polygon))
 
 
 def _child(piece: Element, path: str) -> Element:
@@ -116,28 +123,25 @@ def _grid(document: Document, pieces: list[Element]) -> Grid:
 
 def _corner_counts(grid: Grid) -> Ints:
     table = np.full(256, -1)
-    table[list(_CORNERS)] = list(_CORNERS.values())
+    table[[*_CORNERS, *_SOLIDS]] = [*_CORNERS.values(), *_SOLIDS.values()]
     corners = table[np.clip(grid.types, -1, 255)]
     corners = np.where(grid.types == _POLYGON, np.maximum(grid.sizes, 3), corners)
-    if np.any(corners < 0):
-        for name, kinds in _SOLIDS.items():
-            if (found := np.isin(grid.types, kinds)).any():
-                raise solid(name, f", such as {grid.near(found)}")
-    if (other := (corners < 0) | (corners > 4)).any():
+    if (other := (corners < 0) | ((corners > 4) & (grid.types == _POLYGON))).any():
         raise InputError(
-            f"{grid.near(other)} is neither a triangle nor a quadrilateral (VTK type {grid.types[other][0]}, "
+            f"{grid.near(other)} is neither a triangle nor a quadrilateral, nor a tetrahedron, pyramid, prism or "
+            f"hexahedron (VTK type {grid.types[other][0]}, "
             f"{grid.sizes[other][0]} nodes); triangulate the mesh, for example with ParaView's Tetrahedralize"
         )
-    linear = np.isin(grid.types, (3, 5, _PIXEL, 9))
+    linear = np.isin(grid.types, _LINEAR)
     if (wrong := (grid.sizes < corners) | (linear & (grid.sizes > corners))).any():
         raise damaged(f"{grid.near(wrong)} has the wrong number of nodes for its type")
     return corners
 
 
-def _polygons(grid: Grid, corners: Ints) -> Ints:
-    cells = np.flatnonzero(corners > 2)
-    offsets = np.minimum(np.arange(4), corners[cells, None] - 1)
-    offsets[grid.types[cells] == _PIXEL] = [0, 1, 3, 2]
+def _corner_nodes(grid: Grid, corners: Ints, chosen: Flags, width: int) -> Ints:
+    cells = np.flatnonzero(chosen)
+    offsets = np.minimum(np.arange(width), corners[cells, None] - 1)
+    offsets[np.isin(grid.types[cells], (_PIXEL, _VOXEL))] = [0, 1, 3, 2, 4, 5, 7, 6][:width]
     return grid.connectivity[grid.starts[cells, None] + offsets]
 
 

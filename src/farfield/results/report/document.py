@@ -53,7 +53,7 @@ def write_report(results: RunData, path: Path) -> None:
     contents: dict[str, Iterable[Markup]] = {
         "The answer": answer(results),
         "Dose": histories.doses(results, order),
-        "The model": model(summary, sketch),
+        "The model": model(results, sketch),
         "Discharge": histories.discharges(results, order),
         "Maps": maps(results, sketch, order) if sketch else [],
         "Probes": histories.probes(results, order),

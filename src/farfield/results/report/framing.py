@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.mesh.mesh import Mesh
+from farfield.arrays import Floats
 from farfield.results.curves import Curve
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c564b", "#6a3d9a", "#9a9a00", "#7f7f7f"]
@@ -26,19 +26,19 @@ def material_colour(index: int) -> str:
     return FILLS[index % len(FILLS)]
 
 
-def exaggeration(mesh: Mesh) -> float:
+def exaggeration(extent: Floats) -> float:
     """By how much a map stretches y, so that a long thin section can be read."""
-    width, height = np.ptp(mesh.points, axis=0)
+    width, height = extent
     ratio = max(width / height, height / width)
     stretch = 1.0 if ratio < 1.5 * _WIDEST else float(f"{ratio / _WIDEST:.{1 + (ratio > 10 * _WIDEST)}g}")
     return stretch if width > height else 1 / stretch
 
 
-def stretch_label(stretch: float) -> str:
-    """The label of a map's y axis."""
+def stretch_label(stretch: float, axis: str = "y") -> str:
+    """The label of a map's upright axis."""
     if stretch == 1:
-        return "y (m)"
-    return f"y (m), stretched {stretch:g}×" if stretch > 1 else f"y (m), shrunk {1 / stretch:g}×"
+        return f"{axis} (m)"
+    return f"{axis} (m), stretched {stretch:g}×" if stretch > 1 else f"{axis} (m), shrunk {1 / stretch:g}×"
 
 
 def visible(curves: Mapping[str, Curve]) -> list[str]:

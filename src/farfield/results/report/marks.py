@@ -6,12 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.mesh.search import connected_components
+from farfield.mesh.slices import Slice
 from farfield.results.report.axes import Axis, points
 from farfield.results.wording.phrases import Summary
 
 _MOST_EDGES = 20_000  # of one outline; a speckled region has more
+_MOST_PIECES = 200
+_NEAR = 0.03  # of the model's extent across a section
 
 
 class Mark(NamedTuple):
@@ -29,7 +34,10 @@ def find_marks(summary: Summary, mesh: Mesh, x: Axis, y: Axis) -> Iterator[Mark]
     for kind, key in (("waste", "waste"), ("source", "sources")):
         for name, entry in case.get(key, {}).items():
             if "at" in entry:
-                yield Mark("well", name, float(x.place(entry["at"][0])), float(y.place(entry["at"][1])))
+                at_x, ends = float(x.place(entry["at"][0])), y.place(entry.get("screen") or entry["at"][1:])
+                if "screen" in entry:
+                    yield Mark("screen", "", at_x, float(ends[-1]), "M" + points(np.full(2, at_x), ends))
+                yield Mark("well", name, at_x, float(ends[-1]))
             elif len(edges := _rim(mesh, mesh.regions[f"{kind}:{name}"])) <= _MOST_EDGES:
                 chains = [drawn[chain] for chain in _chains(edges)]
                 low, high = max(chains, key=len).min(axis=0), max(chains, key=len).max(axis=0)
@@ -72,3 +80,53 @@ def _path(chains: list[Floats]) -> str:
         corners = chain[np.r_[True, np.abs(np.angle(steps[1:] / steps[:-1])) > 1e-6, True]]
         parts.append("M" + points(*corners.T))
     return "".join(parts)
+
+
+def marks_on_slice(summary: Summary, mesh: PolyhedralMesh, cut: Slice, x: Axis, y: Axis) -> Iterator[Mark]:
+    """A plan shows all places from above. A section shows what it cuts, and the wells and probes that are near it."""
+    case, in_plan, normal = summary["resolved_case"], not cut.axes[:, 2].any(), np.cross(*cut.axes)
+    offset, reach = normal @ mesh.midpoints[cut.faces].mean(axis=0), _NEAR * np.ptp(mesh.points @ normal)
+
+    def drawn(points: Floats) -> Floats:
+        return np.stack([x.place(points[..., 0]), y.place(points[..., 1])], axis=-1)
+
+    def spot(kind: str, name: str, point: list[float], low: float | None = None) -> Iterator[Mark]:
+        if in_plan or abs(normal @ point - offset) <= reach:
+            top, bottom = drawn(cut.projected(np.array([point, [*point[:2], point[2] if low is None else low]])))
+            if low is not None and not in_plan:
+                yield Mark("screen", "", top[0], top[1], "M" + points(*np.array([top, bottom]).T))
+            yield Mark(kind, name, *top)
+
+    def outlined(kind: str, name: str, parts: list[Floats]) -> Iterator[Mark]:
+        if 0 < len(parts) <= _MOST_EDGES:
+            corners = np.concatenate(parts := [drawn(part) for part in parts])
+            label = corners[((corners - corners.mean(axis=0)) ** 2).sum(axis=1).argmin()]
+            label = label if kind == "boundary" else (corners[:, 0].mean(), corners[:, 1].max())
+            yield Mark(kind, name, float(label[0]), float(label[1]), "".join("M" + points(*part.T) for part in parts))
+
+    for kind, key in (("waste", "waste"), ("source", "sources")):
+        for name, entry in case.get(key, {}).items():
+            inside = np.bincount(mesh.regions[f"{kind}:{name}"], minlength=mesh.cell_count + 1) > 0
+            if "at" in entry:
+                low, high = entry.get("screen", (None, entry["at"][-1]))
+                yield from spot("well", name, [*entry["at"][:2], high], low)
+            elif in_plan:
+                yield from outlined(kind, name, _footprints(mesh, inside[:-1]))
+            else:
+                yield from outlined(kind, name, list(cut.edges[inside[mesh.face_cells[cut.faces]].sum(axis=1) == 1]))
+    for name, point in case.get("probes", {}).items():
+        yield from spot("probe", name, point)
+    for name, faces in mesh.surfaces.items():
+        yield from outlined("boundary", name, list(cut.edges[np.isin(cut.faces, mesh.faces_between(faces))]))
+
+
+def _footprints(mesh: PolyhedralMesh, inside: Flags) -> list[Floats]:
+    """The convex outline in the plan of each connected piece of some cells."""
+    from scipy.spatial import ConvexHull
+
+    pieces, outlines = connected_components(mesh, inside), []
+    for piece in np.unique(pieces[inside])[:_MOST_PIECES]:
+        plan = mesh.points[np.unique(mesh.cells[pieces == piece]), :2]
+        corners = plan[ConvexHull(plan - plan[0]).vertices]
+        outlines.append(np.vstack([corners, corners[:1]]))
+    return outlines

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from farfield.arrays import Ints, ranges
-from farfield.mesh.mesh import Mesh
+from farfield.arrays import Floats, Ints, ranges
+from farfield.mesh.slices import Slice
 
 
 def _members(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
@@ -18,10 +18,10 @@ def _members(first: Ints, stop: Ints) -> tuple[Ints, Ints]:
     return np.repeat(np.arange(len(counts)), counts), ranges(first, counts)
 
 
-def cell_raster(mesh: Mesh, columns: int, rows: int) -> Ints:
-    """(rows, columns) the cell under each pixel's centre, or -1. The pixels fill the mesh's box, top row first."""
-    unit = (mesh.points - mesh.points.min(axis=0)) / np.ptp(mesh.points, axis=0)
-    x, y = (unit[:, 0] * columns - 0.5)[mesh.cells], ((1 - unit[:, 1]) * rows - 0.5)[mesh.cells]
+def _covered(triangles: Floats, bounds: tuple[Floats, Floats], columns: int, rows: int) -> tuple[Ints, Ints, Ints]:
+    """Each triangle, row and column such that the triangle covers the centre of that pixel."""
+    unit = (triangles[..., :2] - bounds[0]) / (bounds[1] - bounds[0])
+    x, y = unit[..., 0] * columns - 0.5, (1 - unit[..., 1]) * rows - 0.5
     cell, row = _members(np.ceil(y.min(axis=1)).astype(int), np.ceil(y.max(axis=1)).astype(int))
     left, right = np.full(len(cell), np.inf), np.full(len(cell), -np.inf)
     for a, b in ((0, 1), (1, 2), (2, 0)):
@@ -30,8 +30,25 @@ def cell_raster(mesh: Mesh, columns: int, rows: int) -> Ints:
         at = x0 + (x1 - x0) * (row - y0) / np.where(crosses, y1 - y0, 1)
         left, right = np.where(crosses, np.minimum(left, at), left), np.where(crosses, np.maximum(right, at), right)
     span, column = _members(np.ceil(left - 1e-6).astype(int), np.floor(right + 1e-6).astype(int) + 1)
+    return cell[span], row[span], column
+
+
+def cell_raster(cut: Slice, columns: int, rows: int) -> Ints:
+    """(rows, columns) the cell under each pixel's centre, or -1. The pixels fill the slice's box, top row first."""
+    triangle, row, column = _covered(cut.triangles, cut.bounds, columns, rows)
     raster = np.full((rows, columns), -1, np.int32)
-    raster[row[span], column] = cell[span]
+    raster[row, column] = cut.cells[triangle]
+    return raster
+
+
+def nearest_triangles(triangles: Floats, bounds: tuple[Floats, Floats], columns: int, rows: int) -> Ints:
+    """Likewise, which of (n, 3, 3) triangles has the highest third coordinate at each pixel."""
+    (triangle, row, column), (low, high) = _covered(triangles, bounds, columns, rows), bounds
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    centres = low + (high - low) * np.column_stack([(column + 0.5) / columns, 1 - (row + 0.5) / rows])
+    rises = ((triangles[triangle, 0, :2] - centres) * (normals[:, :2] / normals[:, 2:])[triangle]).sum(axis=1)
+    order, raster = np.argsort(triangles[triangle, 0, 2] + rises), np.full((rows, columns), -1, np.int32)
+    raster[row[order], column[order]] = triangle[order]
     return raster
 
 

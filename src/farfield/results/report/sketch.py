@@ -1,23 +1,28 @@
 """The picture of the model, and the frame and marks that the maps share with it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
 from farfield.arrays import Ints
+from farfield.mesh.mesh import Mesh
 from farfield.results.report import framing
 from farfield.results.report.axes import Axis
-from farfield.results.report.marks import Mark, find_marks
+from farfield.results.report.block import block_diagram
+from farfield.results.report.marks import Mark, find_marks, marks_on_slice
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.report.raster import cell_raster, edges, png
 from farfield.results.run_data import RunData
+from farfield.results.views import View, standard_views
 from farfield.results.wording.inputs import feature_listing, overview
 from farfield.results.wording.phrases import Summary
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = 94, 20, 800, 480  # the most that a map takes, in the drawing's units
+_HEIGHTS_IN_3D = 300, 240, 170  # of the plan and the two sections
 _SHARPNESS = 2  # pixels a unit
 _MOST_MARKS, _MOST_LABELS, _MOST_MATERIALS = 200, 20, 30
 
@@ -29,11 +34,22 @@ class Label(NamedTuple):
     style: str
 
 
+class Panel(NamedTuple):
+    """One view's place in a drawing."""
+
+    x: Axis
+    y: Axis
+    x_label: str
+    y_label: str
+    title: str
+
+
 @dataclass(frozen=True, eq=False)
 class Sketch:
     """What every map of a model has in common.
 
     Attributes:
+        x: with `y`, the box in the drawing that holds all `panels`, and that the pixels fill.
         cells: the cell under each pixel, or -1.
         materials: the material under each pixel, or -1.
         lines: a picture of the outline and of the lines between materials.
@@ -42,7 +58,7 @@ class Sketch:
 
     x: Axis
     y: Axis
-    y_label: str
+    panels: list[Panel]
     cells: Ints
     materials: Ints
     lines: str
@@ -50,20 +66,46 @@ class Sketch:
     labels: list[Label]
     whole: bool
 
+    def pixels_of(self, panel: Panel) -> tuple[slice, slice]:
+        top, bottom = (round(_SHARPNESS * (end - self.y.end)) for end in (panel.y.end, panel.y.start))
+        left, right = (round(_SHARPNESS * (end - self.x.start)) for end in (panel.x.start, panel.x.end))
+        return slice(top, bottom), slice(left, right)
+
+
+def _panels(views: list[View]) -> Iterator[Panel]:
+    """One under the other."""
+    top = _TOP
+    for view, most in zip(views, [_HEIGHT] if len(views) == 1 else _HEIGHTS_IN_3D, strict=True):
+        low, high = view.slice.bounds
+        stretch = framing.exaggeration(high - low)
+        size = (high - low) * (1, stretch)
+        width, height = np.rint(size * min(_WIDTH / size[0], most / size[1])).astype(int).tolist()
+        left, top = _LEFT + (_WIDTH - width) // 2, top + 12 * bool(view.title)
+        x, y = Axis(low[0], high[0], left, left + width), Axis(low[1], high[1], top + height, top)
+        yield Panel(x, y, f"{view.axes[0]} (m)", framing.stretch_label(stretch, view.axes[1]), view.title)
+        top += height + 62
+
 
 def make_sketch(results: RunData) -> Sketch:
-    mesh = results.mesh
-    stretch, low, high = framing.exaggeration(mesh), mesh.points.min(axis=0), mesh.points.max(axis=0)
-    size = (high - low) * (1, stretch)
-    width, height = np.rint(size * min(_WIDTH / size[0], _HEIGHT / size[1])).astype(int).tolist()
-    left = _LEFT + (_WIDTH - width) // 2
-    x, y = Axis(low[0], high[0], left, left + width), Axis(low[1], high[1], _TOP + height, _TOP)
-    cells = cell_raster(mesh, _SHARPNESS * width, _SHARPNESS * height)
+    mesh, summary, views = results.mesh, results.summary, standard_views(results)
+    panels = list(_panels(views))
+    x = Axis(0, 1, min(panel.x.start for panel in panels), max(panel.x.end for panel in panels))
+    y = Axis(0, 1, panels[-1].y.start, panels[0].y.end)
+    cells = np.full((round(_SHARPNESS * (y.start - y.end)), round(_SHARPNESS * (x.end - x.start))), -1, np.int32)
+    sketch = Sketch(x, y, panels, cells, cells, "", [], [], True)
+    for view, panel in zip(views, panels, strict=True):
+        pixels = cells[sketch.pixels_of(panel)]
+        pixels[:] = cell_raster(view.slice, *pixels.shape[::-1])
+        if isinstance(mesh, Mesh):
+            marks = list(find_marks(summary, mesh, panel.x, panel.y))[:_MOST_MARKS]
+        else:
+            marks = list(marks_on_slice(summary, mesh, view.slice, panel.x, panel.y))[:_MOST_MARKS]
+        sketch.marks.extend(marks)
+        sketch.labels.extend(_labels([mark for mark in marks if mark.name], panel.x, panel.y))
     materials = np.where(cells < 0, -1, results.field("material").astype(np.int32)[cells])
-    marks = list(find_marks(results.summary, mesh, x, y))
-    lines, marks = png(edges(materials), ["#59626d"]), marks[:_MOST_MARKS]
-    whole = len(marks) == len(mesh.regions) + len(mesh.lines) + len(results.summary["resolved_case"].get("probes", {}))
-    return Sketch(x, y, framing.stretch_label(stretch), cells, materials, lines, marks, _labels(marks, x, y), whole)
+    places = len(mesh.regions) + len(mesh.named_faces) + len(summary["resolved_case"].get("probes", {}))
+    whole = len({(mark.kind, mark.name) for mark in sketch.marks if mark.name}) == places
+    return replace(sketch, materials=materials, lines=png(edges(materials), ["#59626d"]), whole=whole)
 
 
 def _overlaps(label: Label, others: list[Label]) -> bool:
@@ -93,16 +135,17 @@ def _labels(marks: list[Mark], x: Axis, y: Axis) -> list[Label]:
 
 def _material_labels(sketch: Sketch, names: list[str]) -> list[Label]:
     """Each name where its material is thickest on one of a few vertical lines, the leftmost being preferred."""
-    labels, width = list(sketch.labels), sketch.materials.shape[1]
-    columns = (np.array([0.08, 0.88, 0.7, 0.5, 0.3, 0.2]) * width).astype(int)
-    for index, name in enumerate(names[:_MOST_MATERIALS]):
-        inside = sketch.materials[:, columns] == index
+    labels = list(sketch.labels)
+    for panel, (index, name) in product(sketch.panels, enumerate(names[:_MOST_MATERIALS])):
+        materials = sketch.materials[sketch.pixels_of(panel)]
+        columns = (np.array([0.08, 0.88, 0.7, 0.5, 0.3, 0.2]) * materials.shape[1]).astype(int)
+        inside = materials[:, columns] == index
         thickness = inside.sum(axis=0)
         if thickness.max() >= 10 * _SHARPNESS:
             best = int(np.argmax(thickness >= 0.6 * thickness.max()))
             rows = np.flatnonzero(inside[:, best])
-            at, height = sketch.x.start + columns[best] / _SHARPNESS, sketch.y.end + rows[len(rows) // 2] / _SHARPNESS
-            labels += _free_label(name, at, [height + 4], sketch.x, "material", labels)
+            at, height = panel.x.start + columns[best] / _SHARPNESS, panel.y.end + rows[len(rows) // 2] / _SHARPNESS
+            labels += _free_label(name, at, [height + 4], panel.x, "material", labels)
     return labels
 
 
@@ -124,12 +167,17 @@ def _picture(sketch: Sketch, summary: Summary) -> Markup:
     )
 
 
-def model(summary: Summary, sketch: Sketch | None) -> Iterator[Markup]:
-    yield paragraph(overview(summary))
+def model(results: RunData, sketch: Sketch | None) -> Iterator[Markup]:
+    yield paragraph(overview(summary := results.summary))
     if sketch:
+        if not isinstance(results.mesh, Mesh):
+            yield block_diagram(results, results.mesh)
         yield _picture(sketch, summary)
         if not sketch.whole:
-            yield remark(f"Not all places are marked: at most {_MOST_MARKS}, and none that is finely scattered.")
-        if len(sketch.labels) < len(sketch.marks):
+            hidden = " or that these cuts miss" * (len(sketch.panels) > 1)
+            yield remark(
+                f"Not all places are marked: at most {_MOST_MARKS}, and none that is finely scattered{hidden}."
+            )
+        if len(sketch.labels) < sum(bool(mark.name) for mark in sketch.marks):
             yield remark("Some names are left out for room.")
     yield table(feature_listing(summary), most=40)

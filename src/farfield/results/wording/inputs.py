@@ -28,10 +28,14 @@ def exposure(summary: Summary, name: str) -> str:
 def overview(summary: Summary) -> str:
     """What the model is, and what is computed."""
     mesh, materials = summary["mesh"], [name for name, m in summary["materials"].items() if m["cells"]]
+    depth = mesh.get("z_m", [0, 0])
     width, height = (number(high - low, 4) for low, high in (mesh["x_m"], mesh["y_m"]))
-    shape = f"A vertical section {width} m long and {height} m high"
-    if mesh["view"] != "section":
-        shape = f"A plane of {width} m by {height} m, without gravity in it"
+    shape = {
+        "section": f"A vertical section {width} m long and {height} m high",
+        "plan": f"A plane of {width} m by {height} m, without gravity in it",
+        "axisymmetric": f"A body of revolution {number(mesh['x_m'][1], 4)} m in radius and {height} m high",
+        "3D": f"A site of {width} m by {height} m, and {number(depth[1] - depth[0], 4)} m high in all",
+    }[mesh["view"]]
     text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {listed(materials, 8)}."
     if isinstance(thickness := summary["resolved_case"]["mesh"].get("thickness"), str):
         text += f" Amounts and flows are for a thickness of {thickness}."
@@ -79,16 +83,27 @@ def _shown(item: Any) -> str:
     return f"{item:.10g}" if isinstance(item, float) else str(item)
 
 
+def _mesh_rows(mesh: Summary, boundaries: Summary) -> Iterator[list[str]]:
+    if mesh["view"] == "3D":
+        yield ["cells", listed([f"{count:,} {name}" for name, count in mesh["shapes"].items()])]
+    else:
+        view = "an axisymmetric section" if mesh["view"] == "axisymmetric" else f"a {mesh['view']}"
+        yield ["cells", f"{mesh['cells']:,} triangles in {view}"]
+    yield ["extent", ", ".join("{} {:.8g} to {:.8g} m".format(a, *mesh[f"{a}_m"]) for a in "xyz" if f"{a}_m" in mesh)]
+    yield ["edges", f"{_span(mesh['edges_m'])} m"]
+    if mesh["view"] == "3D":
+        yield ["volumes", f"{_span(mesh['volumes_m3'])} m³"]
+    else:
+        yield ["angles", f"{_span(mesh['angles_deg'])}°; {mesh['obtuse_share']:.0%} of the cells are obtuse"]
+    for name, size in boundaries.items():
+        text = f"{number(size['length_m'], 4)} m long" if "length_m" in size else f"{number(size['area_m2'], 4)} m²"
+        yield [f"boundary {name}", text]
+
+
 def input_listings(summary: Summary) -> Iterator[Listing]:
     """The case as it was understood."""
     mesh, materials = summary["mesh"], {name: m for name, m in summary["materials"].items() if m["cells"]}
-    yield Listing("Mesh", ["", ""], [
-        ["cells", f"{mesh['cells']:,} triangles in a {mesh['view']}"],
-        ["extent", "x {:.8g} to {:.8g} m, y {:.8g} to {:.8g} m".format(*mesh["x_m"], *mesh["y_m"])],
-        ["edges", f"{_span(mesh['edges_m'])} m"],
-        ["angles", f"{_span(mesh['angles_deg'])}°; {mesh['obtuse_share']:.0%} of the cells are obtuse"],
-        *([f"boundary {name}", f"{number(b['length_m'], 4)} m long"] for name, b in summary["boundaries"].items()),
-    ])  # fmt: skip
+    yield Listing("Mesh", ["", ""], list(_mesh_rows(mesh, summary["boundaries"])))
     rows = [
         [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])] for name, m in materials.items()
     ]

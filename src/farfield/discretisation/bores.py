@@ -1,0 +1,102 @@
+"""The head in a well's bore, which no mesh resolves.
+
+Thiem's solution and the discrete one are compared on the cells around the well, with Thiem's data on their rim. Their
+difference is what Peaceman's equivalent radius stands for, but on any cells.
+"""
+
+import numpy as np
+
+from farfield import tensors
+from farfield.arrays import Flags, Floats
+from farfield.discretisation.methods import darcy_solver
+from farfield.discretisation.mixed import MixedDarcy
+from farfield.discretisation.points import head_weights, screen_pieces, shares_around
+from farfield.discretisation.subfaces import boundary_subfaces
+from farfield.mesh.geometry import AnyMesh, Solid
+from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.mesh.search import angles_at, cells_at, touching, widened
+from farfield.tasks import SERIAL
+
+_RINGS = 4  # of cells around a well, beyond which its head is resolved
+
+
+def _around(mesh: AnyMesh, sources: Floats) -> Flags:
+    inside = sources > 0
+    for _ in range(_RINGS):
+        inside = widened(mesh, inside)
+    return inside
+
+
+def _isotropic(tensor: Floats) -> tuple[float, Floats, Floats]:
+    """The geometric mean in the plan; and the principal axes and their stretch, which make the bore an ellipse."""
+    principal, axes = np.linalg.eigh(tensors.matrices(tensor[:3]))
+    mean = float(np.sqrt(principal.prod()))
+    return mean, axes, np.sqrt(mean / principal)
+
+
+def bore_resistance(
+    mesh: Mesh, transmissivity: Floats, dirichlet: Flags, well: Floats, radius: float, sources: Floats, probe: Floats
+) -> float:
+    """How far the head in a well's bore lies above the discrete head at a `probe` in it, for 1 m³/s injected.
+
+    Args:
+        transmissivity: xx, xy, yy at the well.
+        dirichlet: the boundary faces that have a given head.
+        sources: each cell's share of the well's water.
+    """
+    patch, vertices = mesh.part(inside := _around(mesh, sources))
+    outer, closed = patch.boundary_faces, np.zeros(mesh.face_count, bool)
+    closed[mesh.boundary_faces[~dirichlet]] = True
+
+    mean, axes, stretch = _isotropic(transmissivity)
+    ends = (patch.points[patch.faces[outer]] - well) @ axes * stretch
+    a, b = (ends[:, k, 0] + 1j * ends[:, k, 1] for k in range(2))
+    through_well = np.abs(a) + np.abs(b) <= (1 + 1e-9) * np.abs(a - b)
+    angles = np.where(through_well, 0.0, np.angle(b * a.conj()) * np.linalg.det(axes))
+    bore = radius * stretch.mean()
+    distances = np.maximum(np.abs(a + b) / 2, bore * through_well)
+
+    given, head, outflow = np.zeros(patch.face_count, bool), np.zeros(patch.face_count), np.zeros(patch.face_count)
+    given[outer] = ~closed[mesh.faces_between(vertices[patch.faces[outer]])]
+    given[outer[distances.argmax()]] = True
+    head[outer], outflow[outer] = (
+        -np.log(distances / bore) / (angles.sum() * mean),
+        angles / angles.sum() * ~given[outer],
+    )
+    darcy = MixedDarcy(patch, np.tile(transmissivity, (patch.cell_count, 1)), given, SERIAL)
+    head, _ = darcy.solve(np.ones(patch.cell_count), head, sources[inside], outflow, None)
+    cells, coordinates = cells_at(patch, probe.tolist())
+    heads = ((1 - 2 * coordinates) * head[patch.cell_faces[cells]]).sum(axis=1)
+    return -float(np.average(heads, weights=angles_at(patch, cells, coordinates)))
+
+
+def screen_resistance(
+    mesh: PolyhedralMesh, conductivity: Floats, dirichlet: Flags, well: Floats, radius: float, probe: Floats
+) -> float:
+    """The same in space, for 1 m³/s from each metre of a well that is screened through the whole mesh.
+
+    Args:
+        conductivity: the tensor at the probe.
+        well: its x and y.
+    """
+    sources, everywhere = np.zeros(mesh.cell_count), np.ones(mesh.cell_count, bool)
+    for middle, length in screen_pieces(mesh, well.tolist(), [mesh.points[:, 2].min(), mesh.points[:, 2].max()]):
+        cells, shares = shares_around(mesh, middle, everywhere)
+        sources[cells] += length * shares
+    patch, vertices = mesh.part(inside := _around(mesh, sources))
+    steep = np.abs(mesh.normals[mesh.boundary_faces, 2]) < mesh.face_areas[mesh.boundary_faces] / 2
+    given = ~np.isin(
+        mesh.faces_between(vertices[patch.faces[patch.boundary_faces]]), mesh.boundary_faces[~(dirichlet & steep)]
+    )
+    (mean, axes, stretch), solid = _isotropic(conductivity), Solid(patch)
+    distances = np.linalg.norm((boundary_subfaces(solid).points[..., :2] - well) @ axes * stretch, axis=2)
+    given[distances[:, 0].argmax()] = True
+    angle, bore = touching(patch, [*well, probe[2]])[1].sum() / 2, radius * stretch.mean()
+    thiem = -np.log(np.maximum(distances / bore, 1)) / (angle * mean)
+    level = np.concatenate([conductivity[:3], [0, 0], conductivity[5:]])
+    darcy = darcy_solver(solid, np.tile(level, (patch.cell_count, 1)), given, np.empty(0, int), SERIAL)
+    ones = np.ones(patch.cell_count)
+    head, _ = darcy.solve(ones, darcy.level(0 * ones), thiem, np.zeros(len(given)), sources[inside], None)
+    cells, weights = head_weights(patch, probe)
+    return -float((head[cells] * weights).sum())

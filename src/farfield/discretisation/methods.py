@@ -1,0 +1,59 @@
+"""Which discretisations a geometry gets. A slab has those that are made for triangles."""
+
+from typing import Protocol
+
+from farfield.arrays import Flags, Floats, Ints
+from farfield.discretisation.flux_operator import Discretisation
+from farfield.discretisation.mixed import FaceCentredDarcy
+from farfield.discretisation.mpfa import MPFA
+from farfield.mesh.geometry import AnyMesh, Geometry, Slab
+from farfield.tasks import Tasks
+
+
+class DarcySolver(Protocol):
+    """Solves  div u = s,  u = f - κ ∇h  on one geometry. Only `cell_heads` and probes look into its heads.
+
+    Attributes:
+        work: that of its linear solver.
+    """
+
+    work: dict[str, int]
+
+    def level(self, by_cell: Floats) -> Floats:
+        """The heads of water that stands at one level in each connected component."""
+
+    def solve(
+        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The heads, and the flux out of each face's owner.
+
+        Args:
+            mobility: the factor on κ in each cell.
+            given: (boundary faces, points) the head on Dirichlet faces.
+            inflow: the water that enters through each of the other boundary faces.
+            sources: the water that enters each cell.
+            forced: f in each cell.
+        """
+
+
+def darcy_solver(geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks) -> DarcySolver:
+    """The solver for κ. Each connected component has `dirichlet` faces, or a `pinned` cell that keeps its guess."""
+    if isinstance(geometry, Slab):
+        return FaceCentredDarcy(geometry, conductivity, dirichlet, pinned, tasks)
+    from farfield.discretisation.cell_centred import CellCentredDarcy
+
+    return CellCentredDarcy(geometry, conductivity, dirichlet, pinned, tasks)
+
+
+def cell_heads(mesh: AnyMesh, head: Floats) -> Floats:
+    """The head at each centroid, from heads on faces or from those in cells with their gradients."""
+    return head[:, 0] if head.ndim > 1 else head.take(mesh.cell_faces) @ ([1 / 3] * 3)
+
+
+def multipoint(geometry: Geometry, zones: Floats) -> Discretisation:
+    """The fluxes of the `second-order` scheme."""
+    if isinstance(geometry, Slab):
+        return MPFA(geometry.mesh, zones)
+    from farfield.discretisation.general_mpfa import GeneralMPFA
+
+    return GeneralMPFA(geometry, zones)

@@ -1,0 +1,77 @@
+"""The systems (diag(shift) + scale · A) c = b of one equation, by factors or by iteration as the mesh suits."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Floats
+from farfield.integration.operators import TransportOperator
+from farfield.linalg.componentwise import Accuracy, ComponentwiseSolver
+from farfield.linalg.ilu import Ordering
+from farfield.linalg.multifrontal.lu import MultifrontalLU
+from farfield.linalg.projection import RecentSolutions
+from farfield.linalg.solver import NotConverged
+from farfield.tasks import Tasks
+
+ROUGH = Accuracy(1e-2, thresholds.DROP_TOLERANCE)
+"""For a correction, a forecast or an estimate."""
+
+
+class StepFailed(Exception):
+    """This step cannot be taken; a shorter one may."""
+
+
+class LinearSystem:
+    """One system at a time. Its factors, whole or incomplete, are kept for as long as it stays the same.
+
+    Attributes:
+        recent: the last solutions that iteration has followed through time.
+    """
+
+    def __init__(self, ordering: Ordering, tasks: Tasks) -> None:
+        self._ordering, self._tasks = ordering, tasks
+        self.solver: MultifrontalLU | ComponentwiseSolver | None = None
+        self._key, self._shift = (-1, 0.0, False), np.empty(0)
+        self.recent: RecentSolutions | None = None
+
+    def forget(self) -> None:
+        """Make the next solve factorise, whatever its system."""
+        self._key = -1, 0.0, False
+
+    def prepare(self, operator: TransportOperator, scale: float, shift: Floats, transposed: bool = False) -> None:
+        """Take this system, or its transpose. The operators of all calls must be of one equation."""
+        stencil, self._transposed = operator.fluxes.stencil, transposed
+        if self.solver is None and stencil.iterative:
+            self.solver = ComponentwiseSolver(self._ordering)
+        elif self.solver is None:
+            self.solver = MultifrontalLU(stencil.pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
+        key = operator.flow.version, scale, transposed and stencil.iterative
+        if self._key != key or not np.array_equal(shift, self._shift):
+            matrix = operator.fluxes.matrix(shift, scale)
+            self.solver.set_matrix(matrix.transposed() if key[2] else matrix)
+            self._key, self._shift = key, shift.copy()
+
+    def solve(self, rhs: Floats, accuracy: Accuracy | None = None, guess: Floats | None = None) -> Floats:
+        """The solution: to round-off from factors, and else to the `accuracy`, starting from the `guess`."""
+        assert self.solver
+        if isinstance(self.solver, MultifrontalLU):
+            return self.solver.solve_transposed(rhs) if self._transposed else self.solver.solve(rhs)
+        accuracy = accuracy or Accuracy(thresholds.SOLVER_TOLERANCE, thresholds.DROP_TOLERANCE)
+        try:
+            return self.solver.solve(rhs, np.zeros(len(rhs)) if guess is None else guess, accuracy)
+        except NotConverged:
+            raise StepFailed("the iterative solver does not converge") from None
+
+    def follow(self, rhs: Floats, accuracy: Accuracy, guess: Callable[[], Floats]) -> Floats:
+        """The next of a sequence of solutions by iteration. The `guess` serves until there are some to combine."""
+        assert isinstance(self.solver, ComponentwiseSolver)
+        start = self.recent.guess(self.solver.matrix, rhs, accuracy.level) if self.recent else guess()
+        solution = self.solve(rhs, accuracy, start)
+        self.remember([solution])
+        return solution
+
+    def remember(self, solutions: Sequence[Floats]) -> None:
+        if len(solutions):
+            self.recent = self.recent or RecentSolutions(thresholds.RECENT_SOLUTIONS, len(solutions[0]))
+            self.recent.extend(solutions)

@@ -1,0 +1,93 @@
+"""A first guess from recent solutions: their combination that leaves the least residual (Fischer 1998).
+
+A sample of the rows settles so few coefficients.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
+from farfield.kernels.unchecked import get, put
+from farfield.linalg.sparsity import BalanceMatrix
+
+_ROWS = 1500
+_DEPENDENT = 1e-11  # of a column: with less left by those before it, it adds only noise
+_FAINT = 1e-4  # of the peak: a row counts as if its value were at least this
+
+
+class RecentSolutions:
+    """The last `count` solutions with `size` unknowns."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self._rows = np.sort((np.arange(min(_ROWS, size)) * (5**0.5 - 1) / 2 % 1 * size).astype(np.int64))
+        self._solutions, self._sampled = np.empty((count, size)), np.empty((2, count, len(self._rows)))
+        self._slots: list[int] = []  # the latest first
+        self._known: set[int] = set()  # those whose samples are of the `_entries`
+        self._entries: Floats | None = None
+
+    def __len__(self) -> int:
+        return len(self._slots)
+
+    @property
+    def stored(self) -> Floats:
+        """The oldest first."""
+        return self._solutions[self._slots[::-1]]
+
+    def extend(self, solutions: Iterable[Floats]) -> None:
+        for solution in solutions:
+            slot = self._slots.pop() if len(self) == len(self._solutions) else len(self)
+            self._solutions[slot], self._slots = solution, [slot, *self._slots]
+            self._known.discard(slot)
+
+    def guess(self, matrix: BalanceMatrix, rhs: Floats, level: float) -> Floats:
+        """For values that are measured from the `level`."""
+        rows, (values, products), pattern = self._rows, self._sampled, matrix.pattern
+        if matrix.entries is not self._entries:
+            self._entries, self._known = matrix.entries, set()
+        for slot in set(self._slots) - self._known:
+            values[slot] = self._solutions[slot, rows]
+            _some_rows(pattern.row_start, pattern.columns, matrix.entries, rows, self._solutions[slot], products[slot])
+        self._known, latest = set(self._slots), self._solutions[self._slots[0]]
+        sizes = np.abs(latest[rows] - level) + _FAINT * max(latest.max() - level, level - latest.min()) + 1e-200
+        columns = np.vstack(
+            [matrix.scale * products[self._slots] + matrix.shift[rows] * values[self._slots], rhs[rows]]
+        )
+        columns /= sizes * matrix.shift[rows]
+        columns /= np.abs(columns).max() + 1e-300
+        guess = np.zeros(len(rhs))
+        _combine(self._solutions, np.array(self._slots), _least_squares(columns), guess)
+        return guess
+
+
+def _least_squares(columns: Floats) -> Floats:
+    """The combination of the rows of `columns` that is nearest to the last, by modified Gram-Schmidt."""
+    count, least = len(columns) - 1, _DEPENDENT**2 * np.einsum("ij,ij->i", columns, columns)
+    triangle, coefficients = np.zeros((count, count + 1)), np.zeros(count)
+    for k in range(count):
+        products = np.einsum("ij,j->i", columns[k:], columns[k])
+        if products[0] > least[k]:
+            triangle[k, k:] = products / products[0]
+            columns[k + 1 :] -= triangle[k, k + 1 :, None] * columns[k]
+    for k in reversed(range(count)):
+        coefficients[k] = triangle[k, -1] - (triangle[k, k + 1 : -1] * coefficients[k + 1 :]).sum()
+    return coefficients
+
+
+@kernel
+def _some_rows(row_start: Ints, columns: Ints, values: Floats, rows: Ints, x: Floats, result: Floats) -> None:
+    for i in range(len(rows)):
+        total = 0.0
+        for k in range(row_start[rows[i]], row_start[rows[i] + 1]):
+            total += get(values, k) * get(x, get(columns, k))
+        result[i] = total
+
+
+@kernel
+def _combine(solutions: Floats, slots: Ints, coefficients: Floats, total: Floats) -> None:
+    for first in range(0, len(total), 1024):  # a block of the total stays in the cache
+        for k in range(len(slots)):
+            at, coefficient = slots[k] * len(total), coefficients[k]
+            for i in range(first, min(first + 1024, len(total))):
+                put(total, i, get(total, i) + coefficient * get(solutions, at + i))
