@@ -26,11 +26,7 @@ _MAX_PASSES = 12
 
 
 class CellCentredDarcy:
-    """A `DarcySolver`. Its heads have a row for each cell: the head at the centroid, and its gradient.
-
-    Attributes:
-        inexact: the vertices at which the fluxes are not exact for a linear head.
-    """
+    """A `DarcySolver`. Its heads have a row for each cell: the head at the centroid, and its gradient."""
 
     def __init__(self, geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks) -> None:
         self._geometry, self._conductivity, self._dirichlet, self._pinned = geometry, conductivity, dirichlet, pinned
@@ -51,7 +47,7 @@ class CellCentredDarcy:
         """Build the operator and its matrix if the mobility has changed, and return the fluxes of the body force."""
         scheme, graph = self._scheme, self._scheme.stencil.graph
         tensors, nothing = self._conductivity * mobility[:, None], np.zeros(len(self._dirichlet))
-        weights, responses, driven, self.inexact = scheme.diffusion(
+        weights, responses, driven, self.blends = scheme.diffusion(
             scheme.stencil, tensors, self._dirichlet, nothing, resting
         )
         if not np.array_equal(mobility, self._mobility):

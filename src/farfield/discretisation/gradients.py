@@ -277,7 +277,10 @@ def _advect(
             end = int(cell_faces[cell, 1] == face) - int(cell_faces[cell, 0] == face)
             moment = scaled((0.0, 0.0, end * half) if end else (offset[0], offset[1], 0.0), flux)
         else:
-            warp = _warp_moment(points, faces, face, row(midpoints, face), row(velocities, cell))
+            # The slower cell sets the flux density, or a fast one would stir its stagnant neighbour.
+            own, other = row(velocities, cell), row(velocities, max(across, 0))
+            slower = own if dot(own, own) < dot(other, other) else other
+            warp = _warp_moment(points, faces, face, row(midpoints, face), slower)
             moment = plus(scaled(offset, flux), warp if across >= 0 else ZERO)
         if across < 0 or abs(zones[across] - zones[cell]) < 1:
             for k in range(gradients.start[cell], gradients.start[cell + 1]):

@@ -15,9 +15,11 @@ class DarcySolver(Protocol):
 
     Attributes:
         work: that of its linear solver.
+        blends: at each vertex, how far its fluxes gave up being exact to be stable, from 0 to 1; empty if they never do.
     """
 
     work: dict[str, int]
+    blends: Floats
 
     def level(self, by_cell: Floats) -> Floats:
         """The heads of water that stands at one level in each connected component."""

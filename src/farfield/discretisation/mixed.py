@@ -133,7 +133,7 @@ class FaceCentredDarcy:
         if len(pinned):  # each on an inner face
             held[mesh.cell_faces[pinned, mesh.neighbours[pinned].argmax(axis=1)]] = True
         self._darcy = MixedDarcy(mesh, slab.integrated(conductivity), held, tasks)
-        self.work = self._darcy.work
+        self.work, self.blends = self._darcy.work, np.empty(0)
 
     def level(self, by_cell: Floats) -> Floats:
         return by_cell[self._slab.mesh.face_cells[:, 0]]

@@ -9,7 +9,8 @@ G gives the gradient of a linear field exactly, and P is zero unless more than t
 fluxes are continuous is one small system for each vertex.
 
 On distorted cells with a strong anisotropy the scheme can have modes that grow. A vertex whose fluxes would not
-dissipate takes tr(Nᵀ X) / 3 in place of Nᵀ X, which is symmetric and stable, but no longer exact for linear fields.
+dissipate moves Nᵀ X towards tr(Nᵀ X) / 3, which is symmetric and stable, as far as it must. Its fluxes are then no
+longer exact for linear fields.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator, inflow_weights
 from farfield.discretisation.local_systems import gauss_jordan
 from farfield.discretisation.stencil import Stencil
+from farfield.discretisation.stratification import VerticalSlopes
 from farfield.discretisation.subfaces import InteractionRegions, interaction_regions
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import broadcast, fnmadd, load, store
@@ -29,6 +31,7 @@ from farfield.kernels.vectors import ZERO, cross, dot, minus, plus, row, scaled,
 from farfield.mesh.geometry import Geometry
 
 _MOST = 8  # subfaces in one corner of a cell
+_BLENDS = (0.0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)  # the shares of the symmetric form that are tried in turn
 _ROUND_OFF = 1e-13  # of the diagonal of T: a smaller entry is a right angle
 
 
@@ -54,13 +57,13 @@ class Diffusion(NamedTuple):
         weights: on a stencil.
         responses: the flux through each subface for a unit datum on each boundary subface at its vertex.
         driven: the flux through each face from the body force.
-        inexact: the vertices that had to take the symmetric form.
+        blends: the share of the symmetric form that each vertex had to take.
     """
 
     weights: Floats
     responses: Floats
     driven: Floats
-    inexact: Flags
+    blends: Floats
 
 
 class OScheme:
@@ -85,21 +88,24 @@ class OScheme:
             resting: in each cell, the gradient at which a body force leaves no flux.
         """
         mesh, most = self._mesh, self._widest
-        resting = np.empty((0, mesh.dimension)) if resting is None else resting
+        force = np.zeros((0 if resting is None else mesh.cell_count, 6))  # the gradient, and how it changes upward
+        if resting is not None:
+            force[:, : mesh.dimension] = resting
+            force[:, 2 + mesh.dimension] = mesh.derived(VerticalSlopes).of(resting[:, -1])
         if mesh.dimension == 2:
-            tensors, resting = np.pad(tensors, ((0, 0), (0, 3))), np.pad(resting, ((0, 0), (0, 1)))
+            tensors = np.pad(tensors, ((0, 0), (0, 3)))
         found = Diffusion(
             np.zeros(len(stencil.cells)),
             np.zeros(len(self._driven_faces)),
-            np.zeros(mesh.face_count if len(resting) else 0),
-            np.zeros(len(mesh.points), bool),
+            np.zeros(mesh.face_count if len(force) else 0),
+            np.zeros(len(mesh.points)),
         )
         counts, members, sources = (np.empty(size, np.int64) for size in (most, most * _MOST, most))
         (normals, offsets, gradients), matrices = np.empty((3, most * _MOST, 3)), np.empty(most * _MOST**2)
         work = _Work(
             counts, members, normals, offsets, gradients, matrices, sources, *np.empty((3, most * (3 * most + 12)))
         )
-        data = tensors, dirichlet, entering, resting
+        data = tensors, dirichlet, entering, force
         _diffuse(self._regions, stencil.start, mesh.dimension, *data, thresholds.ANTIDIFFUSION, found, work)
         return found
 
@@ -124,7 +130,7 @@ class OScheme:
 
 
 @inner
-def _corner(work: _Work, corner: int, tensors: Floats, cell: int, dimension: int, symmetric: bool) -> None:
+def _corner(work: _Work, corner: int, tensors: Floats, cell: int, dimension: int, blend: float) -> None:
     """Find T for one corner."""
     counts, _, normals, offsets, gradients, matrix, _, _, _, _ = work
     first, count, a, b, c = corner * _MOST, get(counts, corner), ZERO, ZERO, ZERO  # the last are the rows of Nᵀ X
@@ -133,9 +139,11 @@ def _corner(work: _Work, corner: int, tensors: Floats, cell: int, dimension: int
         a, b = plus(a, scaled(offset, normal[0])), plus(b, scaled(offset, normal[1]))
         c = plus(c, scaled(offset, normal[2]))
     volume = abs(a[0] + b[1] + c[2]) / dimension
-    if symmetric or count < dimension:
-        a, b, c = (volume, 0.0, 0.0), (0.0, volume, 0.0), (0.0, 0.0, volume)
-    elif dimension == 2:
+    if blend > 0 or count < dimension:
+        kept = (1 - blend) * (count >= dimension)
+        a, b, c, moved = scaled(a, kept), scaled(b, kept), scaled(c, kept), (1 - kept) * volume
+        a, b, c = plus(a, (moved, 0.0, 0.0)), plus(b, (0.0, moved, 0.0)), plus(c, (0.0, 0.0, moved))
+    if dimension == 2:
         c = (0.0, 0.0, volume)
     inverse = 1 / dot(a, cross(b, c)) if volume > 0 else 0.0
     a, b, c = scaled(cross(b, c), inverse), scaled(cross(c, a), inverse), scaled(cross(a, b), inverse)
@@ -165,7 +173,10 @@ def _resting_outflow(work: _Work, p: int, resting: Floats, cell: int) -> float:
     """What the body force adds to the outflow in row `p` of the corners."""
     first, total = p // _MOST * _MOST, 0.0
     for q in range(get(work.counts, p // _MOST) if len(resting) else 0):
-        total += get(work.transmissibilities, p * _MOST + q) * dot(row(work.offsets, first + q), row(resting, cell))
+        offset = row(work.offsets, first + q)
+        rise = dot(offset, (resting[cell, 0], resting[cell, 1], resting[cell, 2]))
+        rise += (resting[cell, 4] * offset[1] ** 2 + resting[cell, 5] * offset[2] ** 2) / 2
+        total += get(work.transmissibilities, p * _MOST + q) * rise
     return total
 
 
@@ -228,14 +239,14 @@ def _diffuse(
         # A row of `system` has the matrix, and from `right` on a right side for each of the `columns`.
         right, wide = (subfaces + 3) // 4 * 4, (columns + 3) // 4 * 4
         width = right + wide
-        for attempt in range(2):
+        for blend in _BLENDS:
             for at in range(0, subfaces * width, 4):
                 store(system, at, broadcast(0.0))
             for e in range(subfaces):
                 sources[e] = -1
             for j in range(cells):
                 cell = get(cell_list, cell0 + j)
-                _corner(work, j, tensors, cell, dimension, attempt > 0)
+                _corner(work, j, tensors, cell, dimension, blend)
                 for p in range(j * _MOST, j * _MOST + counts[j]):
                     e, total = get(members, p), 0.0
                     for q in range(counts[j]):
@@ -274,9 +285,9 @@ def _diffuse(
                 fluxes[e * wide + j] += total
                 if forced:
                     fluxes[e * wide + cells] += sign * _resting_outflow(work, p, resting, get(cell_list, cell0 + j))
-            if attempt or (solved and _dissipates(work, corners, first, subfaces, cells, wide, slack)):
+            found.blends[vertex] = blend
+            if solved and _dissipates(work, corners, first, subfaces, cells, wide, slack):
                 break
-            found.inexact[vertex] = True
         for e in range(subfaces):
             face = face_list[first + e]
             if corners[first + e, 1] >= 0 or dirichlet[regions.boundary[face]]:

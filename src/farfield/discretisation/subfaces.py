@@ -1,8 +1,9 @@
 """Subfaces: the part of each face at each of its vertices, with its continuity point.
 
 Where the points lie decides whether the MPFA O-scheme is stable. They are a third of the way along an edge in a plane
-or along a prism's side, and a quarter of the way from the centroid to the vertex on the triangles of tetrahedra and
-pyramids. That makes the scheme symmetric on triangles, right prisms and tetrahedra. Elsewhere they are the centroid.
+or along a prism's side, and a quarter of the way from the centroid to the vertex on the faces of tetrahedra and pyramids.
+That makes the scheme symmetric on triangles, right prisms and tetrahedra, and nearly so on pyramids. Elsewhere they are
+the centroid.
 """
 
 import math
@@ -133,7 +134,7 @@ def _divide(
             own, offset = minus(row(vertices, vertex), centre), ZERO
             part = cross(minus(own, middle), minus(minus(row(vertices, ahead), centre), middle))
             area = math.sqrt(dot(part, part))
-            if sides == 3 and shapes[simpler] <= PYRAMID:
+            if shapes[simpler] <= PYRAMID:
                 offset = scaled(own, 0.25)
             elif sides == 4 and shapes[prism] == PRISM:
                 across = behind if _in_base(cells, prism, ahead) == _in_base(cells, prism, vertex) else ahead

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats
+from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration import bounds
 from farfield.integration.breakpoints import Interval
 from farfield.integration.integrated_fluxes import Exchange, IntegratedFluxes, Stage
@@ -117,19 +118,11 @@ class Batch:
         moved = IntegratedFluxes(tableau, duration, stages, self.decay)
         given, amounts = start + supply.amount if supply else start, amounts.copy()
         operator = reuse.lagged or terms[-1].operator
-        if not balanced:  # then the fluxes define the step, so that it still conserves exactly
-            for row in filter(self.solver.too_stiff, range(len(given))):
-                self._correct(row, terms[-1].operator, system, moved, given[row] - amounts[row], capacity)
-            amounts = given - np.array([moved.net_loss(row) for row in range(len(given))])
+        if not balanced:
+            self._absorb_residuals(terms[-1].operator, system, moved, given, amounts, capacity)
         elif operator.dirichlet.any():
-            self._refine(
-                operator if stages[-1].fluxes is not None else terms[-1].operator,
-                system,
-                moved,
-                given,
-                amounts,
-                capacity,
-            )
+            used = operator if stages[-1].fluxes is not None else terms[-1].operator
+            self._refine(used, system, moved, given, amounts, capacity)
         limited = self._limit(state, moved, amounts, capacity, given, precipitates)
         rates = moved.end_rates()
         if self._nuclides and not self._scheme.papers:
@@ -175,18 +168,37 @@ class Batch:
         )
         gaps = np.abs(before - lost.sum(axis=1) - amounts.sum(axis=1))
         for row in np.flatnonzero(gaps > _CLOSED * (np.abs(before) + np.abs(lost).sum(axis=1))).tolist():
-            amounts[row] += self._correct(row, operator, system, moved, given[row] - amounts[row], capacity)
+            residual = given[row] - amounts[row] - moved.net_loss(row)
+            change = self._correct(row, operator, system, moved, residual)[0]
+            moved.add_exposure(row, system.gamma_dt * change, capacity[row] * self.decay[row])
+            amounts[row] += capacity[row] * change
+
+    def _absorb_residuals(
+        self, operator: TransportOperator, system: StageSystem, moved: IntegratedFluxes,
+        given: Floats, amounts: Floats, capacity: Floats,
+    ) -> None:  # fmt: skip
+        """Leave what iteration has not balanced in its cell, so that the step still conserves exactly.
+
+        Storage, decay and pumping share it as they share the cell's equation. In the amount alone, it would be
+        magnified by the number of half-lives in the step.
+        """
+        for row in range(len(given)):
+            residual = given[row] - amounts[row] - moved.net_loss(row)
+            if self.solver.too_stiff(row):
+                residual -= self._correct(row, operator, system, moved, residual)[1]
+            change = residual / system.shift[row]
+            moved.add_exposure(row, system.gamma_dt * change, capacity[row] * self.decay[row])
+            amounts[row] += capacity[row] * change
 
     def _correct(
-        self, row: int, operator: TransportOperator, system: StageSystem, moved: IntegratedFluxes,
-        lost: Floats, capacity: Floats,
-    ) -> Floats:  # fmt: skip
-        """Solve for what the cells have `lost` beyond what has `moved`, add its fluxes, and return its amounts."""
+        self, row: int, operator: TransportOperator, system: StageSystem, moved: IntegratedFluxes, residual: Floats
+    ) -> tuple[Floats, Floats]:
+        """Solve for a residual and add the fluxes. Return the change in the values, and each cell's net outflow."""
         self.solver.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
-        change = self.solver.systems[row].solve(lost - moved.net_loss(row), ROUGH)
-        exposure = system.gamma_dt * change
-        moved.add(row, operator.fluxes.fluxes(exposure[None])[0], exposure, capacity[row] * self.decay[row])
-        return np.asarray(capacity[row] * change)
+        change = self.solver.systems[row].solve(residual, ROUGH)
+        faces = operator.fluxes.fluxes(system.gamma_dt * change[None])[0]
+        moved.add_fluxes(row, faces)
+        return change, net_outflow(moved.graph, faces)
 
     def _limit(
         self,

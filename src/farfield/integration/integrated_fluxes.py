@@ -101,10 +101,13 @@ class IntegratedFluxes:
         lost = net_outflow(self.graph, self.faces[row]) + self.problem.by_cell(self.pumped[row] - self.gained[row])
         return np.asarray(lost + self.decayed[row])
 
-    def add(self, row: int, faces: Floats, exposure: Floats, decay_rates: Floats) -> None:
-        """Add a correction: what crosses each face, and the integral over time of the values that drive it."""
+    def add_fluxes(self, row: int, faces: Floats) -> None:
+        """Correct what crosses each face."""
         self.faces[row] += faces
         self.boundary[row] += faces[self.graph.boundary_faces]
+
+    def add_exposure(self, row: int, exposure: Floats, decay_rates: Floats) -> None:
+        """Correct what is pumped and what decays, for a change in each cell's integral of its value over time."""
         self.pumped[row] += self.terms[-1].sinks * exposure[self.problem.source_cells]
         self.decayed[row] += decay_rates * exposure
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.constants import YEAR
-from farfield.results.mesh_warnings import mesh_warnings
+from farfield.results.mesh_warnings import mesh_warnings, skewed_cells
 from farfield.results.wording.phrases import Summary, listed, number, places
 from farfield.simulation.simulation import Simulation
 
@@ -27,6 +27,7 @@ def doubts(simulation: Simulation, found: Summary, complete: bool) -> Iterator[s
         )
     yield from _over_tolerance(simulation, found)
     yield from _undiluted(simulation)
+    yield from skewed_cells(simulation)
     if complete:
         yield from _unresolved_curves(simulation)
         yield from _rising(found)

@@ -17,6 +17,22 @@ from farfield.simulation.simulation import Simulation
 _TOO_LARGE = 0.2  # the estimated error of a result that gets a warning
 _MATTERS = 0.05  # of the largest at the same place, or of the same nuclide's largest discharge
 _MOST = 5  # warnings
+_SKEWED = 0.05  # the mean blend in a material; fluxes were 1% off at 0.02, and 20% or more at 0.2
+
+
+def skewed_cells(simulation: Simulation) -> Iterator[str]:
+    """One for each material in which the flow is not exact even for a uniform gradient."""
+    model, blends = simulation.model, simulation.parts.flow_blends
+    if blends.any():
+        by_cell = blends[model.mesh.cells].mean(axis=1)
+        for index, name in enumerate(model.materials):
+            cells = np.flatnonzero(model.material == index)
+            if len(cells) and by_cell[cells].mean() > _SKEWED:
+                yield (
+                    f"mesh: the cells of {name} are too skewed for their flatness and conductivity, as near "
+                    f"{model.control_volumes.place(cells[by_cell[cells].argmax()])}, so the flow there may be far "
+                    "off; stack flat cells straight above each other, or use tetrahedra"
+                )
 
 
 def mesh_warnings(simulation: Simulation) -> Iterator[str]:

@@ -27,6 +27,7 @@ class Assembly:
         integrators: that of the flow, and then those that take it from its `history`.
         coupling: the first one's, which holds the present flow.
         flow_work: the factorisations and solves of the flow so far.
+        flow_blends: those of the first flow's `DarcySolver`.
     """
 
     def __init__(self, model: Model, tasks: Tasks) -> None:
@@ -53,6 +54,7 @@ class Assembly:
             values |= zip((isotope.name for isotope in element.isotopes), element.dissolved(amounts), strict=True)
         self._flow: Flow = solver.solve(just_after(0.0), values)
         self._solver, self.flow_work = None if model.flow.steady else solver, solver.darcy.work
+        self.flow_blends = solver.darcy.blends
 
     def _discretise(self) -> None:
         self._whole = Discretised(Domain(self._model)) if self._model.equations else None

@@ -25,7 +25,8 @@ def check_polyhedra(mesh: PolyhedralMesh) -> None:
     links, surfaces = mesh.graph.links, mesh.graph.sum_over_faces(mesh.face_areas)
     gaps = [np.add.reduceat(axis[links.faces] * links.signs, links.start[:-1]) for axis in mesh.normals.T]
     middles = mesh.points[mesh.cells[:, :4]].mean(axis=1)
-    folded = np.abs(gaps).sum(axis=0) > 1e-8 * surfaces
+    twins = (mesh.neighbours[:, :4] == mesh.neighbours[:, :1]).all(axis=1) & (mesh.neighbours[:, 0] >= 0)
+    folded = twins | (np.abs(gaps).sum(axis=0) > 1e-8 * surfaces)
     _refuse(mesh, middles, folded, "cells overlap at {}: one is inverted over another, or given twice; mesh again")
     flat = mesh.volumes <= _FLAT * surfaces**1.5
     _refuse(mesh, middles, flat, "the cell at {} is degenerate: it has no volume; remove it or mesh again")
