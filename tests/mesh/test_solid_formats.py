@@ -70,7 +70,8 @@ def test_an_opengeosys_boundary_finds_its_faces(tmp_path, numbered):
 
 
 @pytest.mark.parametrize(("name", "version", "binary", "order"), [
-    ("a.msh", 4.1, 0, 1), ("a.msh", 4.1, 1, 2), ("a.msh", 2.2, 0, 2), ("a.msh", 2.2, 1, 1), ("a.inp", 4.1, 0, 2), ("a.mesh", 4.1, 0, 1),
+    ("a.msh", 4.1, 0, 1), ("a.msh", 4.1, 1, 2), ("a.msh", 2.2, 0, 2), ("a.msh", 2.2, 1, 1),
+    ("a.inp", 4.1, 0, 2), ("a.mesh", 4.1, 0, 1),
 ])  # fmt: skip
 def test_gmsh_volumes_and_surfaces_keep_their_names(tmp_path, name, version, binary, order):
     pytest.importorskip("gmsh")

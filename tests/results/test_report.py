@@ -18,6 +18,7 @@ import farfield
 from farfield.cli.answers import print_answers
 from farfield.errors import CaseWarning, RunError
 from farfield.mesh.search import cells_at
+from farfield.mesh.slices import Slice
 from farfield.results.report import charts, maps, page, whereabouts
 from farfield.results.report.axes import Axis
 from farfield.results.report.marks import find_marks
@@ -212,7 +213,7 @@ def test_ticks_lie_at_their_values():
 def test_each_pixel_has_the_cell_under_its_centre():
     case = farfield.Case(mesh={"rectangle": {"x": [5, 35], "y": [-20, 0], "cells": 70}}, materials={"rock": ROCK})
     mesh = farfield.run(case, threads=1).mesh
-    for (row, column), cell in np.ndenumerate(cell_raster(mesh, 30, 20)):
+    for (row, column), cell in np.ndenumerate(cell_raster(Slice.of_plane(mesh), 30, 20)):
         assert cell in cells_at(mesh, (5.5 + column, -0.5 - row))[0]
 
 

@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
-from cases import SCHEMES, STABLE, THERMAL, assert_sound, formula, rock, series, total
+from cases import SCHEMES, STABLE, THERMAL, assert_sound, formula, rock, series
 from pytest import approx
+from scipy.integrate import solve_ivp
 from scipy.special import erfc
 from solids import AROUND, AWKWARD, block, mixed_cells, small_site
 
 import farfield
 from farfield import thresholds
 from farfield.constants import YEAR
+from farfield.linalg.ilu import ILU0
+from farfield.linalg.multigrid import Multigrid
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.verification.meshes import write_mesh
 
@@ -150,25 +153,28 @@ def test_the_head_in_a_screened_bore_is_that_of_thiem_in_two_layers(solver):
     assert heads == approx(np.log(np.array([0.1, 50]) / 200) / np.pi, rel=0.01)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
-def test_water_pushed_out_from_the_axis_comes_back(scheme):
-    """By then as much has been pumped as was injected, so the front is back at the well, where it is half way up."""
-    water = series([[0, 1000], [2, 0], [50, -500]], "m3/a")
+def test_a_front_spreads_from_a_well_on_the_axis_at_every_height_and_comes_back():
+    water, radii = series([[0, 1000], [2, 0], [50, -500]], "m3/a"), [14, 16, 18]
     case = farfield.Case(
-        mesh={"grid": {"x": [0, 30, 100], "nx": [150, 10], "y": [0, 10], "ny": [2]}, "view": "axisymmetric"},
+        mesh={"grid": {"x": [0, 30, 100], "nx": [150, 10], "y": [0, 10], "ny": [8]}, "view": "axisymmetric"},
         materials=rock(dispersivity=["0.2 m", "0.2 m"]),
         nuclides={"A": STABLE},
         boundaries={"right": {"head": 0}},
         sources={"well": {"at": [0], "screen": [0, 10], "water": water, "concentration": "1 mol/m3"}},
-        probes={"front": [np.sqrt(2000 / (np.pi * 2.5)), 3]},
-        numerics={"scheme": scheme},
+        probes={f"{r} {z}": [r, z] for r in radii for z in (1, 6, 9)},
         time={"end": "70 a", "outputs": ["2 a"]},
     )
-    results = farfield.run(case)
-    assert results.probe("front", "A").values.max() == approx(0.5, abs=0.04)
-    assert total(results, "A", "well") == approx(0, abs=1) and results.inventory(
-        "material:rock", "A"
-    ).values.max() == approx(2000)
+    results, edges = farfield.run(case), np.linspace(0, 30, 1501)
+
+    def rates(_, c):
+        return -np.diff(np.r_[1, (c[1:] + c[:-1]) / 2 - 10 * np.diff(c), 0]) * 1000 / (2.5 * np.pi * np.diff(edges**2))
+
+    radial = solve_ivp(rates, (0, 2), np.zeros(1500), "LSODA", lband=1, uband=1, rtol=1e-7, atol=1e-9).y[:, -1]
+    for z in (1, 6, 9):
+        found = [np.interp(10, *results.probe(f"{r} {z}", "A")[:2]) for r in radii]
+        assert found == approx(np.interp(radii, edges[1:] - 0.01, radial), abs=0.005)
+    held = results.inventory("material:rock", "A").values
+    assert held.max() == approx(2000) and held[-1] < 1
 
 
 @pytest.mark.parametrize("name", ["distorted hexahedra", "prisms"])
@@ -213,6 +219,35 @@ def test_threads_and_a_resumed_run_give_the_same_digits(iterative, tmp_path):
     resumed, whole = farfield.run(case, tmp_path, threads=2, resume=True), farfield.run(case, threads=1)
     assert np.array_equal(resumed.dose("farm").values, whole.dose("farm").values)
     assert np.array_equal(resumed.field("Cl-36"), whole.field("Cl-36"))
+
+
+def test_short_lived_daughters_keep_their_equilibrium_through_long_steps(solver):
+    lives = {"A": 1e6, "B": 20.0, "C": 1e-3, "D": 1e-10}
+    daughters = dict(zip("ABC", "BCD", strict=True))
+    results = run(
+        mesh=block((100, 40, 40), (12, 5, 5)),
+        materials=rock(dispersivity=["10 m", "2 m"], retardation=1000),
+        nuclides={
+            name: {"half_life": f"{life} a", "decays_to": {daughters[name]: 1} if name in daughters else {}}
+            for name, life in lives.items()
+        },
+        boundaries={"left": {"inflow": "0.01 m/a"}, "right": {"head": 0}},
+        sources={"leak": {"at": [20, 15, 15], "release": {"A": "1 mol/a"}}},
+        time={"end": "2e6 a"},
+    )
+    parent = results.field("A")
+    far = (results.mesh.centroids[:, 0] > 40) & (parent > 1e-3 * parent.max())
+    for name in "BCD":
+        assert results.field(name)[far] == approx(parent[far] * lives[name] / 1e6, rel=5e-3, abs=0)
+
+
+def test_a_solve_that_does_not_converge_is_not_taken_for_one_that_did(iterative, monkeypatch):
+    monkeypatch.setattr(ILU0, "apply", lambda self, vector, scales: 0 * vector)
+    with pytest.raises(farfield.RunError, match="does not converge"):
+        farfield.run(small_site())
+    monkeypatch.setattr(Multigrid, "apply", lambda self, vector, scales: 0 * vector)
+    with pytest.raises(farfield.RunError, match="does not balance"):
+        farfield.run(small_site())
 
 
 def test_a_coarse_mesh_is_warned_of_where_it_matters():

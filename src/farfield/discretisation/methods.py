@@ -15,7 +15,7 @@ class DarcySolver(Protocol):
 
     Attributes:
         work: that of its linear solver.
-        blends: at each vertex, how far its fluxes gave up being exact to be stable, from 0 to 1; empty if they never do.
+        blends: at each vertex, the share of the O-scheme's stable but inexact form; empty for other schemes.
     """
 
     work: dict[str, int]

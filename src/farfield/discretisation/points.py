@@ -16,12 +16,12 @@ _NEAREST = 12  # cells among which a point is shared
 _MISS = 100.0  # what missing the point costs, against spreading as far around it
 
 
-def shares_around(mesh: AnyMesh, point: Floats, alike: Flags) -> tuple[Ints, Floats]:
+def shares_around(mesh: AnyMesh, point: Floats, alike: Flags, screen: bool = False) -> tuple[Ints, Floats]:
     """Cells and shares whose mean centroid is the `point`, or as near to it as the cells that are `alike` allow.
 
     They are the point's barycentric coordinates in the tightest simplex of centroids around it. The cells that touch
     it share it by their angles if that is centred already, if they are not all alike, or if they meet on the
-    boundary, which no mean of centroids can reach.
+    boundary, which no mean of centroids can reach. A piece of a `screen` on the boundary keeps at least its elevation.
     """
     cells, angles = touching(mesh, point.tolist())
     shares, on_boundary = angles / angles.sum(), not np.isclose(angles.sum(), 2 * np.pi * (mesh.dimension - 1))
@@ -31,6 +31,8 @@ def shares_around(mesh: AnyMesh, point: Floats, alike: Flags) -> tuple[Ints, Flo
         metric = cell_metrics(mesh, cells[:1])[0]
     else:
         metric = np.linalg.inv(np.linalg.cholesky(12 * mesh.second_moments[cells[0]]))
+    if screen and on_boundary:
+        metric = np.vstack([metric, np.eye(mesh.dimension)[-1] * _MISS**0.5 * np.linalg.norm(metric[:, -1])])
     missed = metric @ (shares @ (mesh.centroids[cells] - point))
     if missed @ missed <= 1e-9:
         return cells, shares

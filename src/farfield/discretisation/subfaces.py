@@ -1,9 +1,9 @@
 """Subfaces: the part of each face at each of its vertices, with its continuity point.
 
 Where the points lie decides whether the MPFA O-scheme is stable. They are a third of the way along an edge in a plane
-or along a prism's side, and a quarter of the way from the centroid to the vertex on the faces of tetrahedra and pyramids.
-That makes the scheme symmetric on triangles, right prisms and tetrahedra, and nearly so on pyramids. Elsewhere they are
-the centroid.
+or along a prism's side, and a quarter of the way from the centroid to the vertex on the faces of tetrahedra and
+pyramids. That makes the scheme symmetric on triangles, right prisms and tetrahedra, and nearly so on pyramids.
+Elsewhere they are the centroid.
 """
 
 import math

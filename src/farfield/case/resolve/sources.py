@@ -47,14 +47,14 @@ class _Spread:
         return self.scene.cell_means(value, self.cells[:1], key).times(self.shares if shares is None else shares)
 
 
-def _around(scene: Scene, rock: Rock, point: Sequence[float]) -> tuple[Ints, Floats]:
+def _around(scene: Scene, rock: Rock, point: Sequence[float], screen: bool = False) -> tuple[Ints, Floats]:
     """The cells that share a point source. Within one rock they are centred on it; between two they go by angle."""
     cells, angles = cells_touching(scene.mesh, point)
     if scene.inputs.layout == FIRST_LAYOUT:
         return cells, angles / angles.sum()
     sizes = tensors.trace(rock.conductivity) / tensors.trace(rock.conductivity[cells[0]])
     alike = (rock.material == rock.material[cells[0]]) & (sizes > 0.1) & (sizes < 10)
-    return shares_around(scene.mesh, np.array(point), alike)
+    return shares_around(scene.mesh, np.array(point), alike, screen)
 
 
 def _along(scene: Scene, rock: Rock, plan: Sequence[float], screen: Sequence[float], key: Key) -> tuple[Ints, Floats]:
@@ -65,7 +65,7 @@ def _along(scene: Scene, rock: Rock, plan: Sequence[float], screen: Sequence[flo
         raise InputError(f"with a screen, at is {'[x] in a section' if scene.mesh.dimension == 2 else '[x, y] in 3D'}")
     lengths = np.zeros(scene.mesh.cell_count)
     for middle, length in screen_pieces(scene.mesh, plan, screen):
-        cells, shares = _around(scene, rock, middle.tolist())
+        cells, shares = _around(scene, rock, middle.tolist(), screen=True)
         lengths[cells] += length * shares
     if not lengths.any():
         raise InputError(f"its screen is outside the mesh; {extent_of(scene.mesh)}")
