@@ -22,7 +22,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import farfield
 from farfield import thresholds
 from farfield.examples import example_titles
-from farfield.linalg.krylov import ILU0
+from farfield.linalg.ilu import ILU0
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.verification.suite import CHECKS
 
@@ -30,7 +30,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 import scenarios
 
-SHARES = {"SAFETY", "MAX_SHRINK", "TAIL_SHARE"}  # under 1: what they lack of 1 is halved and doubled
+SHARES = {"SAFETY", "MAX_SHRINK", "TAIL_SHARE", "RELAXATION"}  # under 1: what they lack of 1 is halved and doubled
 FACTORS = {"MIN_GROWTH", "PRECIPITATE_LAG", "SUBDOMAIN_GROWTH"}  # over 1: likewise their excess
 TALLY = {"work": 0.0}
 READ: set[str] = set()

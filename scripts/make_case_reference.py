@@ -16,6 +16,7 @@ TABLES = {
     "`mesh.grid`": geometry.Grid,
     "`mesh.layers`": geometry.Layers,
     "A horizon of `mesh.layers`": geometry.HorizonSource,
+    "`mesh.box`": geometry.MeshedBox,
     "`mesh.outline`": geometry.Outline,
     "`[regions.NAME]`": geometry.Region,
     "`[materials.NAME]`": processes.Material,

@@ -37,6 +37,10 @@ def test_the_tutorial():
     assert names["early"].summary["doses"]["farm"]["peak_Sv_a"] == approx(names["answer"]["peak_Sv_a"], rel=0.01)
 
 
+def test_the_page_on_three_dimensions():
+    assert run_python("docs/three-dimensions.md")["results"].mesh.points.shape[1] == 3
+
+
 def test_the_readme():
     assert run_python("README.md")["results"].summary["doses"]["farm"]["exceeded"] is False
 

@@ -1,4 +1,4 @@
-"""The examples keep their curves. This only pins farfield's own results: those of commit 48f4aad with short steps."""
+"""The examples keep their curves. This only pins farfield's own results, which were made with short steps."""
 
 import json
 from pathlib import Path

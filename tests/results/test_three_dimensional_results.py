@@ -29,7 +29,7 @@ def site():
 
 
 def test_vtk_reads_every_type_of_cell_with_its_volume(tmp_path):
-    mesh, heads = mixed_cells(1), dict.fromkeys(AROUND, {"head": formula("x + 2*z", "m")})
+    mesh, heads = mixed_cells(1), {side: {"head": formula("x + 2*z", "m")} for side in AROUND}
     case = farfield.Case(folder=tmp_path, mesh={"file": write_mesh(mesh, tmp_path)}, materials=rock(), boundaries=heads)
     farfield.run(case, tmp_path / "out")
     reader, sizes, validator = vtkHDFReader(), vtkCellSizeFilter(), vtkCellValidator()
@@ -60,6 +60,7 @@ def test_a_plot_takes_a_slice_or_a_layer(site, keys, width, height):
     for axes in (site.plot_field("head", **keys), site.plot_plume("I-129", **keys)):
         corners = np.vstack([path.vertices for path in axes.collections[0].get_paths()])
         assert np.ptp(corners, axis=0) == approx([width, height])
+        assert axes.collections[0].norm.vmax == axes.collections[0].get_array().max()
         plt.close(axes.figure)
 
 

@@ -16,6 +16,9 @@ from farfield.mesh.polyhedra import PolyhedralMesh
 
 AnyMesh: TypeAlias = Mesh | PolyhedralMesh
 
+AXISYMMETRIC_ELEMENTS = 'its axisymmetric elements are taken as plane ones; give mesh.view = "axisymmetric"'
+"""A reader's note, which holds unless the mesh is taken as a `Revolution`."""
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.ticker import NullFormatter
 
 from farfield.arrays import Floats
 from farfield.case.suggest import nearest
@@ -48,7 +49,7 @@ def _map(results: RunData, view: View, values: Floats, output: int, ax: Axes | N
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch)
     ax.set(xlabel=literal(f"{view.axes[0]} (m)"), ylabel=framing.stretch_label(stretch, view.axes[1]))
     when = f"{number(time, 4)} a" if results.summary["end_a"] else "steady flow"
-    ax.set_title(literal(f"{when}, {view.title[:1].lower()}{view.title[1:]}" if view.title else when), loc="left")
+    ax.set_title(literal(f"{view.title}\n{when}" if view.title else when), loc="left")
     return ax
 
 
@@ -87,7 +88,8 @@ def plume(results: RunData, view: View, name: str, output: int, decades: float, 
     if not 0 < decades <= 100:
         raise InputError(f"decades must be above 0 and at most 100, not {decades}")
     values = results.field(name, results.times[output])
-    top = float(values.max()) if values.max() > 1e-200 else 1.0
+    highest = float(values[view.slice.cells].max())
+    top = highest if highest > 1e-200 else 1.0
     floor = top * 10.0**-decades
     ax = _map(results, view, np.ma.masked_less(values, floor), output, ax, cmap="YlGnBu", norm=LogNorm(floor, top))
     _colour_bar(ax, f"{name} ({_unit(results, name)})")
@@ -115,6 +117,8 @@ def draw_curves(ax: Axes, curves: Mapping[str, Curve], label: str, log: bool = T
         window = framing.log_window([curves[name] for name in shown])
         ax.set_xscale("log", nonpositive="mask")
         ax.set(yscale="log", xlim=window.times, ylim=window.values)
+        if window.times[1] > 10 * window.times[0]:
+            ax.xaxis.set_minor_formatter(NullFormatter())
     _legend(ax)
     return ax
 

@@ -43,7 +43,7 @@ class Results(RunData):
         self, nuclide: str, time: float | None = None, *, decades: float = 8, slice: "Cut | None" = None,
         layer: str | None = None, ax: "Axes | None" = None,
     ) -> "Axes":  # fmt: skip
-        """A map of a concentration over this many `decades` under its highest value; see also `plot_field`."""
+        """A map of a concentration over this many `decades` under the highest in it; see also `plot_field`."""
         from farfield.results import plots, views
 
         view = views.chosen_view(self, slice, layer)

@@ -4,6 +4,7 @@ import numpy as np
 
 from farfield.case.problems import Findings
 from farfield.discretisation.tpfa import two_point_distances
+from farfield.mesh.geometry import AXISYMMETRIC_ELEMENTS, Revolution
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import connected_components
 from farfield.physics.model import Model
@@ -12,7 +13,8 @@ from farfield.physics.model import Model
 def note_doubts(model: Model, findings: Findings) -> None:
     mesh = model.mesh
     for note in mesh.notes:
-        findings.warn(("mesh",), note)
+        if not (note == AXISYMMETRIC_ELEMENTS and isinstance(model.geometry, Revolution)):
+            findings.warn(("mesh",), note)
     count = mesh.derived(connected_components).max() + 1
     if count > 1:
         findings.warn(("mesh",), f"it has {count} pieces that share no face; each has its own water balance")

@@ -11,6 +11,7 @@ from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh.formats.content import Content, damaged, node_positions, positions
+from farfield.mesh.geometry import AXISYMMETRIC_ELEMENTS
 from farfield.reading import decode, read_bytes, split_numbers
 
 _PLANE = re.compile(r"(?:CP[SE]G?|CG?AX|(?:DCC?|AC|COH|EMC)(?:2D|AX)|(?:SF)?M3D|R3D|DS|STRI|S)([34689])\w*")
@@ -152,7 +153,7 @@ def read_abaqus(data: bytes, folder: Path) -> Content:
         regions |= {spelled[name]: inside} if len(inside) else {}
         named_faces |= {spelled[name]: faces[on]} if len(on) else {}
     rings = any("AX" in keyword.options.get("TYPE", "").upper() for keyword in element_keywords)
-    notes = ('its axisymmetric elements are taken as plane ones, unless mesh.view = "axisymmetric"',) * rings
+    notes = (AXISYMMETRIC_ELEMENTS,) * rings
     content = Content(nodes, joined(4)[1], joined(2)[1], regions, curved=any(b[2] for b in blocks), notes=notes)
     if width == 4:
         return replace(content, lines=named_faces)
