@@ -100,7 +100,7 @@ class SpeciesReader:
         exchange = _extended(snapshot.exchange, domain)
         table = np.zeros((len(state.values), at.count)) if before is None else before.copy()
         by_material = sums_by_group(state.amounts, domain.model.material, len(model.materials))
-        table[:, at.total] = totals = state.amounts.sum(axis=1)
+        table[:, at.total] = totals = by_material.sum(axis=1)
         table[:, at.inventory] = np.hstack([by_material, snapshot.releases.remaining])
         table[:, at.maximum], table[:, at.highest] = state.values.max(axis=1), state.highest
         table[:, at.rates] = self._budget.of_species(

@@ -53,9 +53,9 @@ def _order_downstream(
     """
     start, faces, signs, neighbours = links
     for link in range(len(sent)):
-        sent[link] = max(signs[link] * get(transfers, faces[link]), 0.0)
+        put(sent, link, max(get(signs, link) * get(transfers, get(faces, link)), 0.0))
     for cell in range(len(amounts)):
-        next_link[cell] = start[cell]
+        put(next_link, cell, get(start, cell))
     count = 0
     for seed in range(len(amounts)):
         if amounts[seed] >= 0 or state[seed]:

@@ -30,7 +30,7 @@ def _pattern(mesh: Mesh) -> tuple[SparsityPattern, Ints]:
     count = mesh.face_count
     rows = np.append(mesh.cell_faces[:, [1, 2, 0, 2, 0, 1]], mesh.graph.all_faces)
     columns = np.append(mesh.cell_faces[:, [2, 0, 1, 1, 2, 0]], mesh.graph.all_faces)
-    order = np.argsort(rows * count + columns)
+    order = np.argsort(rows * count + columns, kind="stable")
     places = np.empty(len(order), np.int32)
     places[order] = np.arange(len(order))
     row_start = np.append(0, np.cumsum(np.bincount(rows))).astype(np.int32)

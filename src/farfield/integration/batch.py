@@ -1,6 +1,6 @@
 """One implicit step of a batch: species that share an operator and of which none decays to another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -24,10 +24,10 @@ _CLOSED = 1e-13  # of all that a step's budget adds up: round-off
 
 
 class Supply(NamedTuple):
-    """What ingrowth and waste give each cell: the `amount` over a step, and the `rate` at its end."""
+    """What ingrowth and waste give each cell: the `amount` over a step, and the `rate` at its end, on demand."""
 
     amount: Floats
-    rate: Floats
+    rate: Callable[[], Floats]
 
 
 class Precipitate(NamedTuple):
@@ -63,6 +63,7 @@ class Batch:
             [np.full(len(cells), np.inf) if e.solubility is None else e.solubility[cells] for e in equations]
         )
         self._terms: StageTerms | None = None
+        self._last_shift = 0.0, -1, np.empty(0)
         self._lagged: TransportOperator | None = None
 
     def terms(self, operator: TransportOperator, time: float, dirichlet_time: float) -> StageTerms:
@@ -96,17 +97,18 @@ class Batch:
         terms = [self.terms(operator, interval.time_at(a), interval.time_at(b)) for operator, a, b in times]
         self._lagged = reuse.lagged  # an operator is kept only while something holds it
         gamma_dt, stages, balanced = tableau.gamma * duration, list[Stage](), True
-        supplied = tableau.stage_rates(supply.amount / duration, supply.rate) if supply else None
+        end_rate = supply.rate() if supply and len(terms) > 1 else None
+        supplied = tableau.stage_supplies(supply.amount, end_rate, duration) if supply else None
         level = np.zeros(len(start)) if self._nuclides else state.lowest[self.rows]
         reuse = reuse._replace(iterate=reuse.iterate and self._physical and not precipitates)
         for k, stage_terms in enumerate(terms):
             rhs, capacity = tableau.explicit_part(start, [stage.amounts for stage in stages]), self.capacity
             if supplied:
-                rhs += gamma_dt * supplied[k]
+                rhs = rhs + supplied[k]
             if precipitates:
                 capacity = capacity + precipitates[k].capacity
-                rhs -= (1 + gamma_dt * self.decay) * precipitates[k].offset
-            shift = capacity * (1 + gamma_dt * self.decay) + gamma_dt * stage_terms.cell_sinks
+                rhs = rhs - (1 + gamma_dt * self.decay) * precipitates[k].offset
+            shift = self._shift(capacity, bool(precipitates), gamma_dt, stage_terms)
             guess = partial(self._guess, state, duration, tuple(stages), precipitates)
             system = StageSystem(stage_terms, gamma_dt, shift, rhs, guess, level)
             values, fluxes, exact = self.solver.solve(system, reuse, first=not stages)
@@ -128,12 +130,18 @@ class Batch:
         if self._nuclides and not self._scheme.papers:
             rates = rates.admissible(terms[-1].sinks, moved.feeding_faces)
         if self._nuclides and self._scheme.multipoint:
-            highest = np.maximum(state.highest[self.rows], (amounts / capacity).max(axis=1))
-            capped = bounds.cap_outflow(
-                terms[-1], rates.boundary, highest, supply.rate if supply else None, self._solubility
-            )
+            highest = np.maximum(state.highest[self.rows], bounds.extreme_values(bounds.UPPER, amounts, capacity))
+            capped = bounds.cap_outflow(terms[-1], rates.boundary, highest, end_rate, self._solubility)
             rates = rates._replace(boundary=capped)
         return BatchStep(amounts, moved, rates, limited)
+
+    def _shift(self, capacity: Floats, precipitate: bool, gamma_dt: float, terms: StageTerms) -> Floats:
+        """The diagonal of storage, decay and pumping. Equal steps in a steady flow share one."""
+        steady = not (precipitate or self.varies)
+        if not steady or self._last_shift[:2] != (gamma_dt, terms.operator.flow.version):
+            shift = capacity * (1 + gamma_dt * self.decay) + gamma_dt * terms.cell_sinks
+            self._last_shift = gamma_dt if steady else 0.0, terms.operator.flow.version, shift
+        return self._last_shift[2]
 
     def _guess(
         self, state: State, duration: float, earlier: Sequence[Stage], precipitates: Sequence[Precipitate] | None

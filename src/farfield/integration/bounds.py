@@ -41,7 +41,7 @@ def keep_within_data(
         Whether any did.
     """
     extreme = np.minimum if sign == LOWER else np.maximum
-    reached = extreme.reduce(amounts / capacity, axis=1)
+    reached = extreme_values(sign, amounts, capacity)
     if not _passing(sign, reached, extremes).any():
         return False
     levels = extreme(extremes, extreme.reduce(_data_received(fluxes, given, capacity), axis=1))
@@ -49,6 +49,13 @@ def keep_within_data(
     for row in rows:
         _enforce(sign, levels[row], fluxes, row, amounts[row], capacity[row])
     return len(rows) > 0
+
+
+def extreme_values(sign: int, amounts: Floats, capacity: Floats) -> Floats:
+    """Each species' lowest or highest value."""
+    found = np.empty(len(amounts))
+    _find_extremes(float(sign), amounts, capacity, found)
+    return found
 
 
 def cap_outflow(
@@ -106,6 +113,16 @@ def _enforce(sign: int, level: float, fluxes: IntegratedFluxes, row: int, amount
     fluxes.boundary[row] = fluxes.faces[row, graph.boundary_faces]
     fluxes.pumped[row] += sign * (pumped - before[1])
     amounts[:] = np.where(excess > 0, amounts + sign * (excess - before[2]), level * capacity)
+
+
+@kernel
+def _find_extremes(sign: float, amounts: Floats, capacity: Floats, found: Floats) -> None:
+    for row in range(len(amounts)):
+        least = sign * amounts[row, 0] / capacity[row, 0]
+        for i in range(amounts.shape[1]):
+            if sign * amounts[row, i] < least * capacity[row, i]:
+                least = sign * amounts[row, i] / capacity[row, i]
+        found[row] = sign * least
 
 
 @kernel

@@ -23,6 +23,7 @@ from farfield.integration.stage_solver import Reuse, StageSolver
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.integration.supply import Supplies
+from farfield.kernels.compiled import kernel
 from farfield.linalg.ilu import Ordering
 from farfield.physics.flow import Flow
 from farfield.physics.solubility import Element
@@ -183,14 +184,19 @@ class ChainSolver:
                     raise StepFailed(f"the precipitate of {element.name} does not converge")
             del batches[self._first_batches[generation] :]
 
-        amounts = stacked([batch.amounts for batch in batches])
-        values = self.dissolved(amounts)
+        amounts, values, slopes = (np.empty(state.amounts.shape) for _ in range(3))
+        for batch, step in zip(self.batches, batches, strict=True):
+            rows = batch.rows
+            ends = state.amounts[rows], step.amounts, batch.capacity, 1 / interval.duration
+            _end_of_step(*ends, amounts[rows], values[rows], slopes[rows])
+        for element, isotopes in self.elements.items():
+            values[isotopes] = element.dissolved(amounts[isotopes])
         after = State(
             values,
             amounts,
             np.minimum(state.lowest, values.min(axis=1)),
             np.maximum(state.highest, values.max(axis=1)),
-            (amounts - state.amounts) * (1 / interval.duration),
+            slopes,
             {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},
             flows.stages[-1],
             flows.lagged or state.lagged_flow,
@@ -213,7 +219,7 @@ class ChainSolver:
             supply, operator = None, partial(self._operators.in_flow, batch.equations[0].name)
             if self.supplies.is_supplied(batch.rows, releases):
                 by_cell = partial(self.supplies.by_cell, batch.rows)
-                supply = Supply(by_cell(releases.amount, decayed), by_cell(releases.rate, ended, self._decays))
+                supply = Supply(by_cell(releases.amount, decayed), partial(by_cell, releases.rate, ended, self._decays))
             reuse = Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
             solids = self._precipitation.in_batch(batch, precipitates)
             return batch.step(state, interval, [operator(flow) for flow in flows.stages], reuse, supply, solids)
@@ -232,3 +238,13 @@ class ChainSolver:
                 continue
             place = self._model.control_volumes.place(int(cell))
             raise RunError(f"{what} near {place}; check the sources and boundaries there")
+
+
+@kernel
+def _end_of_step(
+    start: Floats, end: Floats, capacity: Floats, per_duration: float, amounts: Floats, values: Floats, slopes: Floats
+) -> None:
+    for row in range(len(start)):
+        for i in range(start.shape[1]):
+            amounts[row, i], values[row, i] = end[row, i], end[row, i] / capacity[row, i]
+            slopes[row, i] = (end[row, i] - start[row, i]) * per_duration

@@ -120,14 +120,18 @@ class ErrorEstimator:
         ceiling = (forecast / self._chain.capacity).max(axis=1)
         return replace(scale, reference=reference, ceiling=ceiling, forecast_horizon=horizon, forecast_age=0)
 
-    def breakthrough_limit(self, age: float, span: float) -> float:
+    def breakthrough_limit(self, age: float, span: float, cubes: float) -> float:
         """The longest step that keeps the leading edge of a plume right, in case the run ends before more arrives.
 
         A value that grows as the n-th power of the `age` since the last jump gathers the relative error
-        C n³ (Δt / span)² by the end of the `span`.
+        C n³ Σ (Δt / span)³ by the end of the `span`. The rest of the span may use what the steps so far, with the sum
+        of their `cubes`, have left of the tolerance.
         """
         power = min(self.scale.growth * age, thresholds.STEEPEST_POWER)
-        return span * math.sqrt(self._tolerance / (SDIRK2.error_constant * power**3)) if power > 0 else math.inf
+        if not (power > 0 and age < span):
+            return math.inf
+        even = span**2 * self._tolerance / (SDIRK2.error_constant * power**3)
+        return math.sqrt(max(even, (even * span - cubes / thresholds.SAFETY**2) / (span - age)))
 
 
 @kernel

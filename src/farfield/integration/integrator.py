@@ -134,7 +134,8 @@ class Integrator:
         if estimator is None:
             return math.inf
         deadline = self._deadlines[bisect_left(self._deadlines, controller.target, hi=len(self._deadlines) - 1)]
-        return estimator.breakthrough_limit(controller.time - controller.last_jump, deadline - controller.last_jump)
+        age, span = controller.time - controller.last_jump, deadline - controller.last_jump
+        return estimator.breakthrough_limit(age, span, controller.cubes)
 
     def _cause(self, trial: Trial) -> str:
         """What keeps the step short, and where."""

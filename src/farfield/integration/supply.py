@@ -59,10 +59,12 @@ class Supplies:
 
         With decay `rates`, that is each parent's amount, and the result is per second.
         """
-        supply = np.zeros((rows.stop - rows.start, self._cell_count))
-        for row, parents in enumerate(self._parents[rows] if len(decayed) else ()):
-            for parent, share in parents:
-                supply[row] += (share * rates[parent] if rates else share) * decayed[parent]
+        supply = np.empty((rows.stop - rows.start, self._cell_count))
+        for row, parents in enumerate(self._parents[rows]):
+            terms = [(share * rates[p] if rates else share, decayed[p]) for p, share in parents if len(decayed)]
+            np.multiply(*(terms[0] if terms else (0.0, 0.0)), out=supply[row])
+            for share, amounts in terms[1:]:
+                supply[row] += share * amounts
         for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):
             supply[:, waste.cells] += amounts[:, None] * waste.shares
         return supply

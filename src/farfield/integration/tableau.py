@@ -44,17 +44,18 @@ class Tableau:
         return total
 
     def explicit_part(self, start: Floats, earlier: Sequence[Floats]) -> Floats:
-        """What the stage after the `earlier` ones starts from. The result may be changed."""
-        total = start.copy()
+        """What the stage after the `earlier` ones starts from."""
+        total = start
         for weight, amounts in zip(self.carry[len(earlier)], earlier, strict=True):
-            total += weight * (amounts - start)
+            total = total + weight * (amounts - start)
         return total
 
-    def stage_rates(self, mean: Floats, at_end: Floats) -> list[Floats]:
-        """Rates at the stages that integrate to exactly the `mean`, and reach `at_end` if there is a stage to spare."""
-        if not (later := self.weights[1:]):
-            return [mean]
-        return [(mean - sum(later) * at_end) / self.weights[0], *(at_end for _ in later)]
+    def stage_supplies(self, amount: Floats, end_rate: Floats | None, duration: float) -> list[Floats]:
+        """γ Δt times rates at the stages that integrate to exactly the `amount`. A second stage has the `end_rate`."""
+        if end_rate is None:
+            return [amount]
+        first, last = self.weights
+        return [(amount - last * duration * end_rate) * (self.gamma / first), self.gamma * duration * end_rate]
 
 
 _GAMMA = 1 - sqrt(0.5)

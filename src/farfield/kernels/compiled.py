@@ -8,11 +8,12 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding as llvm
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
@@ -22,12 +23,28 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper"
 _TESTED_UP_TO = (0, 68)  # the last Numba whose cache is known to work as `_QuickCache` needs
 
 
+class _MachineCode(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Stores a kernel without the bitcode that would let another inline it. Parsing that is half of the loading."""
+
+    def reduce(self, compiled: Any) -> Any:
+        (name, kind, (machine_code, _)), *rest = super().reduce(compiled)
+        entry = llvm.parse_assembly(f'define void @"{compiled.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}')
+        return (name, kind, (machine_code, entry.as_bitcode())), *rest
+
+    def rebuild(self, context: Any, payload: Any) -> Any:
+        (_, _, (machine_code, _)), *_ = payload
+        if b"NRT_" in machine_code:  # Numba's runtime, which has to be compiled
+            rtsys.initialize(context)
+        return super().rebuild(context, payload)
+
+
 class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
     """Loads a kernel without first importing the whole compiler and SciPy, which takes longer than a small run."""
 
+    _impl_class = _MachineCode
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            rtsys.initialize(context)
             return self._load_overload(signature, context)
         except Exception:  # a damaged cache file; the kernel is compiled again
             return None
@@ -38,6 +55,24 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
         except Exception:  # a full disk, or a damaged index: start it afresh if that can be done
             with suppress(OSError):
                 self.flush()
+
+
+class _LazyCache:
+    """Finds a kernel's cache folder when the kernel is first called. A run calls few of those that it imports."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def _cache(self) -> Any:
+        self._function.__qualname__ += f"_{_sources_digest(self._function.__module__)}"  # which names its files
+        try:
+            return _QuickCache(self._function)
+        except RuntimeError:  # neither the installation nor the user's cache folder can be written
+            return caching.NullCache()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
 
 
 @cache
@@ -63,15 +98,15 @@ def _sources_digest(module: str) -> str:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` for calls from Python. It releases the interpreter lock while it runs."""
-    function.__qualname__ += f"_{_sources_digest(function.__module__)}"  # which names its files in the cache
+    """Compile `function` for calls from Python only. It releases the interpreter lock while it runs."""
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
     if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
         return cast(Function, compiled)
-    with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
-        if numba.version_info.short <= _TESTED_UP_TO:
-            compiled._cache = _QuickCache(function)
-        else:
+    if numba.version_info.short <= _TESTED_UP_TO:
+        compiled._cache = _LazyCache(function)
+    else:
+        function.__qualname__ += f"_{_sources_digest(function.__module__)}"
+        with suppress(RuntimeError):
             compiled.enable_caching()
     return cast(Function, compiled)
 

@@ -90,7 +90,7 @@ def _best_cut(sites: Floats, order: Ints, start: int, end: int, counts: Ints) ->
     sxx, syy = sxx + 1e-12 * (sxx + syy), syy + 1e-12 * (sxx + syy)
     shear = sxy / sxx
     across, along = 1 / math.sqrt(sxx), 1 / math.sqrt(syy - shear * sxy)
-    directions = 12 if end - start > 500 else 6 if end - start > 40 else 3
+    directions = 12 if end - start > 5000 else 6 if end - start > 100 else 3
     best, line = math.inf, (0.0, 0.0, 0.0, 0)
     for direction in range(directions):
         y = math.sin(math.pi * direction / directions) * along

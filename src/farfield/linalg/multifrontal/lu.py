@@ -106,6 +106,7 @@ class MultifrontalLU:
             stack[top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
         eliminate(done, len(fronts.children), stack, waiting, depth, top)
+        self._stiffest = float(np.abs(self._pivots[fronts.unknown >= 0]).max())
 
     @property
     def definite(self) -> bool:
@@ -130,7 +131,8 @@ class MultifrontalLU:
         self.work["solves"] += 1
         solution = np.empty(len(rhs))
         work = np.empty(len(self._pivots) + 4), self._rows
-        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, self._drop_tolerance, solution, *work)
+        tiny = self._drop_tolerance and self._drop_tolerance * max(rhs.max(), -rhs.min()) / self._stiffest
+        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, tiny, solution, *work)
         return solution
 
 
@@ -230,19 +232,14 @@ def _fetch(factor: Floats, at: int, gap: int) -> None:
 @kernel
 def _solve(
     fronts: Fronts, lower_factor: _Factor, upper_factor: _Factor, pivots: Floats,
-    rhs: Floats, drop_tolerance: float, solution: Floats, x: Floats, work: Floats,
+    rhs: Floats, tiny: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    """Forward and backward substitution. Supernodes in which the solution is negligible are skipped."""
+    """Forward and backward substitution. Supernodes in which the solution stays under `tiny` are skipped."""
     first_slot, _, update_start, update_slot, _, _, _, _, _, _, panels, unknown = fronts
     (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
-    largest = stiffest = 0.0
     for slot in range(ground):
-        put(x, slot, 0.0)
-        if get(unknown, slot) >= 0:
-            put(x, slot, get(rhs, get(unknown, slot)))
-            largest, stiffest = max(largest, abs(get(x, slot))), max(stiffest, abs(get(pivots, slot)))
-    tiny = drop_tolerance * largest / stiffest
+        put(x, slot, get(rhs, max(get(unknown, slot), 0)) * (get(unknown, slot) >= 0))
     for supernode in range(len(first_slot) - 1):
         first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
         update = update_start[supernode] - width
@@ -261,7 +258,9 @@ def _solve(
             x2 = get(work, j + 2) - get(lower, at + 2) * x0 - get(lower, at + gap + 2) * x1
             x3 = get(work, j + 3) - get(lower, at + 3) * x0 - get(lower, at + gap + 3) * x1
             x3 -= get(lower, at + 2 * gap + 3) * x2
-            put(x, first + j, x0), put(x, first + j + 1, x1), put(x, first + j + 2, x2), put(x, first + j + 3, x3)
+            slot = first + j
+            put(x, slot, x0 / get(pivots, slot)), put(x, slot + 1, x1 / get(pivots, slot + 1))
+            put(x, slot + 2, x2 / get(pivots, slot + 2)), put(x, slot + 3, x3 / get(pivots, slot + 3))
             at += 4
             while at < end and get(lower_rows, at >> 2):
                 i = 4 * get(lower_rows, at >> 2)
@@ -274,8 +273,6 @@ def _solve(
         for i in range(width, rows):
             slot = get(update_slot, update + i)
             put(x, slot, get(x, slot) + get(work, i))
-    for slot in range(ground):
-        x[slot] /= pivots[slot]
     x[ground] = 0.0
     for supernode in range(len(first_slot) - 2, -1, -1):
         first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])

@@ -1,19 +1,13 @@
-"""Choose the reader for a mesh file."""
+"""Choose the reader for a mesh file. Only that one is imported."""
 
 import codecs
 from pathlib import Path
 
 from farfield import limits
 from farfield.errors import InputError
-from farfield.mesh.formats.abaqus import read_abaqus
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import FARTHEST, Content
-from farfield.mesh.formats.legacy_vtk import is_unstructured, read_legacy_vtk
-from farfield.mesh.formats.medit import read_medit
-from farfield.mesh.formats.msh import read_msh
 from farfield.mesh.formats.pflotran import read_ugi
-from farfield.mesh.formats.solid_assembly import assemble_solids
-from farfield.mesh.formats.structured_vtk import read_structured_vtk
 from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
 from farfield.mesh.formats.vtu import read_vtu
 from farfield.mesh.geometry import AnyMesh
@@ -39,6 +33,8 @@ def read_mesh(path: Path, scale: float = 1.0) -> AnyMesh:
         if not 1 / FARTHEST < scale < FARTHEST:
             raise InputError(f"its unit of length cannot be {scale:g} m; correct `length_unit`")
         if len(content.solids):
+            from farfield.mesh.formats.solid_assembly import assemble_solids
+
             return assemble_solids(content, scale)
         mesh = assemble(content, scale)
     return with_marked_lines(mesh) if _is_triangle(path) and not content.lines else mesh
@@ -60,17 +56,26 @@ def read_content(path: Path) -> Content:
         if path.suffix.lower() in _OTHER_FILES:
             raise InputError(_OTHER_FILES[path.suffix.lower()])
         if head.startswith(b"$") or b"$MeshFormat" in head:
+            from farfield.mesh.formats.msh import read_msh
+
             return read_msh(data)
         if head.startswith(b"<") and b"<VTKFile" in head:
             return read_vtu(data)
         match path.suffix.lower():
             case ".vtk":
+                from farfield.mesh.formats.legacy_vtk import is_unstructured, read_legacy_vtk
+                from farfield.mesh.formats.structured_vtk import read_structured_vtk
+
                 return read_legacy_vtk(data) if is_unstructured(data) else read_structured_vtk(path)
             case ".inp":
+                from farfield.mesh.formats.abaqus import read_abaqus
+
                 return read_abaqus(data, path.parent)
             case ".ugi":
                 return read_ugi(data)
             case ".mesh":
+                from farfield.mesh.formats.medit import read_medit
+
                 return read_medit(data)
         raise InputError(_unknown(head))
 
