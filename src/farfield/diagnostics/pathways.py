@@ -75,10 +75,16 @@ def _mean(function: TimeFunction, end: float) -> Floats:
 
 
 class Pathways:
-    """Those of one run, with its mean `flow` and what each waste has `released` of each nuclide."""
+    """Those of one run, with its mean `flow` and what each waste has `released` of each nuclide.
 
-    def __init__(self, model: Model, tpfa: TPFA, flow: Flow, released: Mapping[str, Floats]) -> None:
-        self.model, self.flow, self._released = model, flow, released
+    Args:
+        spare: systems on the stencil of `tpfa` that some nuclides have no more use for. Their memory is used again.
+    """
+
+    def __init__(
+        self, model: Model, tpfa: TPFA, flow: Flow, released: Mapping[str, Floats], spare: Mapping[str, LinearSystem]
+    ) -> None:
+        self.model, self.flow, self._released, self._spare = model, flow, released, spare
         self._tpfa, self._system = tpfa, LinearSystem(sweep_order(model.mesh, flow), SERIAL)
         self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
@@ -93,9 +99,10 @@ class Pathways:
     def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
         return self._operators(self.model.representatives[equation.name])
 
-    def _solve(self, operator: TransportOperator, shift: Floats, rhs: Floats, transposed: bool = False) -> Floats:
-        self._system.prepare(operator, 1.0, shift + self._pumped, transposed)
-        return self._system.solve(rhs, ROUGH)
+    def _solve(self, equation: Equation, shift: Floats, rhs: Floats, transposed: bool = False) -> Floats:
+        system = self._spare.get(equation.name, self._system)
+        system.prepare(self._operators_of(equation)[1], 1.0, shift + self._pumped, transposed)
+        return system.solve(rhs, ROUGH)
 
     def _sources(self, equation: Equation) -> Floats:
         model, end = self.model, self.model.timing.end
@@ -116,12 +123,12 @@ class Pathways:
         rhs = gains.copy()
         operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
         shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
-        values = self._solve(operator, shift, rhs)
+        values = self._solve(equation, shift, rhs)
         if equation.solubility is not None and (saturated := (values > equation.solubility) & (sources > 0)).any():
             limits = np.where(saturated, equation.solubility, 1.0)
             holding = saturated * _HELD * (shift + rhs / limits)
             shift, rhs = shift + holding, rhs + holding * limits
-            values = self._solve(operator, shift, rhs)
+            values = self._solve(equation, shift, rhs)
         return Forward(values, data[:, VALUES].mean(axis=1), sources, gains, saturated, shift)
 
     def _decays(self, name: str) -> Floats:
@@ -150,8 +157,8 @@ class Pathways:
         drives = {name: weights / result}
         for member in (member for member in reversed(model.chain.parents_first) if member in drives):
             equation, forward = model.equations[member], self._forward(member, frequency)
-            tensors, operator = self._operators_of(equation)
-            adjoint = self._solve(operator, forward.shift, drives[member], transposed=True)
+            tensors = self._operators_of(equation)[0]
+            adjoint = self._solve(equation, forward.shift, drives[member], transposed=True)
             yield Leg(
                 equation, equation.decay + frequency, tensors, forward, adjoint, on_faces * (member == name) / result
             )

@@ -16,7 +16,6 @@ from farfield.discretisation import balance
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.multifrontal.lu import MultifrontalLU
-from farfield.linalg.solver import LinearSolver
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
@@ -61,7 +60,7 @@ class MixedDarcy:
         self._sides = _sides(mesh)
         self._values = np.zeros(len(pattern.columns))
         self._pattern = pattern
-        self._solver: LinearSolver = MultifrontalLU(pattern, symmetric=True, tasks=tasks)
+        self._solver = MultifrontalLU(pattern, symmetric=True, tasks=tasks)
         a, b = mesh.cell_normals[:, [1, 2, 0]], mesh.cell_normals[:, [2, 0, 1]]
         xx, xy, yy = tensors.T[:, :, None]
         products = xx * a[..., 0] * b[..., 0] + yy * a[..., 1] * b[..., 1]
@@ -71,18 +70,8 @@ class MixedDarcy:
         self.work = self._solver.work
 
     def _factorise(self, mobility: Floats) -> None:
-        mesh, sums, diagonal = self._mesh, np.zeros(len(self._dirichlet)), np.zeros(len(self._dirichlet))
-        _assemble(
-            mesh.cell_faces,
-            self._local_stiffness,
-            mobility,
-            self._dirichlet,
-            self._places,
-            self._values,
-            sums,
-            diagonal,
-        )
-        self._values[self._pattern.diagonal] = diagonal
+        sums, stiffness = np.zeros(len(self._dirichlet)), self._local_stiffness
+        _assemble(self._mesh.cell_faces, stiffness, mobility, self._dirichlet, self._places, self._values, sums)
         self._solver.set_matrix(BalanceMatrix(self._pattern, self._values, sums, 1.0, self._dirichlet.astype(float)))
         self._mobility = mobility
 
@@ -150,15 +139,13 @@ class FaceCentredDarcy:
 @kernel
 def _assemble(
     cell_faces: Ints, stiffness: Floats, mobility: Floats, dirichlet: Flags, places: Ints, values: Floats,
-    sums: Floats, diagonal: Floats,
+    sums: Floats,
 ) -> None:  # fmt: skip
-    """The stiffness matrix of the free faces, and its column sums."""
+    """The stiffness matrix of the free faces off its diagonal, and its column sums: all that the factors need."""
     for cell in range(len(mobility)):
         for k in range(3):
             i, j = cell_faces[cell, (k + 1) % 3], cell_faces[cell, (k + 2) % 3]
             value = mobility[cell] * stiffness[cell, k]
-            diagonal[i] -= 0.0 if dirichlet[i] else value
-            diagonal[j] -= 0.0 if dirichlet[j] else value
             if dirichlet[i] or dirichlet[j]:
                 if not (dirichlet[i] and dirichlet[j]):
                     sums[j if dirichlet[i] else i] -= value

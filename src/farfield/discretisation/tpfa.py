@@ -1,5 +1,7 @@
 """The two-point flux approximation (TPFA) of diffusion, with upwind advection: the paper's fluxes."""
 
+import math
+
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, cross
@@ -139,10 +141,12 @@ def _weigh(
 ) -> None:
     for face in range(len(rates)):
         x, y, z = normals[face, 0], normals[face, 1], normals[face, 2] if normals.shape[1] == 3 else 0.0
-        own = _across(tensors, face_cells[face, 0], x, y, z)
-        other = _across(tensors, max(face_cells[face, 0], face_cells[face, 1]), x, y, z)
-        transmissibility, area = 0.0, (x * x + y * y + z * z) ** 0.5
+        owner, flux = get(face_cells, 2 * face), get(advective_flux, face)
+        own, other = (
+            _across(tensors, owner, x, y, z),
+            _across(tensors, max(owner, get(face_cells, 2 * face + 1)), x, y, z),
+        )
+        transmissibility, area = 0.0, math.sqrt(x * x + y * y + z * z)
         if own > 0 and other > 0:
             transmissibility = own * (other / (area * (distances[face, 0] * other + distances[face, 1] * own)))
-        rates[face, 0] = transmissibility + max(advective_flux[face], 0.0)
-        rates[face, 1] = transmissibility - min(advective_flux[face], 0.0)
+        rates[face, 0], rates[face, 1] = transmissibility + max(flux, 0.0), transmissibility - min(flux, 0.0)

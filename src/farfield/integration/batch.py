@@ -63,6 +63,7 @@ class Batch:
             [np.full(len(cells), np.inf) if e.solubility is None else e.solubility[cells] for e in equations]
         )
         self._terms: StageTerms | None = None
+        self._stages_are_judged = scheme.adaptive or any(e.solubility is not None for e in equations)
         self._last_shift = 0.0, -1, np.empty(0)
         self._lagged: TransportOperator | None = None
 
@@ -118,7 +119,8 @@ class Batch:
             self._check_definite()
 
         moved = IntegratedFluxes(tableau, duration, stages, self.decay)
-        given, amounts = start + supply.amount if supply else start, amounts.copy()
+        given = rhs if self._scheme.papers and not precipitates else start + supply.amount if supply else start
+        amounts = amounts.copy() if self._stages_are_judged else amounts
         operator = reuse.lagged or terms[-1].operator
         if not balanced:
             self._absorb_residuals(terms[-1].operator, system, moved, given, amounts, capacity)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.flux_operator import NEUMANN, VALUES
 from farfield.discretisation.limiter import limit_outflows
@@ -16,16 +17,24 @@ LOWER, UPPER = 1, -1
 def keep_non_negative(fluxes: IntegratedFluxes, amounts: Floats) -> bool:
     """Limit the nuclides that end negative, or that made something out of nothing on the way; whether any did."""
     graph, cells, limited = fluxes.graph, fluxes.problem.source_cells, False
-    sinks = np.empty(graph.cell_count)
     for row, excess in enumerate(amounts):
         boundary, pumped, decayed = fluxes.boundary[row], fluxes.pumped[row], fluxes.decayed[row]
         terms = boundary, fluxes.feeding_faces[row], graph.boundary_cells, pumped, fluxes.pumping, cells, decayed
-        if _undo_false_gains(*terms, excess, sinks):
-            limited, faces = True, fluxes.faces[row]
-            faces[graph.boundary_faces] = boundary
-            factors = limit_outflows(graph, excess, faces, sinks)
-            _reduce_sinks(factors, faces, graph.boundary_faces, boundary, pumped, cells, decayed, excess)
+        if not (undershoot := _undo_false_gains(*terms, excess)):
+            continue
+        if undershoot < thresholds.DROP_TOLERANCE * excess.max():  # the solves do not keep so little either
+            np.maximum(excess, 0.0, out=excess)
+            continue
+        limited, faces = True, fluxes.faces[row]
+        faces[graph.boundary_faces] = boundary
+        factors = limit_outflows(graph, excess, faces, _sinks(decayed, pumped, cells))
+        _reduce_sinks(factors, faces, graph.boundary_faces, boundary, pumped, cells, decayed, excess)
     return limited
+
+
+def _sinks(decayed: Floats, pumped: Floats, source_cells: Ints) -> Floats:
+    """What each cell loses to decay and to wells."""
+    return decayed + np.bincount(source_cells, np.maximum(pumped, 0), len(decayed)) if len(pumped) else decayed
 
 
 def keep_within_data(
@@ -44,7 +53,7 @@ def keep_within_data(
     reached = extreme_values(sign, amounts, capacity)
     if not _passing(sign, reached, extremes).any():
         return False
-    levels = extreme(extremes, extreme.reduce(_data_received(fluxes, given, capacity), axis=1))
+    levels = extreme(extremes, extreme.reduce(_data_received(sign, fluxes, given, capacity), axis=1))
     rows = np.flatnonzero(_passing(sign, reached, levels)).tolist()
     for row in rows:
         _enforce(sign, levels[row], fluxes, row, amounts[row], capacity[row])
@@ -83,12 +92,12 @@ def _neumann(fluxes: IntegratedFluxes) -> Floats:
     return fluxes.integrate([terms.boundary_data[..., NEUMANN] for terms in fluxes.terms])
 
 
-def _data_received(fluxes: IntegratedFluxes, given: Floats, capacity: Floats) -> Floats:
-    """For each species, the value that each cell would have if nothing moved, and all that enter from outside."""
+def _data_received(sign: int, fluxes: IntegratedFluxes, given: Floats, capacity: Floats) -> Floats:
+    """For each species, the extreme value that a cell would have if nothing moved, and all that enter from outside."""
     if any(terms.inflow is not None for terms in fluxes.terms):
         given = given + [fluxes.problem.by_cell(row) for row in fluxes.integrate([t.releases for t in fluxes.terms])]
         np.add.at(given.T, fluxes.graph.boundary_cells, _neumann(fluxes).T)
-    parts = [given / capacity]
+    parts = [extreme_values(sign, given, capacity)[:, None]]
     for terms in fluxes.terms:
         parts.append(terms.boundary_data[:, terms.operator.dirichlet_or_inflow, VALUES].reshape(len(given), -1))
         parts.append(terms.injected[:, terms.operator.flow.source_rates > 0])
@@ -102,11 +111,11 @@ def _enforce(sign: int, level: float, fluxes: IntegratedFluxes, row: int, amount
     transfers[graph.boundary_faces] += _neumann(fluxes)[row]
     before = sign * transfers, sign * (fluxes.pumped[row] - level * fluxes.pumping), sign * (amounts - level * capacity)
     faces, pumped, excess = (part.copy() for part in before)
-    boundary, (sinks, decayed) = faces[graph.boundary_faces], np.zeros((2, len(amounts)))
+    boundary, decayed = faces[graph.boundary_faces], np.zeros(len(amounts))
     may_enter = stages[0].lets_in(sign, level)[row] | stages[-1].lets_in(sign, level)[row]
-    _undo_false_gains(boundary, may_enter, graph.boundary_cells, pumped, fluxes.pumping, cells, decayed, excess, sinks)
+    _undo_false_gains(boundary, may_enter, graph.boundary_cells, pumped, fluxes.pumping, cells, decayed, excess)
     faces[graph.boundary_faces] = boundary
-    factors = limit_outflows(graph, excess, faces, sinks)
+    factors = limit_outflows(graph, excess, faces, _sinks(decayed, pumped, cells))
     _reduce_sinks(factors, faces, graph.boundary_faces, boundary, pumped, cells, decayed, excess)
     # Only the changes are carried back, so that a value far under the level keeps its digits.
     fluxes.faces[row] += sign * (faces - before[0])
@@ -128,27 +137,27 @@ def _find_extremes(sign: float, amounts: Floats, capacity: Floats, found: Floats
 @kernel
 def _undo_false_gains(
     boundary: Floats, may_enter: Flags, boundary_cells: Ints, pumped: Floats, pumping: Floats, source_cells: Ints,
-    decayed: Floats, amounts: Floats, sinks: Floats,
-) -> bool:  # fmt: skip
+    decayed: Floats, amounts: Floats,
+) -> float:  # fmt: skip
     """Take back what an undershoot has drawn from a clean boundary, from a well or from decay.
 
-    `sinks` gets what each cell then loses to wells and decay. Returns whether the limiter is needed.
+    Returns the most that was drawn so, or that a cell is short of.
     """
-    needed = False
+    least, negative = 0.0, False
     for cell in range(len(amounts)):
+        negative |= (decayed[cell] < 0) | (amounts[cell] < 0)
+    for cell in range(len(amounts) if negative else 0):
         amounts[cell] += min(decayed[cell], 0.0)
-        needed |= (decayed[cell] < 0) | (amounts[cell] < 0)
-        decayed[cell] = sinks[cell] = max(decayed[cell], 0.0)
+        least, decayed[cell] = min(least, min(decayed[cell], amounts[cell])), max(decayed[cell], 0.0)
     for k in range(len(boundary)):
         if boundary[k] < 0 and not may_enter[k]:
             amounts[boundary_cells[k]] += boundary[k]
-            boundary[k], needed = 0.0, True
+            least, boundary[k] = min(least, boundary[k]), 0.0
     for k in range(len(pumped)):
         if pumped[k] < 0 and pumping[k] > 0:
             amounts[source_cells[k]] += pumped[k]
-            pumped[k], needed = 0.0, True
-        sinks[source_cells[k]] += max(pumped[k], 0.0)
-    return needed
+            least, pumped[k] = min(least, pumped[k]), 0.0
+    return -least
 
 
 @kernel

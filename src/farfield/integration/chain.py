@@ -96,6 +96,7 @@ class ChainSolver:
         self.equations = [model.equations[name] for name in self.names]
         self.capacity = stacked([batch.capacity for batch in self.batches])
         self.supplies = Supplies(model, self.names)
+        self._heated = not all(equation.non_negative for equation in self.equations)
         self._decays = [equation.decay for equation in self.equations]
         self.elements = {
             element: [self.names.index(isotope.name) for isotope in element.isotopes]
@@ -189,12 +190,12 @@ class ChainSolver:
             rows = batch.rows
             ends = state.amounts[rows], step.amounts, batch.capacity, 1 / interval.duration
             _end_of_step(*ends, amounts[rows], values[rows], slopes[rows])
-        for element, isotopes in self.elements.items():
-            values[isotopes] = element.dissolved(amounts[isotopes])
+        for element, members in self.elements.items():
+            values[members] = element.dissolved(amounts[members])
         after = State(
             values,
             amounts,
-            np.minimum(state.lowest, values.min(axis=1)),
+            np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() or self._heated else state.lowest,
             np.maximum(state.highest, values.max(axis=1)),
             slopes,
             {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},

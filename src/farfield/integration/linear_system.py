@@ -40,7 +40,7 @@ class LinearSystem:
         self._key = -1, 0.0, False
 
     def prepare(self, operator: TransportOperator, scale: float, shift: Floats, transposed: bool = False) -> None:
-        """Take this system, or its transpose. The operators of all calls must be of one equation."""
+        """Take this system, or its transpose. All operators are of one equation, and the `shift` is kept as it is."""
         stencil, self._transposed = operator.fluxes.stencil, transposed
         if self.solver is None and stencil.iterative:
             self.solver = ComponentwiseSolver(self._ordering)
@@ -50,7 +50,7 @@ class LinearSystem:
         if self._key != key or not np.array_equal(shift, self._shift):
             matrix = operator.fluxes.matrix(shift, scale)
             self.solver.set_matrix(matrix.transposed() if key[2] else matrix)
-            self._key, self._shift = key, shift.copy()
+            self._key, self._shift = key, shift
 
     def solve(self, rhs: Floats, accuracy: Accuracy | None = None, guess: Floats | None = None) -> Floats:
         """The solution: to round-off from factors, and else to the `accuracy`, starting from the `guess`."""

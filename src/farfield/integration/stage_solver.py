@@ -26,6 +26,7 @@ from farfield.linalg.solver import NotConverged, Target
 from farfield.tasks import Tasks
 
 _ROUND_OFF = 1e-13
+_GLANCE = 97  # cells between those that are looked at first, to see whether a species is there at all
 _MAX_CORRECTIONS = 10
 
 
@@ -109,14 +110,13 @@ class StageSolver:
         return StageSolution(self._solve_directly(terms.operator, system, rhs))
 
     def _solve_directly(self, operator: TransportOperator, system: StageSystem, rhs: Floats) -> Floats:
-        values = np.zeros(rhs.shape)
-
-        def solve(row: int) -> None:
+        def solve(row: int) -> Floats:
+            if not (rhs[row, ::_GLANCE].any() or rhs[row].any()):
+                return np.zeros(rhs.shape[1])
             self.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
-            values[row] = self.systems[row].solve(rhs[row])
+            return self.systems[row].solve(rhs[row])
 
-        self._tasks.map(solve, np.flatnonzero(rhs.any(axis=1)).tolist())
-        return values
+        return np.array(self._tasks.map(solve, range(len(rhs)))) if len(rhs) > 1 else solve(0)[None]
 
     def _follow(self, system: StageSystem, rhs: Floats) -> Floats:
         """A solution on a mesh that is too large to factorise. Temperatures have no tails, but change little."""
@@ -147,9 +147,10 @@ class StageSolver:
         rhs, graph = system.rhs + gamma_dt * terms.cell_gains, lagged.fluxes.graph
         for _ in range(_MAX_CORRECTIONS):
             fluxes = terms.operator.fluxes.fluxes(values, terms.nonzero_data)
-            residual = rhs - system.shift * values
+            residual = np.empty(values.shape)
             for row in range(len(values)):
-                residual[row] -= gamma_dt * net_outflow(graph, fluxes[row])
+                outflow = net_outflow(graph, fluxes[row])
+                _residual(rhs[row], system.shift[row], values[row], gamma_dt, outflow, residual[row])
             change = self._solve_directly(lagged, system, residual)
             values = values + change
             size = max(map(_correction_size, change, values, system.level)) if converge else 0.0
@@ -185,6 +186,12 @@ def _correction_size(change: Floats, values: Floats, level: float) -> float:
     return _largest_share(
         change, values, level, thresholds.SOLVER_TOLERANCE * peak, least, thresholds.CORRECTION_TOLERANCE
     )
+
+
+@kernel
+def _residual(rhs: Floats, shift: Floats, values: Floats, gamma_dt: float, outflow: Floats, residual: Floats) -> None:
+    for i in range(len(rhs)):
+        residual[i] = rhs[i] - shift[i] * values[i] - gamma_dt * outflow[i]
 
 
 @kernel

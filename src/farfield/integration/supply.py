@@ -62,7 +62,8 @@ class Supplies:
         supply = np.empty((rows.stop - rows.start, self._cell_count))
         for row, parents in enumerate(self._parents[rows]):
             terms = [(share * rates[p] if rates else share, decayed[p]) for p, share in parents if len(decayed)]
-            np.multiply(*(terms[0] if terms else (0.0, 0.0)), out=supply[row])
+            share, amounts = terms[0] if terms else (0.0, np.zeros(1))
+            np.multiply(share, amounts, out=supply[row])
             for share, amounts in terms[1:]:
                 supply[row] += share * amounts
         for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):

@@ -53,9 +53,11 @@ def _warnings(simulation: Simulation) -> Iterator[str]:
     reached = monitor.reached(np.array([simulation.negligible.get(name, 0.0) for name in model.chain.names]))
     # A curve that is still rising is made at its rate of growth, and a pulse within its own duration.
     growth = np.where(growth > 0, growth, 0.5 / np.maximum(monitor.durations(), 1e-9 * model.timing.end))
-    estimator = cache(
-        lambda: MeshErrors(Pathways(model, simulation.tpfa, simulation.mean_flow, simulation.released_from_waste))
-    )
+
+    @cache
+    def estimator() -> MeshErrors:
+        history = simulation.mean_flow, simulation.released_from_waste
+        return MeshErrors(Pathways(model, simulation.tpfa, *history, simulation.spare_systems))
 
     @cache
     def error(row: int, column: int) -> MeshError | None:

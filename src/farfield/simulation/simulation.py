@@ -19,6 +19,7 @@ from farfield.errors import InputError, RunError
 from farfield.integration.breakpoints import RESOLUTION
 from farfield.integration.flow_history import FlowSegment
 from farfield.integration.integrator import AcceptedStep
+from farfield.integration.linear_system import LinearSystem
 from farfield.integration.tableau import SDIRK2
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -59,6 +60,12 @@ class Simulation:
     @property
     def time(self) -> float:
         return self.record.time
+
+    @property
+    def spare_systems(self) -> dict[str, LinearSystem]:
+        """By species, those on the stencil of `tpfa` that a finished run is done with."""
+        whole = [w.chain for w in self.workspaces if w.domain.inside.all() and self.model.scheme == "upwind"]
+        return {name: system for chain in whole for name, system in zip(chain.names, chain.systems, strict=True)}
 
     @property
     def finished(self) -> bool:

@@ -106,7 +106,8 @@ class MultifrontalLU:
             stack[top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
         eliminate(done, len(fronts.children), stack, waiting, depth, top)
-        self._stiffest = float(np.abs(self._pivots[fronts.unknown >= 0]).max())
+        stiffest = np.abs(self._pivots[fronts.unknown >= 0]).max() if self._drop_tolerance else 1.0
+        self._negligible = self._drop_tolerance / float(stiffest)
 
     @property
     def definite(self) -> bool:
@@ -131,8 +132,7 @@ class MultifrontalLU:
         self.work["solves"] += 1
         solution = np.empty(len(rhs))
         work = np.empty(len(self._pivots) + 4), self._rows
-        tiny = self._drop_tolerance and self._drop_tolerance * max(rhs.max(), -rhs.min()) / self._stiffest
-        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, tiny, solution, *work)
+        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, self._negligible, solution, *work)
         return solution
 
 
@@ -232,14 +232,17 @@ def _fetch(factor: Floats, at: int, gap: int) -> None:
 @kernel
 def _solve(
     fronts: Fronts, lower_factor: _Factor, upper_factor: _Factor, pivots: Floats,
-    rhs: Floats, tiny: float, solution: Floats, x: Floats, work: Floats,
+    rhs: Floats, share: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    """Forward and backward substitution. Supernodes in which the solution stays under `tiny` are skipped."""
+    """Substitute. Supernodes where the solution is under that `share` of the largest right side are skipped."""
     first_slot, _, update_start, update_slot, _, _, _, _, _, _, panels, unknown = fronts
     (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
     control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
+    tiny = 0.0
     for slot in range(ground):
         put(x, slot, get(rhs, max(get(unknown, slot), 0)) * (get(unknown, slot) >= 0))
+        if share * abs(get(x, slot)) > tiny:
+            tiny = share * abs(get(x, slot))
     for supernode in range(len(first_slot) - 1):
         first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
         update = update_start[supernode] - width
