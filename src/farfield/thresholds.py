@@ -76,7 +76,7 @@ FLOW_LAG = 40.0
 """Of the tolerance: how far a flow may be from that of the factors. One defect correction leaves that share of the
 error."""
 
-FLOW_LAG_CONVERGED = 0.05
+FLOW_LAG_CONVERGED = 0.1
 """The same share for corrections that are repeated. Further off, more of them cost more than new factors."""
 
 OSCILLATIONS = 4

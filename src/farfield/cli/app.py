@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -119,6 +120,7 @@ def main() -> None:
     # Imports make a great many objects that never die, and collecting among them costs a fifth of a small run.
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would read every installed package's metadata
     try:
         app(prog_name="farfield")
     except InputError as error:

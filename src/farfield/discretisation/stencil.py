@@ -8,9 +8,12 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
+from farfield.kernels.simd import prefetch
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import SparsityPattern
 from farfield.mesh.control_volumes import CellGraph, Links
+
+_AHEAD = 12  # links: how far the assembly fetches in front of what it reads
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +107,8 @@ def _assemble(
     for row in range(len(links.start) - 1):
         for link in range(links.start[row], links.start[row + 1]):
             face, sign = get(links.faces, link), get(links.signs, link)
+            ahead = get(start, get(links.faces, min(link + _AHEAD, len(links.faces) - 1)))
+            prefetch(weights, ahead), prefetch(weights, ahead + 8), prefetch(cells, ahead)
             for k in range(get(start, face), get(start, face + 1)):
                 put(dense, get(cells, k), get(dense, get(cells, k)) + sign * get(weights, k))
         for k in range(row_start[row], row_start[row + 1]):

@@ -12,7 +12,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from farfield.arrays import Floats, Ints, Singles
-from farfield.kernels.compiled import kernel
+from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import flush_denormals, restore_denormals
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
@@ -88,41 +88,57 @@ def _split(row_start: Ints, columns: Ints, rank: Ints, triangles: _TriangularPat
             start[half, row + 1] = end
 
 
+@inner
+def _dropped(
+    triangles: _TriangularPattern, factors: Singles, dense: Floats, marks: Ints, row: int, unit: float
+) -> float:
+    """The fill that has fallen outside a row, but no more than leaves it dominant, since its factors must be stable."""
+    order, start, ranks, _ = triangles
+    total, rest, dropped, marks[row] = 1.0, 0.0, 0.0, row
+    for half in range(2):
+        for k in range(start[half, row], start[half, row + 1]):
+            put(marks, get(ranks, k), np.int32(row))
+            total, rest = total + unit * get(factors, k), rest + half * abs(get(dense, get(ranks, k)))
+    for k in range(start[0, row], start[0, row + 1]):
+        other, entry = len(order) + 1 + get(ranks, k), get(dense, get(ranks, k))
+        for j in range(get(start, other), get(start, other + 1)):
+            dropped += entry * get(factors, j) if get(marks, get(ranks, j)) != row else 0.0
+    return max(min(dropped, abs(dense[row]) - rest), 0.0) if total > -1e-6 else 0.0
+
+
 @kernel
 def _factorise(
     triangles: _TriangularPattern, values: Floats, scale: float, diagonal: Floats, relaxation: float,
     factors: Singles, inverse: Floats, dense: Floats, marks: Ints,
 ) -> None:  # fmt: skip
-    """Each row is spread into `dense`; what lands outside the pattern, whose places have its `marks`, is dropped.
+    """Each row is spread into `dense`; what lands outside the pattern is dropped.
 
     Both triangles are divided by their row's pivot, which brings them into the range of single precision.
     """
     order, start, ranks, places = triangles
     control = flush_denormals()
-    for row in range(len(order)):  # in a loop of its own, these scattered reads overlap
-        unit = scale / get(diagonal, order[row])
-        for half in range(2):
-            for k in range(start[half, row], start[half, row + 1]):
-                put(factors, k, unit * get(values, get(places, k)))
+    largest = 0.0
+    for row in range(len(order)):  # in loops of their own, these scattered reads overlap
+        inverse[row] = get(diagonal, order[row])
+        largest = max(largest, abs(inverse[row]))
+    for k in range(len(places)):
+        put(factors, k, scale / largest * get(values, get(places, k)))
     for row in range(len(order)):
-        total = 1.0
+        unit = largest / inverse[row]
         for half in range(2):
             for k in range(start[half, row], start[half, row + 1]):
-                put(dense, get(ranks, k), get(factors, k)), put(marks, get(ranks, k), np.int32(row))
-                total += get(factors, k)
-        dense[row], marks[row], dropped = 1.0, row, 0.0
+                put(dense, get(ranks, k), unit * get(factors, k))
+        dense[row] = 1.0
         for k in range(start[0, row], start[0, row + 1]):
             other = len(order) + 1 + get(ranks, k)
             entry = get(dense, get(ranks, k))
             for j in range(get(start, other), get(start, other + 1)):
                 put(dense, get(ranks, j), get(dense, get(ranks, j)) - entry * get(factors, j))
-                dropped += entry * get(factors, j) if get(marks, get(ranks, j)) != row else 0.0
-        # Only a row that dominates keeps its factors stable, so no pivot is relaxed beyond that.
-        pivot, rest = abs(dense[row]), 0.0
-        for k in range(start[1, row], start[1, row + 1]):
-            rest += abs(get(dense, get(ranks, k)))
-        reciprocal = 1 / (pivot - relaxation * max(min(dropped, pivot - rest), 0.0) * (total > -1e-6))
-        inverse[row] = reciprocal / get(diagonal, order[row])
+        pivot = abs(dense[row])
+        if relaxation:
+            pivot -= relaxation * _dropped(triangles, factors, dense, marks, row, unit)
+        reciprocal = 1 / pivot
+        inverse[row] = reciprocal / inverse[row]
         for half in range(2):
             for k in range(start[half, row], start[half, row + 1]):
                 put(factors, k, get(dense, get(ranks, k)) * reciprocal)
