@@ -5,8 +5,6 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -14,16 +12,27 @@ def usable_cores() -> int:
 
 def machine_bytes() -> int:
     """The machine's memory, or what a container or `ulimit -v` leaves of it."""
-    sizes = [int(psutil.virtual_memory().total)]
+    sizes = [_physical_bytes()]
     for limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with suppress(OSError, ValueError):
             sizes.append(int(Path(limit).read_text()))
-    with suppress(AttributeError, psutil.Error):  # not every system limits the address space
-        process = psutil.Process()
-        if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
-            used = process.memory_info()
+    with suppress(ImportError):  # not every system limits the address space
+        import resource
+
+        if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            import psutil
+
+            used = psutil.Process().memory_info()
             sizes.append(max(address_space - (used.vms - used.rss), 0))
     return min(sizes)
+
+
+def _physical_bytes() -> int:
+    with suppress(AttributeError, ValueError, OSError):
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    import psutil
+
+    return int(psutil.virtual_memory().total)
 
 
 def return_freed_memory() -> None:

@@ -27,7 +27,7 @@ def test_a_kernel_is_compiled_again_when_a_function_that_it_calls_changes(tmp_pa
 
     def run(number):
         (package / "part" / "helper.py").write_text(HELPER.format(number))
-        script = "from farfield.part.caller import answer; print(answer(), len(answer.stats.cache_hits))"
+        script = "from farfield.part.caller import answer; print(answer(), len(answer.compiled.stats.cache_hits))"
         return subprocess.check_output(
             [sys.executable, "-B", "-c", script], cwd=tmp_path, env=environment, text=True
         ).split()

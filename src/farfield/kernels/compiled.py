@@ -57,24 +57,6 @@ class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
                 self.flush()
 
 
-class _LazyCache:
-    """Finds a kernel's cache folder when the kernel is first called. A run calls few of those that it imports."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    @cached_property
-    def _cache(self) -> Any:
-        self._function.__qualname__ += f"_{_sources_digest(self._function.__module__)}"  # which names its files
-        try:
-            return _QuickCache(self._function)
-        except RuntimeError:  # neither the installation nor the user's cache folder can be written
-            return caching.NullCache()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
-
-
 @cache
 def _source(module: str) -> tuple[bytes, list[str]]:
     """A module's text, and the modules of the package that it imports from as it starts."""
@@ -97,18 +79,33 @@ def _sources_digest(module: str) -> str:
     return digest.hexdigest()[:12]
 
 
+class _Kernel:
+    """Made ready when it is first called, since a run calls few of the kernels that it imports."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def compiled(self) -> Any:
+        function = self._function
+        function.__qualname__ = f"{function.__name__}_{_sources_digest(function.__module__)}"  # names its cache files
+        compiled = numba.njit(function, nogil=True, **_OPTIONS)
+        if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
+            return compiled
+        with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
+            if numba.version_info.short <= _TESTED_UP_TO:
+                compiled._cache = _QuickCache(function)
+            else:
+                compiled.enable_caching()
+        return compiled
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.compiled(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python only. It releases the interpreter lock while it runs."""
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
-        return cast(Function, compiled)
-    if numba.version_info.short <= _TESTED_UP_TO:
-        compiled._cache = _LazyCache(function)
-    else:
-        function.__qualname__ += f"_{_sources_digest(function.__module__)}"
-        with suppress(RuntimeError):
-            compiled.enable_caching()
-    return cast(Function, compiled)
+    return cast(Function, _Kernel(function))
 
 
 def inner(function: Function) -> Function:
