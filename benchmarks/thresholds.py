@@ -1,6 +1,6 @@
 """Halve and double each number of `farfield.thresholds`, and print what that does as a Markdown table.
 
-    python benchmarks/thresholds.py [--workers N] [NAME]...
+    python benchmarks/thresholds.py [--workers N] [--case NAME]... [NAME]...
 
 The cases are the verification suite, the examples, and a few that reach what those do not. A case is run again only
 for the thresholds that it reads. Work is counted and not timed: each solve counts the cells of its mesh, and each
@@ -129,15 +129,17 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[name for name in vars(thresholds) if name.isupper()])
     parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--case", action="append", choices=CASES, help="only these")
     arguments = parser.parse_args()
+    chosen = arguments.case or list(CASES)
     warnings.simplefilter("ignore")
     thresholds.__class__ = Watched
     count(MultifrontalLU, "solve", 1), count(MultifrontalLU, "set_matrix", 15), count(ILU0, "apply", 0.3)
     with multiprocessing.get_context("fork").Pool(arguments.workers) as pool:
-        base = dict(zip(CASES, pool.map(measure, [(case, {}) for case in CASES], 1), strict=True))
+        base = dict(zip(chosen, pool.map(measure, [(case, {}) for case in chosen], 1), strict=True))
         print("| Threshold | Value | Halved: work; peaks | Doubled: work; peaks |\n|---|---|---|---|")
         for name in arguments.names:
-            cases = [case for case in CASES if name in base[case][4]]
+            cases = [case for case in chosen if name in base[case][4]]
             runs = pool.map(measure, [(case, {name: varied(name, factor)}) for factor in (0.5, 2) for case in cases], 1)
             cells = [
                 effect(base, dict(zip(cases, part, strict=True))) for part in (runs[: len(cases)], runs[len(cases) :])

@@ -130,7 +130,7 @@ def test_horizons_come_from_tables_and_grids(tmp_path, form):
     named = [
         f"{x},{y},{z},{name}"
         for x, y in [(20, 10), (90, 20), (50, 50)]
-        for z, name in ((top(x, y), "Sand"), (1, "base"))
+        for z, name in ((top(x, y), "Sand" if x < 60 else "SAND."), (1, "base"))
     ]
     (tmp_path / "names.csv").write_text("\n".join(["X,Y,Z,formation", *named]))
     (tmp_path / "columns.csv").write_text(

@@ -80,9 +80,14 @@ class Workspace:
         self.pipeline = Pipeline(self.chain, tasks) if pipelined and not self.iterative else None
 
     def _with_margin(self, cells: Flags, at_least: float) -> Flags:
-        """The cells with a margin; or all, if leaving out the others would save little."""
+        """The cells with a margin; or all, if leaving out the others would save little.
+
+        In space a part's operators take as long to build, and as much memory, as the steps that they spare, so it
+        may be only half as large.
+        """
         mesh, rings = self._model.mesh, 0
-        while thresholds.SUBDOMAIN_GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < mesh.cell_count:
+        most = mesh.cell_count / (mesh.dimension - 1)
+        while thresholds.SUBDOMAIN_GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < most:
             cells, before, rings = widened(mesh, cells), cells, rings + 1
             if cells.any() and (
                 cells.sum() == before.sum() or (rings >= thresholds.SUBDOMAIN_MARGIN and cells.sum() >= at_least)

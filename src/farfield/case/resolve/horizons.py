@@ -1,5 +1,6 @@
 """The horizons of `mesh.layers`: lines in a section, and surfaces in space."""
 
+import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -87,6 +88,11 @@ def surface(name: str, given: Given, scale: float, inputs: Inputs, notes: list[s
     return _through(_from_table(inputs.table(given.file or ""), given, name, notes), name, notes)
 
 
+def _plain(label: str) -> str:
+    """A name without the letter case and the marks around it, which vary from row to row of a typed table."""
+    return " ".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(" .,;:*_")
+
+
 def _from_table(table: Table, given: HorizonSource, name: str, notes: list[str]) -> Floats:
     """(n, 3) points: from a column of elevations, or from the rows that a column of names gives to this horizon."""
     if len(table.names) < 3:
@@ -98,8 +104,12 @@ def _from_table(table: Table, given: HorizonSource, name: str, notes: list[str])
         sole = given.column is None and not match(name, table.names) and (len(table.names) == 3 or "z" in named)
         column = named.get("z", 2) if sole else table.index(given.column or name)
         return np.column_stack([x, y, _metres(table, column, given.unit, notes, "unit")])
-    labels = np.array(table.texts(naming))
-    rows = labels == pick(given.column or name, dict.fromkeys(labels.tolist()), f"horizon in {table.path.name} called")
+    labels = table.texts(naming)
+    spellings = {_plain(label): label for label in labels}
+    wanted = given.column or name
+    if _plain(wanted) not in spellings:
+        wanted = pick(wanted, dict.fromkeys(spellings.values()), f"horizon in {table.path.name} called")
+    rows = np.array([_plain(label) == _plain(wanted) for label in labels])
     return np.asarray(np.column_stack([x, y, _metres(table, named["z"], given.unit, notes, "unit")])[rows])
 
 

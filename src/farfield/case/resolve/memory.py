@@ -12,13 +12,13 @@ _MESH_ERROR = 1200  # bytes a cell, for its estimate at the end
 
 
 def needed_bytes(cells: float, equations: int, scheme: str, corners: float = 0) -> float:
-    """About the peak memory of a run; measured runs needed about a fifth less.
+    """About the peak memory of a run; measured runs needed up to a third less.
 
     In a plane the factors grow as n log n. In space all goes with the mean `corners` of a cell: the fewer they are,
     the more cells meet at each vertex.
     """
     if corners:
-        shared, each = 26_000 / corners + 1000, (600 if scheme == "upwind" else 600 + 1600 / corners)
+        shared, each = 24_000 / corners + 1800, (600 if scheme == "upwind" else 600 + 1600 / corners)
         return 3e8 + cells * (shared + equations * each)
     levels = math.log2(max(cells, 2))
     shared, each = (
