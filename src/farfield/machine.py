@@ -39,3 +39,11 @@ def return_freed_memory() -> None:
     """Give the heap that set-up has freed back to the system, where the C library can: the factors cannot use it."""
     with suppress(AttributeError, OSError, TypeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def reuse_freed_memory() -> None:
+    """Start glibc's allocator at the thresholds that it would work up to, so that arrays do not fault in new pages."""
+    mmap_threshold, trim_threshold = -3, -1
+    with suppress(AttributeError, OSError, TypeError):
+        library = ctypes.CDLL(None)
+        library.mallopt(mmap_threshold, 32 << 20), library.mallopt(trim_threshold, 64 << 20)

@@ -115,7 +115,7 @@ ITERATION_TOLERANCE = 2e-3
 """Of the tolerance: the residual of an iterative solve in space, in each cell's own amount. It stays in the cell, so
 it does not add up from step to step."""
 
-RELAXATION = 0.9
+RELAXATION = 0.85
 """Of the fill that incomplete factors drop, which is taken off their diagonal. With all of it they are unstable."""
 
 THREADED_MESH = 10_000

@@ -14,6 +14,7 @@ from farfield.cli import sample, studies
 from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
+from farfield.machine import reuse_freed_memory
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -120,6 +121,7 @@ def main() -> None:
     # Imports make a great many objects that never die, and collecting among them costs a fifth of a small run.
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
+    reuse_freed_memory()
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would read every installed package's metadata
     try:
         app(prog_name="farfield")

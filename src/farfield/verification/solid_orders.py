@@ -1,4 +1,8 @@
-"""Orders of convergence in three dimensions and in axisymmetry, on manufactured solutions."""
+"""Orders of convergence in three dimensions and in axisymmetry, on manufactured solutions.
+
+The cells are either much longer or much shorter than the dispersivity. In between, the layer along a Dirichlet outflow
+boundary is just being resolved, and the order from meshes of these sizes is about 1.7.
+"""
 
 from collections.abc import Callable, Iterator
 
