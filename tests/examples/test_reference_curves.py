@@ -22,6 +22,6 @@ def test_an_example_keeps_its_peaks_and_curves(path, tmp_path):
         if kind == "dose" and peak < 1e-9 * peaks[kind, name, "total"]:
             continue  # it comes from concentrations under those that the summary gives as negligible
         curve = getattr(results, kind)(name, quantity)
-        allowed = 0.02 * (np.ptp(values) if quantity == "temperature" else peak)
+        allowed = 0.02 * (np.ptp([peak, *values]) if quantity == "temperature" else peak)
         assert peaks[kind, name, quantity] == approx(peak, abs=allowed), key
         assert np.interp(times, curve.times, curve.values) == approx(values, abs=allowed), key

@@ -116,6 +116,10 @@ class StepSizeController:
         ahead.accept(0.0)
         return None if ahead.finished else ahead.propose()
 
+    def resize(self) -> None:
+        """Let the next step take any gain, however small."""
+        self.step = self.steps_left = 0.0
+
     def restart(self) -> None:
         """Guess the first step after a jump: near that after the last one, or else a small share of the way ahead."""
         known = self.first_step < math.inf

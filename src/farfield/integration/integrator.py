@@ -87,6 +87,8 @@ class Integrator:
                 controller.reject(trial.error, rejections)
             elif not (workspace and trial.step.transport and workspace.outgrown(trial.step.transport.end.state)):
                 return AcceptedStep(interval, jump, trial.step, self._accept(interval, trial, trial.step))
+            else:
+                controller.resize()  # the wider domain needs new factors anyway
             self.counts["rejected_steps"] += 1
 
     def _restart(self) -> Jump:
