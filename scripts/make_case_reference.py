@@ -20,6 +20,7 @@ TABLES = {
     "`mesh.outline`": geometry.Outline,
     "`[regions.NAME]`": geometry.Region,
     "`[materials.NAME]`": processes.Material,
+    "`[materials.NAME.matrix]`": processes.MatrixTable,
     "`[fluid]`": processes.FluidTable,
     "`fluid.koval`": processes.Koval,
     "`fluid.brine`": processes.Brine,

@@ -52,12 +52,12 @@ def mean(results, name, time=None):
 def assert_sound(results):
     """No negative concentration, and budgets that close when their lines are added up afresh."""
     places = [*results.summary["released"], *(f"waste:{name}" for name in results.summary["case"].get("waste", {}))]
+    stores = [f"material:{name}" for name in results.summary["materials"]]
+    stores += [f"matrix:{name}" for name, material in results.summary["materials"].items() if "matrix" in material]
     for name in results.nuclides:
         assert min(results.field(name, time).min() for time in results.times) >= 0
         terms = [total(results, name, term) for term in (*places, "ingrowth", "decay")]
-        held = sum(
-            results.inventory(f"material:{material}", name).values[0] for material in results.summary["materials"]
-        )
+        held = sum(results.inventory(store, name).values[0] for store in stores)
         assert abs(total(results, name, "storage") - sum(terms)) <= 1e-11 * max(held, *map(abs, terms))
     assert max(results.summary["closure"].values()) < 1e-11
 

@@ -93,6 +93,8 @@ TIME = Measure("time", ("s",), "1000 a")
 DURATION = replace(TIME, low=1e-9, plausible=(0, 1e18))
 HALF_LIFE = replace(TIME, name="a half-life", low=1e-9)
 DISSOLUTION_RATE = Measure("rate", ("1/s",), "1e-7 1/a", high=1e3)
+EXCHANGE_RATE = Measure("rate", ("1/s",), "0.002 1/a", above=True)
+WETTED_SURFACE = Measure("surface per volume", ("1/m",), "2 m2/m3", above=True)
 VELOCITY = Measure("Darcy flux", ("m/s",), "0.1 m/a", low=_ANY, plausible=(-1, 1), zero_before=True,
                    hints=(("m3/s", "divide by the boundary's area, or use a source's water"),))  # fmt: skip
 CONDUCTIVITY = Measure("hydraulic conductivity", ("m/s",), "1e-9 m/s", low=1e-40, plausible=(1e-16, 1),

@@ -6,6 +6,7 @@ time that those nuclides spend in the cell.
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import chain
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from farfield.discretisation.tpfa import TPFA
 from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.workspace import sweep_order
+from farfield.linalg.condensation import Condensation
 from farfield.mesh.search import touching
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.equation import Equation
@@ -88,6 +90,7 @@ class Pathways:
         self._tpfa, self._system = tpfa, LinearSystem(sweep_order(model.mesh, flow), SERIAL)
         self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
+        self._equation = cache(self._equation_at)
 
     def _build_operators(self, name: str) -> tuple[Floats, TransportOperator]:
         """The tensors and the operator. Each has a flow of its own version, by which the system tells them apart."""
@@ -104,6 +107,17 @@ class Pathways:
         system.prepare(self._operators_of(equation)[1], 1.0, shift + self._pumped, transposed)
         return system.solve(rhs, ROUGH)
 
+    def _equation_at(self, name: str, frequency: float) -> Equation:
+        """That of the cells alone. Their capacity has as much of the matrix as is reached at this frequency."""
+        equation, matrix = self.model.equations[name], self.model.matrix
+        if matrix is None or equation.matrix_transmissibilities is None:
+            return equation
+        capacity = Condensation(
+            matrix.outer, equation.matrix_transmissibilities / (equation.decay + frequency), equation.capacity
+        ).shift
+        solubility = None if equation.solubility is None else equation.solubility[: len(capacity)]
+        return replace(equation, capacity=capacity, initial=equation.initial[: len(capacity)], solubility=solubility)
+
     def _sources(self, equation: Equation) -> Floats:
         model, end = self.model, self.model.timing.end
         rates = equation.capacity * equation.initial / end
@@ -115,11 +129,11 @@ class Pathways:
         return np.asarray(rates)
 
     def _solve_forward(self, name: str, frequency: float) -> Forward:
-        equation = self.model.equations[name]
+        equation = self._equation(name, frequency)
         operator, sources = self._operators_of(equation)[1], self._sources(equation)
         data, gains = np.array(_mean(equation.boundary_data, self.model.timing.end)), sources.copy()
         for parent, branch in equation.parents:
-            gains += branch * self._decays(parent) * self._forward(parent, frequency).values
+            gains += branch * self._decays(parent, frequency) * self._forward(parent, frequency).values
         rhs = gains.copy()
         operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
         shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
@@ -131,8 +145,8 @@ class Pathways:
             values = self._solve(equation, shift, rhs)
         return Forward(values, data[:, VALUES].mean(axis=1), sources, gains, saturated, shift)
 
-    def _decays(self, name: str) -> Floats:
-        equation = self.model.equations[name]
+    def _decays(self, name: str, frequency: float) -> Floats:
+        equation = self._equation(name, frequency)
         return equation.decay * equation.capacity
 
     def _reading(self, place: int) -> tuple[Floats, Floats]:
@@ -156,11 +170,11 @@ class Pathways:
             return
         drives = {name: weights / result}
         for member in (member for member in reversed(model.chain.parents_first) if member in drives):
-            equation, forward = model.equations[member], self._forward(member, frequency)
+            equation, forward = self._equation(member, frequency), self._forward(member, frequency)
             tensors = self._operators_of(equation)[0]
             adjoint = self._solve(equation, forward.shift, drives[member], transposed=True)
             yield Leg(
                 equation, equation.decay + frequency, tensors, forward, adjoint, on_faces * (member == name) / result
             )
             for parent, branch in equation.parents:
-                drives[parent] = drives.get(parent, 0.0) + branch * self._decays(parent) * adjoint
+                drives[parent] = drives.get(parent, 0.0) + branch * self._decays(parent, frequency) * adjoint

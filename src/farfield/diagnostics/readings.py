@@ -26,7 +26,7 @@ class Columns:
     Attributes:
         rates: the budget's terms per second; `cumulative` has their totals.
         receptors: what each receptor's dose factors apply to.
-        inventory: in each material, and then in each waste.
+        inventory: in each of the model's stores, and then in each waste.
         inside: with given steps, the probes in a step's first stage and the mean discharges over it.
         error_rate: the budget's error in the last step, per second.
         exchanged: all that has crossed the boundary, either way.
@@ -34,7 +34,7 @@ class Columns:
     """
 
     def __init__(self, model: Model, budget: Budget) -> None:
-        terms, probes, places = len(budget.terms), len(model.probes), len(model.materials) + len(model.wastes)
+        terms, probes, places = len(budget.terms), len(model.probes), len(model.stores) + len(model.wastes)
         self.total, self.error_rate, self.exchanged, self.maximum, self.highest = range(5)
         _, self.rates, self.cumulative, self.probes, self.receptors, self.inventory, self.inside = _slices(
             5, terms, terms, probes, len(model.receptors), places, probes + budget.outlets
@@ -99,7 +99,7 @@ class SpeciesReader:
         model, at, state, domain = self._model, self._columns, snapshot.state, snapshot.domain
         exchange = _extended(snapshot.exchange, domain)
         table = np.zeros((len(state.values), at.count)) if before is None else before.copy()
-        by_material = sums_by_group(state.amounts, domain.model.material, len(model.materials))
+        by_material = sums_by_group(state.amounts, domain.model.store, len(model.stores))
         table[:, at.total] = totals = by_material.sum(axis=1)
         table[:, at.inventory] = np.hstack([by_material, snapshot.releases.remaining])
         table[:, at.maximum], table[:, at.highest] = state.values.max(axis=1), state.highest

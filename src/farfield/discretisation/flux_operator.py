@@ -66,6 +66,9 @@ class FluxOperator:
         """diag(`shift`) plus `scale` times the map from cell values to net outflows."""
         return BalanceMatrix(self.stencil.pattern, *self._entries, scale, shift)
 
+    def diagonal(self, shift: Floats, scale: float) -> Floats:
+        return self.matrix(shift, scale).diagonal
+
     @cached_property
     def _uniform(self) -> Floats:
         """The sum of each face's weights, without their round-off: a uniform value is only advected."""

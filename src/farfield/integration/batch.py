@@ -12,6 +12,7 @@ from farfield.integration import bounds
 from farfield.integration.breakpoints import Interval
 from farfield.integration.integrated_fluxes import Exchange, IntegratedFluxes, Stage
 from farfield.integration.linear_system import ROUGH, StepFailed
+from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.integration.operators import TransportOperator
 from farfield.integration.scheme import Scheme
 from farfield.integration.stage_solver import Reuse, StageSolver, StageSystem
@@ -189,14 +190,20 @@ class Batch:
     ) -> None:  # fmt: skip
         """Leave what iteration has not balanced in its cell, so that the step still conserves exactly.
 
-        Storage, decay and pumping share it as they share the cell's equation. In the amount alone, it would be
-        magnified by the number of half-lives in the step.
+        Storage, decay, pumping and the matrix share it as they share the cell's equation. In the amount alone, it would
+        be magnified by the number of half-lives in the step.
         """
         for row in range(len(given)):
             residual = given[row] - amounts[row] - moved.net_loss(row)
             if self.solver.too_stiff(row):
                 residual -= self._correct(row, operator, system, moved, residual)[1]
-            change = residual / system.shift[row]
+            if isinstance(fluxes := operator.fluxes, MatrixFluxOperator):
+                self.solver.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
+                change = self.solver.systems[row].solve_in_each_cell(residual)
+                nothing = np.zeros((1, fluxes.cells.graph.face_count))
+                moved.add_fluxes(row, fluxes.with_matrix(nothing, system.gamma_dt * change[None])[0])
+            else:
+                change = residual / system.shift[row]
             moved.add_exposure(row, system.gamma_dt * change, capacity[row] * self.decay[row])
             amounts[row] += capacity[row] * change
 

@@ -95,7 +95,7 @@ def _neumann(fluxes: IntegratedFluxes) -> Floats:
 def _data_received(sign: int, fluxes: IntegratedFluxes, given: Floats, capacity: Floats) -> Floats:
     """For each species, the extreme value that a cell would have if nothing moved, and all that enter from outside."""
     if any(terms.inflow is not None for terms in fluxes.terms):
-        given = given + [fluxes.problem.by_cell(row) for row in fluxes.integrate([t.releases for t in fluxes.terms])]
+        given = given + [fluxes.terms[0].by_cell(row) for row in fluxes.integrate([t.releases for t in fluxes.terms])]
         np.add.at(given.T, fluxes.graph.boundary_cells, _neumann(fluxes).T)
     parts = [extreme_values(sign, given, capacity)[:, None]]
     for terms in fluxes.terms:

@@ -237,7 +237,7 @@ class ChainSolver:
                 cell, what = np.argmin(state.values[row]), "the temperature falls to absolute zero"
             else:
                 continue
-            place = self._model.control_volumes.place(int(cell))
+            place = self._model.place(int(cell))
             raise RunError(f"{what} near {place}; check the sources and boundaries there")
 
 

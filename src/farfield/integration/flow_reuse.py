@@ -40,7 +40,9 @@ class FlowComparison:
         cells, self._scheme, self._timing = model.control_volumes, Scheme.of(model), model.timing
         self._graph, self._large = cells.graph, cells.graph.cell_count >= thresholds.LARGE_MESH
         opening = cells.graph.sum_over_faces(cells.face_areas) / np.ptp(model.mesh.points, axis=0).min()
-        scales = [np.array([e.diffusivity * opening, e.capacity]) / e.advection_coefficient for e in equations]
+        scales = [
+            np.array([e.diffusivity * opening, e.capacity[: len(opening)]]) / e.advection_coefficient for e in equations
+        ]
         self._diffusion, self._volume = np.min(scales, axis=0)
         self._neumann_faces = cells.graph.boundary_faces[~model.flow.dirichlet]
         self._everywhere = np.ones(cells.graph.cell_count, bool)

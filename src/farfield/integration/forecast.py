@@ -61,14 +61,16 @@ class Forecaster:
     def spread(self, amounts: Floats, negligible: Floats) -> Floats:
         """Raise the nuclides' `amounts`, in place, so that they fall no faster within a material than a mesh resolves.
 
-        What lies under that is the discretisation's own oscillation.
+        What lies under that is the discretisation's own oscillation. The matrix is measured against its cell.
         """
         links, zones = self._model.control_volumes.graph.links, self._model.reconstruction_zones
         for row, equation in enumerate(self._chain.equations):
             if equation.non_negative:
                 values = amounts[row] / equation.capacity
                 values = values if equation.solubility is None else np.minimum(values, equation.solubility)
-                _spread(links, zones, thresholds.STEEPEST_FALL, negligible[row], values)
+                _spread(links, zones, thresholds.STEEPEST_FALL, negligible[row], values[: len(zones)])
+                if self._model.matrix:
+                    np.maximum(values, values[self._model.hosts], out=values)
                 np.maximum(amounts[row], values * equation.capacity, out=amounts[row])
         return amounts
 

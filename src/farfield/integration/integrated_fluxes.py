@@ -98,7 +98,7 @@ class IntegratedFluxes:
 
     def net_loss(self, row: int) -> Floats:
         """What each cell loses of one species, through its faces, to sources and by decay."""
-        lost = net_outflow(self.graph, self.faces[row]) + self.problem.by_cell(self.pumped[row] - self.gained[row])
+        lost = net_outflow(self.graph, self.faces[row]) + self.terms[0].by_cell(self.pumped[row] - self.gained[row])
         return np.asarray(lost + self.decayed[row])
 
     def add_fluxes(self, row: int, faces: Floats) -> None:

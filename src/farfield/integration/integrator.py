@@ -143,8 +143,8 @@ class Integrator:
         """What keeps the step short, and where."""
         if not (self.workspace and trial.estimate and trial.estimate.error == trial.error):
             return trial.failure or "the flow changes too fast"
-        name, cells = self.workspace.chain.names[trial.estimate.species], self.workspace.domain.model.control_volumes
-        return f"{name} changes too fast near {cells.place(trial.estimate.cell)}"
+        name, model = self.workspace.chain.names[trial.estimate.species], self.workspace.domain.model
+        return f"{name} changes too fast near {model.place(trial.estimate.cell)}"
 
     def _accept(self, interval: Interval, trial: Trial, step: CoupledStep) -> Breakpoint | None:
         self.counts["steps"] += 1

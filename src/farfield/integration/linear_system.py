@@ -6,8 +6,10 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats
+from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.integration.operators import TransportOperator
 from farfield.linalg.componentwise import Accuracy, ComponentwiseSolver
+from farfield.linalg.condensation import Condensation
 from farfield.linalg.ilu import Ordering
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.projection import RecentSolutions
@@ -33,6 +35,7 @@ class LinearSystem:
         self._ordering, self._tasks = ordering, tasks
         self.solver: MultifrontalLU | ComponentwiseSolver | None = None
         self._key, self._shift = (-1, 0.0, False), np.empty(0)
+        self._condensation: Condensation | None = None
         self.recent: RecentSolutions | None = None
 
     def forget(self) -> None:
@@ -48,12 +51,34 @@ class LinearSystem:
             self.solver = MultifrontalLU(stencil.pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
         key = operator.flow.version, scale, transposed and stencil.iterative
         if self._key != key or not np.array_equal(shift, self._shift):
-            matrix = operator.fluxes.matrix(shift, scale)
+            fluxes, left = operator.fluxes, shift
+            if isinstance(fluxes, MatrixFluxOperator):
+                self._condensation = Condensation(fluxes.matrix.outer, scale * fluxes.transmissibilities, shift)
+                fluxes, left = fluxes.cells, self._condensation.shift
+            matrix = fluxes.matrix(left, scale)
             self.solver.set_matrix(matrix.transposed() if key[2] else matrix)
             self._key, self._shift = key, shift
 
     def solve(self, rhs: Floats, accuracy: Accuracy | None = None, guess: Floats | None = None) -> Floats:
         """The solution: to round-off from factors, and else to the `accuracy`, starting from the `guess`."""
+        return self._condensed(
+            rhs, lambda left: self._solve(left, accuracy, None if guess is None else guess[: len(left)])
+        )
+
+    def solve_in_each_cell(self, rhs: Floats) -> Floats:
+        """The solution if nothing passed between cells."""
+        return self._condensed(
+            rhs, lambda left: left / (self._condensation.shift if self._condensation else self._shift)
+        )
+
+    def _condensed(self, rhs: Floats, solve: Callable[[Floats], Floats]) -> Floats:
+        """Eliminate the rock matrix, `solve` for the cells, and substitute."""
+        if self._condensation is None:
+            return solve(rhs)
+        reduced = self._condensation.reduced(rhs)
+        return self._condensation.completed(solve(reduced[: len(self._condensation.shift)]), reduced)
+
+    def _solve(self, rhs: Floats, accuracy: Accuracy | None, guess: Floats | None) -> Floats:
         assert self.solver
         if isinstance(self.solver, MultifrontalLU):
             return self.solver.solve_transposed(rhs) if self._transposed else self.solver.solve(rhs)
@@ -65,11 +90,15 @@ class LinearSystem:
 
     def follow(self, rhs: Floats, accuracy: Accuracy, guess: Callable[[], Floats]) -> Floats:
         """The next of a sequence of solutions by iteration. The `guess` serves until there are some to combine."""
-        assert isinstance(self.solver, ComponentwiseSolver)
-        start = self.recent.guess(self.solver.matrix, rhs, accuracy.level) if self.recent else guess()
-        solution = self.solve(rhs, accuracy, start)
-        self.remember([solution])
-        return solution
+
+        def solve(left: Floats) -> Floats:
+            assert isinstance(self.solver, ComponentwiseSolver)
+            start = self.recent.guess(self.solver.matrix, left, accuracy.level) if self.recent else guess()[: len(left)]
+            solution = self._solve(left, accuracy, start)
+            self.remember([solution])
+            return solution
+
+        return self._condensed(rhs, solve)
 
     def remember(self, solutions: Sequence[Floats]) -> None:
         if len(solutions):

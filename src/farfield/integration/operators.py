@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 
 from farfield.arrays import Flags
 from farfield.discretisation.flux_operator import Discretisation, FluxOperator
+from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.flow import Flow
 from farfield.physics.subdomain import Domain
@@ -17,7 +18,7 @@ class TransportOperator:
     """The advection-dispersion operator for one flow field, shared by species with equal coefficients."""
 
     flow: Flow
-    fluxes: FluxOperator
+    fluxes: FluxOperator | MatrixFluxOperator
     dirichlet: Flags
 
     @cached_property
@@ -54,7 +55,9 @@ class Operators:
                 key = name if equation.dispersivity is None else None
                 advective_flux = equation.advection_coefficient * flow.flux
                 fluxes = self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
-                operator = TransportOperator(flow, fluxes, equation.dirichlet)
+                matrix, inward = self._model.matrix, equation.matrix_transmissibilities
+                whole = MatrixFluxOperator(fluxes, matrix, inward) if matrix and inward is not None else fluxes
+                operator = TransportOperator(flow, whole, equation.dirichlet)
                 self._built[name, flow.version] = operator
             return operator
 

@@ -153,7 +153,7 @@ def _solve_active_set(
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Solve  matrix · δ + P = rhs,  δ ≤ room,  P ≥ 0,  with one of the two an equality, to within the `margin`."""
     fluxes, saturated = operator.fluxes, saturated | (room < -margin)
-    scale, releases = np.abs(fluxes.matrix(shift, gamma_dt).diagonal), np.zeros(len(room), np.int8)
+    scale, releases = np.abs(fluxes.diagonal(shift, gamma_dt)), np.zeros(len(room), np.int8)
     change = np.zeros(len(room))
     for _ in range(_MAX_SWITCHES):
         penalty = _PENALTY * scale * saturated

@@ -14,7 +14,7 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats
-from farfield.discretisation.flux_operator import net_outflow
+from farfield.discretisation.flux_operator import FluxOperator, net_outflow
 from farfield.integration.linear_system import LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_terms import StageTerms
@@ -102,9 +102,10 @@ class StageSolver:
         rhs = system.rhs if terms.inflow is None else system.rhs + system.gamma_dt * terms.inflow
         if terms.operator.fluxes.stencil.iterative:
             return StageSolution(self._follow(system, rhs), balanced=False)
-        if reuse.iterate and system.gamma_dt < self.krylov_step_limit:
+        fluxes = terms.operator.fluxes
+        if reuse.iterate and isinstance(fluxes, FluxOperator) and system.gamma_dt < self.krylov_step_limit:
             try:
-                return StageSolution(self._iterate(system, rhs, first), balanced=False)
+                return StageSolution(self._iterate(system, fluxes, rhs, first), balanced=False)
             except NotConverged:
                 self.krylov_step_limit = system.gamma_dt
         return StageSolution(self._solve_directly(terms.operator, system, rhs))
@@ -160,7 +161,7 @@ class StageSolver:
             last = size
         return None
 
-    def _iterate(self, system: StageSystem, rhs: Floats, first: bool) -> Floats:
+    def _iterate(self, system: StageSystem, fluxes: FluxOperator, rhs: Floats, first: bool) -> Floats:
         """A solution by BiCGStab. Each cell's residual is a small share of what it holds beyond the level."""
         guess, values = system.guess(), np.empty(rhs.shape)
 
@@ -172,7 +173,7 @@ class StageSolver:
                 + _ROUND_OFF * level
                 + 1e-200
             )
-            solver.set_matrix(system.terms.operator.fluxes.matrix(shift, system.gamma_dt), similar=not first)
+            solver.set_matrix(fluxes.matrix(shift, system.gamma_dt), similar=not first)
             values[row] = solver.solve(rhs[row], Target(guess[row], allowed))
 
         self._tasks.map(solve, range(len(rhs)))

@@ -66,13 +66,18 @@ class StageTerms:
         """The boundary data, or None if they are all zero."""
         return self.boundary_data if self.boundary_data.any() else None
 
+    def by_cell(self, by_source_cell: Floats) -> Floats:
+        """Add up values on the source cells into an array over all control volumes."""
+        count = self.operator.fluxes.graph.cell_count
+        return np.asarray(np.bincount(self.problem.source_cells, by_source_cell, count), float)
+
     @cached_property
     def cell_sinks(self) -> Floats:
-        return self.problem.by_cell(self.sinks)
+        return self.by_cell(self.sinks)
 
     @cached_property
     def cell_gains(self) -> Floats:
-        return np.array([self.problem.by_cell(gains) for gains in self.gains])
+        return np.array([self.by_cell(gains) for gains in self.gains])
 
     @cached_property
     def inflow(self) -> Floats | None:

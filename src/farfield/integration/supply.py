@@ -19,7 +19,7 @@ class Supplies:
     """
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
-        self._count, self._cell_count, self._wastes = len(names), model.mesh.cell_count, model.wastes
+        self._count, self._cell_count, self._wastes = len(names), len(model.hosts), model.wastes
         self._heat = [row for row, name in enumerate(names) if name == HEAT]
         self._nuclides = [row for row, name in enumerate(names) if name != HEAT]
         numbers = [model.chain.names.index(names[row]) for row in self._nuclides]

@@ -120,6 +120,7 @@ class Workspace:
         if not (trial.values[:, self.domain.rim] > least).any():
             return False
         reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0
+        reached = reached[: len(self.domain.inside)]
         self.move_to(
             self._with_margin(reached, thresholds.SUBDOMAIN_GROWTH * self.domain.inside.sum()) | self.domain.inside
         )

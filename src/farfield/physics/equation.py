@@ -25,7 +25,8 @@ class Equation:
     """The coefficients and data of one nuclide, or of heat.
 
     Attributes:
-        capacity: of each whole cell: φ R V in m³, or C V in J/K.
+        capacity: of each whole control volume: φ R V in m³, or C V in J/K. Those of the matrix follow the cells, here
+            and in `initial` and `solubility`.
         advection_coefficient: 1, or the heat capacity of water.
         diffusivity: φ D_pore, or the thermal conductivity.
         dispersivity: α_L and α_T of each cell, if there is any; in space α_T is horizontal, and then vertical.
@@ -36,6 +37,7 @@ class Equation:
         parents: the nuclides that decay to this one, with their branching fractions.
         solubility: of its element in each cell, if there is a limit.
         paper_source_reference: in the paper's source form a source takes s · (c - this); else None.
+        matrix_transmissibilities: on the outer side of each of the matrix's volumes, if the model has any.
     """
 
     name: str
@@ -52,6 +54,7 @@ class Equation:
     parents: tuple[tuple[str, float], ...] = ()
     solubility: Floats | None = None
     paper_source_reference: float | None = None
+    matrix_transmissibilities: Floats | None = None
 
     @cached_property
     def time_functions(self) -> list[TimeFunction]:
@@ -71,4 +74,5 @@ class Equation:
             and np.array_equal(self.dispersivity, other.dispersivity)  # type: ignore[arg-type]
             and np.array_equal(self.diffusivity, other.diffusivity)
             and np.array_equal(self.dirichlet, other.dirichlet)
+            and np.array_equal(self.matrix_transmissibilities, other.matrix_transmissibilities)  # type: ignore[arg-type]
         )

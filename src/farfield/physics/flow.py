@@ -157,7 +157,7 @@ class FlowSolver:
     ) -> Flow:
         """The flow for the data at `time` and the given temperature and concentrations, starting from `near`."""
         problem, mesh = self._problem, self._problem.mesh
-        data = problem.data(time)
+        data, values = problem.data(time), {name: by_volume[: mesh.cell_count] for name, by_volume in values.items()}
         mobility = problem.fluid.mobility(values, mesh.cell_count)
         body_force_flux = self._body_force_flux(time if forcing_time is None else forcing_time, mobility, values)
         key = [

@@ -17,6 +17,7 @@ from farfield.physics.dose import Receptor
 from farfield.physics.equation import Equation
 from farfield.physics.flow import FlowProblem
 from farfield.physics.fluid import HEAT
+from farfield.physics.matrix import Matrix
 from farfield.physics.solubility import Element
 from farfield.physics.time_function import Events
 from farfield.physics.waste import Waste
@@ -80,6 +81,7 @@ class Model:
     timing: Timing
     scheme: SchemeName
     stated_units: dict[str, str] = field(default_factory=dict)
+    matrix: Matrix | None = None
 
     @property
     def heated(self) -> bool:
@@ -96,6 +98,27 @@ class Model:
     @property
     def control_volumes(self) -> ControlVolumes:
         return self.geometry.control_volumes
+
+    @cached_property
+    def hosts(self) -> Ints:
+        """The cell of each control volume of the equations: the cells themselves, and then the matrix."""
+        cells = np.arange(self.mesh.cell_count)
+        return np.append(cells, self.matrix.hosts) if self.matrix else cells
+
+    def place(self, volume: int) -> str:
+        """That of one of those, for a message."""
+        return self.control_volumes.place(int(self.hosts[volume]))
+
+    @property
+    def stores(self) -> list[str]:
+        """The parts of the rock, as the inventory names them."""
+        matrices = self.matrix.names if self.matrix else ()
+        return [*(f"material:{name}" for name in self.materials), *(f"matrix:{name}" for name in matrices)]
+
+    @cached_property
+    def store(self) -> Ints:
+        """The number in `stores` of each control volume's."""
+        return np.append(self.material, len(self.materials) + self.matrix.owners) if self.matrix else self.material
 
     @cached_property
     def reconstruction_zones(self) -> Floats:

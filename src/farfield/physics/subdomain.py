@@ -30,11 +30,11 @@ class Domain:
         return flow
 
     def restrict(self, by_cell: Floats) -> Floats:
-        """Its columns of an array over the whole mesh's cells."""
+        """Its columns of an array over the whole model's control volumes."""
         return by_cell
 
     def extend(self, by_cell: Floats) -> Floats:
-        """An array over its cells as one over all, with zeros elsewhere; likewise the next two."""
+        """An array over its own as one over all, with zeros elsewhere; likewise the next two."""
         return by_cell
 
     def extend_boundary(self, by_face: Floats) -> Floats:
@@ -53,7 +53,8 @@ class Subdomain(Domain):
 
     def __init__(self, whole: Model, names: Collection[str], inside: Flags) -> None:
         self._whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
-        geometry = whole.geometry.part(inside)
+        self._kept = inside[whole.hosts]  # of the control volumes
+        self._volumes, geometry = np.flatnonzero(self._kept), whole.geometry.part(inside)
         mesh = geometry.mesh
         self._faces = np.empty(mesh.face_count + 1, int)
         self._faces[mesh.cell_faces] = whole.mesh.cell_faces[inside]  # the cells keep their order, and so their faces
@@ -76,8 +77,9 @@ class Subdomain(Domain):
             material=whole.material[inside],
             flow=replace(whole.flow, geometry=geometry, conductivity=whole.flow.conductivity[inside], sources=sources),
             equations=equations,
+            matrix=whole.matrix and whole.matrix.part(mesh.graph, inside),
             elements=tuple(
-                replace(e, isotopes=tuple(equations[i.name] for i in e.isotopes), solubility=e.solubility[inside])
+                replace(e, isotopes=tuple(equations[i.name] for i in e.isotopes), solubility=e.solubility[self._kept])
                 for e in whole.elements
                 if e.isotopes[0].name in names
             ),
@@ -88,7 +90,7 @@ class Subdomain(Domain):
         )
 
     def _equation(self, equation: Equation) -> Equation:
-        inside = self.inside
+        inside, kept, inward = self.inside, self._kept, equation.matrix_transmissibilities
 
         def on_boundary(by_face: Floats) -> Floats:
             values = np.zeros((len(self._outer), *by_face.shape[1:]))
@@ -97,17 +99,18 @@ class Subdomain(Domain):
 
         return replace(
             equation,
-            capacity=equation.capacity[inside],
+            capacity=equation.capacity[kept],
             diffusivity=equation.diffusivity[inside],
             dispersivity=None if equation.dispersivity is None else equation.dispersivity[inside],
-            initial=equation.initial[inside],
+            initial=equation.initial[kept],
             dirichlet=on_boundary(equation.dirichlet.astype(float)) > 0,
             boundary_data=equation.boundary_data.map(on_boundary),
             sources=tuple(
                 SourceTerm(_rows(term.injected, inside[source.cells]), _rows(term.release, inside[source.cells]))
                 for term, source in zip(equation.sources, self._whole.flow.sources, strict=True)
             ),
-            solubility=None if equation.solubility is None else equation.solubility[inside],
+            solubility=None if equation.solubility is None else equation.solubility[kept],
+            matrix_transmissibilities=None if inward is None else inward[kept[len(inside) :]],
         )
 
     def flow(self, flow: Flow) -> Flow:
@@ -117,10 +120,10 @@ class Subdomain(Domain):
         return Flow(head, flux, flow.source_rates[self._source_cells], flow.version)
 
     def restrict(self, by_cell: Floats) -> Floats:
-        return by_cell.take(self._cells, axis=-1)
+        return by_cell.take(self._volumes, axis=-1)
 
     def extend(self, by_cell: Floats) -> Floats:
-        return _scattered(by_cell, self._cells, len(self.inside))
+        return _scattered(by_cell, self._volumes, len(self._kept))
 
     def extend_boundary(self, by_face: Floats) -> Floats:
         return _scattered(by_face[:, self._outer], self._boundary, len(self._whole.boundary))
@@ -133,7 +136,7 @@ def supplied_cells(model: Model, names: Collection[str]) -> Flags:
     """The cells that start with any of the species, or that waste, sources or boundaries may give them to."""
     cells = np.zeros(model.mesh.cell_count, bool)
     for equation in (model.equations[name] for name in names):
-        cells |= equation.initial != 0
+        cells |= equation.initial[: len(cells)] != 0
         data = equation.boundary_data
         cells[model.mesh.boundary_cells[data.at(0.0).any(axis=1) | data.varies]] = True
         for source, term in zip(model.flow.sources, equation.sources, strict=True):

@@ -105,6 +105,8 @@ def _materials(model: Model) -> dict[str, Any]:
     for number, name in enumerate(model.materials):
         cells = np.flatnonzero(model.material == number)
         materials[name] = {"cells": len(cells), "volume_m3": float(model.control_volumes.volumes[cells].sum())}
+        if model.matrix and name in model.matrix.names:
+            materials[name]["matrix"] = True
         if len(cells):
             equations = {nuclide: model.equations[nuclide] for nuclide in model.chain.names}
             materials[name] |= {

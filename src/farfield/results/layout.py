@@ -45,7 +45,7 @@ class Layout:
         budget = [
             Label(q, term, unit) for q, unit in zip(observer.budget.quantities, units, strict=True) for term in terms
         ]
-        places = [*(f"material:{name}" for name in model.materials), *(f"waste:{w.name}" for w in model.wastes)]
+        places = [*model.stores, *(f"waste:{w.name}" for w in model.wastes)]
         self.labels = {
             "probes": [
                 Label(p.name, q, field_unit(q, amounts)) for q in observer.probe_quantities for p in model.probes
@@ -73,7 +73,7 @@ class Layout:
     def decayed(self, record: Record) -> Floats:
         """How much of each nuclide has decayed so far, in the rock and in waste."""
         totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
-        held = record.inventory[:, len(self._model.materials) :].sum(axis=1)
+        held = record.inventory[:, len(self._model.stores) :].sum(axis=1)
         in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
         return np.asarray(in_waste - totals[:, -3])
 

@@ -1,7 +1,7 @@
 """Orders of convergence in three dimensions and in axisymmetry, on manufactured solutions.
 
-The cells are either much longer or much shorter than the dispersivity. In between, the layer along a Dirichlet outflow
-boundary is just being resolved, and the order from meshes of these sizes is about 1.7.
+There is either no dispersion, or a dispersivity of many cells. In between, the layer along a Dirichlet outflow
+boundary is just being resolved, and the order from meshes of these sizes is 1.6 to 1.7.
 """
 
 from collections.abc import Callable, Iterator

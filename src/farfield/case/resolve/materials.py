@@ -11,7 +11,7 @@ from farfield.case.resolve.conductivity import conductivity_of
 from farfield.case.resolve.nuclides import find_nuclide, members_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.keys import EVERY
-from farfield.case.schema.processes import Material
+from farfield.case.schema.processes import Material, MatrixTable
 from farfield.case.values import Value
 from farfield.errors import InputError
 from farfield.mesh.control_volumes import coordinates
@@ -54,9 +54,9 @@ def element_of(scene: Scene, name: str) -> str:
     return scene.chain.nuclides[name].element or name
 
 
-def build_rock(scene: Scene) -> Rock:
-    count, names, findings = scene.mesh.cell_count, scene.chain.names, scene.findings
-    rock = Rock(
+def _blank(scene: Scene) -> Rock:
+    count, names = scene.mesh.cell_count, scene.chain.names
+    return Rock(
         np.full(count, -1),
         np.tile(identity(scene.mesh.dimension), (count, 1)),
         np.zeros((count, scene.mesh.dimension)),
@@ -68,6 +68,24 @@ def build_rock(scene: Scene) -> Rock:
         np.ones(count),
         {},
     )
+
+
+def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
+    """The properties of each cell's matrix, if any has one that nuclides can enter."""
+    tables = {name: material.matrix for name, material in scene.tables.materials.items()}
+    if not (scene.chain.names and any(tables.values())):
+        return None
+    pores = replace(_blank(scene), solubility={element: limits.copy() for element, limits in rock.solubility.items()})
+    for number, (name, table) in enumerate(tables.items()):
+        for fill in (_fill_solutes, _fill_solubility) if table else ():
+            with scene.findings.at(*(key := ("materials", name, "matrix"))):
+                assert table
+                fill(scene, pores, table, np.flatnonzero(rock.material == number), key)
+    return pores
+
+
+def build_rock(scene: Scene) -> Rock:
+    rock, findings = _blank(scene), scene.findings
     placed = findings.sound("materials")
     for number, (name, material) in enumerate(scene.tables.materials.items()):
         before = len(findings.mistakes)
@@ -88,7 +106,7 @@ def build_rock(scene: Scene) -> Rock:
         cells, key = np.flatnonzero(rock.material == number), ("materials", name)
         if placed and not len(cells):
             findings.warn(key, "it is not used, because later materials cover all its cells")
-        for fill in (_fill_flow, _fill_solutes, _fill_unlisted, _fill_solubility, _fill_heat):
+        for fill in (_fill_flow, _fill_solutes, _fill_dispersivity, _fill_unlisted, _fill_solubility, _fill_heat):
             with findings.at(*key):
                 fill(scene, rock, material, cells, key)
     return rock
@@ -106,7 +124,7 @@ def _is_unlisted(scene: Scene, typed: str) -> bool:
     return not listed and standard_name(typed) in members_of(scene.chain)
 
 
-def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+def _fill_solutes(scene: Scene, rock: Rock, material: Material | MatrixTable, cells: Ints, key: Key) -> None:
     def field(value: Value, name: str) -> Floats:
         if value.measure is measures.DIFFUSION and scene.tables.fluid.brine:
             value = replace(value, measure=measures.BRINE_DIFFUSION)
@@ -137,8 +155,11 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material, cells: Ints, key
             open_pores, retardation.get(name, 1.0), density, kd.get(name, 0.0)
         )
         rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
+
+
+def _fill_dispersivity(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
     if material.dispersivity:
-        along, *across = (field(value, "dispersivity") for value in material.dispersivity)
+        along, *across = (scene.at_centroids(value, cells, (*key, "dispersivity")) for value in material.dispersivity)
         # A plane has the horizontal or the vertical value, as it lies.
         across = [across[0], across[-1]] if scene.mesh.dimension == 3 else [across[-scene.section]]
         rock.dispersivity[cells] = np.column_stack([along, *across])
@@ -168,7 +189,7 @@ def _fill_unlisted(scene: Scene, rock: Rock, material: Material, cells: Ints, ke
             known[name] = rock.capacity_factor[isotopes[0]][cells]
 
 
-def _fill_solubility(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+def _fill_solubility(scene: Scene, rock: Rock, material: Material | MatrixTable, cells: Ints, key: Key) -> None:
     key = (*key, "solubility")
     for typed in material.solubility or {}:
         name = find_nuclide(typed, scene.chain.names) if typed != EVERY else None

@@ -16,6 +16,7 @@ from farfield.case.resolve.equations import build_equations, build_initial
 from farfield.case.resolve.fluid import build_fluid, build_forcing
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.materials import build_rock, element_of
+from farfield.case.resolve.matrix import with_matrix
 from farfield.case.resolve.memory import check_size, needed_bytes, run_bytes
 from farfield.case.resolve.mesh import build_geometry, build_mesh, cells_touching, expected_cells, stated_dimension
 from farfield.case.resolve.mesh_features import mesh_features
@@ -99,10 +100,15 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
-    equations = build_equations(scene, rock, initial, conditions, terms)
+    matrix, equations = with_matrix(scene, rock, build_equations(scene, rock, initial, conditions, terms))
+    if findings.mistakes:
+        return None
+    limits = {element_of(scene, n): limit for n in scene.chain.names if (limit := equations[n].solubility) is not None}
     elements = [
-        Element(element, tuple(equations[n] for n in scene.chain.names if element_of(scene, n) == element), solubility)
-        for element, solubility in rock.solubility.items()
+        Element(
+            element, tuple(equations[n] for n in scene.chain.names if element_of(scene, n) == element), limits[element]
+        )
+        for element in rock.solubility | limits
     ]
     model = Model(
         geometry=scene.geometry,
@@ -122,6 +128,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         timing=timing,
         scheme=cast(SchemeName, tables.numerics.scheme),
         stated_units=scene.stated_units(),
+        matrix=matrix,
     )
     note_doubts(model, findings)
     return model

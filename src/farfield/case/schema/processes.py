@@ -77,6 +77,42 @@ def _tensor(table: type[Principal], measure: m.Measure, mixed: m.Measure) -> Rea
     )
 
 
+class MatrixTable(Table):
+    """Rock whose water does not flow, and that nuclides diffuse into. Its values are per m³ of matrix."""
+
+    _needed = (("depth", "exchange_rate"),)
+    _exclusive = (("pore_diffusion", "effective_diffusion"), ("kd", "retardation"), ("wetted_surface", "exchange_rate"))
+    shape: Annotated[str, choice("slab", "sphere")] = key("Of its blocks.", "slab")
+    depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("Half a slab's thickness, or a sphere's radius.")
+    wetted_surface: Annotated[Value | None, one(m.WETTED_SURFACE, space=True)] = key(
+        "Of the blocks in a m³ of rock; by default they fill all but the flowing water."
+    )
+    exchange_rate: Annotated[Value | None, one(m.EXCHANGE_RATE, space=True)] = key(
+        "ζ, in place of a shape, a depth and diffusion: ζ (c - c_matrix) passes in a m³ of rock."
+    )
+    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Its own.")
+    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key("As a material's.")
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
+    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("As a material's.")
+    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("As a material's.")
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("As a material's.")
+    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
+        "By default that of its material."
+    )
+
+    @model_validator(mode="after")
+    def _check_exchange(self) -> "MatrixTable":
+        diffuses = self.pore_diffusion is not None or self.effective_diffusion is not None
+        if self.exchange_rate and (diffuses or "shape" in self.model_fields_set):
+            raise InputError("exchange_rate takes the place of shape, depth and diffusion; give one or the other")
+        if self.depth and not diffuses:
+            raise InputError("with a depth it needs pore_diffusion or effective_diffusion")
+        if self.kd is not None and self.bulk_density is None:
+            raise InputError("kd needs bulk_density")
+        return self
+
+
 class Material(Table):
     """A rock. A later material overrides an earlier one, and every cell needs one."""
 
@@ -118,6 +154,7 @@ class Material(Table):
     heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key(
         "Volumetric heat capacity of the saturated rock. Needed when heat is solved."
     )
+    matrix: MatrixTable | None = key("Dual porosity. The material's own `porosity` is then that of the flowing water.")
 
     @model_validator(mode="after")
     def _check_density(self) -> "Material":

@@ -35,11 +35,13 @@ def _places(results: RunData) -> list[Place]:
         for index, (name, material) in enumerate(results.summary["materials"].items())
         if material["cells"]
     ]
+    matrices = [f"matrix:{name}" for name, material in results.summary["materials"].items() if material.get("matrix")]
     others = [row for material in materials[_MOST_MATERIALS:] for row in material.rows]
     places = [
         Place("in the waste", "#c9668c", wastes),
         *materials[:_MOST_MATERIALS],
         Place("in other materials", "#8d8d8d", others),
+        Place("in the rock matrix", "#7a5fa8", matrices),
         Place("discharged", "#1c2530", ["discharged"]),
         Place("decayed", "#e9ebee", ["decayed"]),
     ]

@@ -1,0 +1,108 @@
+"""The rock matrix of the materials that have one, and what it adds to each equation."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case.resolve.materials import Rock, element_of, matrix_rock
+from farfield.case.resolve.memory import check_size, run_bytes
+from farfield.case.resolve.scene import Scene
+from farfield.case.schema.processes import Material
+from farfield.case.values import Value
+from farfield.physics.equation import Equation
+from farfield.physics.matrix import Matrix
+from farfield.physics.matrix_grid import WELL_MIXED, MatrixGrid, Shape, matrix_grid
+
+_DECADES = 8, 16  # of the diffusion time that a grid spans: for a thousandth of the depth, and at most
+_BRIEFEST = 1e-7  # of the run: the shortest time that a grid is fitted for
+_BYTES = 150  # for each of its volumes and each equation
+_NO_SHARE = 1e-30  # heat is in equilibrium with the matrix, so its cells hold all of it
+
+
+class _Blocks(NamedTuple):
+    """One material's matrix, with the `volumes` and each nuclide's `conductances` in its `cells`."""
+
+    cells: Ints
+    volumes: Floats
+    conductances: dict[str, Floats]
+    grid: MatrixGrid
+
+
+def _blocks(scene: Scene, name: str, material: Material, cells: Ints, pores: Rock) -> _Blocks:
+    table, key = material.matrix, ("materials", name, "matrix")
+    assert table
+
+    def field(value: Value, name: str) -> Floats:
+        return scene.at_centroids(value, cells, (*key, name))
+
+    shares, volumes = 1 - scene.at_centroids(material.porosity, cells, (*key[:2], "porosity")), scene.volumes[cells]
+    if table.exchange_rate:
+        exchanges = field(table.exchange_rate, "exchange_rate") * volumes
+        return _Blocks(cells, shares * volumes, dict.fromkeys(scene.chain.names, exchanges), WELL_MIXED)
+    assert table.depth
+    depth, shape = field(table.depth, "depth"), cast(Shape, table.shape)
+    if table.wetted_surface:
+        shares = field(table.wetted_surface, "wetted_surface") * depth / (1 if shape == "slab" else 3)
+        if (shares > 1 + 1e-9).any():
+            scene.findings.warn(key, f"its wetted_surface and depth make it {shares.max():.3g} times the rock's volume")
+    rates, fastest = {n: pores.diffusivity[n][cells] / depth**2 for n in scene.chain.names}, 1.0
+    for nuclide, rate in rates.items():
+        times = pores.capacity_factor[nuclide][cells][rate > 0] / rate[rate > 0]
+        frequency = max(10 * scene.chain.nuclides[nuclide].decay_constant, 1 / (_BRIEFEST * (scene.end or math.inf)))
+        fastest = max(fastest, frequency * times.max(initial=0.0))
+    grid = matrix_grid(shape, int(np.clip(math.ceil(math.log10(fastest)), *_DECADES)))
+    return _Blocks(cells, shares * volumes, {n: rate * shares * volumes for n, rate in rates.items()}, grid)
+
+
+def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tuple[Matrix | None, dict[str, Equation]]:
+    """The matrix, if there is any, and the equations over it too. It starts at the concentration of its cell."""
+    found: dict[str, _Blocks] = {}
+    pores = matrix_rock(scene, rock)
+    for number, (name, material) in enumerate(scene.tables.materials.items()):
+        if pores and material.matrix and len(cells := np.flatnonzero(rock.material == number)):
+            with scene.findings.at("materials", name, "matrix"):
+                found[name] = _blocks(scene, name, material, cells, pores)
+                if not found[name].volumes.min() > 0:
+                    scene.findings.mistakes.append(
+                        (("materials", name, "matrix"), "a porosity of 1 leaves no room for it; give wetted_surface")
+                    )
+    if not (found and pores):
+        return None, equations
+    count = sum(len(blocks.cells) * len(blocks.grid.shares) for blocks in found.values())
+    with scene.findings.at("materials"):
+        needed = run_bytes(scene.mesh, len(equations), scene.tables.numerics.scheme)
+        check_size(scene.mesh.cell_count, needed + count * (1 + len(equations)) * _BYTES)
+    if scene.findings.mistakes:
+        return None, equations
+    first, outer = scene.mesh.cell_count, []
+    for cells, _, _, grid in found.values():
+        outer += [cells, first + np.arange((len(grid.shares) - 1) * len(cells))]
+        first += len(grid.shares) * len(cells)
+    parts = [np.tile(blocks.cells, len(blocks.grid.shares)) for blocks in found.values()]
+    hosts, owners = np.concatenate(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+    volumes = np.concatenate([np.outer(blocks.grid.shares, blocks.volumes).ravel() for blocks in found.values()])
+
+    def extended(equation: Equation) -> Equation:
+        name, solubility = equation.name, None
+        capacity, transmissibilities = _NO_SHARE * equation.capacity[hosts], np.zeros(len(hosts))
+        if equation.non_negative:
+            capacity = pores.capacity_factor[name][hosts] * volumes
+            transmissibilities = np.concatenate(
+                [np.outer(blocks.grid.conductances, blocks.conductances[name]).ravel() for blocks in found.values()]
+            )
+            if (limits := pores.solubility.get(element_of(scene, name))) is not None:
+                own = np.full(len(limits), np.inf) if equation.solubility is None else equation.solubility
+                solubility = np.append(own, limits[hosts])
+        return replace(
+            equation,
+            capacity=np.append(equation.capacity, capacity),
+            initial=np.append(equation.initial, equation.initial[hosts]),
+            solubility=solubility,
+            matrix_transmissibilities=transmissibilities,
+        )
+
+    matrix = Matrix(scene.mesh.graph, tuple(found), hosts, np.concatenate(outer).astype(np.int32), owners)
+    return matrix, {name: extended(equation) for name, equation in equations.items()}
