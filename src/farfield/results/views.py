@@ -122,7 +122,7 @@ def chosen_view(results: RunData, cut: Cut | None, layer: str | None) -> View:
     if layer is not None:
         names = list(results.summary["materials"])
         inside = results.field("material") == names.index(name := named(layer, names, "material"))
-        view = View(slices.along_layer(mesh, inside), ("x", "y"), f"midway through {name}") if inside.any() else None
+        view = View(slices.along_layer(mesh, inside), ("x", "y"), f"Midway through {name}") if inside.any() else None
     else:
         view = _cut_view(mesh, cut)
     if view is None or not len(view.slice.cells):

@@ -89,11 +89,13 @@ def _plot_orders(findings: Sequence[Finding], path: Path) -> None:
 
     figure = Figure((9, 4.2), layout="constrained")
     ax = figure.subplots()
-    for finding in findings:
-        ax.loglog(finding.spacings, finding.errors, "o-", label=finding.name.replace("`", ""))
+    for number, finding in enumerate(findings):
+        ax.loglog(finding.spacings, finding.errors, "os^"[number // 10 % 3] + "-", label=finding.name.replace("`", ""))
     for order, top, style in ((1, 0.5, ":"), (2, 1e-3, "--")):
         ax.loglog([1 / 8, 1 / 48], top * np.array([1, 6.0**-order]), style, color="grey", label=f"order {order}")
     ax.set(xlabel="cell size or step, as a share of the whole", ylabel="relative error")
+    ax.tick_params(which="minor", labelbottom=False)
+    ax.set_xticks([0.02, 0.05, 0.1, 0.2], ["0.02", "0.05", "0.1", "0.2"])
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
     figure.savefig(path, dpi=100)
 
