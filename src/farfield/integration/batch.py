@@ -140,10 +140,9 @@ class Batch:
 
     def _shift(self, capacity: Floats, precipitate: bool, gamma_dt: float, terms: StageTerms) -> Floats:
         """The diagonal of storage, decay and pumping. Equal steps in a steady flow share one."""
-        steady = not (precipitate or self.varies)
-        if not steady or self._last_shift[:2] != (gamma_dt, terms.operator.flow.version):
+        if precipitate or self._last_shift[:2] != (gamma_dt, terms.operator.flow.version):
             shift = capacity * (1 + gamma_dt * self.decay) + gamma_dt * terms.cell_sinks
-            self._last_shift = gamma_dt if steady else 0.0, terms.operator.flow.version, shift
+            self._last_shift = 0.0 if precipitate else gamma_dt, terms.operator.flow.version, shift
         return self._last_shift[2]
 
     def _guess(

@@ -96,7 +96,6 @@ class ChainSolver:
         self.equations = [model.equations[name] for name in self.names]
         self.capacity = stacked([batch.capacity for batch in self.batches])
         self.supplies = Supplies(model, self.names)
-        self._heated = not all(equation.non_negative for equation in self.equations)
         self._decays = [equation.decay for equation in self.equations]
         self.elements = {
             element: [self.names.index(isotope.name) for isotope in element.isotopes]
@@ -129,15 +128,18 @@ class ChainSolver:
     def dissolved(self, amounts: Floats) -> Floats:
         """The values that go with `amounts`."""
         values = amounts / self.capacity
+        self._apply_solubility(amounts, values)
+        return values
+
+    def _apply_solubility(self, amounts: Floats, values: Floats) -> None:
+        """Replace the `values` of isotopes with a solubility by what dissolves of their `amounts`."""
         for element, rows in self.elements.items():
             values[rows] = element.dissolved(amounts[rows])
-        return values
 
     def initial_state(self, flow: Flow) -> State:
         values = np.array([equation.initial for equation in self.equations])
         amounts = self.capacity * values
-        for element, rows in self.elements.items():
-            values[rows] = element.dissolved(amounts[rows])
+        self._apply_solubility(amounts, values)
         return State(
             values, amounts, values.min(axis=1), values.max(axis=1), np.zeros(values.shape), {}, flow, flow, 0.0
         )
@@ -190,12 +192,11 @@ class ChainSolver:
             rows = batch.rows
             ends = state.amounts[rows], step.amounts, batch.capacity, 1 / interval.duration
             _end_of_step(*ends, amounts[rows], values[rows], slopes[rows])
-        for element, members in self.elements.items():
-            values[members] = element.dissolved(amounts[members])
+        self._apply_solubility(amounts, values)
         after = State(
             values,
             amounts,
-            np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() or self._heated else state.lowest,
+            np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() else state.lowest,
             np.maximum(state.highest, values.max(axis=1)),
             slopes,
             {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},

@@ -51,7 +51,7 @@ class LinearSystem:
             self.solver = MultifrontalLU(stencil.pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
         key = operator.flow.version, scale, transposed and stencil.iterative
         if self._key != key or not np.array_equal(shift, self._shift):
-            fluxes, left = operator.fluxes, shift
+            fluxes, left, self._condensation = operator.fluxes, shift, None
             if isinstance(fluxes, MatrixFluxOperator):
                 self._condensation = Condensation(fluxes.matrix.outer, scale * fluxes.transmissibilities, shift)
                 fluxes, left = fluxes.cells, self._condensation.shift
@@ -66,10 +66,10 @@ class LinearSystem:
         )
 
     def solve_in_each_cell(self, rhs: Floats) -> Floats:
-        """The solution if nothing passed between cells."""
-        return self._condensed(
-            rhs, lambda left: left / (self._condensation.shift if self._condensation else self._shift)
-        )
+        """The solution of a system with a rock matrix, if nothing passed between cells."""
+        assert self._condensation
+        shift = self._condensation.shift
+        return self._condensed(rhs, lambda left: left / shift)
 
     def _condensed(self, rhs: Floats, solve: Callable[[Floats], Floats]) -> Floats:
         """Eliminate the rock matrix, `solve` for the cells, and substitute."""

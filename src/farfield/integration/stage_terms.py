@@ -68,8 +68,7 @@ class StageTerms:
 
     def by_cell(self, by_source_cell: Floats) -> Floats:
         """Add up values on the source cells into an array over all control volumes."""
-        count = self.operator.fluxes.graph.cell_count
-        return np.asarray(np.bincount(self.problem.source_cells, by_source_cell, count), float)
+        return self.problem.by_cell(by_source_cell, self.operator.fluxes.graph.cell_count)
 
     @cached_property
     def cell_sinks(self) -> Floats:

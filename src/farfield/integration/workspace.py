@@ -82,8 +82,7 @@ class Workspace:
     def _with_margin(self, cells: Flags, at_least: float) -> Flags:
         """The cells with a margin; or all, if leaving out the others would save little.
 
-        In space a part's operators take as long to build, and as much memory, as the steps that they spare, so it
-        may be only half as large.
+        In space a part's operators take much memory beside those of the whole mesh, so it may be only half as large.
         """
         mesh, rings = self._model.mesh, 0
         most = mesh.cell_count / (mesh.dimension - 1)

@@ -94,9 +94,9 @@ class FlowProblem:
         """The source that each of the `source_cells` belongs to."""
         return np.repeat(np.arange(len(self.sources)), [len(source.cells) for source in self.sources])
 
-    def by_cell(self, by_source_cell: Floats) -> Floats:
-        """Add up values on the `source_cells` into an array over all cells."""
-        return np.asarray(np.bincount(self.source_cells, by_source_cell, self.mesh.cell_count), float)
+    def by_cell(self, by_source_cell: Floats, count: int | None = None) -> Floats:
+        """Add up values on the `source_cells` into an array over all cells, or over `count` control volumes."""
+        return np.asarray(np.bincount(self.source_cells, by_source_cell, count or self.mesh.cell_count), float)
 
     @property
     def time_functions(self) -> list[TimeFunction]:

@@ -41,4 +41,5 @@ class Matrix:
         """That of the cells `inside`, which have the graph `cells`."""
         kept = inside[self.hosts]
         number = np.cumsum(np.append(inside, kept)) - 1
-        return Matrix(cells, self.names, number[self.hosts[kept]], number[self.outer[kept]], self.owners[kept])
+        outer = number[self.outer[kept]].astype(self.outer.dtype)  # another type would compile the kernels again
+        return Matrix(cells, self.names, number[self.hosts[kept]], outer, self.owners[kept])

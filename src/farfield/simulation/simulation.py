@@ -64,8 +64,7 @@ class Simulation:
     @property
     def spare_systems(self) -> dict[str, LinearSystem]:
         """By species, those on the stencil of `tpfa` that a finished run is done with."""
-        alike = self.model.scheme == "upwind" and not self.model.matrix
-        whole = [w.chain for w in self.workspaces if alike and w.domain.inside.all()]
+        whole = [w.chain for w in self.workspaces if self.model.scheme == "upwind" and w.domain.inside.all()]
         return {name: system for chain in whole for name, system in zip(chain.names, chain.systems, strict=True)}
 
     @property

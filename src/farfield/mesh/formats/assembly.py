@@ -8,7 +8,7 @@ from farfield import limits
 from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh.formats.checks import check_mesh, doubts
-from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates
+from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates, fracture_note
 from farfield.mesh.formats.plane import flatten
 from farfield.mesh.formats.repairs import first_twins, triangulate
 from farfield.mesh.mesh import Mesh
@@ -114,8 +114,7 @@ def _fracture_notes(mesh: Mesh, segments: Ints) -> list[str]:
     ]
     if not (names or count(segments, within)):
         return []
-    which = f" ({', '.join(names[:8])}{', ...' * (len(names) > 8)})" * bool(names)
-    return [f"the lines inside it{which} look like fractures, but carry no flow; mesh a fracture as a thin region"]
+    return [fracture_note("lines", names)]
 
 
 def _with_whole_lines(mesh: Mesh, notes: list[str]) -> Mesh:

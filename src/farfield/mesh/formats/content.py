@@ -56,6 +56,12 @@ def damaged(cause: str) -> InputError:
     return InputError(f"the file is damaged or cut off ({cause}); write it again")
 
 
+def fracture_note(elements: str, names: list[str]) -> str:
+    """The note on lines or surfaces that look like fractures, with the first of their names."""
+    which = f" ({', '.join(names[:8])}{', ...' * (len(names) > 8)})" * bool(names)
+    return f"the {elements} inside it{which} look like fractures, but carry no flow; mesh a fracture as a thin region"
+
+
 def place(point: Floats, dimension: int = 2) -> str:
     """A location in the file's coordinates, for a message."""
     shown = point if len(point) > 2 and (point[2] != 0 or dimension > 2) else point[:2]

@@ -5,7 +5,7 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates, place
+from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates, fracture_note, place
 from farfield.mesh.formats.solid_checks import check_polyhedra
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.shapes import as_hexahedra, collapsed, gauss_volumes, mirrored
@@ -120,8 +120,5 @@ def _fracture_notes(mesh: PolyhedralMesh, surfaces: dict[str, Ints], polygons: I
         segments
     )
     if names or (len(polygons) and within[mesh.faces_between(polygons)].any()):
-        which = f" ({', '.join(names[:8])}{', ...' * (len(names) > 8)})" * bool(names)
-        notes.append(
-            f"the surfaces inside it{which} look like fractures, but carry no flow; mesh a fracture as a thin region"
-        )
+        notes.append(fracture_note("surfaces", names))
     return notes
