@@ -60,6 +60,7 @@ AWKWARD = {
     "prisms": lambda: prisms(5),
     "mixed": lambda: mixed_cells(2),
     "flat hexahedra": lambda: squeezed(distorted_hexahedra(6), 0.01),
+    "flat tetrahedra": lambda: squeezed(distorted_tetrahedra(4), 0.01),
     "bent hexahedra": lambda: bent(cubes(7)),
     "bent prisms": lambda: bent(prisms(5)),
     "bent tetrahedra": lambda: bent(tetrahedra_in_columns(4)),
