@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from farfield.case.formula import FUNCTIONS
-from farfield.case.schema import distributions, geometry, processes
+from farfield.case.schema import distributions, fractures, geometry, processes
 from farfield.case.schema.keys import Read
 from farfield.case.schema.top import Tables
 from farfield.case.units import UNITS
@@ -21,13 +21,15 @@ TABLES = {
     "`[regions.NAME]`": geometry.Region,
     "`[materials.NAME]`": processes.Material,
     "`[materials.NAME.matrix]`": processes.MatrixTable,
+    "`[fractures.NAME]`": fractures.Fracture,
+    "`[fractures.NAME.matrix]`": fractures.WallRock,
     "`[fluid]`": processes.FluidTable,
     "`fluid.koval`": processes.Koval,
     "`fluid.brine`": processes.Brine,
     "`[nuclides.NAME]`": processes.NuclideTable,
     "`[initial]`": processes.Initial,
     "`[boundaries.NAME]`": processes.Boundary,
-    "A table in a boundary's `on`": geometry.Faces,
+    "A table in the `on` of a boundary or a fracture": geometry.Faces,
     "`[sources.NAME]`": processes.SourceTable,
     "`[waste.NAME]`": processes.WasteTable,
     "`waste.NAME.inventory` from a table": processes.InventoryFile,

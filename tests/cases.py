@@ -53,8 +53,11 @@ def assert_sound(results):
     """No negative concentration, and budgets that close when their lines are added up afresh."""
     places = [*results.summary["released"], *(f"waste:{name}" for name in results.summary["case"].get("waste", {}))]
     stores = [f"material:{name}" for name in results.summary["materials"]]
-    stores += [f"matrix:{name}" for name, material in results.summary["materials"].items() if "matrix" in material]
+    fractures = results.summary.get("fractures", {})
+    stores += [f"fracture:{name}" for name in fractures]
+    stores += [f"matrix:{name}" for name, own in (results.summary["materials"] | fractures).items() if "matrix" in own]
     for name in results.nuclides:
+        assert not fractures or min(results.fracture_field(name, time).min() for time in results.times) >= 0
         assert min(results.field(name, time).min() for time in results.times) >= 0
         terms = [total(results, name, term) for term in (*places, "ingrowth", "decay")]
         held = sum(results.inventory(store, name).values[0] for store in stores)

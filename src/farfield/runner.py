@@ -18,9 +18,10 @@ from farfield.machine import return_freed_memory, usable_cores
 from farfield.results.description import describe
 from farfield.results.doubts import doubts
 from farfield.results.files import locked, write_json
-from farfield.results.folder import SUMMARY, FolderSink, MemorySink, claim, stored_layout
+from farfield.results.folder import FIELDS, FRACTURES, SUMMARY, FolderSink, MemorySink, claim, stored_layout
 from farfield.results.layout import Layout, in_years
 from farfield.results.results import Results, open_results
+from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.summary import answers
 from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
@@ -91,7 +92,7 @@ class _Run:
         simulation, time = self.simulation, in_years(self.simulation.time)
         sink.add_rows(time, self.layout.rows(simulation.record))
         if simulation.record.output:
-            sink.add_fields(time, self.layout.stored_fields(simulation.fields()))
+            sink.add_fields(time, stored_fields(simulation.model, simulation.fields()))
 
     def step(self, progress: Progress | None) -> None:
         self.simulation.advance()
@@ -110,13 +111,15 @@ class _Run:
 
 def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:
     current = _Run(resolved, describe(resolved), threads)
-    sink = MemorySink(current.layout.stored_mesh(), current.layout.labels)
+    sink = MemorySink(stored_meshes(resolved.model), current.layout.labels)
     current.write(sink)
     with closing(current.simulation):
         while not current.simulation.finished:
             current.step(progress)
             current.write(sink)
-    return Results(current.summary("complete"), lambda: sink, sink.curves, None)
+    return Results(
+        current.summary("complete"), lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES]
+    )
 
 
 def run_in_folder(
@@ -166,7 +169,7 @@ def _fill(
     with (
         deferred_interrupts() as asked,
         closing(simulation),
-        closing(FolderSink(folder, current.layout.stored_mesh(), current.layout.labels, checkpoint)) as sink,
+        closing(FolderSink(folder, stored_meshes(resolved.model), current.layout.labels, checkpoint)) as sink,
     ):
         try:
             if checkpoint is None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from cases import SCHEMES, STABLE, THERMAL, assert_sound, column, formula, rock, series
+from laplace import assert_follows, inverted, reached
 from pytest import approx
 from solids import block
 
@@ -12,21 +13,6 @@ from farfield.case.resolved import resolve
 from farfield.physics.matrix_grid import matrix_grid
 
 SLABS = {"depth": "0.5 m", "porosity": 0.02, "effective_diffusion": "1e-4 m2/a"}
-
-
-def inverted(transform, times, terms=24):
-    """By Talbot's method, on the contour of Abate and Valkó."""
-    angles = np.arange(1e-9, terms) * np.pi / terms
-    scales = 0.4 * terms / np.reshape(times, (-1, 1))
-    s = scales * angles * (1 / np.tan(angles) + 1j)
-    slopes = np.where(angles > 1e-6, 1 + 1j * (angles + (angles / np.tan(angles) - 1) / np.tan(angles)), 0.5)
-    return (scales * np.exp(s * np.reshape(times, (-1, 1))) * transform(s) * slopes).real.sum(axis=1) / terms
-
-
-def reached(shape, s):
-    """The share of a block's capacity that follows its surface."""
-    root = np.sqrt(s)
-    return np.tanh(root) / root if shape == "slab" else 3 * (root / np.tanh(root) - 1) / s
 
 
 def downstream(losses, x, dispersivity=10):
@@ -43,12 +29,6 @@ def fed(matrix, end, nuclides=None, inflow="1 mol/m3", **tables):
     results = farfield.run(case.with_values(values | {"probes.p": [50, 0.5], "time.end": f"{end} a"}))
     assert_sound(results)
     return results
-
-
-def assert_follows(curve, transform, share=0.01):
-    later = curve.times > 1e-3 * curve.times[-1]
-    exact = inverted(transform, curve.times[later])
-    assert curve.values[later] == approx(exact, abs=share * exact.max())
 
 
 @pytest.mark.parametrize("shape", ["slab", "sphere"])

@@ -103,6 +103,12 @@ PERMEABILITY = Measure("permeability", ("m2",), "80 mD", low=1e-47, plausible=(1
                        hints=(("m/s", "for a velocity, use the key conductivity"),))  # fmt: skip
 MIXED_CONDUCTIVITY = replace(CONDUCTIVITY, low=_ANY, plausible=(-1, 1))  # off a tensor's diagonal
 MIXED_PERMEABILITY = replace(PERMEABILITY, low=_ANY, plausible=(-1e-7, 1e-7))
+APERTURE = replace(LENGTH, name="an aperture", example="0.1 mm", low=1e-12, plausible=(1e-7, 500))
+FRACTURE_CONDUCTIVITY = replace(CONDUCTIVITY, example="1e-3 m/s", plausible=(1e-16, 1e4))
+FRACTURE_PERMEABILITY = replace(PERMEABILITY, example="1e-10 m2", plausible=(1e-23, 1e-3))
+FRACTURE_POROSITY = replace(POROSITY, plausible=(1e-5, 1))
+TRANSMISSIVITY = Measure("transmissivity", ("m2/s",), "1e-8 m2/s", low=1e-40, plausible=(1e-18, 1))
+KA = Measure("Ka", ("m",), "1 mm", plausible=(0, 1e3))
 DIFFUSION = Measure("diffusivity", ("m2/s",), "1e-10 m2/s", plausible=(0, 1e-7))
 BRINE_DIFFUSION = replace(DIFFUSION, plausible=(0, 1e-4))  # in Henry's and Elder's problems it stands for dispersion
 KD = Measure("Kd", ("m3/kg",), "0.1 m3/kg", plausible=(0, 1e4))

@@ -14,7 +14,9 @@ from farfield.arrays import Floats
 from farfield.diagnostics.pathways import Leg
 from farfield.discretisation.tpfa import centroid_distances, upwind_tpfa_coefficients
 from farfield.discretisation.velocities import cell_velocities
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured
+from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
@@ -65,6 +67,7 @@ class CellFlow:
         wells: the water that sources add or take.
         outflow: all that passes through; `passed_on` is what leaves by the faces.
         well_variance: of the scaled width of the stream that a source's water makes.
+        sizes: areas or volumes; likewise `face_sizes`. Those of fractures have their apertures.
         heights: three times the distance to each face, which in a triangle is its height.
     """
 
@@ -88,10 +91,24 @@ class CellFlow:
         self.face_sizes = mesh.face_sizes[mesh.cell_faces]
         self.normals = (mesh.normals / mesh.face_sizes[:, None]).take(mesh.cell_faces, axis=0)
         self.heights = 3 * self.distances.take(2 * mesh.cell_faces + ((mesh.cell_signs < 0) & (mesh.cell_faces >= 0)))
+        self.sizes, self._mixed = mesh.cell_sizes, np.zeros(mesh.cell_faces.shape, bool)
+        if isinstance(geometry, Fractured):
+            self._measure_fractures(geometry)
+
+    def _measure_fractures(self, geometry: Fractured) -> None:
+        """A fracture's cell has normals of its own, and nothing falls off between its middle and a wall."""
+        mesh, own = geometry.mesh, slice(geometry.mesh.rock_count, None)
+        faces, apertures = mesh.cell_faces[own], geometry.apertures[:, None]
+        self._mixed[own] = walls = faces < mesh.first_end
+        branches = mesh.face_branches[np.maximum(faces - mesh.first_end, 0), 1 * (mesh.cell_signs[own] < 0)]
+        self.normals[own] = mesh.network.branches.conormals[branches]
+        self.heights[own] = np.where(walls, apertures, self.heights[own])
+        self.face_sizes[own] *= apertures
+        self.sizes = self.sizes * np.append(np.ones(mesh.rock_count), apertures)
 
     @cached_property
     def across(self) -> list[Across]:
-        """One in a plane; in space the level one, and that at right angles to it."""
+        """One in a plane; in space the level one, and that at right angles to it. A fracture has one less."""
         mesh, along, found = self.mesh, self.along, []
         offsets = mesh.centroids.take(mesh.neighbours, axis=0) - mesh.centroids[:, None]
 
@@ -100,17 +117,28 @@ class CellFlow:
                 np.einsum("cfx,cx->cf", offsets, direction * self.scale[:, None]) * (mesh.neighbours >= 0)
             )
 
-        if isinstance(mesh, Mesh):
-            left = along[:, ::-1] * [-1, 1]
-            return [Across(left, self.outflow, sidesteps(left), np.abs(self.leaving).min(axis=1) / self.outflow)]
+        fractures = mesh.fracture_cells if isinstance(mesh, FracturedMesh) else np.empty(0, int)
+        if mesh.dimension == 2:
+            left, row = along[:, ::-1] * [-1, 1], self.outflow.copy()
+            left[fractures], row[fractures] = 0.0, 1e-60
+            return [Across(left, row, sidesteps(left), np.abs(self.leaving[:, :3]).min(axis=1) / self.outflow)]
         level = np.where(np.abs(along[:, 2:]) < 1 - 1e-9, np.cross([0, 0, 1], along), [1.0, 0, 0])
         level /= np.sqrt(_summed(level**2))[:, None] + 1e-60
-        for direction in (level, np.cross(along, level)):
-            moment = tensors.along(tensors.from_matrices(mesh.second_moments), direction)
-            row, steps = np.sqrt(12 * np.abs(moment)) * self.scale + 1e-60, sidesteps(direction)
-            found.append(
-                Across(direction, row, steps, _summed(np.maximum(self.leaving, 0) * np.abs(steps)) / row / self.outflow)
+        directions, rock = [level, np.cross(along, level)], mesh.rock if isinstance(mesh, FracturedMesh) else mesh
+        moments = tensors.from_matrices(rock.second_moments) if isinstance(rock, PolyhedralMesh) else np.empty((0, 6))
+        if isinstance(mesh, FracturedMesh):
+            directions[0][fractures], directions[1][fractures] = (
+                np.cross(mesh.network.unit_normals, along[fractures]),
+                0,
             )
+            moments = np.vstack([moments, np.outer(mesh.network.cell_sizes / 12, tensors.identity(3))])
+        for direction in directions:
+            row, steps = (
+                np.sqrt(12 * np.abs(tensors.along(moments, direction))) * self.scale + 1e-60,
+                sidesteps(direction),
+            )
+            obliquity = _summed(np.maximum(self.leaving, 0) * np.abs(steps)) / row / self.outflow
+            found.append(Across(direction, row, steps, obliquity))
         return found
 
     def conduction(self, leg: Leg) -> Conduction:
@@ -122,7 +150,7 @@ class CellFlow:
             conductances = np.append(np.minimum(rates[:, 0], rates[:, 1]), 0)[self.mesh.cell_faces]
             integrated = leg.tensors * self.width[:, None]
             normal = np.abs(tensors.along(integrated[:, None], self.normals)) + 1e-100
-            own = conductances**2 * self.heights / (3 * normal * self.face_sizes)
+            own = conductances**2 * self.heights / (3 * normal * self.face_sizes) * ~self._mixed
             self._conductions[name] = Conduction(
                 integrated, conductances, own, normal, tensors.along(integrated, self.along)
             )
@@ -157,7 +185,7 @@ class Passage:
         self.diffusive = products * own
         self.advective = _summed(products * np.maximum(cells.leaving, 0)) / 2
         self.diffusive_losses = _summed(conductances * falls[mesh.cell_faces] * mesh.cell_signs)
-        self.storage, self.residence = equation.capacity / mesh.cell_sizes, equation.capacity * values * leg.adjoint
+        self.storage, self.residence = equation.capacity / cells.sizes, equation.capacity * values * leg.adjoint
         self.removal = cells.outflow + _summed(conductances) + leg.rate * equation.capacity
         self.transit = equation.capacity / self.removal * (cells.passed_on / self.removal)
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats, Ints
-from farfield.discretisation import gradients, reconstruction
+from farfield.discretisation import fracture_values, gradients, reconstruction
 from farfield.discretisation.points import head_weights
 from farfield.discretisation.velocities import darcy_fluxes
-from farfield.mesh.geometry import Slab
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import ModelMesh, Slab
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import angles_at, cells_at, touching, widened
 from farfield.physics.flow import Flow
@@ -22,18 +23,19 @@ class Probes:
         by_cell, by_head, sheltered, own = [], [], [], [np.empty(0)]
         for probe in model.probes:
             (cells, angles), point = touching(mesh, probe.point), np.array(probe.point)
-            if isinstance(mesh, Mesh):
-                fits = [reconstruction.point_weights(mesh, zones, cell, point) for cell in cells]
+            part = mesh.rock if isinstance(mesh, FracturedMesh) and mesh.rock and cells[0] < mesh.rock_count else mesh
+            if isinstance(part, Mesh):
+                fits = [reconstruction.point_weights(part, zones, cell, point) for cell in cells]
+            elif isinstance(part, FracturedMesh):
+                fits = fracture_values.point_weights(part, zones, cells, point)
             else:
-                fits = gradients.point_weights(mesh, zones, cells, point)
+                fits = gradients.point_weights(part, zones, cells, point)
             parts = list(zip(angles / angles.sum(), fits, strict=True))
             by_cell.append((np.concatenate([c for c, _ in fits]), np.concatenate([s * w for s, (_, w) in parts])))
             own += [share * (near == near[0]) for share, (near, _) in parts]
             slab = model.geometry
             by_head.append(_on_faces(slab, point) if isinstance(slab, Slab) else head_weights(mesh, point))
-            around = widened(mesh, np.bincount(cells, minlength=mesh.cell_count) > 0)
-            on_edge = np.isin(mesh.cells[cells], mesh.faces[mesh.boundary_faces]).any()
-            sheltered.append(not on_edge and np.ptp(zones[around]) < 1)
+            sheltered.append(_is_sheltered(part, zones[: part.cell_count], cells))
         self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
         self._heads, self._head_weights, self._head_starts = _joined(by_head)
@@ -82,6 +84,14 @@ class Probes:
             )
             found = (1 - share) * found + share * geometric
         return np.asarray(np.clip(found, np.where(self._sheltered[:, None], least, lowest), highest).T)
+
+
+def _is_sheltered(mesh: ModelMesh, zones: Floats, cells: Ints) -> bool:
+    """Whether the `cells` have others of their own zone on all sides."""
+    if isinstance(mesh, FracturedMesh):
+        return False
+    around = widened(mesh, np.bincount(cells, minlength=mesh.cell_count) > 0)
+    return not np.isin(mesh.cells[cells], mesh.faces[mesh.boundary_faces]).any() and bool(np.ptp(zones[around]) < 1)
 
 
 def _on_faces(slab: Slab, point: Floats) -> tuple[Ints, Floats]:

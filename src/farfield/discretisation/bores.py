@@ -8,20 +8,22 @@ import numpy as np
 
 from farfield import tensors
 from farfield.arrays import Flags, Floats
-from farfield.discretisation.methods import darcy_solver
 from farfield.discretisation.mixed import MixedDarcy
 from farfield.discretisation.points import head_weights, screen_pieces, shares_around
 from farfield.discretisation.subfaces import boundary_subfaces
-from farfield.mesh.geometry import AnyMesh, Solid
+from farfield.mesh.fractured import FracturedMesh, network_alone
+from farfield.mesh.geometry import Fractured, Geometry, ModelMesh, Slab, Solid
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.search import angles_at, cells_at, touching, widened
 from farfield.tasks import SERIAL
 
+_FLAT = 0.05  # the sine of the angle up to which cells count as in one plane
 _RINGS = 4  # of cells around a well, beyond which its head is resolved
 
 
-def _around(mesh: AnyMesh, sources: Floats) -> Flags:
+def _around(mesh: ModelMesh, sources: Floats) -> Flags:
     inside = sources > 0
     for _ in range(_RINGS):
         inside = widened(mesh, inside)
@@ -36,7 +38,14 @@ def _isotropic(tensor: Floats) -> tuple[float, Floats, Floats]:
 
 
 def bore_resistance(
-    mesh: Mesh, transmissivity: Floats, dirichlet: Flags, well: Floats, radius: float, sources: Floats, probe: Floats
+    mesh: Mesh,
+    transmissivity: Floats,
+    dirichlet: Flags,
+    well: Floats,
+    radius: float,
+    sources: Floats,
+    probe: Floats,
+    cell_centred: bool = False,
 ) -> float:
     """How far the head in a well's bore lies above the discrete head at a `probe` in it, for 1 m³/s injected.
 
@@ -44,6 +53,7 @@ def bore_resistance(
         transmissivity: xx, xy, yy at the well.
         dirichlet: the boundary faces that have a given head.
         sources: each cell's share of the well's water.
+        cell_centred: whether the flow has the O-scheme's heads, as it has among fractures.
     """
     patch, vertices = mesh.part(inside := _around(mesh, sources))
     outer, closed = patch.boundary_faces, np.zeros(mesh.face_count, bool)
@@ -64,6 +74,11 @@ def bore_resistance(
         -np.log(distances / bore) / (angles.sum() * mean),
         angles / angles.sum() * ~given[outer],
     )
+    if cell_centred:
+        slab = Slab(patch)
+        distances = np.linalg.norm((boundary_subfaces(slab).points - well) @ axes * stretch, axis=2)
+        thiem = -np.log(np.maximum(distances / bore, 1)) / (angles.sum() * mean)
+        return -_cell_centred_head(slab, transmissivity, given[outer], thiem, -outflow[outer], sources[inside], probe)
     darcy = MixedDarcy(patch, np.tile(transmissivity, (patch.cell_count, 1)), given, SERIAL)
     head, _ = darcy.solve(np.ones(patch.cell_count), head, sources[inside], outflow, None)
     cells, coordinates = cells_at(patch, probe.tolist())
@@ -95,8 +110,38 @@ def screen_resistance(
     angle, bore = touching(patch, [*well, probe[2]])[1].sum() / 2, radius * stretch.mean()
     thiem = -np.log(np.maximum(distances / bore, 1)) / (angle * mean)
     level = np.concatenate([conductivity[:3], [0, 0], conductivity[5:]])
-    darcy = darcy_solver(solid, np.tile(level, (patch.cell_count, 1)), given, np.empty(0, int), SERIAL)
-    ones = np.ones(patch.cell_count)
-    head, _ = darcy.solve(ones, darcy.level(0 * ones), thiem, np.zeros(len(given)), sources[inside], None)
-    cells, weights = head_weights(patch, probe)
-    return -float((head[cells] * weights).sum())
+    return -_cell_centred_head(solid, level, given, thiem, np.zeros(len(given)), sources[inside], probe)
+
+
+def fracture_resistance(mesh: FracturedMesh, radius: float, sources: Floats, probe: Floats) -> float:
+    """The same where a vertical well crosses a fracture in space at the `probe`, for a unit transmissivity.
+
+    Args:
+        sources: each cell's share of the water that the fracture takes there.
+    """
+    network, own = mesh.network, touching(mesh, probe.tolist())[0][0] - mesh.rock_count
+    normal, near = network.unit_normals[own], _around(mesh, sources)[mesh.rock_count :]
+    in_plane = np.abs((network.centroids - probe) @ normal) <= _FLAT * np.linalg.norm(network.centroids - probe, axis=1)
+    inside = (near & in_plane & (np.abs(network.unit_normals @ normal) > 1 - _FLAT)) | (sources[mesh.rock_count :] > 0)
+    patch = Fractured(network_alone(FractureMesh(mesh.points, network.cells[inside])), np.ones(inside.sum()))
+    bore = radius * (1 + 1 / max(abs(normal[2]), _FLAT)) / 2  # the mean of an ellipse's axes
+    thiem = -np.log(np.maximum(np.linalg.norm(boundary_subfaces(patch).points - probe, axis=2) / bore, 1)) / (2 * np.pi)
+    given, sources = np.ones(len(thiem), bool), sources[mesh.rock_count :][inside]
+    return -_cell_centred_head(patch, tensors.identity(3), given, thiem, np.zeros(len(thiem)), sources, probe)
+
+
+def _cell_centred_head(
+    geometry: Geometry, tensor: Floats, given: Flags, heads: Floats, inflow: Floats, sources: Floats, probe: Floats
+) -> float:
+    from farfield.discretisation.cell_centred import CellCentredDarcy
+    from farfield.discretisation.fractured_scheme import FracturedOScheme
+    from farfield.discretisation.o_scheme import OScheme
+
+    scheme, ones = (
+        FracturedOScheme(geometry) if isinstance(geometry, Fractured) else OScheme(geometry),
+        np.ones(len(sources)),
+    )
+    darcy = CellCentredDarcy(geometry, scheme, np.outer(ones, tensor), given, np.empty(0, int), SERIAL)
+    head, _ = darcy.solve(ones, darcy.level(0 * ones), heads, inflow, sources, None)
+    cells, weights = head_weights(geometry.mesh, probe)
+    return float((head[cells] * weights).sum())

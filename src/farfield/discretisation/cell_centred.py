@@ -1,4 +1,5 @@
-"""Darcy flow with one head in each cell and the fluxes of the O-scheme, in space and in a body of revolution.
+"""Darcy flow with one head in each cell and the fluxes of the O-scheme, in space, in a body of revolution, and with
+fractures.
 
 Iterative refinement corrects the fluxes as fluxes, never from the corrected head, until each cell balances against
 its own gross flux. So those in clay do not drown in the round-off of the aquifer beside it, nor in what an iterative
@@ -11,13 +12,15 @@ from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation import balance
 from farfield.discretisation.flux_operator import FluxOperator, net_outflow
+from farfield.discretisation.fractured_scheme import FracturedOScheme
+from farfield.discretisation.junctions import fully_mixed
 from farfield.discretisation.o_scheme import OScheme
-from farfield.discretisation.velocities import cell_velocities
+from farfield.discretisation.velocities import darcy_fluxes
 from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.multigrid import Multigrid
 from farfield.linalg.sparsity import BalanceMatrix
-from farfield.mesh.geometry import Geometry
+from farfield.mesh.geometry import Fractured, Geometry
 from farfield.tasks import Tasks
 
 _GAIN = 1e-6  # the most that one pass of an iterative solver is asked to reduce the residual by
@@ -28,9 +31,12 @@ _MAX_PASSES = 12
 class CellCentredDarcy:
     """A `DarcySolver`. Its heads have a row for each cell: the head at the centroid, and its gradient."""
 
-    def __init__(self, geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks) -> None:
+    def __init__(
+        self, geometry: Geometry, scheme: OScheme | FracturedOScheme, conductivity: Floats, dirichlet: Flags,
+        pinned: Ints, tasks: Tasks,
+    ) -> None:  # fmt: skip
         self._geometry, self._conductivity, self._dirichlet, self._pinned = geometry, conductivity, dirichlet, pinned
-        self._scheme, self._resistivity = geometry.derived(OScheme), algebra.inverse(conductivity)
+        self._scheme, self._resistivity = scheme, algebra.inverse(conductivity)
         self._solver: BiCGStab | MultifrontalLU
         self._mobility = np.empty(0)
         if self._scheme.stencil.iterative:
@@ -46,7 +52,10 @@ class CellCentredDarcy:
     def _discretise(self, mobility: Floats, resting: Floats | None) -> Floats:
         """Build the operator and its matrix if the mobility has changed, and return the fluxes of the body force."""
         scheme, graph = self._scheme, self._scheme.stencil.graph
-        tensors, nothing = self._conductivity * mobility[:, None], np.zeros(len(self._dirichlet))
+        tensors, nothing = (
+            self._geometry.integrated(self._conductivity * mobility[:, None]),
+            np.zeros(len(self._dirichlet)),
+        )
         weights, responses, driven, self.blends = scheme.diffusion(
             scheme.stencil, tensors, self._dirichlet, nothing, resting
         )
@@ -87,7 +96,9 @@ class CellCentredDarcy:
             change = self._correction(residual, gross, errors > balance.BALANCED)
             head, flux = head + change, flux + operator.fluxes(change[None])[0]
         balance.check(float(errors.max()), self._geometry.mesh.centroids[errors.argmax()])
-        gradient = -algebra.times(self._resistivity, cell_velocities(self._geometry, flux)) / mobility[:, None]
+        if isinstance(self._geometry, Fractured):
+            flux = fully_mixed(self._geometry.mesh, flux)
+        gradient = -algebra.times(self._resistivity, darcy_fluxes(self._geometry, flux)) / mobility[:, None]
         return np.column_stack([head, gradient if resting is None else gradient + resting]), flux
 
     def _correction(self, residual: Floats, gross: Floats, unbalanced: Flags) -> Floats:

@@ -1,4 +1,4 @@
-"""The fluxes of the `second-order` scheme in space and in a body of revolution."""
+"""The fluxes of the `second-order` scheme in space, in a body of revolution, and with fractures."""
 
 import numpy as np
 
@@ -6,10 +6,25 @@ from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats
 from farfield.discretisation import gradients, reconstruction
 from farfield.discretisation.flux_operator import FluxOperator
+from farfield.discretisation.fracture_values import FracturedFaceValues
+from farfield.discretisation.fractured_scheme import FracturedOScheme
 from farfield.discretisation.local_systems import TENSOR_REGULARISATION
 from farfield.discretisation.o_scheme import Diffusion, OScheme
+from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.subfaces import subfaces
-from farfield.mesh.geometry import Geometry, Revolution, Solid
+from farfield.mesh.geometry import Fractured, Geometry, Solid
+from farfield.mesh.mesh import Mesh
+
+
+def _face_values(
+    geometry: Geometry, stencil: Stencil, zones: Floats
+) -> gradients.FaceValues | reconstruction.FaceValues:
+    if isinstance(geometry, Solid):
+        return gradients.FaceValues(geometry, stencil, zones)
+    assert isinstance(geometry.mesh, Mesh)
+    shares, points = subfaces(geometry, geometry.mesh.graph.all_faces)
+    centroids = (shares[:, :, None] * points).sum(axis=1)  # rings are wider further out
+    return reconstruction.FaceValues(geometry.mesh, stencil, zones, centroids)
 
 
 class GeneralMPFA:
@@ -20,15 +35,15 @@ class GeneralMPFA:
     """
 
     def __init__(self, geometry: Geometry, zones: Floats) -> None:
-        self._scheme, self._dimension = geometry.derived(OScheme), geometry.mesh.dimension
-        self._values: gradients.FaceValues | reconstruction.FaceValues
-        if isinstance(geometry, Solid):
-            self._values = gradients.FaceValues(geometry, self._scheme.stencil, zones)
+        self._dimension = geometry.mesh.dimension
+        self._scheme: OScheme | FracturedOScheme
+        self._values: gradients.FaceValues | reconstruction.FaceValues | FracturedFaceValues
+        if isinstance(geometry, Fractured):
+            self._scheme = FracturedOScheme(geometry)
+            self._values = FracturedFaceValues(geometry, self._scheme.stencil, zones, _face_values)
         else:
-            assert isinstance(geometry, Revolution)
-            shares, points = subfaces(geometry, geometry.mesh.graph.all_faces)
-            centroids = (shares[:, :, None] * points).sum(axis=1)  # of the rings, which are wider further out
-            self._values = reconstruction.FaceValues(geometry.mesh, self._scheme.stencil, zones, centroids)
+            self._scheme = geometry.derived(OScheme)
+            self._values = _face_values(geometry, self._scheme.stencil, zones)
         self.stencil = self._values.stencil
         self._known: dict[str, tuple[Floats, Diffusion]] = {}
 

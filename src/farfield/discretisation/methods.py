@@ -6,7 +6,7 @@ from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.flux_operator import Discretisation
 from farfield.discretisation.mixed import FaceCentredDarcy
 from farfield.discretisation.mpfa import MPFA
-from farfield.mesh.geometry import AnyMesh, Geometry, Slab
+from farfield.mesh.geometry import Fractured, Geometry, ModelMesh, Slab
 from farfield.tasks import Tasks
 
 
@@ -38,16 +38,27 @@ class DarcySolver(Protocol):
         """
 
 
-def darcy_solver(geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks) -> DarcySolver:
-    """The solver for κ. Each connected component has `dirichlet` faces, or a `pinned` cell that keeps its guess."""
+def darcy_solver(
+    geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks, across: Floats | None = None
+) -> DarcySolver:
+    """The solver for κ. Each connected component has `dirichlet` faces, or a `pinned` cell that keeps its guess.
+
+    Args:
+        across: the normal conductivity in each cell of a fracture.
+    """
     if isinstance(geometry, Slab):
         return FaceCentredDarcy(geometry, conductivity, dirichlet, pinned, tasks)
     from farfield.discretisation.cell_centred import CellCentredDarcy
+    from farfield.discretisation.fractured_scheme import FracturedOScheme, flow_lengths
+    from farfield.discretisation.o_scheme import OScheme
 
-    return CellCentredDarcy(geometry, conductivity, dirichlet, pinned, tasks)
+    if isinstance(geometry, Fractured) and across is not None:
+        scheme = FracturedOScheme(geometry, flow_lengths(geometry, conductivity, across))
+        return CellCentredDarcy(geometry, scheme, conductivity, dirichlet, pinned, tasks)
+    return CellCentredDarcy(geometry, geometry.derived(OScheme), conductivity, dirichlet, pinned, tasks)
 
 
-def cell_heads(mesh: AnyMesh, head: Floats) -> Floats:
+def cell_heads(mesh: ModelMesh, head: Floats) -> Floats:
     """The head at each centroid, from heads on faces or from those in cells with their gradients."""
     return head[:, 0] if head.ndim > 1 else head.take(mesh.cell_faces) @ ([1 / 3] * 3)
 

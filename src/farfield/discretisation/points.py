@@ -8,8 +8,10 @@ import numpy as np
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.gradients import layering, offset_in_layer
 from farfield.discretisation.reconstruction import cell_metrics
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import AnyMesh, ModelMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.search import touching, vertical_pieces, widened
 
 _NEAREST = 12  # cells among which a point is shared
@@ -33,6 +35,27 @@ def shares_around(mesh: AnyMesh, point: Floats, alike: Flags, screen: bool = Fal
         metric = np.linalg.inv(np.linalg.cholesky(12 * mesh.second_moments[cells[0]]))
     if screen and on_boundary:
         metric = np.vstack([metric, np.eye(mesh.dimension)[-1] * _MISS**0.5 * np.linalg.norm(metric[:, -1])])
+    return _centred(mesh, point, cells, shares, alike, metric)
+
+
+def shares_in_fracture(mesh: FracturedMesh, point: Floats, alike: Flags) -> tuple[Ints, Floats]:
+    """The same for a point on a fracture. Nothing is shared across a junction."""
+    cells, network = touching(mesh, point.tolist())[0], mesh.network
+    shares, own = np.full(len(cells), 1 / len(cells)), cells[0] - mesh.rock_count
+    near = widened(mesh, np.bincount(cells, minlength=mesh.cell_count) > 0) & alike
+    near[: mesh.rock_count], at_junction = False, network.branches.degrees[network.pairs[:, 0]] > 2
+    near[mesh.rock_count :] &= np.abs(network.unit_normals @ network.unit_normals[own]) > 0.9
+    owners, others = mesh.face_cells[mesh.first_pair :][at_junction].T
+    near[others[np.isin(owners, cells)]] = near[owners[np.isin(others, cells)]] = False
+    if not near[cells].all():
+        return cells, shares
+    return _centred(mesh, point, cells, shares, near, np.eye(mesh.dimension) / network.widths[own])
+
+
+def _centred(
+    mesh: ModelMesh, point: Floats, cells: Ints, shares: Floats, alike: Flags, metric: Floats
+) -> tuple[Ints, Floats]:
+    """The `cells` and their `shares`, or others around them whose mean is nearer to the point in the `metric`."""
     missed = metric @ (shares @ (mesh.centroids[cells] - point))
     if missed @ missed <= 1e-9:
         return cells, shares
@@ -65,11 +88,13 @@ def screen_pieces(mesh: AnyMesh, plan: Sequence[float], span: Sequence[float]) -
     return [(np.array(middle), length) for middle, length in pieces if len(touching(mesh, middle)[0])]
 
 
-def head_weights(mesh: AnyMesh, point: Floats) -> tuple[Ints, Floats]:
+def head_weights(mesh: ModelMesh, point: Floats) -> tuple[Ints, Floats]:
     """The cells at a point, and the weights of each one's head and gradient in the head there."""
     cells, angles = touching(mesh, point.tolist())
     offsets = point - mesh.centroids[cells]
-    if not isinstance(mesh, Mesh):
+    if isinstance(mesh, FracturedMesh) and mesh.rock and cells[0] < mesh.rock_count:
+        return head_weights(mesh.rock, point)
+    if isinstance(mesh, PolyhedralMesh):
         tilts = mesh.derived(layering).tilt[cells]
         offsets[:, 2] = [offset_in_layer(mesh, cell, point)[2] for cell in cells] + (tilts * offsets[:, :2]).sum(axis=1)
     return cells, np.column_stack([np.ones(len(cells)), offsets]) * (angles / angles.sum())[:, None]

@@ -67,6 +67,14 @@ class Stencil:
         _assemble(self.graph.links, self.start, self.cells, weights, pattern.row_start, pattern.columns, values, dense)
         return values
 
+    def joined(self, start: Ints, cells: Ints) -> tuple["Stencil", Ints]:
+        """With the `cells` of another after each face's own, once each; and where each of those then stands."""
+        new_start, places = np.zeros_like(self.start), np.empty(len(cells), np.int32)
+        new_cells, seen = np.empty(len(self.cells) + len(cells), np.int32), np.full(self.graph.cell_count, -1)
+        _join(self.start, self.cells, start, cells, new_start, new_cells, places, seen)
+        new_cells.resize(new_start[-1], refcheck=False)
+        return Stencil(self.graph, new_start, new_cells, self.sites), places
+
     def compacted(self, weights: Floats) -> tuple["Stencil", Floats]:
         """The stencil and its weights without those that are round-off, if they are enough to pay for a new pattern.
 
@@ -113,6 +121,21 @@ def _assemble(
                 put(dense, get(cells, k), get(dense, get(cells, k)) + sign * get(weights, k))
         for k in range(row_start[row], row_start[row + 1]):
             put(values, k, get(dense, get(columns, k))), put(dense, get(columns, k), 0.0)
+
+
+@kernel
+def _join(
+    own_start: Ints, own: Ints, other_start: Ints, other: Ints, start: Ints, cells: Ints, places: Ints, seen: Ints
+) -> None:
+    end = 0
+    for face in range(len(start) - 1):
+        for k in range(own_start[face], own_start[face + 1]):
+            cells[end], seen[own[k]], end = own[k], end, end + 1
+        for k in range(other_start[face], other_start[face + 1]):
+            if seen[other[k]] < start[face]:
+                cells[end], seen[other[k]], end = other[k], end, end + 1
+            places[k] = seen[other[k]]
+        start[face + 1] = end
 
 
 @kernel

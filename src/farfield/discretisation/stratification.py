@@ -3,7 +3,8 @@
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import ModelMesh
 from farfield.mesh.incidence import cells_around
 
 
@@ -13,16 +14,22 @@ class VerticalSlopes:
     That is exact for a linear profile, and zero on both sides of a sharp interface.
     """
 
-    def __init__(self, mesh: AnyMesh) -> None:
+    def __init__(self, mesh: ModelMesh) -> None:
         self._corners, (start, self._cells) = mesh.cells, mesh.derived(cells_around)
         counts, self._start = np.diff(start), np.minimum(start[:-1], start[-1] - 1)
         self._vertices, self._inner = np.repeat(np.arange(len(counts)), counts), counts > 0
-        self._inner[mesh.faces[mesh.boundary_faces]] = False
+        outline = mesh.host if isinstance(mesh, FracturedMesh) and mesh.rock and mesh.host else mesh
+        self._inner[outline.faces[outline.boundary_faces]] = False
         offsets = (mesh.centroids[self._cells] - mesh.points[self._vertices]).T
         offsets -= [(self._by_vertex(axis) / np.maximum(counts, 1))[self._vertices] for axis in offsets]
         moments = np.array([[self._by_vertex(a * b) for a in offsets] for b in offsets]).T
         upward = np.zeros(mesh.points.shape)
-        upward[self._inner] = np.linalg.inv(moments[self._inner])[:, -1]
+        if isinstance(mesh, FracturedMesh) and not mesh.rock:  # the cells around a vertex lie on a line or in a plane
+            heights = moments[:, -1, -1]
+            self._inner &= heights > 1e-12 * np.trace(moments, axis1=1, axis2=2)
+            upward[self._inner, -1] = 1 / heights[self._inner]
+        else:
+            upward[self._inner] = np.linalg.inv(moments[self._inner])[:, -1]
         self._weights = np.einsum("ka,ak->k", upward[self._vertices], offsets)
 
     def _by_vertex(self, values: Floats) -> Floats:

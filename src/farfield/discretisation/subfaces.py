@@ -7,18 +7,19 @@ Elsewhere they are the centroid.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.discretisation.stencil import Stencil
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get, put
 from farfield.kernels.vectors import ZERO, cross, dot, minus, plus, row, scaled, set_row
-from farfield.mesh.geometry import Geometry, Solid
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured, Geometry, Solid
 from farfield.mesh.incidence import Incidence, cells_around, incidence
-from farfield.mesh.shapes import PRISM, PYRAMID
+from farfield.mesh.network import FractureMesh
+from farfield.mesh.shapes import PRISM, PYRAMID, padded
 
 
 class Subfaces(NamedTuple):
@@ -31,6 +32,9 @@ class Subfaces(NamedTuple):
 def subfaces(geometry: Geometry, faces: Ints) -> Subfaces:
     """Those of some `faces`. In a body of revolution the shares go with the radii of the two ends."""
     mesh = geometry.mesh
+    if isinstance(geometry, Fractured):
+        parts = map(geometry.mesh.on_faces, _of_rock(geometry), _of_branches(geometry.mesh.network))
+        return Subfaces._make(part[faces] for part in parts)
     if isinstance(geometry, Solid):
         found = Subfaces(np.empty((len(faces), mesh.faces.shape[1])), np.empty((len(faces), mesh.faces.shape[1], 3)))
         topology = mesh.faces, mesh.face_cells, mesh.cells, geometry.mesh.shapes
@@ -40,6 +44,25 @@ def subfaces(geometry: Geometry, faces: Ints) -> Subfaces:
     widths = geometry.width_at(ends)
     widths[~widths.any(axis=1)] = 1  # a face on the axis
     return Subfaces(widths / widths.sum(axis=1, keepdims=True), (ends + ends.sum(axis=1, keepdims=True)) / 3)
+
+
+def _of_rock(geometry: Fractured) -> Subfaces:
+    if geometry.rock:
+        return subfaces(geometry.rock, geometry.rock.mesh.graph.all_faces)
+    return Subfaces._make(part[:0] for part in _of_branches(geometry.mesh.network))
+
+
+def _of_branches(network: FractureMesh) -> Subfaces:
+    """As on the sides of plane cells. All that meet at an edge have the same points."""
+    branches = network.branches
+    ends = network.points[padded(branches.vertices, network.cells.shape[1])]
+    if network.dimension == 2:
+        return Subfaces(np.tile([1.0, 0.0], (len(ends), 1)), ends)
+    triangular = np.bincount(branches.edges, network.corner_counts[branches.cells] == 3)[branches.edges] > 0
+    middles = branches.midpoints[:, None]
+    return Subfaces(
+        np.tile([0.5, 0.5, 0, 0], (len(ends), 1)), middles + (ends - middles) * triangular[:, None, None] / 3
+    )
 
 
 def boundary_subfaces(geometry: Geometry) -> Subfaces:
@@ -56,7 +79,7 @@ class InteractionRegions(NamedTuple):
         places: of each subface in the arrays `shares` and `points`.
         slots: for each subface and each cell around its vertex, where that cell stands in the face's stencil.
         slot_start: of each vertex in `slots`.
-        boundary: the number of each face among the boundary faces.
+        boundary: the number of each face among the boundary faces, or -1.
         response_start: of each vertex in an array that has each of its subfaces for each of its boundary subfaces.
     """
 
@@ -78,14 +101,47 @@ def _in_space(vectors: Floats) -> Floats:
     return vectors if vectors.shape[-1] == 3 else np.concatenate([vectors, 0 * vectors[..., :1]], axis=-1)
 
 
-def interaction_regions(geometry: Geometry) -> tuple[InteractionRegions, Stencil]:
-    """The regions, and the stencil of the diffusive fluxes: the cells around each face's vertices."""
+class _Faces(NamedTuple):
+    """Those of the O-scheme. Some that have no neighbour are not `outer`."""
+
+    vertices: Ints
+    cells: Ints
+    outer: Ints
+    normals: Floats
+    subfaces: Subfaces
+
+
+def scheme_branches(mesh: FracturedMesh) -> Ints:
+    """The O-scheme has a face for each branch, and none between two: the ends, as in the mesh, and then the others."""
+    return np.append(mesh.ends, np.setdiff1d(np.arange(len(mesh.outside)), mesh.ends))
+
+
+def _faces(geometry: Geometry) -> _Faces:
     mesh = geometry.mesh
-    cells, faces = mesh.derived(cells_around), incidence(mesh.faces, len(mesh.points))
-    subface_counts = np.diff(faces.start).astype(np.int64)
-    slot_start = np.append(0, np.cumsum(subface_counts * np.diff(cells.start)))
-    on_boundary = np.diff(incidence(mesh.faces[mesh.boundary_faces], len(mesh.points)).start)
-    shares, points = subfaces(geometry, mesh.graph.all_faces)
+    parts = subfaces(geometry, mesh.graph.all_faces)
+    if not isinstance(geometry, Fractured):
+        return _Faces(mesh.faces, mesh.face_cells, mesh.boundary_faces, geometry.normals, parts)
+    mesh, branches, order = geometry.mesh, geometry.mesh.network.branches, scheme_branches(geometry.mesh)
+
+    def joined(by_face: Any, by_branch: Any) -> Any:
+        return np.concatenate([by_face[: mesh.first_end], by_branch[order]]).astype(by_face.dtype)
+
+    return _Faces(
+        joined(mesh.faces, padded(branches.vertices, mesh.faces.shape[1])),
+        joined(mesh.face_cells, np.column_stack([mesh.rock_count + branches.cells, np.full(len(order), -1)])),
+        mesh.boundary_faces,
+        joined(geometry.normals, branches.conormals * geometry.branch_sizes[:, None]),
+        Subfaces._make(map(joined, parts, _of_branches(mesh.network))),
+    )
+
+
+def interaction_regions(geometry: Geometry) -> tuple[InteractionRegions, Ints, Ints]:
+    """The regions; and the `start` and the `cells` of the stencil, which are those around each face's vertices."""
+    mesh, (vertices, face_cells, outer, normals, (shares, points)) = geometry.mesh, _faces(geometry)
+    cells, faces = mesh.derived(cells_around), incidence(vertices, len(mesh.points))
+    subface_counts, boundary = np.diff(faces.start).astype(np.int64), np.full(len(vertices), -1, np.int32)
+    slot_start, boundary[outer] = np.append(0, np.cumsum(subface_counts * np.diff(cells.start))), np.arange(len(outer))
+    on_boundary = np.diff(incidence(vertices[outer], len(mesh.points)).start)
     regions = InteractionRegions(
         cells,
         faces,
@@ -95,16 +151,15 @@ def interaction_regions(geometry: Geometry) -> tuple[InteractionRegions, Stencil
         _in_space(points),
         np.empty(slot_start[-1], np.int16),
         slot_start,
-        (np.cumsum(mesh.face_cells[:, 1] < 0) - 1).astype(np.int32),
+        boundary,
         np.append(0, np.cumsum(subface_counts * on_boundary)),
-        _in_space(geometry.normals),
+        _in_space(normals),
         _in_space(mesh.centroids),
     )
-    start, stencil = np.zeros(mesh.face_count + 1, np.int32), np.empty(slot_start[-1], np.int32)
-    _link(regions, mesh.faces, mesh.face_cells, start, stencil, faces.start.copy(), np.full(mesh.cell_count, -1))
+    start, stencil = np.zeros(len(vertices) + 1, np.int32), np.empty(slot_start[-1], np.int32)
+    _link(regions, vertices, face_cells, start, stencil, faces.start.copy(), np.full(mesh.cell_count, -1))
     stencil.resize(start[-1], refcheck=False)
-    sites = geometry.mesh.centroids if isinstance(geometry, Solid) else mesh.points[mesh.cells]
-    return regions, Stencil(mesh.graph, start, stencil, sites)
+    return regions, start, stencil
 
 
 @inner

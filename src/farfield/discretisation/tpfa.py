@@ -6,11 +6,13 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, cross
 from farfield.discretisation.flux_operator import FluxOperator, inflow_weights
+from farfield.discretisation.junctions import HELD, delta_weights, half_transmissibilities, wall_resistances
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get
-from farfield.mesh.geometry import AnyMesh, Geometry
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured, Geometry, ModelMesh
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.shapes import PRISM
@@ -42,8 +44,18 @@ def _signed_distances(mesh: PolyhedralMesh, centres: Floats) -> Floats:
     return distances
 
 
-def centroid_distances(mesh: AnyMesh) -> Floats:
+def _with_branches(mesh: FracturedMesh, of_rock: Floats, of_branches: Floats) -> Floats:
+    """(faces, 2) distances. That from a wall to its fracture is left at zero."""
+    distances = np.zeros((mesh.face_count, 2))
+    distances[: len(of_rock)], distances[mesh.first_end :] = of_rock, np.append(of_branches, 0)[mesh.face_branches]
+    return distances
+
+
+def centroid_distances(mesh: ModelMesh) -> Floats:
     """(faces, 2) distances from each face's line or plane to the centroids of its cells."""
+    if isinstance(mesh, FracturedMesh):
+        of_rock = centroid_distances(mesh.rock) if mesh.rock else np.empty((0, 2))
+        return _with_branches(mesh, of_rock, mesh.network.branches.distances)
     if isinstance(mesh, Mesh):
         return _by_face(mesh, 2 / 3 * mesh.areas[:, None] / mesh.lengths[mesh.cell_faces])
     least = np.append(mesh.volumes / mesh.graph.sum_over_faces(mesh.face_areas), 0)[mesh.face_cells] / 2
@@ -60,12 +72,32 @@ def _centres(mesh: PolyhedralMesh) -> Floats:
     return centres
 
 
-def two_point_distances(mesh: AnyMesh) -> tuple[Floats, Flags]:
+def _in_fractures(mesh: FracturedMesh) -> tuple[Floats, Flags]:
+    """Each branch's distance, which is to the circumcentre of a triangle; and which `pairs` are consistent."""
+    network, branches = mesh.network, mesh.network.branches
+    signed, triangular = branches.distances, np.flatnonzero(network.corner_counts[branches.cells] == 3)
+    ends = branches.vertices[triangular]
+    a, b = network.points[ends.T] - network.points[network.cells[branches.cells[triangular], :3].sum(1) - ends.sum(1)]
+    doubled = 2 * network.cell_sizes[branches.cells[triangular]]
+    signed[triangular] = branches.lengths[triangular] / 2 * (a * b).sum(axis=1) / doubled
+    least, apart = _CLOSEST * branches.distances, np.bincount(branches.edges, signed)[branches.edges]
+    distances, closest = np.maximum(signed, least), np.bincount(branches.edges, least)[branches.edges]
+    scales = np.maximum(apart, closest) / np.bincount(branches.edges, distances)[branches.edges]
+    return distances * np.where(branches.degrees == 2, scales, 1.0), (apart >= closest)[network.pairs[:, 0]]
+
+
+def two_point_distances(mesh: ModelMesh) -> tuple[Floats, Flags]:
     """(faces, 2) positive distances from each face to the points of its cells, and where the flux is consistent.
 
     Triangles have their circumcentres. The sum is the distance between those wherever they lie in the right order,
     which they do on a Delaunay mesh. Where they coincide or have crossed, they are set a short way apart.
     """
+    if isinstance(mesh, FracturedMesh):
+        of_rock, square = two_point_distances(mesh.rock) if mesh.rock else (np.empty((0, 2)), np.empty(0, bool))
+        of_branches, consistent = _in_fractures(mesh)
+        square = np.concatenate([square, np.ones(mesh.first_pair - len(square), bool), consistent])
+        square[mesh.walls] = True
+        return _with_branches(mesh, of_rock, of_branches), square
     least, square = _CLOSEST * mesh.derived(centroid_distances), np.ones(mesh.face_count, bool)
     if isinstance(mesh, Mesh):
         signed = _by_face(mesh, mesh.lengths[mesh.cell_faces] / (2 * np.tan(mesh.angles)))
@@ -91,16 +123,42 @@ def upwind_tpfa_coefficients(
     """
     mesh = geometry.mesh
     rates = np.empty((mesh.face_count, 2))
-    _weigh(mesh.face_cells, geometry.normals, distances, advective_flux, tensors, rates)
+    if isinstance(geometry, Fractured):
+        rates[:] = _with_fractures(geometry, distances, tensors, dirichlet)[:, None]
+        rates += np.maximum(np.outer(advective_flux, [1, -1]), 0)
+    else:
+        _weigh(mesh.face_cells, geometry.normals, distances, advective_flux, tensors, rates)
     free = mesh.boundary_faces[~dirichlet]
     rates[free] = np.maximum(np.outer(advective_flux[free], [1, -1]), 0)
     return rates
 
 
-def _stencil(mesh: AnyMesh) -> Stencil:
+def _with_fractures(geometry: Fractured, distances: Floats, tensors: Floats, dirichlet: Flags) -> Floats:
+    """The transmissibility of every face."""
+    mesh, found = geometry.mesh, np.zeros(geometry.mesh.face_count)
+    if rock := geometry.rock:
+        count, rates = rock.mesh.face_count, np.empty((rock.mesh.face_count, 2))
+        _weigh(rock.mesh.face_cells, rock.normals, distances[:count], np.zeros(count), tensors, rates)
+        found[:count] = rates[:, 0]
+        inside, areas = found[mesh.walls], np.linalg.norm(geometry.normals[mesh.walls], axis=2) + 1e-300
+        inside[:, 1] = np.where(mesh.walls[:, 1] < count, inside[:, 1], HELD * inside[:, 0])
+        resistances = wall_resistances(geometry, tensors, geometry.apertures / 2)[:, None] / areas
+        found[mesh.walls] = inside / (1 + inside * resistances)
+    by_branch = np.zeros(len(mesh.outside) + 1)
+    by_branch[mesh.face_branches] = distances[mesh.first_end :]
+    halves, (i, j) = half_transmissibilities(geometry, tensors, by_branch[:-1]), mesh.network.pairs.T
+    found[mesh.first_end :] = np.append(halves[mesh.ends], halves[i] * delta_weights(mesh, halves, dirichlet)[j])
+    return found
+
+
+def two_point_stencil(mesh: ModelMesh) -> Stencil:
     cells = np.where(mesh.face_cells < 0, mesh.face_cells[:, :1], mesh.face_cells).ravel()
     start = np.arange(0, len(cells) + 1, 2, dtype=np.int32)
     sites = mesh.midpoints.take(mesh.cell_faces, axis=0) if isinstance(mesh, Mesh) else mesh.centroids
+    if isinstance(mesh, FracturedMesh) and mesh.dimension == 2:
+        sites = np.concatenate([mesh.points[mesh.network.cells], mesh.network.centroids[:, None]], axis=1)
+        if mesh.rock:
+            sites = np.vstack([mesh.rock.midpoints[mesh.rock.cell_faces], sites])
     return Stencil(mesh.graph, start, cells, sites)
 
 
@@ -112,7 +170,7 @@ class TPFA:
 
     def __init__(self, geometry: Geometry, centroids: bool = False) -> None:
         mesh, self._geometry = geometry.mesh, geometry
-        self.stencil, self._shares = mesh.derived(_stencil), geometry.derived(boundary_subfaces).shares
+        self.stencil, self._shares = mesh.derived(two_point_stencil), geometry.derived(boundary_subfaces).shares
         self._distances = mesh.derived(centroid_distances) if centroids else mesh.derived(two_point_distances)[0]
 
     def flux_operator(

@@ -3,16 +3,20 @@
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.discretisation.junctions import branch_outflows
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get
 from farfield.kernels.vectors import ZERO, cross, dot, minus, plus, row, scaled, set_row
 from farfield.mesh.control_volumes import Links
-from farfield.mesh.geometry import Geometry, Revolution
+from farfield.mesh.geometry import Fractured, Geometry, Revolution
 from farfield.mesh.mesh import Mesh
 
 
 def cell_velocities(geometry: Geometry, flux: Floats) -> Floats:
     """(cells, dimension), as the geometry's `integrated` quantities are. A uniform flow comes out exactly."""
+    if isinstance(geometry, Fractured):
+        rock, along = geometry.rock, _along_fractures(geometry, flux)
+        return np.vstack([cell_velocities(rock, flux[: rock.mesh.face_count]), along]) if rock else along
     mesh = geometry.mesh
     velocities = np.empty((mesh.cell_count, mesh.dimension))
     if not isinstance(mesh, Mesh):
@@ -22,6 +26,13 @@ def cell_velocities(geometry: Geometry, flux: Floats) -> Floats:
         flux = flux / np.maximum(geometry.width_at(mesh.midpoints), 1e-300) * geometry.normals.any(axis=1)
     _raviart_thomas(mesh.cell_faces, mesh.cell_signs, mesh.corners, mesh.areas, flux, velocities)
     return velocities
+
+
+def _along_fractures(geometry: Fractured, flux: Floats) -> Floats:
+    mesh, branches = geometry.mesh, geometry.mesh.network.branches
+    outflows = branch_outflows(mesh, flux, mesh.first_end) * (branches.lengths / geometry.branch_sizes)
+    moments = [np.bincount(branches.cells, outflows * axis) for axis in branches.offsets.T]
+    return np.asarray(np.column_stack(moments) / (geometry.apertures * mesh.network.cell_sizes)[:, None])
 
 
 def darcy_fluxes(geometry: Geometry, flux: Floats) -> Floats:

@@ -13,6 +13,8 @@ from farfield.integration.state import State
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get
 from farfield.mesh.control_volumes import Links
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.search import least_extent
 from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -39,7 +41,11 @@ class FlowComparison:
     def __init__(self, model: Model, equations: Iterable[Equation]) -> None:
         cells, self._scheme, self._timing = model.control_volumes, Scheme.of(model), model.timing
         self._graph, self._large = cells.graph, cells.graph.cell_count >= thresholds.LARGE_MESH
-        opening = cells.graph.sum_over_faces(cells.face_areas) / np.ptp(model.mesh.points, axis=0).min()
+        opening = cells.graph.sum_over_faces(cells.face_areas)
+        if isinstance(mesh := model.mesh, FracturedMesh):  # what diffuses along a fracture does not pass its walls
+            along = np.where(cells.graph.all_faces < mesh.first_end, 0.0, cells.face_areas)
+            opening[mesh.rock_count :] = cells.graph.sum_over_faces(along)[mesh.rock_count :]
+        opening /= least_extent(mesh.points)
         scales = [
             np.array([e.diffusivity * opening, e.capacity[: len(opening)]]) / e.advection_coefficient for e in equations
         ]

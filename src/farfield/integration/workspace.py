@@ -22,7 +22,7 @@ from farfield.integration.pipeline import Pipeline
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.linalg.ilu import Ordering
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.geometry import ModelMesh
 from farfield.mesh.search import layer_numbers, widened
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -30,7 +30,7 @@ from farfield.physics.subdomain import Domain, Subdomain, supplied_cells
 from farfield.tasks import Tasks
 
 
-def sweep_order(mesh: AnyMesh, flow: Flow) -> Ordering:
+def sweep_order(mesh: ModelMesh, flow: Flow) -> Ordering:
     """The order of the cells in an incomplete factorisation: with the flow, or layer by layer where there are any."""
 
     def keys() -> list[Floats]:

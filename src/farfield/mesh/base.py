@@ -29,6 +29,10 @@ class BaseMesh(ABC):
     def _topology(self) -> tuple[Ints, Ints, Ints]:
         """The `faces`, the `face_cells` and the `cell_faces`."""
 
+    def keep_topology(self, faces: Ints, face_cells: Ints, cell_faces: Ints) -> None:
+        """Take these, in place of those that would follow from the cells' vertices."""
+        vars(self)["_topology"] = tuple(np.array(part, np.int32, order="C") for part in (faces, face_cells, cell_faces))
+
     @property
     def dimension(self) -> int:
         return int(self.points.shape[1])

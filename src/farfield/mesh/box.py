@@ -1,6 +1,7 @@
-"""Fill a box with Gmsh's tetrahedra or triangles, which conform to the regions in it."""
+"""Fill a box with Gmsh's tetrahedra or triangles, which conform to the regions and the fractures in it."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -8,20 +9,31 @@ import numpy as np
 from farfield import limits
 from farfield.arrays import Floats
 from farfield.errors import InputError
-from farfield.mesh.features import Features
+from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.features import Features, shape_name
 from farfield.mesh.formats.content import positions
 from farfield.mesh.geometry import AnyMesh
 from farfield.mesh.gmsh_session import GROWTH, generate, grade, session
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.near_misses import NearMisses
+from farfield.mesh.planes import mended_polygons
+from farfield.mesh.polygons import sides
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.shapes import TETRAHEDRON, padded
+from farfield.mesh.traces import mended_traces
+
+Entities = list[tuple[int, int]]
+"""Gmsh's, each by its dimension and its tag."""
 
 CELLS_IN_A_CUBE = {2: 2.3, 3: 4.7}  # by dimension: about how many Gmsh puts in a square or a cube of their size
 _DEFAULT_CELLS = {2: 5000, 3: 30_000}
 _FINEST = 1e-5  # of the box's extent
 
 
-def mesh_box(spans: Sequence[Sequence[float]], size: float | None, finest: float | None, features: Features) -> AnyMesh:
+def mesh_box(
+    spans: Sequence[Sequence[float]], size: float | None, finest: float | None, features: Features,
+    snap: float | None = None,
+) -> AnyMesh:  # fmt: skip
     """Cells with edges of about `size`, graded down to `finest` at wells, and to half the width of small regions."""
     (low, high), dimension = np.array(spans, float).T, len(spans)
     volume = float(np.prod(high - low))
@@ -44,6 +56,8 @@ def mesh_box(spans: Sequence[Sequence[float]], size: float | None, finest: float
         """Gmsh works near the origin in units of the size, so map coordinates lose no digits."""
         return np.pad((np.reshape(points, (-1, dimension)) - low) / size, ((0, 0), (0, 3 - dimension)))
 
+    misses = NearMisses.within(high - low, snap)
+    shapes = _mended([np.array(shape) for shape in features.fractures], low, high, misses)
     with session() as gmsh:
         occ = gmsh.model.occ
         domain = [(dimension, _block(occ, local([low, high]), dimension))]
@@ -56,14 +70,15 @@ def mesh_box(spans: Sequence[Sequence[float]], size: float | None, finest: float
             if not span or span[1] > span[0]:
                 column = _column(occ, corners, (span[1] - span[0]) / size if span else None)
                 parts += occ.intersect(column, domain, removeTool=False)[0]
-        if parts:
-            occ.fragment(domain, parts)
+        drawn = [_fracture(occ, domain, local(shape), local(high)[0]) for shape in shapes]
+        pieces = _fragments(occ, domain, parts, drawn)
         points = [occ.addPoint(*spot) for spot in local(spots)] if fine < 1 else []
         occ.synchronize()
         grade(gmsh, {fine: points} if points else {}, [_finer_in(gmsh, box, dimension) for box in boxes])
         generate(gmsh, dimension, "the box")
         numbers, nodes, _ = gmsh.model.mesh.getNodes()
         corners = gmsh.model.mesh.getElementsByType(4 if dimension == 3 else 2)[1].astype(np.int64)
+        faces = [[gmsh.model.mesh.getElementsByType(dimension - 1, tag)[1] for tag in own] for own in pieces]
     cells, nodes = positions(numbers.astype(np.int64), corners).reshape(-1, dimension + 1), nodes.reshape(-1, 3)
     cells = cells[np.lexsort(np.floor(nodes[cells].mean(axis=1) / 2).T)]  # neighbours are near each other in memory
     used, first, cells = np.unique(cells, return_index=True, return_inverse=True)
@@ -71,9 +86,56 @@ def mesh_box(spans: Sequence[Sequence[float]], size: float | None, finest: float
     points = nodes[used[order], :dimension] * size + low
     for given in (low, high, *np.reshape(features.boxes, (-1, dimension))):
         points = np.where(np.abs(points - given) < 1e-9 * size, given, points)
+    vertex = np.full(len(nodes), -1)
+    vertex[used[order]] = np.arange(len(used))
+    named = {
+        shape_name(k): vertex[positions(numbers.astype(np.int64), np.concatenate([[], *own]).astype(np.int64))].reshape(
+            -1, dimension
+        )
+        for k, own in enumerate(faces)
+    }
     if dimension == 3:
-        return PolyhedralMesh(points, padded(cells, 8), np.full(len(cells), TETRAHEDRON))
-    return Mesh(points, np.where(Mesh(points, cells).areas[:, None] < 0, cells[:, ::-1], cells))
+        surfaces = {name: padded(triangles, 4) for name, triangles in named.items()}
+        shape = np.full(len(cells), TETRAHEDRON)
+        return _checked(PolyhedralMesh(points, padded(cells, 8), shape, surfaces=surfaces, notes=misses.notes()))
+    cells = np.where(Mesh(points, cells).areas[:, None] < 0, cells[:, ::-1], cells)
+    return _checked(Mesh(points, cells, lines=named, notes=misses.notes()))
+
+
+def _checked(mesh: AnyMesh) -> AnyMesh:
+    for own in mesh.named_faces.values():
+        if len(own) and (lost := mesh.faces_between(own) < 0).any():
+            raise InputError(
+                f"Gmsh could not follow the fractures near {coordinates(mesh.points[own[lost.argmax()].max()], 8)}; "
+                "look for a sliver there, or give another `size` or a larger mesh.snap"
+            )
+    return mesh
+
+
+def _mended(shapes: list[Floats], low: Floats, high: Floats, misses: NearMisses) -> list[Floats]:
+    if len(low) == 3 or not shapes:
+        return mended_polygons(shapes, low, high, misses) if shapes else []
+    return mended_traces(shapes, sides(np.where([(0, 0), (1, 0), (1, 1), (0, 1)], high, low)), misses)
+
+
+def _fracture(occ: Any, domain: Entities, points: Floats, high: Floats) -> Entities:
+    """The part of a polygon, or of segments whose ends follow each other, that lies in the `domain`."""
+    if domain[0][0] == 3:
+        drawn = _column(occ, points, None)
+    else:
+        drawn = [(1, occ.addLine(occ.addPoint(*a), occ.addPoint(*b))) for a, b in points.reshape(-1, 2, 3)]
+    inside = ((points >= 0) & (points <= high)).all()
+    return drawn if inside else occ.intersect(drawn, domain, removeTool=False)[0]
+
+
+def _fragments(occ: Any, domain: Entities, parts: Entities, fractures: list[Entities]) -> list[list[int]]:
+    """Cut everything by everything else, and return the pieces of each fracture."""
+    tools = [*parts, *chain(*fractures)]
+    try:
+        pieces = iter(occ.fragment(domain, tools)[1][len(domain) + len(parts) :] if tools else [])
+    except Exception as error:  # Gmsh raises nothing more specific
+        raise InputError(f"Gmsh could not intersect the shapes ({error}); give a larger mesh.snap") from None
+    return [[tag for _ in own for _, tag in next(pieces)] for own in fractures]
 
 
 def _block(occ: Any, corners: Floats, dimension: int) -> int:
@@ -81,7 +143,7 @@ def _block(occ: Any, corners: Floats, dimension: int) -> int:
     return int(occ.addBox(*low, *extent) if dimension == 3 else occ.addRectangle(*low, *extent[:2]))
 
 
-def _column(occ: Any, corners: Floats, height: float | None) -> list[tuple[int, int]]:
+def _column(occ: Any, corners: Floats, height: float | None) -> Entities:
     """A polygon, drawn upwards if it has a `height`."""
     try:
         points = [occ.addPoint(*corner) for corner in corners]
@@ -89,7 +151,7 @@ def _column(occ: Any, corners: Floats, height: float | None) -> list[tuple[int, 
         base = [(2, occ.addPlaneSurface([loop]))]
         return base if height is None else [part for part in occ.extrude(base, 0, 0, height) if part[0] == 3]
     except Exception as error:  # Gmsh raises nothing more specific
-        raise InputError(f"Gmsh could not draw a region's polygon ({error}); check its corners") from None
+        raise InputError(f"Gmsh could not draw a polygon ({error}); check its corners") from None
 
 
 def _finer_in(gmsh: Any, box: Floats, dimension: int) -> int:

@@ -30,11 +30,13 @@ class _Triangulation:
     Attributes:
         fixed: the edges that must stay.
         changed: the nodes that have been added or moved.
+        parents: the cell of the first mesh that each has come from.
     """
 
     def __init__(self, mesh: Mesh, fixed: Ints) -> None:
         self.points, self.cells = list(mesh.points.copy()), mesh.cells.tolist()
         self.fixed, self.changed = {_edge(a, b) for a, b in fixed.tolist()}, set[int]()
+        self.parents = list(range(mesh.cell_count))
         self.around: dict[int, set[int]] = defaultdict(set)
         for number, cell in enumerate(self.cells):
             for node in cell:
@@ -90,6 +92,7 @@ class _Triangulation:
         node = self._add(point)
         for number in sorted(self.around[a] & self.around[b]):
             cell = self.cells[number]
+            self.parents.append(self.parents[number])
             self._set(len(self.cells), [node if corner == a else corner for corner in cell])
             self._set(number, [node if corner == b else corner for corner in cell])
         if _edge(a, b) in self.fixed:
@@ -109,6 +112,7 @@ class _Triangulation:
             pinned.add(self.split_edge(node, cell[order[1]], point))
         else:
             pinned.add(node := self._add(point))
+            self.parents += [self.parents[found[0]]] * 2
             for number, corner in zip((found[0], len(self.cells), len(self.cells) + 1), cell, strict=True):
                 self._set(number, [node if own == corner else own for own in cell])
 
@@ -182,3 +186,17 @@ def conformed(mesh: Mesh, parts: Ints, polygons: Sequence[Sequence[Sequence[floa
                 editable.cut(start, end, pinned)
     editable.flip_edges()
     return editable.mesh()
+
+
+def cut_along(mesh: Mesh, segments: Floats) -> tuple[Mesh, Ints]:
+    """The same for (n, 2, 2) segments, with its regions and lines as they lie; and each cell's parent."""
+    fixed = mesh.face_cells[:, 1] < 0
+    for cells in mesh.regions.values():
+        fixed |= np.not_equal(*np.isin(mesh.face_cells, cells).T)
+    editable, pinned = _Triangulation(mesh, np.vstack([mesh.faces[fixed], *mesh.lines.values()])), set[int]()
+    for point in np.unique(segments.reshape(-1, 2), axis=0):
+        editable.insert(point, pinned)
+    for start, end in segments:
+        editable.cut(start, end, pinned)
+    editable.flip_edges()
+    return editable.mesh(), np.array(editable.parents)

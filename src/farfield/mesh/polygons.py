@@ -18,13 +18,19 @@ _TOUCHING = 1e-8  # of the outline's extent
 _GEOGRAPHIC = ("CRS84", "CRS83", "CRS27", "4326", "4258", "4269", "4267", "4283", "4230", "4490", "4979")
 
 
-def read_polygons(text: str) -> tuple[list[Polygon], list[str]]:
-    """The polygons, in the file's unit, and notes for the user."""
+def load_geojson(text: str) -> Any:
     try:
         document = json.loads(text)
-        geometries = list(_geometries(document))
+        list(_geometries(document))
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid GeoJSON ({error}); export it again") from None
+    return document
+
+
+def read_polygons(text: str) -> tuple[list[Polygon], list[str]]:
+    """The polygons, in the file's unit, and notes for the user."""
+    document = load_geojson(text)
+    geometries = list(_geometries(document))
     polygons = [[_ring(ring) for ring in rings] for geometry in geometries for rings in _parts(geometry)]
     if not polygons:
         found = ", ".join(sorted({str(geometry.get("type")) for geometry in geometries})) or "no geometry"
@@ -32,8 +38,7 @@ def read_polygons(text: str) -> tuple[list[Polygon], list[str]]:
     points = np.concatenate([ring for rings in polygons for ring in rings])
     tolerance = _TOUCHING * float(np.ptp(points, axis=0).max())
     polygons = [[_without_repeats(ring, tolerance) for ring in rings] for rings in polygons]
-    system = _reference_system(document)
-    notes = _check_projected(points, system)
+    notes = check_projected(points, document)
     _check_crossings([ring for rings in polygons for ring in rings], tolerance)
     _check_nesting(polygons)
     if others := sum(geometry.get("type") not in ("Polygon", "MultiPolygon") for geometry in geometries):
@@ -117,19 +122,20 @@ def _reference_system(document: Any) -> str | None:
     return str(properties.get("name") or properties.get("code") or "unnamed")[:100]
 
 
-def _check_projected(points: Floats, system: str | None) -> list[str]:
+def check_projected(points: Floats, document: Any) -> list[str]:
     """Degrees are told from lengths by the `crs`, or by a small area far from the origin.
 
     No map system of a registry has coordinates in the range of degrees for a real site, whatever its code.
     """
+    system = _reference_system(document)
     in_range = bool(np.all(np.abs(points) <= [360, 90]))
     extent, away = np.ptp(points, axis=0).max(), np.abs(points).min(axis=0).max()
     code = (system or "").replace("/", ":").rpartition(":")[2].upper()
     local = system is not None and not (code.isdigit() or re.search("epsg|esri|ogc|geog|longlat|wgs", system, re.I))
     if in_range and (code in _GEOGRAPHIC or (not local and extent < 10 and away > extent)):
         raise InputError(
-            f"the coordinates, such as {place(points[0])}, look like longitude and latitude; project the "
-            "outline to a map system such as UTM "
+            f"the coordinates, such as {place(points[0])}, look like longitude and latitude; project "
+            "them to a map system such as UTM "
             '(if they are lengths, add "crs": {"properties": {"name": "local"}})'
         )
     if system is not None:

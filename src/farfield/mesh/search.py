@@ -5,18 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
-from farfield.mesh import solid_search
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh import network_search, solid_search
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import AnyMesh, ModelMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 
 
-def sides(mesh: AnyMesh) -> tuple[str, ...]:
-    return ("left", "right", "bottom", "top") if isinstance(mesh, Mesh) else solid_search.SIDES
+def sides(mesh: ModelMesh) -> tuple[str, ...]:
+    return ("left", "right", "bottom", "top") if mesh.dimension == 2 else solid_search.SIDES
 
 
-def _slack(mesh: AnyMesh) -> float:
+def least_extent(points: Floats) -> float:
+    """Along an axis; one along which they have none, as a single fracture may, does not count."""
+    extents = np.ptp(points, axis=0)
+    return float(extents[extents > 1e-12 * extents.max()].min())
+
+
+def _slack(mesh: ModelMesh | FractureMesh) -> float:
     """How far apart two coordinates may be and still mean the same place."""
-    return float(1e-9 * np.ptp(mesh.points, axis=0).min() + 1e-14 * np.abs(mesh.points).max())
+    return float(1e-9 * least_extent(mesh.points) + 1e-14 * np.abs(mesh.points).max())
 
 
 def _cell_boxes(mesh: AnyMesh) -> tuple[Floats, Floats]:
@@ -54,8 +62,14 @@ def angles_at(mesh: Mesh, cells: Ints, coordinates: Floats) -> Floats:
     return np.asarray(np.where(on_faces == 2, at_vertex, 2 * np.pi / (1 + on_faces)))
 
 
-def touching(mesh: AnyMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
-    """The cells that touch `point`, and the angle or the solid angle that each takes up there."""
+def touching(mesh: ModelMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
+    """The cells that touch `point`, and the angle or the solid angle that each takes up there.
+
+    On a fracture they are the fracture's, and count alike.
+    """
+    if isinstance(mesh, FracturedMesh):
+        cells = mesh.rock_count + network_search.cells_on(mesh.network, point)
+        return touching(mesh.rock, point) if mesh.rock and not len(cells) else (cells, np.ones(len(cells)))
     if isinstance(mesh, Mesh):
         cells, coordinates = cells_at(mesh, point)
         return cells, angles_at(mesh, cells, coordinates)
@@ -77,9 +91,9 @@ def vertical_pieces(mesh: AnyMesh, plan: Sequence[float], span: Sequence[float])
     return np.append(levels[:-1][np.diff(levels) > 1e-7 * (span[1] - span[0])], span[1])
 
 
-def in_box(mesh: AnyMesh, points: Floats, box: Sequence[float]) -> Flags:
+def in_box(mesh: ModelMesh | FractureMesh, points: Floats, box: Sequence[float]) -> Flags:
     """Which of `points` lie in or on the box, which has its lowest coordinates and then its highest."""
-    slack, inside = mesh.derived(_slack), np.ones(len(points), bool)
+    slack, inside = _slack(mesh) if isinstance(mesh, FractureMesh) else mesh.derived(_slack), np.ones(len(points), bool)
     for axis, low, high in zip(points.T, box[: len(box) // 2], box[len(box) // 2 :], strict=True):
         inside &= (axis >= low - slack) & (axis <= high + slack)
     return inside
@@ -134,16 +148,16 @@ def _in_view(ends: Floats, sign: int) -> Flags:
     return seen
 
 
-def widened(mesh: AnyMesh, cells: Flags) -> Flags:
+def widened(mesh: ModelMesh, cells: Flags) -> Flags:
     """The `cells`, and all that share a vertex with them."""
     touched = np.zeros(len(mesh.points), bool)
     touched[mesh.cells[cells]] = True
     return np.asarray(np.logical_or.reduce(touched.take(mesh.cells.T)))
 
 
-def layer_numbers(mesh: AnyMesh) -> Floats:
+def layer_numbers(mesh: ModelMesh) -> Floats:
     """How many upright cells each is stacked on."""
-    if isinstance(mesh, Mesh):
+    if isinstance(mesh, Mesh | FracturedMesh):
         return np.zeros(mesh.cell_count)
     cells = np.arange(mesh.cell_count)
     base_is_lower = mesh.midpoints[mesh.cell_faces[:, 0], 2] < mesh.midpoints[mesh.cell_faces[:, 1], 2]
@@ -154,7 +168,7 @@ def layer_numbers(mesh: AnyMesh) -> Floats:
     return counts
 
 
-def connected_components(mesh: AnyMesh, inside: Flags | None = None) -> Ints:
+def connected_components(mesh: ModelMesh, inside: Flags | None = None) -> Ints:
     """The number, from 0, of the connected piece that each cell belongs to. Only cells `inside` are joined."""
     first, second = mesh.face_cells[mesh.face_cells[:, 1] >= 0].T
     if inside is not None:

@@ -1,13 +1,20 @@
 """Cuts through a mesh in space, to be drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.solid_search import along_verticals, fans
+
+_TURN, _TILT = np.radians(32), np.radians(27)
+_RIGHT = np.array([np.cos(_TURN), -np.sin(_TURN), 0])
+_TOWARDS = np.array([-np.sin(_TURN) * np.cos(_TILT), -np.cos(_TURN) * np.cos(_TILT), np.sin(_TILT)])
+SLANT = np.array([_RIGHT, np.cross(_TOWARDS, _RIGHT), _TOWARDS])
+"""The axes of a camera in front, to the left and above: to the right, up, and towards it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +25,7 @@ class Slice:
         triangles: (n, 3, 2), each of which lies in one of the `cells`.
         edges: (m, 2, 2), each of which lies on one of the `faces`.
         axes: (2, dimension) the directions of the paper's coordinates, which are measured from the `origin`.
+        traces: (k, 2, 2), each of which lies in one of the `trace_cells` of a fracture.
     """
 
     triangles: Floats
@@ -26,6 +34,8 @@ class Slice:
     faces: Ints
     axes: Floats
     origin: Floats
+    traces: Floats = field(default_factory=lambda: np.empty((0, 2, 2)))
+    trace_cells: Ints = field(default_factory=lambda: np.empty(0, int))
 
     @staticmethod
     def of_plane(mesh: Mesh) -> "Slice":
@@ -34,11 +44,32 @@ class Slice:
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        x, y = self.edges.reshape(-1, 2).T
-        return np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+        x, y = np.vstack([self.edges, self.traces]).reshape(-1, 2).T
+        low, high = np.array([x.min(), y.min()]), np.array([x.max(), y.max()])
+        margin = (high - low).max() * (0.0 if len(self.faces) else 0.03)  # around fractures alone
+        return low - margin, high + margin
+
+    def with_fractures(self, mesh: Mesh | PolyhedralMesh, network: FractureMesh) -> "Slice":
+        """With the traces of a `network` on the mesh's faces. Its cells are numbered after the mesh's."""
+        cells = np.full(mesh.face_count, -1)
+        cells[mesh.faces_between(network.cells)] = mesh.cell_count + np.arange(network.cell_count)
+        on_one = cells[self.faces] >= 0
+        return replace(self, traces=self.edges[on_one], trace_cells=cells[self.faces[on_one]])
 
     def projected(self, points: Floats) -> Floats:
         return (points - self.origin) @ self.axes.T
+
+
+def of_network(network: FractureMesh, camera: Floats, first_cell: int) -> Slice:
+    """Fractures alone. In space they are seen along the last of the `camera`'s axes, and the nearest come last."""
+    nothing, origin = np.empty(0, int), np.zeros(network.dimension)
+    if network.dimension == 2:
+        traces, cells = network.points[network.cells], first_cell + np.arange(network.cell_count)
+        return Slice(np.empty((0, 3, 2)), nothing, traces[:0], nothing, np.eye(2), origin, traces, cells)
+    seen, branches = network.points @ camera.T, network.branches
+    triangles, cells = fans(seen, network.cells)
+    order, rims = np.argsort(triangles[..., 2].sum(axis=1)), seen[branches.vertices[branches.degrees != 2], :2]
+    return Slice(triangles[order, :, :2], first_cell + cells[order], rims, nothing, camera[:2], origin)
 
 
 def _cut(mesh: PolyhedralMesh, level: Floats, axes: Floats, origin: Floats, inside: Flags | None = None) -> Slice:

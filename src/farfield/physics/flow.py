@@ -14,7 +14,7 @@ from farfield.constants import YEAR
 from farfield.discretisation.methods import cell_heads, darcy_solver
 from farfield.errors import RunError
 from farfield.mesh.control_volumes import coordinates
-from farfield.mesh.geometry import AnyMesh, Geometry
+from farfield.mesh.geometry import Geometry, ModelMesh
 from farfield.mesh.search import connected_components
 from farfield.physics.fluid import Fluid
 from farfield.physics.time_function import TimeFunction
@@ -69,6 +69,7 @@ class FlowProblem:
         dirichlet: the boundary faces whose `head` is given, at one or more points each; the others have the Neumann
             `inflow`, in m³/s.
         forcing: f in each cell, in m/s.
+        normal_conductivity: in each cell of a fracture, across it.
     """
 
     geometry: Geometry
@@ -79,9 +80,10 @@ class FlowProblem:
     inflow: TimeFunction
     sources: tuple[Source, ...]
     forcing: TimeFunction | None = None
+    normal_conductivity: Floats | None = None
 
     @property
-    def mesh(self) -> AnyMesh:
+    def mesh(self) -> ModelMesh:
         return self.geometry.mesh
 
     @cached_property
@@ -149,7 +151,9 @@ class FlowSolver:
         # A closed component is pinned in its most conductive cell, and then shifted.
         size = tensors.trace(problem.conductivity)
         pinned = np.array([np.argmax(size * (self._component == k)) for k in np.flatnonzero(problem.closed)], int)
-        self.darcy = darcy_solver(problem.geometry, problem.conductivity, problem.dirichlet, pinned, tasks)
+        self.darcy = darcy_solver(
+            problem.geometry, problem.conductivity, problem.dirichlet, pinned, tasks, problem.normal_conductivity
+        )
         self._last: tuple[list[Floats], Flow] | None = None
 
     def solve(

@@ -11,7 +11,7 @@ from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.discretisation.flux_operator import NEUMANN
 from farfield.mesh.control_volumes import ControlVolumes
-from farfield.mesh.geometry import AnyMesh, Geometry
+from farfield.mesh.geometry import Geometry, ModelMesh
 from farfield.nuclides.chain import Chain
 from farfield.physics.dose import Receptor
 from farfield.physics.equation import Equation
@@ -57,6 +57,7 @@ class Model:
 
     Attributes:
         section: whether the last coordinate is elevation, as it is in all but a plan.
+        materials: those of the rock, and then the `fractures`.
         material: the number in `materials` of each cell's material.
         boundary: the number in `boundaries` of each boundary face's boundary; one past the last if it has none.
         porosities: that which each nuclide can reach.
@@ -82,6 +83,7 @@ class Model:
     scheme: SchemeName
     stated_units: dict[str, str] = field(default_factory=dict)
     matrix: Matrix | None = None
+    fractures: tuple[str, ...] = ()
 
     @property
     def heated(self) -> bool:
@@ -92,7 +94,7 @@ class Model:
         return "kg" if name in self.stated_units and self.chain.nuclides[name].molar_mass is None else "mol"
 
     @property
-    def mesh(self) -> AnyMesh:
+    def mesh(self) -> ModelMesh:
         return self.geometry.mesh
 
     @property
@@ -113,7 +115,8 @@ class Model:
     def stores(self) -> list[str]:
         """The parts of the rock, as the inventory names them."""
         matrices = self.matrix.names if self.matrix else ()
-        return [*(f"material:{name}" for name in self.materials), *(f"matrix:{name}" for name in matrices)]
+        kinds = ["fracture" if name in self.fractures else "material" for name in self.materials]
+        return [*map("{}:{}".format, kinds, self.materials), *(f"matrix:{name}" for name in matrices)]
 
     @cached_property
     def store(self) -> Ints:

@@ -19,8 +19,10 @@ from farfield.case.units import parse_unit
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT
 from farfield.mesh import shapes
-from farfield.mesh.geometry import AnyMesh, Revolution, Slab
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured, ModelMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.results.files import FORMAT_VERSION
@@ -48,7 +50,7 @@ def _digest(values: Floats) -> str:
     return hashlib.sha256(np.ascontiguousarray(values, dtype=float).tobytes()).hexdigest()
 
 
-def _in_si(item: Any, mesh: AnyMesh, defaults: bool = True) -> Any:
+def _in_si(item: Any, mesh: ModelMesh, defaults: bool = True) -> Any:
     """A table with every number in SI units; with its `defaults`, or else only the given keys, in sorted order."""
     if isinstance(item, BaseModel):
         names = type(item).model_fields if defaults else sorted(item.model_fields_set)
@@ -81,26 +83,27 @@ def _span(values: Floats) -> list[float]:
 
 
 def _mesh(model: Model) -> dict[str, Any]:
-    mesh = model.mesh
-    extent = {f"{name}_m": _span(axis) for name, axis in zip("xyz", mesh.points.T, strict=False)}
-    if not isinstance(mesh, Mesh):
-        edges = [
-            np.linalg.norm(mesh.points[mesh.faces[:, k]] - mesh.points[mesh.faces[:, k - 1]], axis=1) for k in (1, 2)
-        ]
-        counts = {name: int(count) for shape, name in shapes.NAMES.items() if (count := (mesh.shapes == shape).sum())}
-        sizes = {"edges_m": _span(np.array(edges)), "volumes_m3": _span(mesh.volumes)}
-        return {"cells": mesh.cell_count, "view": "3D", **extent, "shapes": counts, **sizes}
-    return {
-        "cells": mesh.cell_count,
-        "view": "axisymmetric" if isinstance(model.geometry, Revolution) else "section" if model.section else "plan",
-        **extent,
-        "edges_m": _span(mesh.lengths),
-        "angles_deg": _span(np.degrees(mesh.angles)),
-        "obtuse_share": float((mesh.angles > np.pi / 2 + 1e-9).sum() / mesh.cell_count),
-    }
+    """Its `cells` are all of the model's; shapes and sizes are the rock's, if there is any."""
+    whole, plane = model.mesh, "axisymmetric" if model.geometry.revolved else "section" if model.section else "plan"
+    found = {"cells": whole.cell_count, "view": "3D" if whole.dimension == 3 else plane}
+    found |= {f"{name}_m": _span(axis) for name, axis in zip("xyz", whole.points.T, strict=False)}
+    mesh = (whole.rock and whole.host) or whole.network if isinstance(whole, FracturedMesh) else whole
+    if isinstance(mesh, FractureMesh):
+        return found | {"edges_m": _span(mesh.cell_sizes if mesh.dimension == 2 else mesh.branches.lengths)}
+    if isinstance(mesh, Mesh):
+        obtuse = float((mesh.angles > np.pi / 2 + 1e-9).sum() / mesh.cell_count)
+        return found | {
+            "edges_m": _span(mesh.lengths),
+            "angles_deg": _span(np.degrees(mesh.angles)),
+            "obtuse_share": obtuse,
+        }
+    edges = [np.linalg.norm(mesh.points[mesh.faces[:, k]] - mesh.points[mesh.faces[:, k - 1]], axis=1) for k in (1, 2)]
+    counts = {name: int(count) for shape, name in shapes.NAMES.items() if (count := (mesh.shapes == shape).sum())}
+    return found | {"shapes": counts, "edges_m": _span(np.array(edges)), "volumes_m3": _span(mesh.volumes)}
 
 
 def _materials(model: Model) -> dict[str, Any]:
+    """The summary's `materials`, and its `fractures` if there are any."""
     materials: dict[str, dict[str, Any]] = {}
     for number, name in enumerate(model.materials):
         cells = np.flatnonzero(model.material == number)
@@ -117,7 +120,18 @@ def _materials(model: Model) -> dict[str, Any]:
                 },
                 "effective_diffusion_m2_s": {n: _span(e.diffusivity[cells]) for n, e in equations.items()},
             }
-    return materials
+    found = {"materials": {name: own for name, own in materials.items() if name not in model.fractures}}
+    if isinstance(geometry := model.geometry, Fractured):
+        network, measure = geometry.mesh.network, "length_m" if model.mesh.dimension == 2 else "area_m2"
+        transmissivities = geometry.apertures * model.flow.conductivity[geometry.mesh.rock_count :, 0]
+        for name, cells in network.regions.items():
+            found.setdefault("fractures", {})[name] = materials[name] | {
+                measure: float(network.cell_sizes[cells].sum())
+            }
+            if len(cells):
+                spans = {"aperture_m": geometry.apertures, "transmissivity_m2_s": transmissivities}
+                found["fractures"][name] |= {key: _span(values[cells]) for key, values in spans.items()}
+    return found
 
 
 def _nuclides(model: Model) -> dict[str, Any]:
@@ -158,11 +172,15 @@ def describe(resolved: Resolved) -> dict[str, Any]:
     """What is known before the run."""
     model, hashes = resolved.model, resolved.inputs.hashes()
     understood = _in_si(tables_of(resolved.case), model.mesh)
-    if not isinstance(model.geometry, Slab):
+    if model.geometry.revolved or model.mesh.dimension == 3:
         del understood["mesh"]["thickness"]
     if model.timing.end and not model.timing.steps:
         understood["time"]["tolerance"] = model.timing.tolerance
-    sizes = np.bincount(model.boundary, model.mesh.face_sizes[model.mesh.boundary_faces], len(model.boundaries))
+    outer, widths = model.mesh.boundary_faces, np.ones(model.mesh.face_count)
+    if isinstance(geometry := model.geometry, Fractured):
+        ends = geometry.mesh.network.branches.cells[geometry.mesh.ends]
+        widths[geometry.mesh.first_end : geometry.mesh.first_pair] = geometry.apertures[ends]
+    sizes = np.bincount(model.boundary, (model.mesh.face_sizes * widths)[outer], len(model.boundaries))
     measure = "length_m" if model.mesh.dimension == 2 else "area_m2"
     return {
         "format_version": FORMAT_VERSION,
@@ -179,7 +197,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
         "layout": resolved.inputs.layout,
         "mesh": _mesh(model),
         "coldest_K": float(model.equations[HEAT].initial.min()) if model.heated else None,
-        "materials": _materials(model),
+        **_materials(model),
         "boundaries": {name: {measure: float(size)} for name, size in zip(model.boundaries, sizes, strict=False)},
         "nuclides": _nuclides(model),
     }

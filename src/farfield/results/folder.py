@@ -11,14 +11,14 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.resolve.inputs import FIRST_LAYOUT, LAYOUT
 from farfield.errors import InputError
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.geometry import StoredMesh
 from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
 from farfield.results.files import CHECKPOINT_VERSION, Journal, read_json, replacing, write_json
 from farfield.results.vtkhdf import FieldWriter
 
 SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
-SAMPLING_PLAN = "samples.json"
-_FILES = (CHECKPOINT, REPORT, FIELDS, *(f"{table}.csv" for table in HEADERS), SUMMARY)
+FRACTURES, SAMPLING_PLAN = "fractures.vtkhdf", "samples.json"
+_FILES = (CHECKPOINT, REPORT, FIELDS, FRACTURES, *(f"{table}.csv" for table in HEADERS), SUMMARY)
 
 Labels = Mapping[str, Sequence[Label]]
 
@@ -68,7 +68,8 @@ def _read_checkpoint(folder: Path) -> dict[str, Any]:
         with np.load(folder / CHECKPOINT, allow_pickle=False) as file:
             saved = dict(file)
         lengths = {name: int(saved[f"length.{name}"]) for name in HEADERS if f"length.{name}" in saved}
-        whole = (folder / FIELDS).exists() and all(
+        fields = (FIELDS, FRACTURES) if "fractures" in read_json(folder / SUMMARY) else (FIELDS,)
+        whole = all((folder / name).exists() for name in fields) and all(
             (folder / f"{n}.csv").stat().st_size >= size for n, size in lengths.items()
         )
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
@@ -85,14 +86,23 @@ def _read_checkpoint(folder: Path) -> dict[str, Any]:
 
 
 class FolderSink:
-    """Writes to a folder. With a checkpoint, it first cuts off whatever was written after it."""
+    """Writes to a folder. With a checkpoint, it first cuts off whatever was written after it.
+
+    Meshes and their fields are given by the name of their file.
+    """
 
     def __init__(
-        self, folder: Path, mesh: AnyMesh, labels: Labels, checkpoint: Mapping[str, Any] | None = None
+        self,
+        folder: Path,
+        meshes: Mapping[str, StoredMesh],
+        labels: Labels,
+        checkpoint: Mapping[str, Any] | None = None,
     ) -> None:
         self._folder, saved = folder, checkpoint or {}
         (folder / REPORT).unlink(missing_ok=True)
-        self._fields = FieldWriter(folder / FIELDS, mesh, int(saved.get("outputs", 0)))
+        self._fields = {
+            name: FieldWriter(folder / name, mesh, int(saved.get("outputs", 0))) for name, mesh in meshes.items()
+        }
         self._tables: dict[str, tuple[Journal, str]] = {}
         for name, header in HEADERS.items():
             if labels[name] or name == "probes":
@@ -105,17 +115,19 @@ class FolderSink:
         for name, (journal, template) in self._tables.items():
             journal.add((template % tuple(rows[name].ravel().tolist())).replace("\0", repr(time)))
 
-    def add_fields(self, time: float, fields: Mapping[str, Floats]) -> None:
-        self._fields.add(time, fields)
+    def add_fields(self, time: float, fields: Mapping[str, Mapping[str, Floats]]) -> None:
+        for name in sorted(fields, key=FIELDS.__eq__):  # readers go by the times of that one
+            self._fields[name].add(time, fields[name])
 
     def checkpoint(self, state: Mapping[str, Any]) -> None:
         """Store a simulation's state, after making sure of all that was written up to it."""
         for journal, _ in self._tables.values():
             journal.sync()
-        with (self._folder / FIELDS).open("rb+") as fields:
-            os.fsync(fields.fileno())
+        for name in self._fields:
+            with (self._folder / name).open("rb+") as fields:
+                os.fsync(fields.fileno())
         marks = {f"length.{name}": journal.length for name, (journal, _) in self._tables.items()}
-        marks |= {"outputs": self._fields.count, "format_version": CHECKPOINT_VERSION}
+        marks |= {"outputs": self._fields[FIELDS].count, "format_version": CHECKPOINT_VERSION}
         with replacing(self._folder / CHECKPOINT) as file:
             np.savez(file, **state, **marks)  # type: ignore[arg-type]
 
@@ -123,35 +135,43 @@ class FolderSink:
         write_json(self._folder / SUMMARY, summary)
 
     def close(self) -> None:
-        self._fields.close()
+        for writer in self._fields.values():
+            writer.close()
         for journal, _ in self._tables.values():
             journal.close()
 
 
-class MemorySink:
-    """Keeps a run's output, and reads like a `FieldReader`."""
+class MemoryFields:
+    """Reads like a `FieldReader`."""
 
-    def __init__(self, mesh: AnyMesh, labels: Labels) -> None:
-        self.mesh, self._labels = mesh, labels
+    def __init__(self, mesh: StoredMesh) -> None:
+        self.mesh, self.outputs = mesh, list[tuple[float, Mapping[str, Floats]]]()
+
+    @property
+    def times(self) -> Floats:
+        return np.array([time for time, _ in self.outputs])
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.outputs[0][1])
+
+    def read(self, name: str, output: int) -> Floats:
+        return self.outputs[output][1][name].copy()
+
+
+class MemorySink:
+    """Keeps a run's output."""
+
+    def __init__(self, meshes: Mapping[str, StoredMesh], labels: Labels) -> None:
+        self.fields, self._labels = {name: MemoryFields(mesh) for name, mesh in meshes.items()}, labels
         self._rows: list[tuple[float, Mapping[str, Floats]]] = []
-        self._fields: list[tuple[float, Mapping[str, Floats]]] = []
 
     def add_rows(self, time: float, rows: Mapping[str, Floats]) -> None:
         self._rows.append((time, rows))
 
-    def add_fields(self, time: float, fields: Mapping[str, Floats]) -> None:
-        self._fields.append((time, fields))
-
-    @property
-    def times(self) -> Floats:
-        return np.array([time for time, _ in self._fields])
-
-    @property
-    def names(self) -> list[str]:
-        return list(self._fields[0][1])
-
-    def read(self, name: str, output: int) -> Floats:
-        return self._fields[output][1][name].copy()
+    def add_fields(self, time: float, fields: Mapping[str, Mapping[str, Floats]]) -> None:
+        for name, own in fields.items():
+            self.fields[name].outputs.append((time, own))
 
     def curves(self, table: str) -> Curves:
         times, values = (np.array([time for time, _ in self._rows]), np.array([rows[table] for _, rows in self._rows]))

@@ -1,4 +1,4 @@
-"""Turn a simulation's records and fields into the rows and arrays that are stored."""
+"""Turn a simulation's records into the rows that are stored."""
 
 from collections.abc import Mapping
 
@@ -8,13 +8,11 @@ from farfield.arrays import Floats
 from farfield.constants import YEAR
 from farfield.diagnostics.budget import WATER
 from farfield.diagnostics.observer import Record
-from farfield.mesh.geometry import AnyMesh
-from farfield.mesh.mesh import Mesh
 from farfield.physics.fluid import HEAT
 from farfield.results.curves import Label
 from farfield.simulation.simulation import Simulation
 
-_UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": ""}
+_UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": "", "aperture": "m"}
 _UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y", "darcy_flux_z"), "m/s")
 
 
@@ -88,19 +86,3 @@ class Layout:
             "dose": record.doses.reshape(-1, 1) * YEAR,
             "inventory": np.column_stack([record.inventory, *gone]).reshape(-1, 1),
         }
-
-    def stored_mesh(self) -> AnyMesh:
-        """The mesh with the case's boundaries as its named faces, and the cells of `waste:NAME` and `source:NAME`."""
-        model, mesh = self._model, self._model.mesh
-        regions = {f"waste:{waste.name}": waste.cells for waste in model.wastes}
-        regions |= {f"source:{source.name}": source.cells for source in model.flow.sources}
-        lines = {name: mesh.faces[mesh.boundary_faces[model.boundary == k]] for k, name in enumerate(model.boundaries)}
-        if isinstance(mesh, Mesh):
-            return Mesh(mesh.points, mesh.cells, regions, lines, file_points=mesh.file_points)
-        return mesh.with_names(regions=regions, surfaces=lines, tags=None, cell_arrays={}, point_arrays={}, notes=())
-
-    def stored_fields(self, fields: dict[str, Floats]) -> dict[str, Floats]:
-        """The fields with the materials, and with the flux along the mesh file's own axes."""
-        mesh = self._model.mesh
-        flux = fields["darcy_flux"] @ mesh.file_axes if isinstance(mesh, Mesh) else fields["darcy_flux"]
-        return fields | {"darcy_flux": flux, "material": self._model.material.astype(float)}

@@ -10,6 +10,7 @@ from farfield.arrays import Flags, Floats
 from farfield.diagnostics.mesh_error import MeshError, MeshErrors
 from farfield.diagnostics.pathways import Pathways
 from farfield.integration.linear_system import StepFailed
+from farfield.mesh.fractured import FracturedMesh
 from farfield.physics.model import Model
 from farfield.results.wording.phrases import number, places
 from farfield.simulation.simulation import Simulation
@@ -121,6 +122,8 @@ def _warning(model: Model, result: str, error: MeshError) -> str:
     if error.kind == "front" and error.length < 1e-3 * error.cell_size:
         cause = f"moves as a front that hardly any dispersion widens in {rock}, whose cells are {size} long"
     cure = "use the second-order scheme, or " * (upwind and error.kind in ("advection", "front"))
+    if error.kind == "diffusion" and isinstance(model.mesh, FracturedMesh) and error.cell in model.mesh.beside:
+        cure = "give the fracture there a matrix in place of that diffusion, or "
     return (
         f"mesh: it is too coarse for {result}, which may be wrong: {error.nuclide} {cause} near "
         f"{model.control_volumes.place(error.cell)}; {cure}make the cells there smaller, or halve them all with "

@@ -12,12 +12,13 @@ from matplotlib.ticker import NullFormatter
 from farfield.arrays import Floats
 from farfield.case.suggest import nearest
 from farfield.errors import InputError
+from farfield.mesh.network import FractureMesh
 from farfield.results.curves import Curve
 from farfield.results.layout import field_unit
 from farfield.results.report import framing
 from farfield.results.run_data import RunData
-from farfield.results.views import View
-from farfield.results.wording.phrases import ZERO_CELSIUS, number
+from farfield.results.views import View, shown_field
+from farfield.results.wording.phrases import ZERO_CELSIUS, media, number
 
 
 def literal(text: str) -> str:
@@ -35,6 +36,8 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
 
 def interfaces(results: RunData, view: View) -> Floats:
     """(n, 2, 2) the outline, and the lines between materials."""
+    if isinstance(results.mesh, FractureMesh) or not len(view.slice.faces):
+        return view.slice.edges
     (owner, other), material = results.mesh.face_cells[view.slice.faces].T, results.field("material")
     return np.asarray(view.slice.edges[(other < 0) | (material[owner] != material[other])])
 
@@ -44,7 +47,12 @@ def _map(results: RunData, view: View, values: Floats, output: int, ax: Axes | N
     stretch, (width, height) = framing.exaggeration(high - low), high - low
     ax = new_axes(ax, (8.0, min(6.0, 1.1 + 6.2 * stretch * height / width)))
     (x, y), triangles = cut.triangles.reshape(-1, 2).T, np.arange(cut.cells.size * 3).reshape(-1, 3)
-    ax.tripcolor(x, y, triangles, facecolors=values[cut.cells], rasterized=True, antialiased=False, **colours)
+    colours["norm"].autoscale_None(values[np.append(cut.cells, cut.trace_cells)])
+    if len(cut.traces):
+        ax.add_collection(LineCollection(list(cut.traces), colors="#444", linewidths=2.8))
+        ax.add_collection(LineCollection(list(cut.traces), array=values[cut.trace_cells], linewidths=2, **colours))
+    if len(triangles):
+        ax.tripcolor(x, y, triangles, facecolors=values[cut.cells], rasterized=True, antialiased=False, **colours)
     ax.add_collection(LineCollection(list(interfaces(results, view)), colors="#444", linewidths=0.5))
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch)
     ax.set(xlabel=literal(f"{view.axes[0]} (m)"), ylabel=framing.stretch_label(stretch, view.axes[1]))
@@ -64,9 +72,10 @@ def _colour_bar(ax: Axes, label: str) -> Any:
 
 
 def _material_map(results: RunData, view: View, output: int, ax: Axes | None) -> Axes:
-    names = list(results.summary["materials"])
-    colours = ListedColormap([framing.material_colour(index) for index in range(len(names))])
-    values = results.field("material", results.times[output])
+    names = list(media(results.summary))
+    numbers = framing.colour_numbers(np.arange(len(names)), len(results.summary["materials"]))
+    colours = ListedColormap([[*framing.FILLS, *framing.COLOURS][number] for number in numbers])
+    values = shown_field(results, "material")
     ax = _map(results, view, values, output, ax, cmap=colours, norm=Normalize(-0.5, len(names) - 0.5))
     _colour_bar(ax, "").set_ticks(range(len(names)), labels=[literal(name) for name in names])
     return ax
@@ -75,7 +84,7 @@ def _material_map(results: RunData, view: View, output: int, ax: Axes | None) ->
 def field(results: RunData, view: View, name: str, output: int, ax: Axes | None) -> Axes:
     if name == "material":
         return _material_map(results, view, output, ax)
-    values, unit, colours = results.field(name, results.times[output]), _unit(results, name), "viridis"
+    values, unit, colours = shown_field(results, name, results.times[output]), _unit(results, name), "viridis"
     if name == "temperature":
         values, unit, colours = values - ZERO_CELSIUS, "°C", "inferno"
     values = np.linalg.norm(values, axis=1) if values.ndim > 1 else values
@@ -87,8 +96,8 @@ def field(results: RunData, view: View, name: str, output: int, ax: Axes | None)
 def plume(results: RunData, view: View, name: str, output: int, decades: float, ax: Axes | None) -> Axes:
     if not 0 < decades <= 100:
         raise InputError(f"decades must be above 0 and at most 100, not {decades}")
-    values = results.field(name, results.times[output])
-    highest = float(values[view.slice.cells].max())
+    values = shown_field(results, name, results.times[output])
+    highest = float(values[np.append(view.slice.cells, view.slice.trace_cells)].max())
     top = highest if highest > 1e-200 else 1.0
     floor = top * 10.0**-decades
     ax = _map(results, view, np.ma.masked_less(values, floor), output, ax, cmap="YlGnBu", norm=LogNorm(floor, top))

@@ -9,7 +9,7 @@ import numpy as np
 from farfield.errors import InputError
 from farfield.results.curves import HEADERS, read_curves
 from farfield.results.files import locked, read_json
-from farfield.results.folder import FIELDS, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
+from farfield.results.folder import FIELDS, FRACTURES, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
 from farfield.results.names import named
 from farfield.results.run_data import RunData
 from farfield.results.vtkhdf import FieldReader
@@ -31,7 +31,7 @@ class Results(RunData):
 
         Args:
             slice: in 3D, `{"y": 1000}` for a plane across an axis, or two points of the plan for a vertical one. By
-                default it is the section through the repository and the receptor.
+                default it is the section through the repository and the receptor. `"fractures"` shows those alone.
             layer: in place of that, a material, for the plan halfway up it.
         """
         from farfield.results import plots, views
@@ -72,11 +72,16 @@ class Results(RunData):
     def save(self, out: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write the results as a folder that `open_results` and ParaView read. It has no checkpoint."""
         folder, tables, fields = Path(out), {name: self._curves(name) for name in HEADERS}, self._fields()
+        files = {FIELDS: fields, FRACTURES: self._fractures()} if self._fractures else {FIELDS: fields}
         if self.folder and folder.resolve() == self.folder.resolve():
             return
         with locked(folder):
             claim(folder, self.summary, resume=False, overwrite=overwrite)
-            sink = FolderSink(folder, fields.mesh, {name: table.labels for name, table in tables.items()})
+            sink = FolderSink(
+                folder,
+                {file: own.mesh for file, own in files.items()},
+                {name: table.labels for name, table in tables.items()},
+            )
             try:
                 sink.summarise(self.summary | {"status": "interrupted"})
                 for row, time in enumerate(
@@ -86,7 +91,10 @@ class Results(RunData):
                         float(time), {name: t.values[row] if t.labels else np.empty(0) for name, t in tables.items()}
                     )
                 for output, time in enumerate(fields.times):
-                    sink.add_fields(time, {name: fields.read(name, output) for name in fields.names})
+                    sink.add_fields(
+                        time,
+                        {file: {name: own.read(name, output) for name in own.names} for file, own in files.items()},
+                    )
                 sink.summarise(self.summary)
             finally:
                 sink.close()
@@ -99,5 +107,9 @@ def open_results(folder: str | PathLike[str]) -> Results:
         raise InputError(f"{folder} holds samples; open it with open_samples")
     summary = read_json(path / SUMMARY)
     return Results(
-        summary, lambda: FieldReader(path / FIELDS), lambda table: read_curves(path / f"{table}.csv", table), path
+        summary,
+        lambda: FieldReader(path / FIELDS),
+        lambda table: read_curves(path / f"{table}.csv", table),
+        path,
+        lambda: FieldReader(path / FRACTURES),
     )

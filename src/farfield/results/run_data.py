@@ -4,13 +4,14 @@ from collections.abc import Callable
 from functools import cache
 from numbers import Real
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.geometry import StoredMesh
+from farfield.mesh.network import FractureMesh
 from farfield.results.curves import Curve, Curves
 from farfield.results.names import named
 
@@ -19,7 +20,7 @@ class Fields(Protocol):
     """The fields at each output, in memory or in a file."""
 
     @property
-    def mesh(self) -> AnyMesh: ...
+    def mesh(self) -> StoredMesh: ...
     @property
     def times(self) -> Floats: ...
     @property
@@ -49,9 +50,11 @@ class RunData:
         fields: Callable[[], Fields],
         curves: Callable[[str], Curves],
         folder: Path | None,
+        fractures: Callable[[], Fields] | None = None,
     ) -> None:
         self.summary, self.folder = summary, folder
         self._fields, self._curves = cache(fields), cache(curves)
+        self._fractures = cache(fractures) if fractures and "fractures" in summary else None
 
     def __repr__(self) -> str:
         return f"<Results {self.summary['title']!r}: {self.status}>"
@@ -70,8 +73,8 @@ class RunData:
         return list(self.summary["nuclides"])
 
     @property
-    def mesh(self) -> AnyMesh:
-        """The cells that the fields belong to: in the model's plane, or in space."""
+    def mesh(self) -> StoredMesh:
+        """The cells that the fields belong to: in the model's plane, or in space. Without rock, the fractures'."""
         return self._fields().mesh
 
     @property
@@ -95,6 +98,21 @@ class RunData:
     def field(self, name: str, time: float | None = None) -> Floats:
         """A field's value in each cell, at one of the `times`; by default the last."""
         return self._fields().read(named(name, self.field_names, "field"), self._output(time))
+
+    def _of_fractures(self) -> Fields:
+        if self._fractures is None:
+            raise InputError("the results have no fractures")
+        return self._fractures()
+
+    @property
+    def fracture_mesh(self) -> FractureMesh:
+        """The cells of the fractures."""
+        return cast(FractureMesh, self._of_fractures().mesh)
+
+    def fracture_field(self, name: str, time: float | None = None) -> Floats:
+        """As `field`, in each cell of the fractures. They also have an `aperture`."""
+        fields = self._of_fractures()
+        return fields.read(named(name, fields.names, "field"), self._output(time))
 
     def _curve(self, table: str, first: str, second: str, column: int = 0) -> Curve:
         curves, (first_kind, second_kind) = self._curves(table), _KINDS[table]
@@ -126,5 +144,6 @@ class RunData:
         return self._curve("dose", name, nuclide)
 
     def inventory(self, name: str, nuclide: str) -> Curve:
-        """How much of a nuclide is in `material:NAME` or `waste:NAME`, or has been `discharged` or `decayed`."""
+        """How much of a nuclide is in `material:NAME`, `fracture:NAME`, `matrix:NAME` or `waste:NAME`, or has been
+        `discharged` or `decayed`."""
         return self._curve("inventory", name, nuclide)

@@ -1,14 +1,16 @@
 """The cuts through a model that are shown: those asked for, or those through the repository and the receptor."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.mesh import slices
+from farfield.mesh.geometry import StoredMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.search import touching
 from farfield.mesh.slices import Slice
@@ -17,8 +19,8 @@ from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern
 from farfield.results.wording.phrases import number
 
-Cut = Mapping[str, float] | Sequence[Sequence[float]]
-"""`{"y": 1000}`, or two points of the plan."""
+Cut = Mapping[str, float] | Sequence[Sequence[float]] | Literal["fractures"]
+"""`{"y": 1000}`, two points of the plan, or that word."""
 
 
 class View(NamedTuple):
@@ -34,29 +36,44 @@ class Spot(NamedTuple):
     point: Floats
 
 
-def _middle(mesh: PolyhedralMesh, cells: Ints) -> Floats:
+def shown_field(results: RunData, name: str, time: float | None = None) -> Floats:
+    """A field over the cells as slices number them: those of the rock, and then those of the fractures."""
+    values = results.field(name, time)
+    return np.concatenate([values, results.fracture_field(name, time)]) if len(meshes(results)) > 1 else values
+
+
+def meshes(results: RunData) -> list[StoredMesh]:
+    """That of the rock, and that of the fractures, where there are such."""
+    both = "fractures" in results.summary and not isinstance(results.mesh, FractureMesh)
+    return [results.mesh, results.fracture_mesh] if both else [results.mesh]
+
+
+def _middle(mesh: StoredMesh, cells: Ints) -> Floats:
     """The centroid of some cells, or the nearest of theirs if it lies in none of them."""
-    centre = np.average(mesh.centroids[cells], axis=0, weights=mesh.volumes[cells])
-    if np.isin(touching(mesh, centre.tolist())[0], cells).any():
+    centre = np.average(mesh.centroids[cells], axis=0, weights=mesh.cell_sizes[cells])
+    if not isinstance(mesh, FractureMesh) and np.isin(touching(mesh, centre.tolist())[0], cells).any():
         return np.asarray(centre)
     return np.asarray(mesh.centroids[cells[((mesh.centroids[cells] - centre) ** 2).sum(axis=1).argmin()]])
 
 
-def _source(results: RunData, mesh: PolyhedralMesh, name: str) -> Spot:
-    table = results.summary["resolved_case"]["sources"][name]
-    point = _middle(mesh, mesh.regions[f"source:{name}"])
+def middle_of(results: RunData, region: str) -> Floats:
+    return next(_middle(mesh, mesh.regions[region]) for mesh in meshes(results) if len(mesh.regions[region]))
+
+
+def _source(results: RunData, name: str) -> Spot:
+    table, point = results.summary["resolved_case"]["sources"][name], middle_of(results, f"source:{name}")
     point[: len(table.get("at", []))] = table.get("at", [])
     return Spot(name, point)
 
 
-def repository(results: RunData, mesh: PolyhedralMesh) -> Spot:
+def repository(results: RunData) -> Spot:
     """The first waste, or source of solutes or heat; or else the initial plume, or the model's middle."""
-    case = results.summary["resolved_case"]
+    case, mesh = results.summary["resolved_case"], results.mesh
     for name in case.get("waste", {}):
-        return Spot(name, _middle(mesh, mesh.regions[f"waste:{name}"]))
+        return Spot(name, middle_of(results, f"waste:{name}"))
     for name, table in case.get("sources", {}).items():
         if table.keys() & {"release", "concentration", "heat", "temperature"}:
-            return _source(results, mesh, name)
+            return _source(results, name)
     for values in (results.field(name, results.times[0]) for name in results.nuclides):
         if np.ptp(values) > 0:
             return Spot("the initial plume", _middle(mesh, np.flatnonzero(values > values.max() / 2)))
@@ -76,7 +93,7 @@ def _receptor(results: RunData, mesh: PolyhedralMesh) -> Spot | None:
         if "probe" in table:
             return Spot(name := named(table["probe"], probes, "probe"), np.array(probes[name]))
         if "source" in table:
-            return _source(results, mesh, named(table["source"], sources, "source"))
+            return _source(results, named(table["source"], sources, "source"))
         faces = mesh.faces_between(mesh.surfaces[name := named(table["boundary"], mesh.surfaces, "boundary")])
         if len(faces):
             return Spot(name, _middle(mesh, mesh.face_cells[faces, 0]))
@@ -93,12 +110,33 @@ def _section(mesh: PolyhedralMesh, spot: Spot, direction: Floats, through: str) 
     return View(slices.vertical(mesh, spot.point[:2], direction), (f"distance from {spot.name}", "z"), title)
 
 
+def _of_fractures(results: RunData) -> View:
+    network, first = results.fracture_mesh, sum(mesh.cell_count for mesh in meshes(results)[:-1])
+    if network.dimension == 2:
+        return View(slices.of_network(network, np.eye(2), first), ("x", "y"), "")
+    return View(slices.of_network(network, slices.SLANT, first), ("across", "up"), "The fractures, from the front left")
+
+
+def _with_traces(results: RunData, view: View) -> View:
+    mesh, *network = meshes(results)
+    if isinstance(mesh, FractureMesh) or not network:
+        return view
+    return view._replace(slice=view.slice.with_fractures(mesh, results.fracture_mesh))
+
+
 def standard_views(results: RunData) -> list[View]:
-    """A plane mesh as it is. In space a plan, a section through receptor and repository, and one across it."""
+    """A plane mesh as it is. In space a plan, a section through receptor and repository, one across, the fractures."""
     mesh = results.mesh
+    if isinstance(mesh, FractureMesh):
+        return [_of_fractures(results)]
     if isinstance(mesh, Mesh):
-        return [View(Slice.of_plane(mesh), ("x", "y"), "")]
-    start, extent = repository(results, mesh), np.ptp(mesh.points[:, :2], axis=0)
+        return [_with_traces(results, View(Slice.of_plane(mesh), ("x", "y"), ""))]
+    views = [_with_traces(results, view) for view in _cuts(results, mesh)]
+    return [*views, _of_fractures(results)] if "fractures" in results.summary else views
+
+
+def _cuts(results: RunData, mesh: PolyhedralMesh) -> list[View]:
+    start, extent = repository(results), np.ptp(mesh.points[:, :2], axis=0)
     end, material = _receptor(results, mesh) or start, results.field("material")
     direction, through = (end.point - start.point)[:2], f"{start.name} and {end.name}"
     if np.hypot(*direction) < 1e-6 * extent.max():
@@ -116,9 +154,11 @@ def chosen_view(results: RunData, cut: Cut | None, layer: str | None) -> View:
     """A `cut`, the middle of the material `layer`, or else the section through the repository and the receptor."""
     mesh = results.mesh
     if cut is None and layer is None:
-        return standard_views(results)[0 if isinstance(mesh, Mesh) else 1]
-    if isinstance(mesh, Mesh) or (cut is not None and layer is not None):
-        raise InputError("give one of slice and layer, and only for a 3D mesh")
+        return standard_views(results)[isinstance(mesh, PolyhedralMesh)]
+    if isinstance(cut, str) and cut == "fractures" and layer is None:
+        return _of_fractures(results)
+    if not isinstance(mesh, PolyhedralMesh) or (cut is not None and layer is not None):
+        raise InputError("give one of slice and layer, and only for a 3D mesh of rock")
     if layer is not None:
         names = list(results.summary["materials"])
         inside = results.field("material") == names.index(name := named(layer, names, "material"))
@@ -128,7 +168,7 @@ def chosen_view(results: RunData, cut: Cut | None, layer: str | None) -> View:
     if view is None or not len(view.slice.cells):
         low, high = (np.round(end(mesh.points, axis=0), 6).tolist() for end in (np.min, np.max))
         raise InputError(f"no cell lies there; the mesh goes from {low} to {high}")
-    return view
+    return _with_traces(results, view)
 
 
 def _cut_view(mesh: PolyhedralMesh, cut: Cut | None) -> View:

@@ -17,13 +17,15 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.geometry import StoredMesh
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.results.files import put_in_place
 
 _CELL_TYPES = np.array([0, 0, 0, 5, 10, 14, 13, 0, 12], np.uint8)  # VTK's, by the number of corners
-_NAMED_FACES = {2: "lines", 3: "surfaces"}
+_FRACTURE_TYPES = np.array([0, 0, 3, 5, 9], np.uint8)
+_NAMED_FACES, _FRACTURE_ENDS = {2: "lines", 3: "surfaces"}, "ends"
 _SAME_EVERY_STEP = {
     "PartOffsets": 0,
     "NumberOfParts": 1,
@@ -70,7 +72,7 @@ def _editing(path: Path, new: bool) -> Iterator[Any]:
 class FieldWriter:
     """Adds outputs to the file at `path`, of which the first `count` are already there."""
 
-    def __init__(self, path: Path, mesh: AnyMesh, count: int = 0) -> None:
+    def __init__(self, path: Path, mesh: StoredMesh, count: int = 0) -> None:
         self._path, self._mesh, self.count = path, mesh, count
         self._twin, self._spare = path.with_name(f".{path.name}.next"), path.with_name(f".{path.name}.last")
         self._behind: tuple[float, Mapping[str, Floats]] | None = None
@@ -105,20 +107,24 @@ class FieldWriter:
                 path.unlink(missing_ok=True)
 
 
-def _begin(file: Any, mesh: AnyMesh, fields: Mapping[str, Floats]) -> None:
+def _begin(file: Any, mesh: StoredMesh, fields: Mapping[str, Floats]) -> None:
     grid, count = file.create_group("VTKHDF"), mesh.cell_count
     grid.attrs["Version"] = np.array([2, 0], dtype=np.int64)
     grid.attrs["Type"] = np.bytes_("UnstructuredGrid")
-    corners = np.full(count, 3) if isinstance(mesh, Mesh) else mesh.shapes
+    if isinstance(mesh, FractureMesh):
+        corners, types, faces = mesh.corner_counts, _FRACTURE_TYPES, _FRACTURE_ENDS
+    else:
+        corners = np.full(count, 3) if isinstance(mesh, Mesh) else mesh.shapes
+        types, faces = _CELL_TYPES, _NAMED_FACES[mesh.dimension]
     grid["NumberOfPoints"], grid["NumberOfCells"] = [len(mesh.points)], [count]
     grid["NumberOfConnectivityIds"] = [int(corners.sum())]
     grid["Points"] = (
         np.pad(mesh.points, ((0, 0), (0, 3 - mesh.dimension))) if mesh.file_points is None else mesh.file_points
     )
     grid["Connectivity"] = mesh.cells[np.arange(mesh.cells.shape[1]) < corners[:, None]].astype(np.int64)
-    grid["Offsets"], grid["Types"] = np.append(0, np.cumsum(corners, dtype=np.int64)), _CELL_TYPES[corners]
+    grid["Offsets"], grid["Types"] = np.append(0, np.cumsum(corners, dtype=np.int64)), types[corners]
     file["farfield/points"] = mesh.points
-    for kind, named in (("regions", mesh.regions), (_NAMED_FACES[mesh.dimension], mesh.named_faces)):
+    for kind, named in (("regions", mesh.regions), (faces, mesh.named_faces)):
         group = file["farfield"].create_group(kind, track_order=True)
         for number, (name, members) in enumerate(named.items()):
             group.create_dataset(str(number), data=members).attrs["name"] = name
@@ -154,15 +160,19 @@ def _append(grid: Any, time: float, fields: Mapping[str, Floats]) -> None:
         steps["CellDataOffsets"][name][index] = index * cells
 
 
-def _read_mesh(grid: Any, own: Any) -> AnyMesh:
+def _read_mesh(grid: Any, own: Any) -> StoredMesh:
     points, vertices, offsets = own["points"][:], grid["Connectivity"][:], grid["Offsets"][:]
-    regions, named = (
-        {d.attrs["name"]: d[:] for d in own[k].values()} for k in ("regions", _NAMED_FACES[points.shape[1]])
-    )
+    faces = _FRACTURE_ENDS if _FRACTURE_ENDS in own else _NAMED_FACES[points.shape[1]]
+    regions, named = ({d.attrs["name"]: d[:] for d in own[kind].values()} for kind in ("regions", faces))
+
+    def cells(width: int) -> Any:
+        return vertices[np.minimum(offsets[:-1, None] + np.arange(width), offsets[1:, None] - 1)]
+
+    if faces == _FRACTURE_ENDS:
+        return FractureMesh(points, cells(2 * points.shape[1] - 2), regions, named, file_points=grid["Points"][:])
     if points.shape[1] == 2:
-        return Mesh(points, vertices.reshape(-1, 3), regions, named, file_points=grid["Points"][:])
-    cells = vertices[np.minimum(offsets[:-1, None] + np.arange(8), offsets[1:, None] - 1)]
-    return PolyhedralMesh(points, cells, np.diff(offsets), regions, named, file_points=grid["Points"][:])
+        return Mesh(points, cells(3), regions, named, file_points=grid["Points"][:])
+    return PolyhedralMesh(points, cells(8), np.diff(offsets), regions, named, file_points=grid["Points"][:])
 
 
 class FieldReader:

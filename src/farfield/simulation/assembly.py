@@ -42,7 +42,9 @@ class Assembly:
         self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
         self.integrators = [self._integrator(driving, self.coupling, workspace)]
         for names in passive:
-            workspace = self._workspace(names, local=self._scheme.adaptive and HEAT not in names)
+            workspace = self._workspace(
+                names, local=self._scheme.adaptive and HEAT not in names and not model.fractures
+            )
             self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
 
     def _solve_first_flow(self) -> None:

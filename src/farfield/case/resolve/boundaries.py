@@ -8,8 +8,8 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.case.problems import CaseError, Key
-from farfield.case.resolve.mesh import find_faces
 from farfield.case.resolve.nuclides import per_nuclide
+from farfield.case.resolve.outer_faces import find_faces
 from farfield.case.resolve.places import Places, continuity_points, face_centres
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import Boundary
@@ -83,8 +83,8 @@ def _areas(scene: Scene, faces: Ints) -> Floats:
 
 def _off_the_axis(scene: Scene, faces: Ints) -> Ints:
     """Those on the axis of a body of revolution have no area."""
-    areas, sizes = _areas(scene, faces), scene.mesh.face_sizes[scene.mesh.boundary_faces[faces]]
-    kept = faces[areas > 1e-8 * sizes * scene.geometry.width_at(scene.mesh.points).max()]
+    widths = scene.geometry.width_at(scene.mesh.midpoints[scene.mesh.boundary_faces[faces]])
+    kept = faces[widths > 1e-8 * scene.geometry.width_at(scene.mesh.points).max()]
     if not len(kept):
         raise InputError(
             "it lies on the axis, which nothing crosses; use a source there, or start the mesh at a radius"

@@ -4,21 +4,26 @@ import numpy as np
 
 from farfield.case.problems import Findings
 from farfield.discretisation.tpfa import two_point_distances
-from farfield.mesh.geometry import AXISYMMETRIC_ELEMENTS, Revolution
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import AXISYMMETRIC_ELEMENTS
 from farfield.mesh.mesh import Mesh
-from farfield.mesh.search import connected_components
+from farfield.mesh.network import FractureMesh
+from farfield.mesh.search import connected_components, touching
 from farfield.physics.model import Model
 
 
 def note_doubts(model: Model, findings: Findings) -> None:
     mesh = model.mesh
     for note in mesh.notes:
-        if not (note == AXISYMMETRIC_ELEMENTS and isinstance(model.geometry, Revolution)):
+        if not (note == AXISYMMETRIC_ELEMENTS and model.geometry.revolved):
             findings.warn(("mesh",), note)
     count = mesh.derived(connected_components).max() + 1
-    if count > 1:
+    if isinstance(mesh, FracturedMesh) and not mesh.rock:
+        _note_isolated(model, findings)
+    elif count > 1:
         findings.warn(("mesh",), f"it has {count} pieces that share no face; each has its own water balance")
-    if isinstance(mesh, Mesh) and mesh.vertical and not model.section:
+    plane = mesh.network if isinstance(mesh, FracturedMesh) else mesh
+    if isinstance(plane, Mesh | FractureMesh) and plane.vertical and not model.section:
         findings.warn(("mesh", "view"), "the mesh is vertical, but is taken as a plan, without gravity")
     if model.equations and not model.timing.end:
         findings.warn((), "there is no [time] table, so only the flow is solved")
@@ -30,6 +35,24 @@ def note_doubts(model: Model, findings: Findings) -> None:
             )
     if model.scheme == "upwind" and model.timing.end:
         _note_two_point(model, findings)
+
+
+def _note_isolated(model: Model, findings: Findings) -> None:
+    """Fractures that no water reaches do no harm, unless something has been put in them."""
+    pieces, flow = model.mesh.derived(connected_components), model.flow
+    crossed = np.append(np.flatnonzero(flow.dirichlet), np.flatnonzero(flow.inflow.at(0.0) + flow.inflow.varies))
+    wells = [source.cells for source in flow.sources if source.water.varies or source.water.at(0.0).any()]
+    openings = np.bincount(
+        pieces[np.concatenate([model.mesh.boundary_cells[crossed], *wells])], minlength=pieces.max() + 1
+    )
+    places = {
+        **{("waste", waste.name): waste.cells for waste in model.wastes},
+        **{("sources", source.name): source.cells for source in flow.sources},
+        **{("probes", probe.name): touching(model.mesh, probe.point)[0] for probe in model.probes},
+    }
+    for key, cells in places.items() if openings.max() > 1 else ():
+        if openings[pieces[cells]].max() < 2:
+            findings.warn(key, "it lies in fractures that no water flows through, because they are isolated")
 
 
 def _note_two_point(model: Model, findings: Findings) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.resolve.boundaries import Conditions
 from farfield.case.resolve.materials import Rock, element_of
+from farfield.case.resolve.regions import with_fractures_inside
 from farfield.case.resolve.scene import Scene
 from farfield.physics.equation import Equation, SourceTerm
 from farfield.physics.fluid import HEAT
@@ -25,7 +26,7 @@ def build_initial(scene: Scene) -> dict[str, Floats]:
     ]
     for key, region, part in parts:
         with scene.findings.at(*key):
-            cells = np.arange(count) if region is None else scene.cells([region])
+            cells = np.arange(count) if region is None else with_fractures_inside(scene.mesh, scene.cells([region]))
             if part.temperature:
                 initial[HEAT][cells] = scene.cell_means(part.temperature, cells, (*key, "temperature")).at(0.0)
             at = (*key, "concentration")

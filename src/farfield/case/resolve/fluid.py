@@ -39,7 +39,10 @@ def build_fluid(scene: Scene) -> Fluid:
                 findings.warn(
                     ("fluid", name), 'it is not used, because a plan has no gravity; set mesh.view = "section"'
                 )
-    if "viscosity" in table.model_fields_set and not any(m.permeability for m in scene.tables.materials.values()):
+    cubic = any(not (f.conductivity or f.transmissivity) for f in scene.tables.fractures.values())
+    if "viscosity" in table.model_fields_set and not (
+        cubic or any(m.permeability for m in scene.tables.materials.values())
+    ):
         findings.warn(("fluid", "viscosity"), "it is not used, because every material is given by its conductivity")
     return Fluid(
         numbers["density"],

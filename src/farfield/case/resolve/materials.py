@@ -10,6 +10,7 @@ from farfield.case.problems import Key
 from farfield.case.resolve.conductivity import conductivity_of
 from farfield.case.resolve.nuclides import find_nuclide, members_of
 from farfield.case.resolve.scene import Scene
+from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.keys import EVERY
 from farfield.case.schema.processes import Material, MatrixTable
 from farfield.case.values import Value
@@ -72,13 +73,13 @@ def _blank(scene: Scene) -> Rock:
 
 def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
     """The properties of each cell's matrix, if any has one that nuclides can enter."""
-    tables = {name: material.matrix for name, material in scene.tables.materials.items()}
+    tables = {key: table.matrix for key, table in scene.materials.items()}
     if not (scene.chain.names and any(tables.values())):
         return None
     pores = replace(_blank(scene), solubility={element: limits.copy() for element, limits in rock.solubility.items()})
-    for number, (name, table) in enumerate(tables.items()):
+    for number, (own, table) in enumerate(tables.items()):
         for fill in (_fill_solutes, _fill_solubility) if table else ():
-            with scene.findings.at(*(key := ("materials", name, "matrix"))):
+            with scene.findings.at(*(key := (*own, "matrix"))):
                 assert table
                 fill(scene, pores, table, np.flatnonzero(rock.material == number), key)
     return pores
@@ -86,14 +87,17 @@ def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
 
 def build_rock(scene: Scene) -> Rock:
     rock, findings = _blank(scene), scene.findings
-    placed = findings.sound("materials")
+    placed, count = findings.sound("materials", "fractures"), scene.rock_count
     for number, (name, material) in enumerate(scene.tables.materials.items()):
         before = len(findings.mistakes)
         with findings.at("materials", name, "region"):
-            rock.material[scene.cells(material.region or [name])] = number
+            if (cells := scene.cells(material.region or [name])).max() >= count:
+                raise InputError(
+                    "a fracture has its own properties, in [fractures]; give the material a region of rock"
+                )
+            rock.material[cells] = number
         placed &= len(findings.mistakes) == before
-    if placed and rock.material.min() < 0:
-        bare = np.flatnonzero(rock.material < 0)
+    if placed and len(bare := np.flatnonzero(rock.material[:count] < 0)):
         place = coordinates(scene.mesh.centroids[bare[0]])
         inside = [name for name, cells in scene.regions.items() if name != "all" and bare[0] in cells]
         hint = (
@@ -106,14 +110,19 @@ def build_rock(scene: Scene) -> Rock:
         cells, key = np.flatnonzero(rock.material == number), ("materials", name)
         if placed and not len(cells):
             findings.warn(key, "it is not used, because later materials cover all its cells")
-        for fill in (_fill_flow, _fill_solutes, _fill_dispersivity, _fill_unlisted, _fill_solubility, _fill_heat):
-            with findings.at(*key):
-                fill(scene, rock, material, cells, key)
+        with findings.at(*key):
+            rock.conductivity[cells] = conductivity_of(scene, material, cells, key)
+        fill_pores(scene, rock, material, cells, key)
+        with findings.at(*key):
+            _fill_heat(scene, rock, material, cells, key)
     return rock
 
 
-def _fill_flow(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
-    rock.conductivity[cells] = conductivity_of(scene, material, cells, key)
+def fill_pores(scene: Scene, rock: Rock, table: Material | Fracture, cells: Ints, key: Key) -> None:
+    """Write what bears on solutes."""
+    for fill in (_fill_solutes, _fill_dispersivity, _fill_unlisted, _fill_solubility):
+        with scene.findings.at(*key):
+            fill(scene, rock, table, cells, key)
 
 
 def _is_unlisted(scene: Scene, typed: str) -> bool:
@@ -124,7 +133,7 @@ def _is_unlisted(scene: Scene, typed: str) -> bool:
     return not listed and standard_name(typed) in members_of(scene.chain)
 
 
-def _fill_solutes(scene: Scene, rock: Rock, material: Material | MatrixTable, cells: Ints, key: Key) -> None:
+def _fill_solutes(scene: Scene, rock: Rock, material: Material | Fracture | MatrixTable, cells: Ints, key: Key) -> None:
     def field(value: Value, name: str) -> Floats:
         if value.measure is measures.DIFFUSION and scene.tables.fluid.brine:
             value = replace(value, measure=measures.BRINE_DIFFUSION)
@@ -157,7 +166,7 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material | MatrixTable, ce
         rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
 
 
-def _fill_dispersivity(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+def _fill_dispersivity(scene: Scene, rock: Rock, material: Material | Fracture, cells: Ints, key: Key) -> None:
     if material.dispersivity:
         along, *across = (scene.at_centroids(value, cells, (*key, "dispersivity")) for value in material.dispersivity)
         # A plane has the horizontal or the vertical value, as it lies.
@@ -167,7 +176,7 @@ def _fill_dispersivity(scene: Scene, rock: Rock, material: Material, cells: Ints
             scene.findings.warn((*key, "dispersivity"), "the transverse value, the second, is above the longitudinal")
 
 
-def _fill_unlisted(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
+def _fill_unlisted(scene: Scene, rock: Rock, material: Material | Fracture, cells: Ints, key: Key) -> None:
     """An unlisted descendant sorbs as its name or its element says, or else as a listed isotope of it does."""
     if not (len(cells) and scene.tables.dose):
         return
@@ -189,7 +198,9 @@ def _fill_unlisted(scene: Scene, rock: Rock, material: Material, cells: Ints, ke
             known[name] = rock.capacity_factor[isotopes[0]][cells]
 
 
-def _fill_solubility(scene: Scene, rock: Rock, material: Material | MatrixTable, cells: Ints, key: Key) -> None:
+def _fill_solubility(
+    scene: Scene, rock: Rock, material: Material | Fracture | MatrixTable, cells: Ints, key: Key
+) -> None:
     key = (*key, "solubility")
     for typed in material.solubility or {}:
         name = find_nuclide(typed, scene.chain.names) if typed != EVERY else None

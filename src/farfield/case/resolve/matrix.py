@@ -1,4 +1,4 @@
-"""The rock matrix of the materials that have one, and what it adds to each equation."""
+"""The rock matrix of the materials and the fractures that have one, and what it adds to each equation."""
 
 import math
 from dataclasses import replace
@@ -7,11 +7,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.case.problems import Key
 from farfield.case.resolve.materials import Rock, element_of, matrix_rock
 from farfield.case.resolve.memory import check_size, run_bytes
 from farfield.case.resolve.scene import Scene
+from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.processes import Material
 from farfield.case.values import Value
+from farfield.errors import InputError
 from farfield.physics.equation import Equation
 from farfield.physics.matrix import Matrix
 from farfield.physics.matrix_grid import WELL_MIXED, MatrixGrid, Shape, matrix_grid
@@ -31,23 +34,37 @@ class _Blocks(NamedTuple):
     grid: MatrixGrid
 
 
-def _blocks(scene: Scene, name: str, material: Material, cells: Ints, pores: Rock) -> _Blocks:
-    table, key = material.matrix, ("materials", name, "matrix")
+def _shares(scene: Scene, key: Key, material: Material | Fracture, cells: Ints) -> Floats:
+    """The volume of the matrix in each of the `cells`, over the cell's."""
+    table = material.matrix
     assert table
 
-    def field(value: Value, name: str) -> Floats:
-        return scene.at_centroids(value, cells, (*key, name))
+    def field(value: Value, *name: str) -> Floats:
+        return scene.at_centroids(value, cells, (*key, *name))
 
-    shares, volumes = 1 - scene.at_centroids(material.porosity, cells, (*key[:2], "porosity")), scene.volumes[cells]
+    if table.wetted_surface and table.depth:
+        surface = field(table.wetted_surface, "matrix", "wetted_surface")
+    elif isinstance(material, Fracture) and table.depth:
+        surface = 2 / field(material.aperture, "aperture")
+    else:
+        return 1 - field(material.porosity, "porosity")
+    shares = surface * field(table.depth, "matrix", "depth") / (1 if table.shape == "slab" else 3)
+    if isinstance(material, Material) and (shares > 1 + 1e-9).any():
+        scene.findings.warn(
+            (*key, "matrix"), f"its wetted_surface and depth make it {shares.max():.3g} times the rock's volume"
+        )
+    return shares
+
+
+def _blocks(scene: Scene, key: Key, material: Material | Fracture, cells: Ints, pores: Rock) -> _Blocks:
+    table, shares, volumes = material.matrix, _shares(scene, key, material, cells), scene.volumes[cells]
+    assert table
     if table.exchange_rate:
-        exchanges = field(table.exchange_rate, "exchange_rate") * volumes
+        exchanges = scene.at_centroids(table.exchange_rate, cells, (*key, "matrix", "exchange_rate")) * volumes
+        exchanges *= shares if table.depth else 1.0
         return _Blocks(cells, shares * volumes, dict.fromkeys(scene.chain.names, exchanges), WELL_MIXED)
     assert table.depth
-    depth, shape = field(table.depth, "depth"), cast(Shape, table.shape)
-    if table.wetted_surface:
-        shares = field(table.wetted_surface, "wetted_surface") * depth / (1 if shape == "slab" else 3)
-        if (shares > 1 + 1e-9).any():
-            scene.findings.warn(key, f"its wetted_surface and depth make it {shares.max():.3g} times the rock's volume")
+    depth, shape = scene.at_centroids(table.depth, cells, (*key, "matrix", "depth")), cast(Shape, table.shape)
     rates, fastest = {n: pores.diffusivity[n][cells] / depth**2 for n in scene.chain.names}, 1.0
     for nuclide, rate in rates.items():
         times = pores.capacity_factor[nuclide][cells][rate > 0] / rate[rate > 0]
@@ -61,14 +78,13 @@ def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tup
     """The matrix, if there is any, and the equations over it too. It starts at the concentration of its cell."""
     found: dict[str, _Blocks] = {}
     pores = matrix_rock(scene, rock)
-    for number, (name, material) in enumerate(scene.tables.materials.items()):
+    for number, (key, material) in enumerate(scene.materials.items()):
         if pores and material.matrix and len(cells := np.flatnonzero(rock.material == number)):
-            with scene.findings.at("materials", name, "matrix"):
-                found[name] = _blocks(scene, name, material, cells, pores)
-                if not found[name].volumes.min() > 0:
-                    scene.findings.mistakes.append(
-                        (("materials", name, "matrix"), "a porosity of 1 leaves no room for it; give wetted_surface")
-                    )
+            with scene.findings.at(*key, "matrix"):
+                found[key[1]] = _blocks(scene, key, material, cells, pores)
+                if not found[key[1]].volumes.min() > 0:
+                    cure = "depth" if isinstance(material, Fracture) else "wetted_surface"
+                    raise InputError(f"a porosity of 1 leaves no room for it; give {cure}")
     if not (found and pores):
         return None, equations
     count = sum(len(blocks.cells) * len(blocks.grid.shares) for blocks in found.values())

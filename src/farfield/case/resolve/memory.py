@@ -5,8 +5,9 @@ import math
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.machine import machine_bytes
-from farfield.mesh.geometry import AnyMesh
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import ModelMesh
+from farfield.mesh.polyhedra import PolyhedralMesh
 
 _MESH_ERROR = 1200  # bytes a cell, for its estimate at the end
 
@@ -27,8 +28,10 @@ def needed_bytes(cells: float, equations: int, scheme: str, corners: float = 0) 
     return 2e8 + cells * (shared + _MESH_ERROR + equations * each)
 
 
-def run_bytes(mesh: AnyMesh, equations: int, scheme: str) -> float:
-    return needed_bytes(mesh.cell_count, equations, scheme, 0 if isinstance(mesh, Mesh) else float(mesh.shapes.mean()))
+def run_bytes(mesh: ModelMesh, equations: int, scheme: str) -> float:
+    rock = mesh.rock if isinstance(mesh, FracturedMesh) else mesh
+    corners = float(rock.shapes.mean()) if isinstance(rock, PolyhedralMesh) else 8 * (mesh.dimension - 2)
+    return needed_bytes(mesh.cell_count, equations, scheme, corners)
 
 
 def check_size(cells: float, needed: float) -> None:

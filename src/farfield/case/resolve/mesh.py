@@ -1,4 +1,4 @@
-"""The mesh of a case, its regions, and the faces that its names mean."""
+"""The mesh of a case."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,16 +11,18 @@ from farfield.arrays import Floats, Ints
 from farfield.case import measures
 from farfield.case.resolve import horizons
 from farfield.case.resolve.inputs import Inputs
-from farfield.case.schema.geometry import Faces, Layers, MeshTable
-from farfield.case.suggest import match, pick
+from farfield.case.schema.geometry import Layers, MeshTable
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh import generate, search
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.features import Features
-from farfield.mesh.geometry import AnyMesh, Geometry, Revolution, Slab, Solid
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import AnyMesh, Fractured, Geometry, ModelMesh, Revolution, Slab, Solid
 from farfield.mesh.layers import layers
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
+from farfield.mesh.network_search import nearest_points
 from farfield.mesh.rows import Crossing
 from farfield.mesh.solid_refinement import refine_polyhedra
 
@@ -44,30 +46,36 @@ def expected_cells(table: MeshTable) -> float:
     return float(min(count * (2 ** (stated_dimension(table) or 2)) ** table.refine, 1e300))
 
 
-def build_geometry(table: MeshTable, mesh: AnyMesh) -> Geometry:
-    thick = "thickness" in table.model_fields_set
-    if not isinstance(mesh, Mesh):
-        if table.view or thick:
-            raise InputError("view and thickness belong to a 2D mesh, and this one is 3D; remove them")
-        return Solid(mesh)
-    if table.view != "axisymmetric":
-        return Slab(mesh, table.thickness.number)
-    if thick:
+def build_geometry(table: MeshTable, mesh: ModelMesh) -> Geometry:
+    """Fractures get their apertures later."""
+    thick, revolved = "thickness" in table.model_fields_set, table.view == "axisymmetric"
+    if mesh.dimension == 3 and (table.view or thick):
+        raise InputError("view and thickness belong to a 2D mesh, and this one is 3D; remove them")
+    if revolved and thick:
         raise InputError("an axisymmetric mesh has no thickness: rates and amounts are those of the whole ring")
-    if mesh.points[:, 0].min() < -1e-9 * np.ptp(mesh.points[:, 0]):
+    if revolved and mesh.points[:, 0].min() < -1e-9 * np.ptp(mesh.points[:, 0]):
         raise InputError(f"in an axisymmetric mesh x is the radius, which cannot be negative; {extent_of(mesh)}")
-    return Revolution(mesh)
+    if isinstance(mesh, FracturedMesh):
+        return Fractured(mesh, np.ones(mesh.network.cell_count), table.thickness.number, revolved)
+    if isinstance(mesh, Mesh):
+        return Revolution(mesh) if revolved else Slab(mesh, table.thickness.number)
+    return Solid(mesh)
+
+
+def mesh_key(table: MeshTable, features: Features) -> str:
+    """All that a mesh depends on."""
+    followed = features if table.layers or table.outline or table.box else features.fractures
+    return repr((table.model_dump(exclude={"view", "thickness"}), followed))
 
 
 def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
     """The mesh. Meshers that can do so follow the `features`."""
-    followed = features if table.layers or table.outline or table.box else None
-    key = repr((table.model_dump(exclude={"view", "thickness"}), followed))
-    return inputs.once("mesh", key, lambda: _build(table, features, inputs), keep=1)
+    return inputs.once("mesh", mesh_key(table, features), lambda: _build(table, features, inputs), keep=1)
 
 
 def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
     mesh: AnyMesh
+    snap = table.snap.number if table.snap else None
     if table.rectangle:
         mesh = generate.rectangle(table.rectangle.x, table.rectangle.y, table.rectangle.cells)
     elif table.grid and table.grid.z and table.grid.nz:
@@ -81,7 +89,9 @@ def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
         from farfield.mesh.box import mesh_box
 
         size, finest = (value.number if value else None for value in (table.box.size, table.box.finest))
-        mesh = mesh_box([span for span in (table.box.x, table.box.y, table.box.z) if span], size, finest, features)
+        mesh = mesh_box(
+            [span for span in (table.box.x, table.box.y, table.box.z) if span], size, finest, features, snap
+        )
     elif table.outline:
         from farfield.mesh.outline import mesh_outline
 
@@ -98,6 +108,13 @@ def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
         mesh = read_mesh(path, length_scale(table))
         for other in set(mesh_files(path)) - {path}:
             inputs.path(str(PurePosixPath(table.file.replace("\\", "/")).with_name(other.name)))
+    if features.fractures and not table.box:
+        from farfield.mesh.embedding import with_polygons, with_traces
+
+        shapes = [np.array(shape) for shape in features.fractures]
+        mesh = (
+            with_traces(mesh, shapes, snap, not table.file) if isinstance(mesh, Mesh) else with_polygons(mesh, shapes)
+        )
     check_cells(mesh.cell_count * (2**mesh.dimension) ** table.refine)
     for _ in range(table.refine):
         mesh = _refined(mesh)
@@ -137,7 +154,7 @@ def _layers(table: Layers, features: Features, scale: float, inputs: Inputs) -> 
     return site.with_names(notes=(*site.notes, *notes))
 
 
-def extent_of(mesh: AnyMesh) -> str:
+def extent_of(mesh: ModelMesh | FractureMesh) -> str:
     *first, last = (
         f"{name} from {axis.min():.8g} to {axis.max():.8g}" for name, axis in zip("xyz", mesh.points.T, strict=False)
     )
@@ -155,53 +172,28 @@ def check_box(box: Sequence[float], dimension: int) -> None:
         raise InputError(f"the mesh is {dimension}D, so a box is {form}")
 
 
-def cells_touching(mesh: AnyMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
+def cells_touching(mesh: ModelMesh, point: Sequence[float]) -> tuple[Ints, Floats]:
     """The cells at a point of the mesh, and the angle that each takes up there."""
     check_point(point, mesh.dimension)
     cells, angles = search.touching(mesh, point)
+    if not len(cells) and isinstance(mesh, FracturedMesh) and not mesh.rock:
+        nearest, gaps = nearest_points(mesh.network, point)
+        raise InputError(
+            f"{coordinates(np.array(point), 8)} is on no fracture, and there is no rock; "
+            f"the nearest point of one is {coordinates(nearest[gaps.argmin()], 9)}"
+        )
     if not len(cells):
         raise InputError(f"{coordinates(np.array(point), 8)} is outside the mesh; {extent_of(mesh)}")
     return cells, angles
 
 
-def find_faces(mesh: AnyMesh, places: Sequence[str | Faces], table: MeshTable, inputs: Inputs) -> Ints:
-    """The numbers, among the outer faces, of those at `places`."""
-    found, named = [], mesh.named_faces
-    kind, parts = ("line", "edges") if mesh.dimension == 2 else ("surface", "faces")
-    for place in places:
-        if isinstance(place, str):
-            name = match(place, named) or pick(
-                place, [*named, *search.sides(mesh)], f"{kind} or side of the mesh called"
-            )
-            faces = mesh.faces_between(named[name]) if name in named else search.side_faces(mesh, name)
-        elif place.box:
-            check_box(place.box, mesh.dimension)
-            name, faces = (
-                "the box",
-                mesh.boundary_faces[search.in_box(mesh, mesh.midpoints[mesh.boundary_faces], place.box)],
-            )
-        else:
-            name = str(place.file)
-            faces = _faces_of_file(name, table, inputs)
-        if not len(faces):
-            raise InputError(f"{name} holds no outer face; {extent_of(mesh)}")
-        inside = (faces < 0) | (mesh.face_cells[faces, 1] >= 0)
-        if inside.any():
-            raise InputError(f"{inside.sum()} of the {len(faces)} {parts} of {name} are not on the outside of the mesh")
-        found.append(faces)
-    return np.searchsorted(mesh.boundary_faces, np.unique(np.concatenate(found)))
-
-
-def _faces_of_file(name: str, table: MeshTable, inputs: Inputs) -> Ints:
+def faces_of_file(name: str, table: MeshTable, inputs: Inputs, whole: AnyMesh) -> Ints:
+    """Those of the `whole` mesh that a file of faces has."""
     from farfield.mesh.formats import read_boundary
 
     if not table.file:
         raise InputError("a boundary file needs a mesh that is read from a file")
-    mesh = (
-        _build(table.model_copy(update={"refine": 0}), Features(), inputs)
-        if table.refine
-        else build_mesh(table, Features(), inputs)
-    )
+    mesh = _build(table.model_copy(update={"refine": 0}), Features(), inputs) if table.refine else whole
     faces = inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), mesh))
     for _ in range(table.refine):
         named = {name: mesh.faces[faces]}

@@ -14,12 +14,14 @@ from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
 from farfield.case.resolve.doubts import note_doubts
 from farfield.case.resolve.equations import build_equations, build_initial
 from farfield.case.resolve.fluid import build_fluid, build_forcing
+from farfield.case.resolve.fractures import fill_fractures, onto_fractures, with_apertures
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolve.materials import build_rock, element_of
 from farfield.case.resolve.matrix import with_matrix
 from farfield.case.resolve.memory import check_size, needed_bytes, run_bytes
 from farfield.case.resolve.mesh import build_geometry, build_mesh, cells_touching, expected_cells, stated_dimension
 from farfield.case.resolve.mesh_features import mesh_features
+from farfield.case.resolve.network import fractured_mesh
 from farfield.case.resolve.nuclides import build_chain
 from farfield.case.resolve.probes import build_probes
 from farfield.case.resolve.regions import find_regions
@@ -50,18 +52,27 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
         check_size(
             cells, needed_bytes(cells, equations, tables.numerics.scheme, 8 * (stated_dimension(tables.mesh) == 3))
         )
-        mesh = build_mesh(tables.mesh, mesh_features(tables, inputs.layout), inputs)
+        features = mesh_features(tables, inputs.layout)
+        mesh = (
+            fractured_mesh(tables, features, inputs, findings)
+            if tables.fractures
+            else build_mesh(tables.mesh, features, inputs)
+        )
         check_size(mesh.cell_count, run_bytes(mesh, equations, tables.numerics.scheme))
         geometry = build_geometry(tables.mesh, mesh)
     if geometry is None:
         return None
-    for name, point in tables.probes.items():
+    regions = find_regions(geometry.mesh, tables.regions, findings)
+    for name in tables.fractures.keys() & tables.materials.keys():
+        findings.mistakes.append((("fractures", name), "a material has that name too; choose another"))
+    scene = None
+    if nuclides and findings.sound("regions"):
+        tables = with_data(tables, nuclides, inputs, findings)
+        scene = onto_fractures(with_apertures(Scene(tables, inputs, findings, geometry, regions, nuclides)))
+    for name, point in (scene.tables if scene else tables).probes.items():
         with findings.at("probes", name):
-            cells_touching(mesh, point)
-    regions = find_regions(mesh, tables.regions, findings)
-    if not (nuclides and findings.sound("regions")):
-        return None
-    return Scene(with_data(tables, nuclides, inputs, findings), inputs, findings, geometry, regions, nuclides)
+            cells_touching(geometry.mesh, point)
+    return scene
 
 
 def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
@@ -72,7 +83,8 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     if scene is None:
         return None
     tables = scene.tables
-    rock, initial, conditions = build_rock(scene), build_initial(scene), build_conditions(scene)
+    across = fill_fractures(scene, rock := build_rock(scene))
+    initial, conditions = build_initial(scene), build_conditions(scene)
     fluid, forcing = build_fluid(scene), build_forcing(scene)
     sources, terms, wastes, receptors = [], [], [], []
     for name, source_table in tables.sources.items():
@@ -92,12 +104,21 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     head = TimeFunction.patched(np.zeros(head_points(scene, np.arange(len(nothing))).shape), conditions.heads)
     inflow = TimeFunction.patched(nothing, conditions.inflows)
     flow = FlowProblem(
-        scene.geometry, fluid, rock.conductivity, conditions.dirichlet_head, head, inflow, tuple(sources), forcing
+        scene.geometry,
+        fluid,
+        rock.conductivity,
+        conditions.dirichlet_head,
+        head,
+        inflow,
+        tuple(sources),
+        forcing,
+        across,
     )
     if findings.sound("sources", "boundaries"):
         with findings.at("sources" if sources else "boundaries"):
             _check_water_balance(flow, scene.end)
-    probes = () if findings.mistakes else build_probes(scene, flow)
+    with findings.at("sources"):
+        probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
     matrix, equations = with_matrix(scene, rock, build_equations(scene, rock, initial, conditions, terms))
@@ -113,7 +134,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     model = Model(
         geometry=scene.geometry,
         section=scene.section,
-        materials=tuple(tables.materials),
+        materials=(*tables.materials, *tables.fractures),
         material=rock.material,
         boundaries=tuple(tables.boundaries),
         boundary=conditions.boundary,
@@ -129,6 +150,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         scheme=cast(SchemeName, tables.numerics.scheme),
         stated_units=scene.stated_units(),
         matrix=matrix,
+        fractures=tuple(tables.fractures),
     )
     note_doubts(model, findings)
     return model

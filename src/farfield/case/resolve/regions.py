@@ -10,24 +10,48 @@ from farfield.arrays import Ints, cross
 from farfield.case.problems import Findings
 from farfield.case.resolve.mesh import check_box, extent_of
 from farfield.case.schema.geometry import Region
+from farfield.case.suggest import pick
 from farfield.errors import InputError
 from farfield.mesh import search
-from farfield.mesh.geometry import AnyMesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import AnyMesh, ModelMesh
 
 _AREA_ERROR = 0.1
 
 
-def find_regions(mesh: AnyMesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
-    """The cells of the mesh's own regions, of `all`, and of the case's."""
-    regions = {"all": np.arange(mesh.cell_count), **mesh.regions}
+def find_regions(mesh: ModelMesh, tables: Mapping[str, Region], findings: Findings) -> dict[str, Ints]:
+    """The cells of the mesh's own regions, of `all`, of each fracture, and of the case's.
+
+    The last are the rock's, unless they name a fracture or there is no rock.
+    """
+    rock, fractures = (mesh.rock and mesh.host, _fractures(mesh)) if isinstance(mesh, FracturedMesh) else (mesh, {})
+    regions = {"all": np.arange((rock or mesh).cell_count), **(rock.regions if rock else {})}
+    for name in fractures.keys() & regions.keys() if rock else ():
+        findings.mistakes.append((("fractures", name), f"the mesh already has a region {name!r}; choose another name"))
+    regions |= fractures
     for name, table in tables.items():
         with findings.at("regions", name):
             if name in regions:
                 raise InputError(f"the mesh already has a region {name!r}; choose another name")
-            regions[name] = _region(mesh, table)
-            for doubt in _doubts(mesh, table, regions[name]):
+            if table.fracture or not rock:
+                among = fractures[pick(table.fracture, fractures, "fracture")] if table.fracture else regions["all"]
+                regions[name] = _in_shape(mesh, table, among)
+                continue
+            regions[name] = _region(rock, table)
+            for doubt in _doubts(rock, table, regions[name]):
                 findings.warn(("regions", name), doubt)
     return regions
+
+
+def _fractures(mesh: FracturedMesh) -> dict[str, Ints]:
+    return {name: mesh.rock_count + cells for name, cells in mesh.network.regions.items()}
+
+
+def with_fractures_inside(mesh: ModelMesh, cells: Ints) -> Ints:
+    """The `cells`, and those of fractures that have them on both sides."""
+    if not (isinstance(mesh, FracturedMesh) and mesh.rock):
+        return cells
+    return np.union1d(cells, mesh.fracture_cells[np.isin(mesh.beside, cells).all(axis=1)])
 
 
 def _doubts(mesh: AnyMesh, table: Region, cells: Ints) -> Iterator[str]:
@@ -64,6 +88,12 @@ def _region(mesh: AnyMesh, table: Region) -> Ints:
             tags = "no tags" if mesh.tags is None else "the tags " + ", ".join(map(str, np.unique(mesh.tags)[:40]))
             raise InputError(f"no cell has the tag {table.tag}; the mesh has {tags}")
         return np.flatnonzero(mesh.tags == table.tag)
+    return _in_shape(mesh, table, np.arange(mesh.cell_count))
+
+
+def _in_shape(mesh: ModelMesh, table: Region, among: Ints) -> Ints:
+    if table.tag is not None:
+        raise InputError("there is no rock, so give a box or a polygon, or make that tag a fracture of its own")
     if table.box:
         check_box(table.box, mesh.dimension)
         inside = search.in_box(mesh, mesh.centroids, table.box)
@@ -73,6 +103,6 @@ def _region(mesh: AnyMesh, table: Region) -> Ints:
         raise InputError("the mesh is 2D, so its polygon has no z")
     if table.z:
         inside &= search.in_box(mesh, mesh.centroids[:, 2:], table.z)
-    if not inside.any():
+    if not inside[among].any():
         raise InputError(f"no cell's centroid lies in it; enlarge it or refine the mesh; {extent_of(mesh)}")
-    return np.flatnonzero(inside)
+    return among[inside[among]]

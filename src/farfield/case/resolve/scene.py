@@ -15,7 +15,9 @@ from farfield.case.resolve.mesh import length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
 from farfield.case.resolve.places import Places, centroids, continuity_points, face_centres, quadrature
 from farfield.case.resolve.timing import tolerance_of
+from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.keys import PerNuclide
+from farfield.case.schema.processes import Material
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import pick
 from farfield.case.units import parse_unit
@@ -23,8 +25,9 @@ from farfield.case.values import Function, Grid, MeshArray, Series, Value
 from farfield.constants import YEAR
 from farfield.errors import InputError
 from farfield.mesh.control_volumes import coordinates
-from farfield.mesh.geometry import AnyMesh, Geometry
-from farfield.mesh.mesh import Mesh
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Geometry, ModelMesh
+from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.solid_refinement import COARSE_CELL
 from farfield.nuclides.chain import Chain
 from farfield.physics.time_function import Events, TimeFunction
@@ -55,21 +58,31 @@ class Scene:
 
     @property
     def section(self) -> bool:
-        if not isinstance(self.mesh, Mesh):
-            return True
-        return self.tables.mesh.view != "plan" if self.tables.mesh.view else self.mesh.vertical
+        mesh, view = self.mesh.network if isinstance(self.mesh, FracturedMesh) else self.mesh, self.tables.mesh.view
+        return isinstance(mesh, PolyhedralMesh) or mesh.dimension == 3 or (view != "plan" if view else mesh.vertical)
 
     @property
     def heated(self) -> bool:
         return any(part.temperature for part in (self.tables.initial, *self.tables.initial.regions.values()))
 
     @property
-    def mesh(self) -> AnyMesh:
+    def mesh(self) -> ModelMesh:
         return self.geometry.mesh
 
     @property
     def volumes(self) -> Floats:
         return self.geometry.control_volumes.volumes
+
+    @property
+    def rock_count(self) -> int:
+        """How many of the cells, which come first, are not those of fractures."""
+        return self.mesh.rock_count if isinstance(self.mesh, FracturedMesh) else self.mesh.cell_count
+
+    @property
+    def materials(self) -> dict[Key, Material | Fracture]:
+        """By key, and in the order of their numbers: those of the rock, and then the fractures."""
+        kinds = "materials", "fractures"
+        return {(kind, name): table for kind in kinds for name, table in getattr(self.tables, kind).items()}
 
     def need_heat(self, key: Key) -> None:
         if not self.heated and self.findings.sound("initial"):
@@ -241,7 +254,7 @@ class Scene:
         return times, series.source[:, 1]
 
     def _array(self, array: MeshArray, places: Places) -> Floats:
-        mesh, numbers = self.mesh, array.source
+        mesh, numbers = places.mesh, array.source
         if isinstance(numbers, str):
             arrays = {
                 name: a for name, a in {**mesh.point_arrays, **mesh.cell_arrays}.items() if not name.startswith("_")
@@ -251,6 +264,9 @@ class Scene:
             if numbers.shape[1] != 1:
                 raise InputError(f"the array {name!r} has {numbers.shape[1]} components; it must have one")
             return numbers[places.cells] if by_cell else places.interpolate(numbers[:, 0])
+        if isinstance(mesh, FracturedMesh) and mesh.host and mesh.rock:
+            of_rock = self._array(array, centroids(mesh.host, np.arange(mesh.rock_count)))
+            return mesh.extended(of_rock)[places.cells]
         coarse = mesh.cell_arrays.get(COARSE_CELL, np.arange(mesh.cell_count) // 4**self.tables.mesh.refine).astype(int)
         if len(numbers) not in (mesh.cell_count, coarse[-1] + 1):
             raise InputError(f"the array has {len(numbers)} values, but the mesh has {mesh.cell_count} cells")

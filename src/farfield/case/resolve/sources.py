@@ -14,9 +14,11 @@ from farfield.case.resolve.mesh import cells_touching, extent_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import SourceTable
 from farfield.case.values import Value
-from farfield.discretisation.points import screen_pieces, shares_around
+from farfield.discretisation.points import screen_pieces, shares_around, shares_in_fracture
 from farfield.errors import InputError
-from farfield.mesh.geometry import Revolution
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured
+from farfield.mesh.network_search import cells_on, crossings
 from farfield.physics.equation import SourceTerm
 from farfield.physics.flow import Source
 from farfield.physics.fluid import HEAT
@@ -49,27 +51,45 @@ class _Spread:
 
 def _around(scene: Scene, rock: Rock, point: Sequence[float], screen: bool = False) -> tuple[Ints, Floats]:
     """The cells that share a point source. Within one rock they are centred on it; between two they go by angle."""
-    cells, angles = cells_touching(scene.mesh, point)
+    mesh = scene.mesh.rock if isinstance(scene.mesh, FracturedMesh) and scene.mesh.rock and screen else scene.mesh
+    cells, angles = cells_touching(mesh, point)
     if scene.inputs.layout == FIRST_LAYOUT:
         return cells, angles / angles.sum()
     sizes = tensors.trace(rock.conductivity) / tensors.trace(rock.conductivity[cells[0]])
     alike = (rock.material == rock.material[cells[0]]) & (sizes > 0.1) & (sizes < 10)
-    return shares_around(scene.mesh, np.array(point), alike, screen)
+    if not isinstance(mesh, FracturedMesh):
+        return shares_around(mesh, np.array(point), alike[: mesh.cell_count], screen)
+    if mesh.rock and cells[0] < mesh.rock_count:
+        return shares_around(mesh.rock, np.array(point), alike[: mesh.rock_count])
+    return shares_in_fracture(mesh, np.array(point), alike)
 
 
 def _along(scene: Scene, rock: Rock, plan: Sequence[float], screen: Sequence[float], key: Key) -> tuple[Ints, Floats]:
-    """The cells that share a screen, and the length that each has of it."""
+    """The cells that share a screen, and the length that each has of it. A fracture has its aperture."""
     if not scene.section:
         raise InputError("a plan has no elevations, so its wells have no screen")
     if len(plan) != scene.mesh.dimension - 1:
         raise InputError(f"with a screen, at is {'[x] in a section' if scene.mesh.dimension == 2 else '[x, y] in 3D'}")
-    lengths = np.zeros(scene.mesh.cell_count)
-    for middle, length in screen_pieces(scene.mesh, plan, screen):
+    lengths, mesh = (
+        np.zeros(scene.mesh.cell_count),
+        scene.mesh.rock if isinstance(scene.mesh, FracturedMesh) else scene.mesh,
+    )
+    pieces = screen_pieces(mesh, plan, screen) if mesh else []
+    for middle, length in pieces:
         cells, shares = _around(scene, rock, middle.tolist(), screen=True)
         lengths[cells] += length * shares
+    share = lengths.sum() / (screen[1] - screen[0])
+    if isinstance(scene.geometry, Fractured):
+        network = scene.geometry.mesh.network
+        along = [middle[-1] for middle, _ in pieces if len(cells_on(network, middle.tolist()))]
+        for level in (*along, *crossings(network, plan, screen)):
+            cells, shares = _around(scene, rock, [*plan, level])
+            lengths[cells] += scene.geometry.apertures[cells - scene.rock_count] * shares
     if not lengths.any():
-        raise InputError(f"its screen is outside the mesh; {extent_of(scene.mesh)}")
-    if (share := lengths.sum() / (screen[1] - screen[0])) < 0.99:
+        raise InputError(
+            f"its screen {'is outside the mesh' if mesh else 'meets no fracture'}; {extent_of(scene.mesh)}"
+        )
+    if mesh and share < 0.99:
         scene.findings.warn((*key, "screen"), f"only {share:.0%} of it lies in the mesh; that part gets the whole rate")
     return np.flatnonzero(lengths), lengths[lengths > 0]
 
@@ -79,7 +99,7 @@ def build_source(
 ) -> tuple[Source, dict[str, SourceTerm]]:
     """A source, and its term in each equation that has `initial` values."""
     key = ("sources", name)
-    if table.radius and (isinstance(scene.geometry, Revolution) or (scene.mesh.dimension == 3) != bool(table.screen)):
+    if table.radius and (scene.geometry.revolved or (scene.mesh.dimension == 3) != bool(table.screen)):
         raise InputError(
             "radius is that of a well across a 2D mesh, or of one with a screen in 3D; "
             "in an axisymmetric mesh, let x start at the radius"
@@ -91,6 +111,8 @@ def build_source(
     elif table.at:
         cells, shares = _around(scene, rock, table.at)
         watered = shares * tensors.trace(rock.conductivity[cells])
+        if isinstance(scene.geometry, Fractured) and cells[0] >= scene.rock_count:
+            watered *= scene.geometry.apertures[cells - scene.rock_count]
     else:
         cells = scene.cells(table.region or [name])
         watered = shares = scene.volumes[cells]

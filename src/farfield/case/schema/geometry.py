@@ -115,7 +115,7 @@ class Layers(Table):
 
 
 class MeshedBox(Table):
-    """Gmsh's tetrahedra, or its triangles without `z`. It conforms to regions, and is finest at wells."""
+    """Gmsh's tetrahedra, or its triangles without `z`. It conforms to regions and fractures, and is finest at wells."""
 
     x: Span = needed("The left and right side.")
     y: Span = needed("The front and the back; in 2D the bottom and the top.")
@@ -153,6 +153,9 @@ class MeshTable(Table):
         "The default is a plan, except for `layers` and vertical meshes."
     )
     thickness: Annotated[Value, one(measures.LENGTH)] = key("Across a plan or a section.", "1 m")
+    snap: Annotated[Value | None, one(measures.LENGTH)] = key(
+        "The shapes of fractures are made to meet where they miss by less; by default 1e-4 of the least extent."
+    )
     refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key(
         "How many times to cut every cell in four, or in eight in 3D.", 0
     )
@@ -176,16 +179,19 @@ class Region(Table):
     polygon: Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=3)] | None = key("`[[x, y], ...]`.")
     z: Span | None = key("In 3D, the bottom and the top of a `polygon`; by default it goes all the way through.")
     tag: Annotated[int, Field(strict=True)] | None = key("A Gmsh physical tag, or a value of `MaterialIDs`.")
+    fracture: str | None = key("A fracture whose cells in the shape are meant, in place of the rock's.")
 
     @model_validator(mode="after")
     def _check_span(self) -> "Region":
+        if self.fracture and self.tag is not None:
+            raise InputError("a part of a fracture is given by a box or a polygon")
         if self.z and not self.polygon:
             raise InputError("z belongs to a polygon; a box in 3D is [x0, y0, z0, x1, y1, z1]")
         return self
 
 
 class Faces(Table):
-    """Outer faces. Give one key."""
+    """Outer faces, or those of a fracture. Give one key."""
 
     _needed = (("box", "file"),)
     box: Box | None = key("Those whose midpoints lie in this box.")

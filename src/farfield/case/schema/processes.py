@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, StrictBool, create_model, model_validator
 
@@ -77,11 +77,34 @@ def _tensor(table: type[Principal], measure: m.Measure, mixed: m.Measure) -> Rea
     )
 
 
-class MatrixTable(Table):
+class Pores(Table):
+    """The keys that a matrix and a fracture have as a material has them."""
+
+    _exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
+        ("pore_diffusion", "effective_diffusion"),
+        ("kd", "retardation"),
+    )
+
+    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key("As a material's.")
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
+    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("As a material's.")
+    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("As a material's.")
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("As a material's.")
+    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key("As a material's.")
+
+    @model_validator(mode="after")
+    def _check_density(self) -> "Pores":
+        if self.kd is not None and self.bulk_density is None:
+            raise InputError("kd needs bulk_density")
+        return self
+
+
+class MatrixTable(Pores):
     """Rock whose water does not flow, and that nuclides diffuse into. Its values are per m³ of matrix."""
 
-    _needed = (("depth", "exchange_rate"),)
-    _exclusive = (("pore_diffusion", "effective_diffusion"), ("kd", "retardation"), ("wetted_surface", "exchange_rate"))
+    _needed: ClassVar[tuple[tuple[str, ...], ...]] = (("depth", "exchange_rate"),)
+    _exclusive = (*Pores._exclusive, ("wetted_surface", "exchange_rate"))
     shape: Annotated[str, choice("slab", "sphere")] = key("Of its blocks.", "slab")
     depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("Half a slab's thickness, or a sphere's radius.")
     wetted_surface: Annotated[Value | None, one(m.WETTED_SURFACE, space=True)] = key(
@@ -91,14 +114,8 @@ class MatrixTable(Table):
         "ζ, in place of a shape, a depth and diffusion: ζ (c - c_matrix) passes in a m³ of rock."
     )
     porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Its own.")
-    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key("As a material's.")
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
-    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("As a material's.")
-    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("As a material's.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("As a material's.")
     solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
-        "By default that of its material."
+        "By default that of its material or fracture."
     )
 
     @model_validator(mode="after")
@@ -106,10 +123,10 @@ class MatrixTable(Table):
         diffuses = self.pore_diffusion is not None or self.effective_diffusion is not None
         if self.exchange_rate and (diffuses or "shape" in self.model_fields_set):
             raise InputError("exchange_rate takes the place of shape, depth and diffusion; give one or the other")
-        if self.depth and not diffuses:
+        if not (self.exchange_rate or self.depth):
+            raise InputError("give one of depth, exchange_rate")
+        if not (self.exchange_rate or diffuses):
             raise InputError("with a depth it needs pore_diffusion or effective_diffusion")
-        if self.kd is not None and self.bulk_density is None:
-            raise InputError("kd needs bulk_density")
         return self
 
 

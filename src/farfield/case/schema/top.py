@@ -1,11 +1,13 @@
 """The top level of a case file."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from farfield.case.schema import processes
 from farfield.case.schema.distributions import Correlation, Uncertainty
+from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.geometry import MeshTable, Region
 from farfield.case.schema.keys import Name, Point, Table, key, needed
 from farfield.errors import InputError
@@ -27,6 +29,7 @@ class Tables(Table):
     mesh: MeshTable = needed("")
     regions: dict[Name, Region] = key("", {})
     materials: dict[Name, processes.Material] = needed("")
+    fractures: dict[Name, Fracture] = key("", {})
     fluid: processes.FluidTable = key("", {})
     nuclides: processes.Nuclides = key("", {})
     initial: processes.Initial = key("", {})
@@ -42,5 +45,11 @@ class Tables(Table):
     uncertainty: Uncertainty = key("", {})
     correlations: dict[Name, Correlation] = key("", {})
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fractures_need_no_rock(cls, typed: Any) -> Any:
+        given = {str(name).lower(): item for name, item in typed.items()} if isinstance(typed, Mapping) else {}
+        return {**typed, "materials": {}} if given.get("fractures") and "materials" not in given else typed
 
-COLLECTIONS = ("regions", "materials", "nuclides", "boundaries", "sources", "waste", "probes", "dose")
+
+COLLECTIONS = ("regions", "materials", "fractures", "nuclides", "boundaries", "sources", "waste", "probes", "dose")

@@ -13,6 +13,7 @@ from farfield.errors import InputError
 FILE_NODE = "_file_node"  # the point array that keeps each vertex's position in the file
 FRACTURE_NAME = re.compile("frac|fault|fissur|crack|joint|dfn|kluft", re.I)
 FARTHEST = 1e15
+_LIKE_FRACTURES = "look like fractures, but carry no flow unless the case has them in [fractures]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Content:
         curved: some elements had more nodes than corners.
         solids: (solids, 8) nodes, of which each has as many as its `shapes` says.
         surfaces: (n, 4) nodes of each name.
+        face_arrays: one row for each of the `polygons` if there are solids, and else of the `segments`.
     """
 
     nodes: Floats
@@ -50,6 +52,7 @@ class Content:
     solids: Ints = field(default_factory=lambda: np.empty((0, 8), np.int64))
     shapes: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     surfaces: dict[str, Ints] = field(default_factory=dict)
+    face_arrays: dict[str, Floats] = field(default_factory=dict)
 
 
 def damaged(cause: str) -> InputError:
@@ -59,7 +62,11 @@ def damaged(cause: str) -> InputError:
 def fracture_note(elements: str, names: list[str]) -> str:
     """The note on lines or surfaces that look like fractures, with the first of their names."""
     which = f" ({', '.join(names[:8])}{', ...' * (len(names) > 8)})" * bool(names)
-    return f"the {elements} inside it{which} look like fractures, but carry no flow; mesh a fracture as a thin region"
+    return f"the {elements} inside it{which} {_LIKE_FRACTURES}"
+
+
+def is_fracture_note(note: str) -> bool:
+    return note.endswith(_LIKE_FRACTURES)
 
 
 def place(point: Floats, dimension: int = 2) -> str:

@@ -29,7 +29,7 @@ def read_msh(data: bytes) -> Content:
 
     dimension = 3 if any(block.dimension == 3 for block in blocks) else 2
     joined = {d: _join([b for b in blocks if b.dimension == d], 2**d, node_numbers) for d in range(1, dimension + 1)}
-    (numbers, cells, cell_groups), (_, faces, face_groups) = joined[dimension], joined[dimension - 1]
+    (numbers, cells, cell_groups), (face_numbers, faces, face_groups) = joined[dimension], joined[dimension - 1]
     solids = [np.full(len(block.numbers), block.corners.shape[1]) for block in blocks if block.dimension == 3]
     row = kept = np.arange(len(cells))
     if form.version == 2 and len(cell_groups) > 1:
@@ -46,6 +46,7 @@ def read_msh(data: bytes) -> Content:
         tags=tags,
         cell_arrays=_arrays(bodies["ElementData"], form, numbers, row),
         point_arrays=_arrays(bodies["NodeData"], form, node_numbers, np.arange(len(nodes))),
+        face_arrays=_arrays(bodies["ElementData"], form, face_numbers, np.arange(len(faces))),
         curved=any(block.curved for block in blocks),
         notes=_empty_names(names, {dimension - 1: face_groups, dimension: cell_groups}),
     )

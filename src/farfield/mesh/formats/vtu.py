@@ -69,20 +69,23 @@ def grid_content(grid: Grid, cell_arrays: dict[str, Floats], point_arrays: dict[
     def by_tag(faces: Ints, cells: Ints | Flags) -> dict[str, Ints]:
         return {} if tags is None else {str(tag): faces[rows] for tag, rows in members(tags[cells]).items()}
 
+    def rows_of(cells: Ints | Flags) -> dict[str, Floats]:
+        return {name: array[cells] for name, array in cell_arrays.items()}
+
     content = Content(
         grid.nodes,
         polygons,
         segments,
         tags=None if tags is None else tags[is_cell],
-        cell_arrays={name: array[is_cell] for name, array in cell_arrays.items()},
+        cell_arrays=rows_of(is_cell),
         point_arrays=point_arrays,
         precision=2.0**-23 if single else 2.0**-52,
         curved=bool(np.any(grid.sizes[is_cell] > corners[is_cell])),
     )
     if not is_solid.any():
-        return replace(content, lines=by_tag(segments, segment_cells))
-    solids = _corner_nodes(grid, corners, is_solid, 8)
-    return replace(content, solids=solids, shapes=corners[is_solid], surfaces=by_tag(polygons, is_polygon))
+        return replace(content, lines=by_tag(segments, segment_cells), face_arrays=rows_of(segment_cells))
+    solids, surfaces = _corner_nodes(grid, corners, is_solid, 8), by_tag(polygons, is_polygon)
+    return replace(content, solids=solids, shapes=corners[is_solid], surfaces=surfaces, face_arrays=rows_of(is_polygon))
 
 
 def _child(piece: Element, path: str) -> Element:

@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from farfield.arrays import Flags, Floats
 from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.mesh.slices import SLANT
 from farfield.mesh.solid_search import fans
 from farfield.results.report import framing
 from farfield.results.report.page import render
@@ -15,10 +16,6 @@ from farfield.results.run_data import RunData
 from farfield.results.views import repository
 from farfield.results.wording.phrases import Summary
 
-_TURN, _TILT = np.radians(32), np.radians(27)
-_RIGHT = np.array([np.cos(_TURN), -np.sin(_TURN), 0])
-_TOWARDS = np.array([-np.sin(_TURN) * np.cos(_TILT), -np.cos(_TURN) * np.cos(_TILT), np.sin(_TILT)])
-_CAMERA = np.array([_RIGHT, np.cross(_TOWARDS, _RIGHT), _TOWARDS])
 _LIGHT = np.array([-0.25, -0.5, 0.83])
 _WASTE, _SHADES = "#b3261e", 20
 _WIDTH, _HEIGHT, _MARGIN, _SHARPNESS = 860, 440, 36, 2
@@ -28,23 +25,23 @@ def block_diagram(results: RunData, mesh: PolyhedralMesh) -> Markup:
     waste = np.zeros(mesh.cell_count, bool)
     for name in results.summary["resolved_case"].get("waste", {}):
         waste[mesh.regions[f"waste:{name}"]] = True
-    start, extent = repository(results, mesh), np.ptp(mesh.points, axis=0)
+    start, extent = repository(results), np.ptp(mesh.points, axis=0)
     shown = waste | ((mesh.centroids - start.point) * [1, 1, -1] > 0).any(axis=1)
     stretch = max(1.0, float(f"{0.3 * extent[:2].max() / extent[2]:.1g}"))
-    seen = (mesh.points - start.point) * [1, 1, stretch] @ _CAMERA.T
+    seen = (mesh.points - start.point) * [1, 1, stretch] @ SLANT.T
     low, high = seen[:, :2].min(axis=0), seen[:, :2].max(axis=0)
     width, height = np.maximum(np.rint((high - low) * min((_WIDTH, _HEIGHT) / (high - low))), 1).astype(int).tolist()
     colour = np.where(waste, len(framing.FILLS), results.field("material").astype(int) % len(framing.FILLS))
     left = (932 - width) // 2
 
     def place(points: Floats) -> Floats:
-        shares = ((points - start.point) * [1, 1, stretch] @ _CAMERA[:2].T - low) / (high - low)
+        shares = ((points - start.point) * [1, 1, stretch] @ SLANT[:2].T - low) / (high - low)
         return np.asarray(np.round(shares * [width, -height] + [left, _MARGIN + height], 1))
 
     fills, lines = _pictures(mesh, shown, colour, seen, _SHARPNESS * width, _SHARPNESS * height)
     wells = [(name, *place(ends).tolist()) for name, ends in _wells(results.summary, mesh)]
     corner = np.array([60.0, _MARGIN + height - 10])
-    arrows = [(name, *(corner + 30 * _CAMERA[:2, k] * [1, -1]).round(1).tolist()) for k, name in enumerate("xyz")]
+    arrows = [(name, *(corner + 30 * SLANT[:2, k] * [1, -1]).round(1).tolist()) for k, name in enumerate("xyz")]
     caption = f"The layers, with a corner cut away down to {start.name}."
     caption += " The waste is red." * bool(waste.any()) + f" Heights are stretched {stretch:g} times." * (stretch > 1)
     frame = {"x": left, "y": _MARGIN, "width": width, "height": height}
@@ -64,9 +61,7 @@ def _pictures(
     facing = normals[:, 2] > 1e-9
     pixels = nearest_triangles(triangles[facing], (seen[:, :2].min(axis=0), seen[:, :2].max(axis=0)), columns, rows)
     colours = np.append(colour[mesh.face_cells[faces, 1 - sides[faces, 0]]][of[facing]], -1).astype(int)[pixels]
-    shades = np.rint((_SHADES - 1) * np.clip(np.append(normals[facing] @ _CAMERA @ _LIGHT, 0), 0, 1)).astype(int)[
-        pixels
-    ]
+    shades = np.rint((_SHADES - 1) * np.clip(np.append(normals[facing] @ SLANT @ _LIGHT, 0), 0, 1)).astype(int)[pixels]
     palette = [
         "#" + bytes(int(part * (0.6 + 0.42 * shade / _SHADES)) for part in bytes.fromhex(fill[1:])).hex()
         for fill in (*framing.FILLS, _WASTE)

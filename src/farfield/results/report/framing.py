@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.results.curves import Curve
 
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c564b", "#6a3d9a", "#9a9a00", "#7f7f7f"]
@@ -24,6 +24,11 @@ class Window(NamedTuple):
 
 def material_colour(index: int) -> str:
     return FILLS[index % len(FILLS)]
+
+
+def colour_numbers(numbers: Ints, materials: int) -> Ints:
+    """In `FILLS` and then `COLOURS`: pale for the `materials`, and strong for the fractures that follow them."""
+    return np.where(numbers < materials, numbers % len(FILLS), len(FILLS) + (numbers - materials) % len(COLOURS))
 
 
 def exaggeration(extent: Floats) -> float:

@@ -16,6 +16,7 @@ from farfield.results.report.page import remark, render, subheading
 from farfield.results.report.raster import packed
 from farfield.results.report.sketch import Sketch
 from farfield.results.run_data import RunData
+from farfield.results.views import shown_field
 from farfield.results.wording.answers import doses_by_concern
 from farfield.results.wording.display_units import DisplayUnits, Shown
 from farfield.results.wording.phrases import ZERO_CELSIUS, listed, number
@@ -56,7 +57,7 @@ def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
 
 
 def _values(results: RunData, name: str, time: float) -> Floats:
-    values = results.field(name, time)
+    values = shown_field(results, name, time)
     if name == "darcy_flux":
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", values, values)) * YEAR)
     return values - ZERO_CELSIUS if name == "temperature" else values
@@ -165,9 +166,10 @@ def maps(results: RunData, sketch: Sketch, order: Sequence[str]) -> Iterator[Mar
         omissions.append(f"The sliders have {len(outputs)} of the {len(results.times):,} output times.")
     if order[count:]:
         omissions.append(f"Left out for room: the plumes of {listed(order[count:])}.")
-    if merged or len(cells) < results.mesh.cell_count:
+    if merged | (len(cells) < (total := results.summary["mesh"]["cells"])):
         omissions.append(
-            f"The maps show the {len(cells):,} of {results.mesh.cell_count:,} cells that lie under their pixels; "
+            f"The maps show the {len(cells):,} of {total:,} cells that lie under their pixels; "
             "the scales and the values beside the time count every cell."
         )
-    yield remark(" ".join([*omissions, "The file fields.vtkhdf has them all."]) if omissions else "")
+    files = "two files *.vtkhdf have" if "fractures" in results.summary else "file fields.vtkhdf has"
+    yield remark(" ".join([*omissions, f"The {files} them all."]) if omissions else "")

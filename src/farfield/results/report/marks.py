@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.search import connected_components
 from farfield.mesh.slices import Slice
 from farfield.results.report.axes import Axis, points
+from farfield.results.run_data import RunData
+from farfield.results.views import middle_of
 from farfield.results.wording.phrases import Summary
 
 _MOST_EDGES = 20_000  # of one outline; a speckled region has more
@@ -38,7 +40,7 @@ def find_marks(summary: Summary, mesh: Mesh, x: Axis, y: Axis) -> Iterator[Mark]
                 if "screen" in entry:
                     yield Mark("screen", "", at_x, float(ends[-1]), "M" + points(np.full(2, at_x), ends))
                 yield Mark("well", name, at_x, float(ends[-1]))
-            elif len(edges := _rim(mesh, mesh.regions[f"{kind}:{name}"])) <= _MOST_EDGES:
+            elif 0 < len(edges := _rim(mesh, mesh.regions[f"{kind}:{name}"])) <= _MOST_EDGES:
                 chains = [drawn[chain] for chain in _chains(edges)]
                 low, high = max(chains, key=len).min(axis=0), max(chains, key=len).max(axis=0)
                 yield Mark(kind, name, float(low[0] + high[0]) / 2, float(high[1]), _path(chains))
@@ -50,6 +52,40 @@ def find_marks(summary: Summary, mesh: Mesh, x: Axis, y: Axis) -> Iterator[Mark]
             longest = max(chains, key=len)
             middle = (longest[len(longest) // 2] + longest[(len(longest) - 1) // 2]) / 2
             yield Mark("boundary", name, float(middle[0]), float(middle[1]), _path(chains))
+
+
+def marks_in_fractures(results: RunData, x: Axis, y: Axis) -> Iterator[Mark]:
+    """In a plane, the places that have no part in the rock."""
+    if "fractures" in results.summary:
+        mesh, sources = results.mesh, results.summary["resolved_case"].get("sources", {})
+        rock = {name: len(part) for name, part in (*mesh.regions.items(), *mesh.named_faces.items())}
+        for mark in marks_on_network(results, Slice.of_plane(cast(Mesh, mesh)), x, y):
+            name = mark.name if mark.kind == "boundary" else f"{mark.kind}:{mark.name}"
+            if rock.get(name) == 0 and not (mark.kind == "source" and "at" in sources[mark.name]):
+                yield mark
+
+
+def marks_on_network(results: RunData, cut: Slice, x: Axis, y: Axis) -> Iterator[Mark]:
+    """Each place as a point, and the ends of fractures on each boundary."""
+    case, network = results.summary["resolved_case"], results.fracture_mesh
+
+    def drawn(points: Floats) -> Floats:
+        seen = cut.projected(points)
+        return np.stack([x.place(seen[..., 0]), y.place(seen[..., 1])], axis=-1)
+
+    spots = [("probe", name, np.array(point)) for name, point in case.get("probes", {}).items()]
+    spots += [("waste", name, middle_of(results, f"waste:{name}")) for name in case.get("waste", {})]
+    for name, entry in case.get("sources", {}).items():
+        spots.append(("well" if "at" in entry else "source", name, middle_of(results, f"source:{name}")))
+    for kind, name, point in spots:
+        at_x, at_y = drawn(point).tolist()
+        if x.start <= at_x <= x.end and y.end <= at_y <= y.start:
+            yield Mark(kind, name, at_x, at_y)
+    for name, ends in network.lines.items():
+        if 0 < len(ends) <= _MOST_EDGES:
+            parts = drawn(network.points[ends]) + np.array([[-2, 0], [2, 0]]) * (network.dimension == 2)
+            at_x, at_y = parts[len(parts) // 2].mean(axis=0).tolist()
+            yield Mark("boundary", name, at_x, at_y, "".join("M" + points(*part.T) for part in parts))
 
 
 def _rim(mesh: Mesh, cells: Ints) -> Ints:

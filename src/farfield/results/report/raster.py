@@ -41,6 +41,17 @@ def cell_raster(cut: Slice, columns: int, rows: int) -> Ints:
     return raster
 
 
+def draw_traces(raster: Ints, cut: Slice, width: float) -> None:
+    """Write the cells of the slice's traces into a raster, as lines this many pixels wide."""
+    (low, high), (rows, columns) = cut.bounds, raster.shape
+    pixel = (high - low) / [columns, rows]
+    along = np.diff(cut.traces, axis=1)[:, 0] / pixel
+    aside = along[:, ::-1] * [-1, 1] / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-300) * pixel * width / 2
+    corners = np.clip(cut.traces[:, [0, 1, 1, 0]] + aside[:, None] * [[1], [1], [-1], [-1]], low, high)
+    triangle, row, column = _covered(corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 2), (low, high), columns, rows)
+    raster[row, column] = cut.trace_cells[triangle // 2]
+
+
 def nearest_triangles(triangles: Floats, bounds: tuple[Floats, Floats], columns: int, rows: int) -> Ints:
     """Likewise, which of (n, 3, 3) triangles has the highest third coordinate at each pixel."""
     (triangle, row, column), (low, high) = _covered(triangles, bounds, columns, rows), bounds

@@ -2,27 +2,30 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from farfield.arrays import Ints
+from farfield.arrays import Flags, Ints
 from farfield.mesh.mesh import Mesh
+from farfield.mesh.network import FractureMesh
+from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.results.report import framing
 from farfield.results.report.axes import Axis
 from farfield.results.report.block import block_diagram
-from farfield.results.report.marks import Mark, find_marks, marks_on_slice
+from farfield.results.report.marks import Mark, find_marks, marks_in_fractures, marks_on_network, marks_on_slice
 from farfield.results.report.page import paragraph, remark, render, table
-from farfield.results.report.raster import cell_raster, edges, png
+from farfield.results.report.raster import cell_raster, draw_traces, edges, png
 from farfield.results.run_data import RunData
-from farfield.results.views import View, standard_views
+from farfield.results.views import View, shown_field, standard_views
 from farfield.results.wording.inputs import feature_listing, overview
-from farfield.results.wording.phrases import Summary
+from farfield.results.wording.phrases import Summary, media
 
 _LEFT, _TOP, _WIDTH, _HEIGHT = 94, 20, 800, 480  # the most that a map takes, in the drawing's units
-_HEIGHTS_IN_3D = 300, 240, 170  # of the plan and the two sections
+_HEIGHTS_IN_3D = 300, 240, 170, 400  # of the plan, the two sections and the fractures
+_TRACES_COVER = 0.15  # about the most of a map that the lines of fractures take up
 _SHARPNESS = 2  # pixels a unit
 _MOST_MARKS, _MOST_LABELS, _MOST_MATERIALS = 200, 20, 30
 
@@ -75,7 +78,7 @@ class Sketch:
 def _panels(views: list[View]) -> Iterator[Panel]:
     """One under the other."""
     top = _TOP
-    for view, most in zip(views, [_HEIGHT] if len(views) == 1 else _HEIGHTS_IN_3D, strict=True):
+    for view, most in zip(views, [_HEIGHT] if len(views) == 1 else _HEIGHTS_IN_3D, strict=False):
         low, high = view.slice.bounds
         stretch = framing.exaggeration(high - low)
         size = (high - low) * (1, stretch)
@@ -86,26 +89,50 @@ def _panels(views: list[View]) -> Iterator[Panel]:
         top += height + 62
 
 
+def _marks(results: RunData, view: View, panel: Panel) -> Iterator[Mark]:
+    mesh, summary, x, y = results.mesh, results.summary, panel.x, panel.y
+    if isinstance(mesh, FractureMesh) or not len(view.slice.faces):
+        return marks_on_network(results, view.slice, x, y)
+    marks = (
+        find_marks(summary, mesh, x, y) if isinstance(mesh, Mesh) else marks_on_slice(summary, mesh, view.slice, x, y)
+    )
+    return chain(marks, marks_in_fractures(results, x, y) if isinstance(mesh, Mesh) else ())
+
+
+def _creases(results: RunData, cells: Ints) -> Flags:
+    """The pixels at which one fracture in space ends in front of another that lies otherwise."""
+    if results.mesh.dimension == 2 or "fractures" not in results.summary:
+        return np.zeros(cells.shape, bool)
+    normals, rock = (
+        results.fracture_mesh.unit_normals,
+        results.summary["mesh"]["cells"] - results.fracture_mesh.cell_count,
+    )
+    directions = np.unique(np.abs(normals).round(1), axis=0, return_inverse=True)[1].ravel()
+    return edges(np.concatenate([np.full(rock, -1), directions, [-1]])[cells])
+
+
 def make_sketch(results: RunData) -> Sketch:
     mesh, summary, views = results.mesh, results.summary, standard_views(results)
     panels = list(_panels(views))
     x = Axis(0, 1, min(panel.x.start for panel in panels), max(panel.x.end for panel in panels))
     y = Axis(0, 1, panels[-1].y.start, panels[0].y.end)
     cells = np.full((round(_SHARPNESS * (y.start - y.end)), round(_SHARPNESS * (x.end - x.start))), -1, np.int32)
-    sketch = Sketch(x, y, panels, cells, cells, "", [], [], True)
+    sketch, rock = Sketch(x, y, panels, cells, cells, "", [], [], True), cells.copy()
     for view, panel in zip(views, panels, strict=True):
         pixels = cells[sketch.pixels_of(panel)]
         pixels[:] = cell_raster(view.slice, *pixels.shape[::-1])
-        if isinstance(mesh, Mesh):
-            marks = list(find_marks(summary, mesh, panel.x, panel.y))[:_MOST_MARKS]
-        else:
-            marks = list(marks_on_slice(summary, mesh, view.slice, panel.x, panel.y))[:_MOST_MARKS]
+        rock[sketch.pixels_of(panel)] = pixels
+        total = np.linalg.norm(np.diff(view.slice.traces, axis=1), axis=2).sum() / (panel.x.high - panel.x.low)
+        draw_traces(pixels, view.slice, float(np.clip(_TRACES_COVER * len(pixels) / (total + 1e-9), 2, 7)))
+        marks = list(_marks(results, view, panel))[:_MOST_MARKS]
         sketch.marks.extend(marks)
         sketch.labels.extend(_labels([mark for mark in marks if mark.name], panel.x, panel.y))
-    materials = np.where(cells < 0, -1, results.field("material").astype(np.int32)[cells])
+    material = np.append(shown_field(results, "material"), -1).astype(np.int32)
+    materials, lines = material[cells], edges(material[rock]) & (cells == rock)
+    lines |= edges(cells != rock) | _creases(results, np.where(cells == rock, cells, -1))
     places = len(mesh.regions) + len(mesh.named_faces) + len(summary["resolved_case"].get("probes", {}))
     whole = len({(mark.kind, mark.name) for mark in sketch.marks if mark.name}) == places
-    return replace(sketch, materials=materials, lines=png(edges(materials), ["#59626d"]), whole=whole)
+    return replace(sketch, materials=materials, lines=png(lines, ["#59626d"]), whole=whole)
 
 
 def _overlaps(label: Label, others: list[Label]) -> bool:
@@ -150,12 +177,13 @@ def _material_labels(sketch: Sketch, names: list[str]) -> list[Label]:
 
 
 def _picture(sketch: Sketch, summary: Summary) -> Markup:
-    names = list(summary["materials"])
-    fills = png(np.where(sketch.materials < 0, 0, sketch.materials % len(framing.FILLS) + 1), framing.FILLS)
+    names, palette = list(summary["materials"]), [*framing.FILLS, *framing.COLOURS]
+    fills = png(np.where(sketch.materials < 0, 0, framing.colour_numbers(sketch.materials, len(names)) + 1), palette)
+    colours = framing.colour_numbers(np.arange(len(media(summary))), len(names))
     key = [
-        (name, framing.material_colour(index))
-        for index, name in enumerate(names)
-        if summary["materials"][name]["cells"]
+        (name, palette[colour])
+        for colour, (name, own) in zip(colours, media(summary).items(), strict=True)
+        if own["cells"]
     ]
     return render(
         "sketch.html",
@@ -170,7 +198,7 @@ def _picture(sketch: Sketch, summary: Summary) -> Markup:
 def model(results: RunData, sketch: Sketch | None) -> Iterator[Markup]:
     yield paragraph(overview(summary := results.summary))
     if sketch:
-        if not isinstance(results.mesh, Mesh):
+        if isinstance(results.mesh, PolyhedralMesh):
             yield block_diagram(results, results.mesh)
         yield _picture(sketch, summary)
         if not sketch.whole:

@@ -13,7 +13,7 @@ from farfield.results.report.framing import material_colour
 from farfield.results.report.page import paragraph, remark, render, table
 from farfield.results.run_data import RunData
 from farfield.results.wording.display_units import DisplayUnits, Shown
-from farfield.results.wording.phrases import Listing, listed, number
+from farfield.results.wording.phrases import Listing, listed, media, number
 
 MOST_NUCLIDES = 40
 _MOST_MATERIALS = 10
@@ -35,12 +35,14 @@ def _places(results: RunData) -> list[Place]:
         for index, (name, material) in enumerate(results.summary["materials"].items())
         if material["cells"]
     ]
-    matrices = [f"matrix:{name}" for name, material in results.summary["materials"].items() if material.get("matrix")]
+    matrices = [f"matrix:{name}" for name, material in media(results.summary).items() if material.get("matrix")]
+    fractures = [f"fracture:{name}" for name in results.summary.get("fractures", {})]
     others = [row for material in materials[_MOST_MATERIALS:] for row in material.rows]
     places = [
         Place("in the waste", "#c9668c", wastes),
         *materials[:_MOST_MATERIALS],
         Place("in other materials", "#8d8d8d", others),
+        Place("in the fractures", "#0072b2", fractures),
         Place("in the rock matrix", "#7a5fa8", matrices),
         Place("discharged", "#1c2530", ["discharged"]),
         Place("decayed", "#e9ebee", ["decayed"]),

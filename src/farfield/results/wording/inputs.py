@@ -5,7 +5,7 @@ from typing import Any
 
 from farfield.constants import YEAR
 from farfield.results.wording.display_units import DisplayUnits
-from farfield.results.wording.phrases import Listing, Summary, counted, listed, number
+from farfield.results.wording.phrases import Listing, Summary, counted, listed, media, number
 
 
 def _span(span: list[float]) -> str:
@@ -36,7 +36,10 @@ def overview(summary: Summary) -> str:
         "axisymmetric": f"A body of revolution {number(mesh['x_m'][1], 4)} m in radius and {height} m high",
         "3D": f"A site of {width} m by {height} m, and {number(depth[1] - depth[0], 4)} m high in all",
     }[mesh["view"]]
-    text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {listed(materials, 8)}."
+    made_of = [listed(materials, 8)] * bool(materials)
+    if fractures := list(summary.get("fractures", {})):
+        made_of.append(f"the fracture{'s' * (len(fractures) > 1)} {listed(fractures, 8)}")
+    text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {', with '.join(made_of)}."
     if isinstance(thickness := summary["resolved_case"]["mesh"].get("thickness"), str):
         text += f" Amounts and flows are for a thickness of {thickness}."
     if not summary["end_a"]:
@@ -83,17 +86,19 @@ def _shown(item: Any) -> str:
     return f"{item:.10g}" if isinstance(item, float) else str(item)
 
 
-def _mesh_rows(mesh: Summary, boundaries: Summary) -> Iterator[list[str]]:
-    if mesh["view"] == "3D":
-        yield ["cells", listed([f"{count:,} {name}" for name, count in mesh["shapes"].items()])]
-    else:
-        view = "an axisymmetric section" if mesh["view"] == "axisymmetric" else f"a {mesh['view']}"
-        yield ["cells", f"{mesh['cells']:,} triangles in {view}"]
+def _mesh_rows(mesh: Summary, boundaries: Summary, fractures: Summary) -> Iterator[list[str]]:
+    in_fractures = sum(fracture["cells"] for fracture in fractures.values())
+    counts = {**mesh.get("shapes", {}), "triangles": ("angles_deg" in mesh) * (mesh["cells"] - in_fractures)}
+    cells = listed(
+        [f"{count:,} {name}" for name, count in (counts | {"cells of fractures": in_fractures}).items() if count]
+    )
+    view = {"3D": "", "axisymmetric": " in an axisymmetric section"}.get(mesh["view"], f" in a {mesh['view']}")
+    yield ["cells", cells + view]
     yield ["extent", ", ".join("{} {:.8g} to {:.8g} m".format(a, *mesh[f"{a}_m"]) for a in "xyz" if f"{a}_m" in mesh)]
     yield ["edges", f"{_span(mesh['edges_m'])} m"]
-    if mesh["view"] == "3D":
+    if "volumes_m3" in mesh:
         yield ["volumes", f"{_span(mesh['volumes_m3'])} m³"]
-    else:
+    if "angles_deg" in mesh:
         yield ["angles", f"{_span(mesh['angles_deg'])}°; {mesh['obtuse_share']:.0%} of the cells are obtuse"]
     for name, size in boundaries.items():
         text = f"{number(size['length_m'], 4)} m long" if "length_m" in size else f"{number(size['area_m2'], 4)} m²"
@@ -102,12 +107,21 @@ def _mesh_rows(mesh: Summary, boundaries: Summary) -> Iterator[list[str]]:
 
 def input_listings(summary: Summary) -> Iterator[Listing]:
     """The case as it was understood."""
-    mesh, materials = summary["mesh"], {name: m for name, m in summary["materials"].items() if m["cells"]}
-    yield Listing("Mesh", ["", ""], list(_mesh_rows(mesh, summary["boundaries"])))
+    mesh, materials = summary["mesh"], {name: m for name, m in media(summary).items() if m["cells"]}
+    fractures = {name: materials[name] for name in summary.get("fractures", {}) if name in materials}
+    yield Listing("Mesh", ["", ""], list(_mesh_rows(mesh, summary["boundaries"], fractures)))
     rows = [
-        [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])] for name, m in materials.items()
+        [name, f"{m['cells']:,}", number(m["volume_m3"]), _span(m["conductivity_m_s"])]
+        for name, m in materials.items()
+        if name not in fractures
     ]
     yield Listing("Materials", ["material", "cells", "volume (m³)", "conductivity (m/s)"], rows)
+    key, size = ("area_m2", "area (m²)") if mesh["view"] == "3D" else ("length_m", "length (m)")
+    rows = [
+        [name, f"{f['cells']:,}", number(f[key]), _span(f["aperture_m"]), _span(f["transmissivity_m2_s"])]
+        for name, f in fractures.items()
+    ]
+    yield Listing("Fractures", ["fracture", "cells", size, "aperture (m)", "transmissivity (m²/s)"], rows)
     rows = [
         [
             name,

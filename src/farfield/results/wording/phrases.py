@@ -43,6 +43,11 @@ def place(term: str) -> str:
     return f"{kind} “{name}”"
 
 
+def media(summary: Summary) -> dict[str, Any]:
+    """The materials and then the fractures, in the order of their numbers in the field `material`."""
+    return {**summary["materials"], **summary.get("fractures", {})}
+
+
 def places(probes: Sequence[str], terms: Sequence[str]) -> list[str]:
     """Where each of a nuclide's curves is: at the probes, and then through the terms of the budget."""
     return [*(f"at probe “{name}”" for name in probes), *(f"through {place(term)}" for term in terms)]

@@ -1,0 +1,114 @@
+"""What fills a case's fractures, and what lies in them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from farfield.arrays import Floats, Ints
+from farfield.case.problems import Key
+from farfield.case.resolve.materials import Rock, fill_pores
+from farfield.case.resolve.scene import Scene
+from farfield.case.schema.fractures import Fracture
+from farfield.case.values import Value
+from farfield.constants import GRAVITY
+from farfield.errors import InputError
+from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.geometry import Fractured
+from farfield.mesh.network_search import nearest_points
+from farfield.tensors import identity
+
+_WATER_CONDUCTS = 0.6  # W/m/K
+_ROUNDED = 1e-3  # of a fracture's cell: a point that is nearer to it was meant to lie on it
+_NEARLY = 0.05  # of the thickness of the rock's cell: one that is nearer may have been
+
+
+def with_apertures(scene: Scene) -> Scene:
+    """The scene, whose geometry has had none so far."""
+    if not isinstance(geometry := scene.geometry, Fractured):
+        return scene
+    mesh, apertures = geometry.mesh, geometry.apertures.copy()
+    for name, table in scene.tables.fractures.items():
+        cells = scene.regions[name]
+        with scene.findings.at("fractures", name):
+            apertures[cells - mesh.rock_count] = scene.at_centroids(
+                table.aperture, cells, ("fractures", name, "aperture")
+            )
+            if (
+                on_axis := geometry.width_at(mesh.centroids[cells]) <= 1e-8 * geometry.width_at(mesh.points).max()
+            ).any():
+                raise InputError(
+                    f"it lies on the axis at {coordinates(mesh.centroids[cells[on_axis][0]])}, and has no area"
+                )
+    return replace(scene, geometry=replace(geometry, apertures=apertures))
+
+
+def onto_fractures(scene: Scene) -> Scene:
+    """The scene with the probes and the point sources that lie in a fracture's aperture moved to its middle."""
+    if not isinstance(geometry := scene.geometry, Fractured):
+        return scene
+    network, tables = geometry.mesh.network, scene.tables
+
+    def moved(point: tuple[float, ...], key: Key) -> tuple[float, ...]:
+        if len(point) != network.dimension:
+            return point
+        nearest, gaps = nearest_points(network, point)
+        if (inside := gaps <= np.maximum(geometry.apertures / 2, _ROUNDED * network.widths)).any():
+            return tuple(nearest[np.where(inside, gaps, np.inf).argmin()].tolist())
+        cell, mesh = gaps.argmin(), geometry.mesh
+        if mesh.rock and gaps[cell] <= _NEARLY * mesh.cell_sizes[mesh.beside[cell]].min() / network.cell_sizes[cell]:
+            place = coordinates(nearest[cell], 9)
+            scene.findings.warn(key, f"it lies in the rock, {gaps[cell]:.2g} m from a fracture; that is at {place}")
+        return point
+
+    probes = {name: moved(point, ("probes", name)) for name, point in tables.probes.items()}
+    sources = {
+        name: source.model_copy(update={"at": moved(source.at, ("sources", name, "at"))}) if source.at else source
+        for name, source in tables.sources.items()
+    }
+    return replace(scene, tables=tables.model_copy(update={"probes": probes, "sources": sources}))
+
+
+def fill_fractures(scene: Scene, rock: Rock) -> Floats | None:
+    """Write the fractures' properties to the `rock`, as further materials. Return their normal conductivities."""
+    if not isinstance(geometry := scene.geometry, Fractured):
+        return None
+    across = np.ones(len(geometry.apertures))
+    for number, (name, table) in enumerate(scene.tables.fractures.items(), len(scene.tables.materials)):
+        cells, key = scene.regions[name], ("fractures", name)
+        rock.material[cells], own = number, cells - geometry.mesh.rock_count
+        fill_pores(scene, rock, table, cells, key)
+        with scene.findings.at(*key):
+            across[own] = _fill(scene, rock, table, cells, geometry.apertures[own], key)
+            _warn_if_counted_twice(scene, rock, table, geometry.mesh.beside[own[: len(geometry.mesh.beside)]], key)
+    return across
+
+
+def _fill(scene: Scene, rock: Rock, table: Fracture, cells: Ints, apertures: Floats, key: Key) -> Floats:
+    def field(name: str, value: Value | None = None) -> Floats:
+        return scene.at_centroids(value or getattr(table, name), cells, (*key, name))
+
+    fluid = scene.tables.fluid
+    if table.conductivity or table.transmissivity:
+        along = field("conductivity") if table.conductivity else field("transmissivity") / apertures
+    else:
+        permeability = field("permeability") if table.permeability else apertures**2 / 12
+        along = permeability * fluid.density.number * GRAVITY / fluid.viscosity.number
+    rock.conductivity[cells] = np.outer(along, identity(scene.mesh.dimension))
+    sorbing = scene.by_nuclide(table.ka, (*key, "ka"))
+    if table.ka and (missing := [name for name in scene.chain.names if name not in sorbing]):
+        scene.findings.warn((*key, "ka"), f"no sorption is taken for {', '.join(missing)}; add default to say so")
+    for name, value in sorbing.items():
+        rock.capacity_factor[name][cells] += 2 * field("ka", value) / apertures
+    rock.thermal_conductivity[cells] = field("thermal_conductivity") if table.thermal_conductivity else _WATER_CONDUCTS
+    rock.heat_capacity[cells] = field("heat_capacity") if table.heat_capacity else fluid.heat_capacity.number
+    return field("normal_conductivity") if table.normal_conductivity else along
+
+
+def _warn_if_counted_twice(scene: Scene, rock: Rock, table: Fracture, beside: Ints, key: Key) -> None:
+    diffusive = [rock.material[beside][own[beside] > 0] for own in rock.diffusivity.values()]
+    if table.matrix and (materials := np.concatenate([np.empty(0, int), *diffusive])).size and materials.min() >= 0:
+        scene.findings.warn(
+            (*key, "matrix"),
+            f"the wall rock counts twice, because nuclides also diffuse into the cells of "
+            f"{list(scene.tables.materials)[materials.min()]} beside it; remove the matrix, or its diffusion",
+        )

@@ -1,0 +1,132 @@
+"""The values that water carries through the faces of fractures, from least-squares gradients along them.
+
+Neighbours are unfolded into a cell's own plane. Across a junction, or where the fracture changes, a concentration
+jumps. There a cell sees only the mixture that flows into it, so it stays second order on the way to the next.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from farfield import thresholds
+from farfield.arrays import Flags, Floats, Ints, ranges
+from farfield.discretisation.o_scheme import OScheme
+from farfield.discretisation.stencil import Stencil
+from farfield.discretisation.tpfa import two_point_stencil
+from farfield.mesh.fractured import FracturedMesh
+from farfield.mesh.geometry import Fractured, Geometry
+
+
+class Neighbours:
+    """Each way between two branches at an edge is a *link*. They are sorted by the branch that they start from.
+
+    Attributes:
+        own: that branch; `cells` has its cell, and `others` the cell that the link leads to.
+        offsets: of those cells, unfolded.
+        smooth: the links within one zone, through an edge that is no junction.
+        start: of each cell's links.
+    """
+
+    def __init__(self, mesh: FracturedMesh, zones: Floats) -> None:
+        self._branches = branches = mesh.network.branches
+        own, other = np.vstack([mesh.network.pairs, mesh.network.pairs[:, ::-1]]).T
+        self.order = np.argsort(own, kind="stable")
+        self.own, other = own[self.order], other[self.order]
+        self.cells, self.others = branches.cells[self.own], branches.cells[other]
+        turned = (branches.conormals[self.own] + branches.conormals[other]) * branches.distances[other, None]
+        self.offsets = branches.offsets[self.own] - branches.offsets[other] + turned
+        zones = zones[mesh.rock_count :]
+        self.smooth: Flags = (branches.degrees[self.own] == 2) & (np.abs(zones[self.cells] - zones[self.others]) < 1)
+        self.start = np.searchsorted(self.cells, np.arange(len(zones) + 1))
+
+    def gradients(self, shares: Floats, level: Flags) -> Floats:
+        """The weight of each link's difference in its cell's gradient.
+
+        Args:
+            shares: of each link in what lies beyond its branch.
+            level: the branches beyond which the value stays the cell's own.
+        """
+        branches = self._branches
+        beyond = 2 * branches.offsets * level[:, None]
+        np.add.at(beyond, self.own, shares[:, None] * self.offsets)
+        near = beyond / ((beyond**2).sum(axis=1, keepdims=True) + 1e-300)
+        firsts = np.searchsorted(branches.cells, np.arange(len(self.start) - 1))
+        moments = np.add.reduceat(near[:, :, None] * beyond[:, None], firsts)
+        inverses = np.linalg.pinv(moments, thresholds.FLATTEST_FIT, hermitian=True)
+        return np.asarray(np.einsum("lab,lb->la", inverses[self.cells], near[self.own]) * shares[:, None])
+
+
+def point_weights(mesh: FracturedMesh, zones: Floats, cells: Ints, point: Floats) -> list[tuple[Ints, Floats]]:
+    """For each of the fractures' `cells` at a point: it and its neighbours, and their weights in the value there."""
+    links, found = Neighbours(mesh, zones), []
+    gradients = links.gradients(links.smooth.astype(float), np.zeros(len(mesh.outside), bool))
+    for cell in cells.tolist():
+        own = np.flatnonzero((links.cells == cell - mesh.rock_count) & links.smooth)
+        weights = gradients[own] @ (point - mesh.centroids[cell])
+        found.append((np.append(cell, mesh.rock_count + links.others[own]), np.append(1 - weights.sum(), weights)))
+    return found
+
+
+class RockValues(Protocol):
+    stencil: Stencil
+
+    def add_advection(self, advective_flux: Floats, weights: Floats) -> None: ...
+
+
+class FracturedFaceValues:
+    """Those of the rock, which takes no gradient across a fracture, and of the fractures.
+
+    Attributes:
+        stencil: the one that was given, with the cells of the gradients after each face's own.
+    """
+
+    def __init__(
+        self, geometry: Fractured, stencil: Stencil, zones: Floats,
+        of_rock: Callable[[Geometry, Stencil, Floats], RockValues],
+    ) -> None:  # fmt: skip
+        self._mesh, self._rock = mesh, _ = geometry.mesh, None
+        self._links = links = Neighbours(mesh, zones)
+        if rock := geometry.rock:
+            around = two_point_stencil(rock.mesh) if mesh.dimension == 3 else OScheme(rock).stencil
+            self._rock = of_rock(rock, around, zones[: mesh.rock_count])
+        # Water can leave a fracture's cell by each side of a face, and then carries a share of each of its links.
+        self._faces, self._sides = np.nonzero(mesh.face_cells >= mesh.rock_count)
+        cells = mesh.face_cells[self._faces, self._sides] - mesh.rock_count
+        counts = np.diff(links.start)[cells] * (self._faces >= mesh.first_end)
+        self._exits, self._carried = np.repeat(np.arange(len(cells)), counts), ranges(links.start[cells], counts)
+        self._offsets = (mesh.midpoints[self._faces] - mesh.network.centroids[cells])[self._exits]
+        faces = np.append(self._faces, self._faces[self._exits])
+        cells = mesh.rock_count + np.append(cells, links.others[self._carried])
+        if self._rock:
+            own = self._rock.stencil
+            faces, cells = (
+                np.append(faces, np.repeat(own.graph.all_faces, np.diff(own.start))),
+                np.append(cells, own.cells),
+            )
+        order = np.argsort(faces, kind="stable")
+        self.stencil, places = stencil.joined(
+            np.searchsorted(faces[order], np.arange(mesh.face_count + 1)), cells[order]
+        )
+        self._places = np.empty_like(places)
+        self._places[order] = places
+
+    def _gradients(self, flux: Floats) -> Floats:
+        mesh, links, count = self._mesh, self._links, len(self._mesh.outside)
+        entering = np.maximum(np.append(-flux[mesh.first_pair :], flux[mesh.first_pair :]), 0)[links.order]
+        mixture = entering / (np.bincount(links.own, entering, count)[links.own] + 1e-300)
+        level = np.zeros(count, bool)
+        level[mesh.ends] = (flux[mesh.first_end : mesh.first_pair] <= 0) & (
+            mesh.network.branches.degrees[mesh.ends] == 1
+        )
+        return links.gradients(np.where(links.smooth, 1.0, mixture), level)
+
+    def add_advection(self, advective_flux: Floats, weights: Floats) -> None:
+        flux = advective_flux[self._faces]
+        leaving = np.where(self._sides, np.minimum(flux, 0), np.maximum(flux, 0))
+        carried = leaving[self._exits] * (self._gradients(advective_flux)[self._carried] * self._offsets).sum(axis=1)
+        parts = [leaving - np.bincount(self._exits, carried, len(leaving)), carried]
+        if self._rock:
+            parts.append(of_rock := np.zeros(len(self._rock.stencil.cells)))
+            self._rock.add_advection(advective_flux[: self._rock.stencil.graph.face_count], of_rock)
+        weights += np.bincount(self._places, np.concatenate(parts), len(weights))
