@@ -145,6 +145,8 @@ PRECIPITATE_LAG = 1.5
 FLATTEST_FIT = 0.02
 """Neighbours that lie more nearly on one line than this give no gradient, which would amplify their differences."""
 
+DOWNWIND_SHARE = 0.4
+"""In and beside fractures, the most that other cells add to a face's value. With a half, advection is not damped."""
 ANTIDIFFUSION = 0.01
 """Of a cell's own diffusion: how much the fluxes at one vertex may work against it. Its others make up for that."""
 

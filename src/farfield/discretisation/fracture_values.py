@@ -2,6 +2,9 @@
 
 Neighbours are unfolded into a cell's own plane. Across a junction, or where the fracture changes, a concentration
 jumps. There a cell sees only the mixture that flows into it, so it stays second order on the way to the next.
+
+Fractures leave slivers, and wedges of rock with no neighbour upstream. A gradient there leans on the cells downstream
+so much that some modes would grow, so their share is bounded.
 """
 
 from collections.abc import Callable
@@ -14,8 +17,10 @@ from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.discretisation.o_scheme import OScheme
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.tpfa import two_point_stencil
+from farfield.kernels.compiled import kernel
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured, Geometry
+from farfield.mesh.search import widened
 
 
 class Neighbours:
@@ -40,15 +45,9 @@ class Neighbours:
         self.smooth: Flags = (branches.degrees[self.own] == 2) & (np.abs(zones[self.cells] - zones[self.others]) < 1)
         self.start = np.searchsorted(self.cells, np.arange(len(zones) + 1))
 
-    def gradients(self, shares: Floats, level: Flags) -> Floats:
-        """The weight of each link's difference in its cell's gradient.
-
-        Args:
-            shares: of each link in what lies beyond its branch.
-            level: the branches beyond which the value stays the cell's own.
-        """
-        branches = self._branches
-        beyond = 2 * branches.offsets * level[:, None]
+    def gradients(self, shares: Floats) -> Floats:
+        """The weight of each link's difference in its cell's gradient, for its share in what lies beyond its branch."""
+        branches, beyond = self._branches, np.zeros(self._branches.offsets.shape)
         np.add.at(beyond, self.own, shares[:, None] * self.offsets)
         near = beyond / ((beyond**2).sum(axis=1, keepdims=True) + 1e-300)
         firsts = np.searchsorted(branches.cells, np.arange(len(self.start) - 1))
@@ -60,7 +59,7 @@ class Neighbours:
 def point_weights(mesh: FracturedMesh, zones: Floats, cells: Ints, point: Floats) -> list[tuple[Ints, Floats]]:
     """For each of the fractures' `cells` at a point: it and its neighbours, and their weights in the value there."""
     links, found = Neighbours(mesh, zones), []
-    gradients = links.gradients(links.smooth.astype(float), np.zeros(len(mesh.outside), bool))
+    gradients = links.gradients(links.smooth.astype(float))
     for cell in cells.tolist():
         own = np.flatnonzero((links.cells == cell - mesh.rock_count) & links.smooth)
         weights = gradients[own] @ (point - mesh.centroids[cell])
@@ -87,6 +86,7 @@ class FracturedFaceValues:
     ) -> None:  # fmt: skip
         self._mesh, self._rock = mesh, _ = geometry.mesh, None
         self._links = links = Neighbours(mesh, zones)
+        self._beside = widened(mesh, np.arange(mesh.cell_count) >= mesh.rock_count)
         if rock := geometry.rock:
             around = two_point_stencil(rock.mesh) if mesh.dimension == 3 else OScheme(rock).stencil
             self._rock = of_rock(rock, around, zones[: mesh.rock_count])
@@ -115,11 +115,7 @@ class FracturedFaceValues:
         mesh, links, count = self._mesh, self._links, len(self._mesh.outside)
         entering = np.maximum(np.append(-flux[mesh.first_pair :], flux[mesh.first_pair :]), 0)[links.order]
         mixture = entering / (np.bincount(links.own, entering, count)[links.own] + 1e-300)
-        level = np.zeros(count, bool)
-        level[mesh.ends] = (flux[mesh.first_end : mesh.first_pair] <= 0) & (
-            mesh.network.branches.degrees[mesh.ends] == 1
-        )
-        return links.gradients(np.where(links.smooth, 1.0, mixture), level)
+        return links.gradients(np.where(links.smooth, 1.0, mixture))
 
     def add_advection(self, advective_flux: Floats, weights: Floats) -> None:
         flux = advective_flux[self._faces]
@@ -129,4 +125,36 @@ class FracturedFaceValues:
         if self._rock:
             parts.append(of_rock := np.zeros(len(self._rock.stencil.cells)))
             self._rock.add_advection(advective_flux[: self._rock.stencil.graph.face_count], of_rock)
-        weights += np.bincount(self._places, np.concatenate(parts), len(weights))
+        added = np.asarray(np.bincount(self._places, np.concatenate(parts), len(weights)), float)
+        stencil = self.stencil
+        _damp(
+            self._mesh.face_cells,
+            self._beside,
+            stencil.start,
+            stencil.cells,
+            advective_flux,
+            thresholds.DOWNWIND_SHARE,
+            added,
+        )
+        weights += added
+
+
+@kernel
+def _damp(
+    face_cells: Ints, chosen: Flags, start: Ints, cells: Ints, fluxes: Floats, most: float, weights: Floats
+) -> None:
+    """Scale down the `chosen` cells' gradients until others have at `most` this share in each face's value."""
+    for face in range(len(fluxes)):
+        upstream, flux, share = face_cells[face, int(fluxes[face] < 0)], fluxes[face], 0.0
+        if upstream < 0 or flux == 0 or not chosen[upstream]:
+            continue
+        own = start[face]
+        for k in range(start[face + 1] - 1, start[face] - 1, -1):
+            if cells[k] == upstream:
+                own = k
+            else:
+                share += max(weights[k] / flux, 0.0)
+        if share > most:
+            for k in range(start[face], start[face + 1]):
+                weights[k] *= most / share
+            weights[own] += (1 - most / share) * flux

@@ -32,6 +32,13 @@ class NearMisses:
             if gap > _ROUND_OFF * self.snap + 1e-15 * max(map(abs, place)):
                 self.gaps[place] = min(gap, self.gaps.get(place, gap))
 
+    def narrowest(self) -> str:
+        """The end of a message, with the place of the narrowest gap that stays open."""
+        left = [(gap, place) for place, gap in self.gaps.items() if gap > self.snap]
+        return (
+            f"; the narrowest gap is {min(left)[0]:.2g} m, at {coordinates(np.array(min(left)[1]), 8)}" if left else ""
+        )
+
     def notes(self) -> tuple[str, ...]:
         closed = {place: gap for place, gap in self.gaps.items() if gap <= self.snap}
         left = {place: gap for place, gap in self.gaps.items() if gap > self.snap}

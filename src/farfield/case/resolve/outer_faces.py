@@ -27,7 +27,7 @@ def find_faces(mesh: ModelMesh, places: Sequence[str | Faces], table: MeshTable,
             faces = _named_faces(mesh, place, table, inputs)
         elif mesh.host:
             faces = _named_faces(mesh.host, place, table, inputs)
-            reached = on_faces_of(mesh.network, mesh.host.faces[faces]) & mesh.outside
+            reached = on_faces_of(mesh.network, mesh.host.faces[np.setdiff1d(faces, mesh.walls[:, :1])]) & mesh.outside
             faces = np.append(np.flatnonzero(np.isin(mesh.host_faces, faces)), _ends(mesh, reached))
             faces = faces[mesh.face_cells[faces, 1] < 0]
         else:

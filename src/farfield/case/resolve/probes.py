@@ -106,7 +106,8 @@ def _screen(
         ):
             cells, shares = shares_in_fracture(mesh, at, _alike(mesh, own))
             return float(
-                fracture_resistance(mesh, radius, np.bincount(cells, shares, mesh.cell_count) * 1.0, at) / below[-1]
+                fracture_resistance(mesh, radius, np.bincount(cells, shares, mesh.cell_count).astype(float), at)
+                / below[-1]
             )
         assert rock
         tensor = conductivity(rock, at)
