@@ -148,6 +148,16 @@ def test_the_bore_of_a_well_beside_a_fracture():
     assert results.summary["heads_m"]["well"] == approx(np.log(0.1 / 50), rel=0.01)
 
 
+@pytest.mark.parametrize("name", ["triangles", "tetrahedra"])
+def test_a_fracture_in_tight_rock_drains_into_the_aquifer_that_it_ends_on(name):
+    mesh = {"box": MESHES[name]["box"] | {"size": "8 m"}}
+    aquifer = {"aquifer": {"box": [40, 0, 0, 100, 60, 40] if in_space(mesh) else [40, 0, 100, 60]}}
+    fractures = {"f": fracture(upright(mesh, ([0, 30], [40, 30])), 20)}
+    results = run(mesh, fractures, TIGHT | {"aquifer": OPEN["all"]}, regions=aquifer)
+    mouth = np.log(60 / (2 * np.pi * 1e-3 / 4)) / np.pi  # the resistance of a slot in the side of a strip
+    assert water(results) == approx(height(mesh) / (40 / 20 + mouth + 60 / 60), rel=0.03)
+
+
 BRINE = {"brine": {"solute": "salt", "density": "1100 kg/m3", "concentration": "1 mol/m3"}}
 
 

@@ -201,6 +201,23 @@ def test_diffusion_crosses_a_fracture(keys, resistance, scheme):
     assert results.discharge("right", "A").values[-1] == approx(2400 / (1e4 + resistance), rel=1e-4)
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("diffusion", [None, "30 m2/a"])
+def test_a_buffer_feeds_the_fracture_that_ends_on_it(diffusion, scheme):
+    """By diffusion alone, or else into a fracture whose water is taken as mixed and so never moves."""
+    buffer = {"buffer": TIGHT["all"] | {"effective_diffusion": "1e-3 m2/a"}}
+    held = {"left": {"concentration": 0}, "right": {"concentration": "1 mol/m3"}}
+    fractures = {"f": {"shapes": [[[0, 30], [40, 30]]], "aperture": "1 mm", "pore_diffusion": diffusion}}
+    tables = {"nuclides": ONE, "time": {"end": "1e7 a"}, "numerics": {"scheme": scheme}, "boundaries": held}
+    results = run(
+        MESHES["triangles"], fractures, TIGHT | buffer, regions={"buffer": {"box": [40, 0, 100, 60]}}, **tables
+    )
+    assert_sound(results)
+    exact = 1 / (40 / 0.03 + (1 + np.log(60 / (2 * np.pi * 1e-3 / 4)) / np.pi) / 1e-3) if diffusion else 0
+    assert results.discharge("left", "A").values[-1] == approx(exact, rel=0.03)
+    assert results.fracture_field("A").max() > 0.1
+
+
 def test_a_precipitate_in_a_fracture_holds_it_at_the_solubility():
     fractures = {"f": crack([[[0, 30], [100, 30]]], solubility="0.2 mol/m3", matrix=WALLS)}
     tables = {"sources": {"s": {"at": [21, 30], "release": "1 mol/a"}}, "nuclides": ONE, "time": {"end": "1000 a"}}
@@ -251,5 +268,6 @@ def test_no_mode_of_advection_grows_in_a_random_network(name, seed, materials):
     matrix = multipoint(model.geometry, model.reconstruction_zones).flux_operator(flux, nothing, equation.dirichlet)
     matrix, dense = matrix.matrix(np.zeros(count), 1.0), np.zeros((count, count))
     dense[matrix.pattern.rows(), matrix.pattern.columns] = matrix.entries
+    assert matrix.pattern.symmetrised().columns.size == matrix.pattern.columns.size or model.mesh.dimension == 3
     rates = np.linalg.eigvals(dense / equation.capacity[:, None])
     assert rates.real.min() >= -1e-10 * np.abs(rates).max()

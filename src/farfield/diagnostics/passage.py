@@ -100,6 +100,7 @@ class CellFlow:
         mesh, own = geometry.mesh, slice(geometry.mesh.rock_count, None)
         faces, apertures = mesh.cell_faces[own], geometry.apertures[:, None]
         self._mixed[own] = walls = faces < mesh.first_end
+        self._mixed |= (mesh.cell_faces >= mesh.first_tip) & (mesh.cell_faces < mesh.first_pair)
         branches = mesh.face_branches[np.maximum(faces - mesh.first_end, 0), 1 * (mesh.cell_signs[own] < 0)]
         self.normals[own] = mesh.network.branches.conormals[branches]
         self.heights[own] = np.where(walls, apertures, self.heights[own])

@@ -91,19 +91,21 @@ class FracturedFaceValues:
             around = two_point_stencil(rock.mesh) if mesh.dimension == 3 else OScheme(rock).stencil
             self._rock = of_rock(rock, around, zones[: mesh.rock_count])
         # Water can leave a fracture's cell by each side of a face, and then carries a share of each of its links.
-        self._faces, self._sides = np.nonzero(mesh.face_cells >= mesh.rock_count)
-        cells = mesh.face_cells[self._faces, self._sides] - mesh.rock_count
-        counts = np.diff(links.start)[cells] * (self._faces >= mesh.first_end)
+        # Through a wall, and either way at a tip, it has its cell's own value.
+        faces = mesh.graph.all_faces
+        at_tip = (faces >= mesh.first_tip) & (faces < mesh.first_pair)
+        self._faces, self._sides = np.nonzero((mesh.face_cells >= mesh.rock_count) | at_tip[:, None])
+        own = mesh.face_cells[self._faces, self._sides]
+        cells = np.maximum(own - mesh.rock_count, 0)
+        counts = np.diff(links.start)[cells] * ((self._faces >= mesh.first_end) & ~at_tip[self._faces])
         self._exits, self._carried = np.repeat(np.arange(len(cells)), counts), ranges(links.start[cells], counts)
-        self._offsets = (mesh.midpoints[self._faces] - mesh.network.centroids[cells])[self._exits]
+        self._offsets = (mesh.midpoints[self._faces] - mesh.centroids[own])[self._exits]
         faces = np.append(self._faces, self._faces[self._exits])
-        cells = mesh.rock_count + np.append(cells, links.others[self._carried])
+        cells = np.append(own, mesh.rock_count + links.others[self._carried])
         if self._rock:
-            own = self._rock.stencil
-            faces, cells = (
-                np.append(faces, np.repeat(own.graph.all_faces, np.diff(own.start))),
-                np.append(cells, own.cells),
-            )
+            in_rock = self._rock.stencil
+            faces = np.append(faces, np.repeat(in_rock.graph.all_faces, np.diff(in_rock.start)))
+            cells = np.append(cells, in_rock.cells)
         order = np.argsort(faces, kind="stable")
         self.stencil, places = stencil.joined(
             np.searchsorted(faces[order], np.arange(mesh.face_count + 1)), cells[order]

@@ -9,9 +9,15 @@ from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats, ranges
 from farfield.discretisation.corners import FractureTerms
 from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator
-from farfield.discretisation.junctions import delta_weights, half_transmissibilities, wall_resistances
+from farfield.discretisation.junctions import (
+    delta_weights,
+    half_transmissibilities,
+    tip_transmissibilities,
+    wall_resistances,
+)
 from farfield.discretisation.o_scheme import Diffusion, OScheme, Responses
 from farfield.discretisation.stencil import Stencil
+from farfield.discretisation.stratification import VerticalSlopes
 from farfield.discretisation.subfaces import scheme_branches
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured
@@ -58,7 +64,7 @@ class _Layout(OScheme):
     """What does not depend on the apertures.
 
     Attributes:
-        terms: (2, n) each face of the last two groups, once or twice, and the scheme's branch that it draws on.
+        terms: (2, n) each end once and each pair twice, and the scheme's branch that it draws on.
     """
 
     def __init__(self, geometry: Fractured) -> None:
@@ -68,7 +74,7 @@ class _Layout(OScheme):
         self.ranks = np.argsort(self.order)
         self.terms = np.array(
             [
-                np.concatenate([np.arange(mesh.first_end, mesh.first_pair), pairs, pairs]),
+                np.concatenate([np.arange(mesh.first_end, mesh.first_tip), pairs, pairs]),
                 self.ranks[np.concatenate([mesh.ends, *mesh.network.pairs.T])],
             ]
         )
@@ -137,7 +143,24 @@ class FracturedOScheme:
         )
         weights = delta_weights(mesh, halves, dirichlet)
         factors = np.concatenate([dirichlet[len(dirichlet) - len(mesh.ends) :].astype(float), weights[j], -weights[i]])
-        return self._layout.of_faces(stencil, tensors, dirichlet, entering, resting, terms, factors)
+        found = self._layout.of_faces(stencil, tensors, dirichlet, entering, resting, terms, factors)
+        self._add_tips(stencil, tip_transmissibilities(geometry, tensors, halves), resting, found)
+        return found
+
+    def _add_tips(self, stencil: Stencil, transmissibilities: Floats, resting: Floats | None, found: Diffusion) -> None:
+        """Add their two-point fluxes to what has been `found`."""
+        mesh, tips = self._geometry.mesh, np.flatnonzero(transmissibilities)
+        faces, transmissibilities = mesh.first_tip + tips, transmissibilities[tips]
+        widths = np.diff(stencil.start)[faces]
+        items, cells = ranges(stencil.start[faces], widths), np.repeat(mesh.face_cells[faces], widths, axis=0)
+        found.weights[items] += np.repeat(transmissibilities, widths) * (
+            (stencil.cells[items, None] == cells) @ [1, -1]
+        )
+        if resting is not None and len(faces):
+            offsets = mesh.midpoints[faces, None] - mesh.centroids[cells := mesh.face_cells[faces]]
+            slopes = mesh.derived(VerticalSlopes).of(resting[:, -1])[cells]
+            rises = (offsets * resting[cells]).sum(axis=2) + slopes * offsets[..., -1] ** 2 / 2
+            found.driven[faces] += transmissibilities * (rises @ [1, -1])
 
     def operator(
         self, stencil: Stencil, weights: Floats, responses: Responses, advective_flux: Floats, dirichlet: Flags

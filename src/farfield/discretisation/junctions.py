@@ -1,4 +1,4 @@
-"""The fluxes through the walls of fractures, and between those that meet at an edge.
+"""The fluxes through the walls and the tips of fractures, and between those that meet at an edge.
 
 Each branch i sends a flux F_i to the edge, and these add up to nothing. The mesh has a face for every two branches, so
 the star becomes a delta: F_ij = w_j F_i - w_i F_j, with weights that add up to one.
@@ -28,6 +28,21 @@ def half_transmissibilities(geometry: Fractured, tensors: Floats, distances: Flo
     mesh, branches = geometry.mesh, geometry.mesh.network.branches
     along = np.maximum(algebra.along(tensors[mesh.rock_count + branches.cells], branches.conormals), 0)
     return np.asarray(along * geometry.apertures[branches.cells] * geometry.branch_sizes / distances)
+
+
+def tip_transmissibilities(geometry: Fractured, tensors: Floats, halves: Floats) -> Floats:
+    """Between each tip and a cell ahead of it, with the branches' `halves` in series.
+
+    They matter where a fracture in tight rock ends on an aquifer or a buffer. The flow spreads radially from the
+    fracture's mouth, which acts as a cylinder with a quarter of the aperture as its radius. Only what the cell conducts
+    beyond the rock beside the fracture counts, since the walls already stand for that.
+    """
+    mesh, (branches, cells, angles, distances) = geometry.mesh, geometry.mesh.tips
+    own, means = mesh.network.branches.cells[branches], algebra.trace(tensors) / mesh.dimension
+    excess = np.maximum(means[cells] - means[mesh.beside[own]].max(axis=1, initial=0.0), 0)
+    radial = excess * angles * geometry.branch_sizes[branches] / np.log(4 * distances / geometry.apertures[own] + np.e)
+    along = np.where(halves > 0, halves, np.inf)[branches]  # as at a wall, if nothing diffuses
+    return np.asarray(radial / (1 + np.bincount(branches, radial, len(halves))[branches] / along))
 
 
 def delta_weights(mesh: FracturedMesh, halves: Floats, dirichlet: Flags) -> Floats:

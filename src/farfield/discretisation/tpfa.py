@@ -6,7 +6,13 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, cross
 from farfield.discretisation.flux_operator import FluxOperator, inflow_weights
-from farfield.discretisation.junctions import HELD, delta_weights, half_transmissibilities, wall_resistances
+from farfield.discretisation.junctions import (
+    HELD,
+    delta_weights,
+    half_transmissibilities,
+    tip_transmissibilities,
+    wall_resistances,
+)
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.kernels.compiled import inner, kernel
@@ -48,6 +54,7 @@ def _with_branches(mesh: FracturedMesh, of_rock: Floats, of_branches: Floats) ->
     """(faces, 2) distances. That from a wall to its fracture is left at zero."""
     distances = np.zeros((mesh.face_count, 2))
     distances[: len(of_rock)], distances[mesh.first_end :] = of_rock, np.append(of_branches, 0)[mesh.face_branches]
+    distances[mesh.first_tip : mesh.first_pair, 1] = mesh.tips.distances
     return distances
 
 
@@ -147,7 +154,11 @@ def _with_fractures(geometry: Fractured, distances: Floats, tensors: Floats, dir
     by_branch = np.zeros(len(mesh.outside) + 1)
     by_branch[mesh.face_branches] = distances[mesh.first_end :]
     halves, (i, j) = half_transmissibilities(geometry, tensors, by_branch[:-1]), mesh.network.pairs.T
-    found[mesh.first_end :] = np.append(halves[mesh.ends], halves[i] * delta_weights(mesh, halves, dirichlet)[j])
+    tips, pairs = (
+        tip_transmissibilities(geometry, tensors, halves),
+        halves[i] * delta_weights(mesh, halves, dirichlet)[j],
+    )
+    found[mesh.first_end :] = np.concatenate([halves[mesh.ends], tips, pairs])
     return found
 
 
@@ -159,6 +170,7 @@ def two_point_stencil(mesh: ModelMesh) -> Stencil:
         sites = np.concatenate([mesh.points[mesh.network.cells], mesh.network.centroids[:, None]], axis=1)
         if mesh.rock:
             sites = np.vstack([mesh.rock.midpoints[mesh.rock.cell_faces], sites])
+            sites[mesh.tips.cells] = mesh.points[mesh.cells[mesh.tips.cells]]
     return Stencil(mesh.graph, start, cells, sites)
 
 

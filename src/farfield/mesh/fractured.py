@@ -1,26 +1,43 @@
 """Rock and fractures as one mesh of control volumes. The cells of the fractures follow those of the rock.
 
-Its faces come in four groups:
+Its faces come in five groups:
 
 1. those of the rock, cut open along the fractures, so that each wall lies between a cell of rock and one of a fracture;
 2. the outer walls of fractures that lie on the boundary;
 3. the ends of fractures, which are outer faces, and closed unless they are on the boundary;
-4. one between every two cells of fractures that meet at an edge. A junction has no cell of its own.
+4. those between the tip of a fracture, which owns them, and the cells of rock ahead of it;
+5. one between every two cells of fractures that meet at an edge. A junction has no cell of its own.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats, Ints
+from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.mesh.base import BaseMesh
 from farfield.mesh.cutting import cut_open
+from farfield.mesh.incidence import incidence
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.shapes import padded
+
+
+class Tips(NamedTuple):
+    """Each branch that ends inside the rock, with each of the `cells` at its edge that is not beside it.
+
+    Attributes:
+        angles: that which the cell takes up around the edge.
+        distances: from the edge to the cell's centroid.
+    """
+
+    branches: Ints
+    cells: Ints
+    angles: Floats
+    distances: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,14 +77,38 @@ class FracturedMesh(BaseMesh):
         """The branch of each face of the third group."""
         return np.flatnonzero(self.outside | (self.network.branches.degrees == 1))
 
+    @cached_property
+    def tips(self) -> Tips:
+        """Those of the fourth group."""
+        if not self.rock:
+            return Tips(np.empty(0, int), np.empty(0, int), np.empty(0), np.empty(0))
+        branches, (start, around) = self.network.branches, incidence(self.cells[: self.rock_count], len(self.points))
+        tips = np.flatnonzero(~self.outside & (branches.degrees == 1))
+        counts = np.diff(start)[branches.vertices[tips, 0]]
+        tips, cells = np.repeat(tips, counts), around[ranges(start[branches.vertices[tips, 0]], counts)]
+        at_edge = (self.cells[cells] == branches.vertices[tips, 1:]).any(axis=1)
+        beside = self.rock.face_cells[self._twins[self.walls[branches.cells[tips]]], 0]
+        tips, cells = (part[at_edge & (beside != cells[:, None]).all(axis=1)] for part in (tips, cells))
+        # Seen along the edge, as complex numbers: the centroid, and then the vertices.
+        corners = np.concatenate([self.centroids[cells, None], self.points[self.cells[cells]]], axis=1)
+        axes = branches.conormals[tips] + 1j * self.network.unit_normals[branches.cells[tips]]
+        seen = np.einsum("tkx,tx->tk", corners - branches.midpoints[tips, None], axes)
+        turns = np.angle(seen / seen[:, :1]) * (np.abs(seen) > 1e-6 * np.abs(seen[:, :1]))
+        return Tips(tips, cells, np.ptp(turns, axis=1), np.abs(seen[:, 0]))
+
+    @property
+    def first_tip(self) -> int:
+        return self.first_end + len(self.ends)
+
     @property
     def first_pair(self) -> int:
-        return self.first_end + len(self.ends)
+        return self.first_tip + len(self.tips.cells)
 
     @cached_property
     def face_branches(self) -> Ints:
-        """(faces of the last two groups, 2) the branch of the owner and of the neighbour, or -1."""
-        return np.vstack([np.column_stack([self.ends, np.full_like(self.ends, -1)]), self.network.pairs])
+        """(faces of the last three groups, 2) the branch of the owner and of the neighbour, or -1."""
+        single = np.append(self.ends, self.tips.branches)
+        return np.vstack([np.column_stack([single, np.full_like(single, -1)]), self.network.pairs])
 
     @cached_property
     def _twins(self) -> Ints:
@@ -90,6 +131,7 @@ class FracturedMesh(BaseMesh):
         )
         face_cells = np.full((len(faces), 2), -1, np.int32)
         face_cells[self.first_end :] = np.append(count + branches.cells, -1)[self.face_branches]
+        face_cells[self.first_tip : self.first_pair, 1] = self.tips.cells
         if self.rock:
             face_cells[: self.rock.face_count] = self.rock.face_cells
             face_cells[self.walls, (self.walls < self.rock.face_count).astype(int)] = self.fracture_cells[:, None]

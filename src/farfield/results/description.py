@@ -179,7 +179,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
     outer, widths = model.mesh.boundary_faces, np.ones(model.mesh.face_count)
     if isinstance(geometry := model.geometry, Fractured):
         ends = geometry.mesh.network.branches.cells[geometry.mesh.ends]
-        widths[geometry.mesh.first_end : geometry.mesh.first_pair] = geometry.apertures[ends]
+        widths[geometry.mesh.first_end : geometry.mesh.first_tip] = geometry.apertures[ends]
     sizes = np.bincount(model.boundary, (model.mesh.face_sizes * widths)[outer], len(model.boundaries))
     measure = "length_m" if model.mesh.dimension == 2 else "area_m2"
     return {

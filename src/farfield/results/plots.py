@@ -49,11 +49,13 @@ def _map(results: RunData, view: View, values: Floats, output: int, ax: Axes | N
     (x, y), triangles = cut.triangles.reshape(-1, 2).T, np.arange(cut.cells.size * 3).reshape(-1, 3)
     colours["norm"].autoscale_None(values[np.append(cut.cells, cut.trace_cells)])
     if len(cut.traces):
-        ax.add_collection(LineCollection(list(cut.traces), colors="#444", linewidths=2.8))
+        ax.add_collection(LineCollection(list(cut.traces), colors="#b4b9c2", linewidths=2.8))
         ax.add_collection(LineCollection(list(cut.traces), array=values[cut.trace_cells], linewidths=2, **colours))
     if len(triangles):
         ax.tripcolor(x, y, triangles, facecolors=values[cut.cells], rasterized=True, antialiased=False, **colours)
-    ax.add_collection(LineCollection(list(interfaces(results, view)), colors="#444", linewidths=0.5))
+    ax.add_collection(
+        LineCollection(list(interfaces(results, view)), colors="#444", linewidths=0.5 if len(cut.faces) else 0.15)
+    )
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch)
     ax.set(xlabel=literal(f"{view.axes[0]} (m)"), ylabel=framing.stretch_label(stretch, view.axes[1]))
     when = f"{number(time, 4)} a" if results.summary["end_a"] else "steady flow"

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,16 @@ from farfield.verification.meshes import write_mesh
 SIDES = ["left", "right", "bottom", "top"]
 SIDES_IN_3D = [*SIDES, "front", "back"]
 STABLE = {"A": {"half_life": "stable"}}
+
+
+class Band(NamedTuple):
+    """What was `found` at the abscissae `x`, with the range of a benchmark's participants and its reference."""
+
+    x: Floats
+    found: Floats
+    low: Floats
+    high: Floats
+    reference: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -41,6 +51,7 @@ class Finding:
     least_order: float | None = None
     curves: Mapping[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
     axes: tuple[str, str] = ("", "")
+    band: Band | None = None
 
     @property
     def order(self) -> float | None:

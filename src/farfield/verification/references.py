@@ -66,6 +66,29 @@ def column_chain(
     return np.array(members)
 
 
+def parallel_fractures(
+    s: Any, x: float, velocity: float, dispersion: float, decays: Floats, retardations: Sequence[float],
+    pores: float, diffusion: float, depth: float,
+) -> Any:  # fmt: skip
+    """The transform of each member of a chain at `x` in a long fracture, with the first held at 1 in its inlet.
+
+    The walls are slabs with the `retardations` and the pore `diffusion`, and with this area of `pores` for a m³ of the
+    fracture. The equations are those of one member, with triangular matrices for numbers.
+    """
+
+    def function(matrices: Any, of: Callable[[Any], Any]) -> Any:
+        values, vectors = np.linalg.eig(matrices)
+        return vectors * of(values)[..., None, :] @ np.linalg.inv(vectors)
+
+    losses = s[..., None, None] * np.eye(len(decays)) + np.diag(decays) - np.diag(decays[:-1], -1)
+    uptake = function(losses * retardations / diffusion, lambda k: np.sqrt(k) * np.tanh(depth * np.sqrt(k)))
+    along = function(
+        losses + pores * diffusion * uptake,
+        lambda k: np.exp(x * (velocity - np.sqrt(velocity**2 + 4 * dispersion * k)) / (2 * dispersion)),
+    )
+    return np.moveaxis(along[..., 0], -1, 0) / s
+
+
 def cavity_nusselt(rayleigh: float, modes: int = 24) -> float:
     """The steady Nusselt number of one roll in a square porous cavity heated from below, by a Fourier method."""
     waves, grid = np.pi * np.arange(modes), (np.arange(2 * modes) + 0.5) / (2 * modes)

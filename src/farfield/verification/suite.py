@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield._version import __version__
 from farfield.results.wording.phrases import Listing
-from farfield.verification import columns, orders, planes, solid_orders, solids
+from farfield.verification import columns, fractures, orders, planes, solid_orders, solids
 from farfield.verification.check import Finding
 
 CHECKS = (
@@ -36,6 +36,11 @@ CHECKS = (
     solids.moc3d_problem_2,
     solids.heated_cylinder,
     solids.plane_cases_extruded,
+    fractures.single_fracture,
+    fractures.parallel_fractures_with_a_chain,
+    fractures.plane_networks,
+    fractures.fracture_in_a_cube,
+    fractures.network_in_a_cube,
 )
 
 _PAGE = """\
@@ -54,6 +59,11 @@ that the data were not checked against the publication.
 ![Error against cell size or step](verification-orders.png)
 
 ![Computed points on the known curves](verification-curves.png)
+
+A band holds 80% of a benchmark's participants. Against a band alone the error is how far a value lies outside it,
+over the band's highest. The benchmarks' own schemes are of first order, so a sharper front may rightly leave it.
+
+![Computed points in the bands of the benchmarks' participants](verification-bands.png)
 """
 
 
@@ -73,7 +83,7 @@ def listing(findings: Sequence[Finding], references: bool) -> Listing:
 
 
 def write_page(findings: Sequence[Finding], folder: Path) -> Path:
-    """Write `verification.md` and its two pictures."""
+    """Write `verification.md` and its pictures."""
     folder.mkdir(parents=True, exist_ok=True)
     _, header, rows = listing(findings, references=True)
     table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
@@ -81,6 +91,7 @@ def write_page(findings: Sequence[Finding], folder: Path) -> Path:
     (folder / "verification.md").write_text(page, encoding="utf-8")
     _plot_orders([finding for finding in findings if finding.spacings], folder / "verification-orders.png")
     _plot_curves([finding for finding in findings if finding.curves], folder / "verification-curves.png")
+    _plot_bands([finding for finding in findings if finding.band], folder / "verification-bands.png")
     return folder / "verification.md"
 
 
@@ -111,7 +122,8 @@ def _plot_curves(findings: Sequence[Finding], path: Path) -> None:
             ax.plot(x, found, "o", markersize=3, color=line.get_color(), markevery=max(1, len(x) // 25))
         if len(finding.curves) > 1:
             top = max(exact.max() for _, _, exact in finding.curves.values())
-            ax.set(yscale="log", ylim=(1e-5 * top, 2 * top))
+            least = min(exact.max() for _, _, exact in finding.curves.values())
+            ax.set(**{"yscale": "log", "ylim": (1e-5 * top, 2 * top)} if least < top / 2 else {})
         ax.set(
             xlabel=finding.axes[0],
             ylabel=finding.axes[1],
@@ -119,4 +131,23 @@ def _plot_curves(findings: Sequence[Finding], path: Path) -> None:
         )
         ax.set_title(finding.name.split(",")[0], fontsize="medium")
         ax.legend(frameon=False, fontsize="x-small", ncols=1 + len(finding.curves) // 4)
+    figure.savefig(path, dpi=100)
+
+
+def _plot_bands(findings: Sequence[Finding], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    rows = max(1, -(-len(findings) // 2))
+    figure = Figure((9, 2.9 * rows), layout="constrained")
+    for number, finding in enumerate(findings, 1):
+        assert finding.band
+        ax, (x, found, low, high, reference) = figure.add_subplot(rows, 2, number), finding.band
+        ax.fill_between(x, low, high, color="#c9d6e3", label="participants")
+        if reference is not None:
+            ax.plot(x, reference, color="#333", linewidth=1, label="reference")
+        ax.plot(x, found, "o", color="#d55e00", markersize=4, label="farfield")
+        ax.set(xlabel=finding.axes[0], ylabel=finding.axes[1])
+        ax.set_title(finding.name, fontsize="medium")
+        ax.legend(frameon=False, fontsize="x-small")
+        ax.locator_params(nbins=6)
     figure.savefig(path, dpi=100)

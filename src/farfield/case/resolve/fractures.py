@@ -18,6 +18,7 @@ from farfield.mesh.network_search import nearest_points
 from farfield.tensors import identity
 
 _WATER_CONDUCTS = 0.6  # W/m/K
+_NOTABLE = 0.01  # of a fracture's walls: it may touch a buffer with less
 _ROUNDED = 1e-3  # of a fracture's cell: a point that is nearer to it was meant to lie on it
 _NEARLY = 0.05  # of the thickness of the rock's cell: one that is nearer may have been
 
@@ -79,7 +80,8 @@ def fill_fractures(scene: Scene, rock: Rock) -> Floats | None:
         fill_pores(scene, rock, table, cells, key)
         with scene.findings.at(*key):
             across[own] = _fill(scene, rock, table, cells, geometry.apertures[own], key)
-            _warn_if_counted_twice(scene, rock, table, geometry.mesh.beside[own[: len(geometry.mesh.beside)]], key)
+            if table.matrix and geometry.mesh.rock and len(own) and rock.diffusivity:
+                _warn_if_counted_twice(scene, rock, geometry.mesh.beside[own], geometry.mesh.cell_sizes[cells], key)
     return across
 
 
@@ -104,11 +106,12 @@ def _fill(scene: Scene, rock: Rock, table: Fracture, cells: Ints, apertures: Flo
     return field("normal_conductivity") if table.normal_conductivity else along
 
 
-def _warn_if_counted_twice(scene: Scene, rock: Rock, table: Fracture, beside: Ints, key: Key) -> None:
-    diffusive = [rock.material[beside][own[beside] > 0] for own in rock.diffusivity.values()]
-    if table.matrix and (materials := np.concatenate([np.empty(0, int), *diffusive])).size and materials.min() >= 0:
+def _warn_if_counted_twice(scene: Scene, rock: Rock, beside: Ints, sizes: Floats, key: Key) -> None:
+    diffusive = np.any([own[beside] > 0 for own in rock.diffusivity.values()], axis=0) & (rock.material[beside] >= 0)
+    if (share := np.average(diffusive.mean(axis=1), weights=sizes)) > _NOTABLE:
+        material = list(scene.tables.materials)[np.bincount(rock.material[beside][diffusive]).argmax()]
         scene.findings.warn(
             (*key, "matrix"),
-            f"the wall rock counts twice, because nuclides also diffuse into the cells of "
-            f"{list(scene.tables.materials)[materials.min()]} beside it; remove the matrix, or its diffusion",
+            f"the wall rock counts twice along {share:.0%} of the fracture, because nuclides also diffuse into the "
+            f"cells of {material} beside it; remove the matrix, or that diffusion",
         )

@@ -28,7 +28,7 @@ def material_colour(index: int) -> str:
 
 def colour_numbers(numbers: Ints, materials: int) -> Ints:
     """In `FILLS` and then `COLOURS`: pale for the `materials`, and strong for the fractures that follow them."""
-    return np.where(numbers < materials, numbers % len(FILLS), len(FILLS) + (numbers - materials) % len(COLOURS))
+    return np.where(numbers < materials, numbers % len(FILLS), len(FILLS) + (numbers - materials + 1) % len(COLOURS))
 
 
 def exaggeration(extent: Floats) -> float:

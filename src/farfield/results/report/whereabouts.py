@@ -42,7 +42,7 @@ def _places(results: RunData) -> list[Place]:
         Place("in the waste", "#c9668c", wastes),
         *materials[:_MOST_MATERIALS],
         Place("in other materials", "#8d8d8d", others),
-        Place("in the fractures", "#0072b2", fractures),
+        Place("in the fractures", "#d55e00", fractures),
         Place("in the rock matrix", "#7a5fa8", matrices),
         Place("discharged", "#1c2530", ["discharged"]),
         Place("decayed", "#e9ebee", ["decayed"]),

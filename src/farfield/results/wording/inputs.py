@@ -36,7 +36,7 @@ def overview(summary: Summary) -> str:
         "axisymmetric": f"A body of revolution {number(mesh['x_m'][1], 4)} m in radius and {height} m high",
         "3D": f"A site of {width} m by {height} m, and {number(depth[1] - depth[0], 4)} m high in all",
     }[mesh["view"]]
-    made_of = [listed(materials, 8)] * bool(materials)
+    made_of = [listed(materials, 8)] if materials else []
     if fractures := list(summary.get("fractures", {})):
         made_of.append(f"the fracture{'s' * (len(fractures) > 1)} {listed(fractures, 8)}")
     text = f"{shape}, in {counted(mesh['cells'], 'cell')} of {', with '.join(made_of)}."
