@@ -41,6 +41,12 @@ def test_the_page_on_three_dimensions():
     assert run_python("docs/three-dimensions.md")["results"].mesh.points.shape[1] == 3
 
 
+def test_the_page_on_fractures():
+    Path("joints.toml").write_text(blocks("docs/fractures.md", "toml"), encoding="utf-8")
+    flow = 9806.65 * 1e-4**3 / 12e-3 * 0.1 / np.hypot(100, 35) * 365.25 * 86400
+    assert farfield.run("joints.toml").summary["water_m3_a"]["boundary:left"] == approx(flow, rel=1e-3)
+
+
 def test_the_readme():
     assert run_python("README.md")["results"].summary["doses"]["farm"]["exceeded"] is False
 

@@ -218,6 +218,20 @@ def test_a_buffer_feeds_the_fracture_that_ends_on_it(diffusion, scheme):
     assert results.fracture_field("A").max() > 0.1
 
 
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("name", ["triangles", "tetrahedra"])
+def test_a_random_network_is_flushed_in_its_capacity_over_its_flow(name, scheme):
+    """Whatever the paths, the mean age of the water that leaves is all that it reaches over the flow."""
+    shapes = random_traces(3, 30) if name == "triangles" else random_polygons(0, 8, radius=(30, 60))
+    fractures = {"f": crack(shapes.tolist(), pore_diffusion="1 m2/a", matrix=WALLS)}
+    tables = {"nuclides": ONE, "time": {"end": "1e6 a"}, "numerics": {"scheme": scheme}}
+    assert_sound(results := run(MESHES[name], fractures, None, boundaries=FED, **tables))
+    joined = results.field("A") > 0.5
+    times, values, _ = results.discharge("right", "A")
+    mean = np.trapezoid(1 - values / values[-1], times)
+    assert mean == approx(5e-3 * results.mesh.cell_sizes[joined].sum() / water(results), rel=0.02)
+
+
 def test_a_precipitate_in_a_fracture_holds_it_at_the_solubility():
     fractures = {"f": crack([[[0, 30], [100, 30]]], solubility="0.2 mol/m3", matrix=WALLS)}
     tables = {"sources": {"s": {"at": [21, 30], "release": "1 mol/a"}}, "nuclides": ONE, "time": {"end": "1000 a"}}

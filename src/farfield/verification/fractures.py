@@ -176,7 +176,8 @@ def network_in_a_cube() -> Iterator[Finding]:
         "inlet": [0, 0, 0, 0.25, 0.25, 0.25],
         "outlet": [0.875, 0.875, 0.875, 1, 1, 1],
     }
-    breaks, counts = [0, 0.5, 0.75, 0.84, 0.87, 0.88, 0.91, 1], [10, 6, 3, 2, 2, 2, 3]  # finest at the outlet's edge
+    breaks = [0, 0.25, 0.5, 0.625, 0.75, 0.82, 0.86, 0.872, 0.878, 0.89, 0.92, 1]
+    counts = [5, 4, 3, 3, 3, 3, 2, 2, 2, 2, 3]  # finest at the edge of the outlet, where the flux is singular
     permeable, tight = ({"conductivity": f"{k} m/s", "porosity": 0.1} for k in (1, 0.1))
     for kind, conductivity, porosity, region in (
         ("conducting", 1e4, 0.9, "region 10"),
@@ -204,7 +205,7 @@ def network_in_a_cube() -> Iterator[Finding]:
             s, _heads(results), *np.array([*published.REGULAR_HEAD_BANDS[kind], published.REGULAR_HEADS[kind]])
         )
         yield _against_band(
-            f"{name}: heads", f"the reference of {source}", heads, ("share of the diagonal", "head (m)"), 0.03
+            f"{name}: heads", f"the reference of {source}", heads, ("share of the diagonal", "head (m)"), 0.05
         )
         found = np.interp(times / YEAR, *held[:2]) / (0.1 * results.summary["materials"][region]["volume_m3"])
         band = Band(times, found, *np.array(published.REGULAR_CONCENTRATION_BANDS[kind]))

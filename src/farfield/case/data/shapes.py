@@ -44,13 +44,12 @@ def read_shapes(path: Path, dimension: int, scale: float) -> Shapes:
             return _from_geojson(text, dimension, scale)
     with naming(path):
         rows, _, separator = split_rows(text)
-    numeric = [row for row in rows if all(map(readings, row.filled))]
-    table = None
-    with suppress(*[InputError] * (len(numeric) == len(rows))), naming(path):
+    table, bare = None, bool(rows) and all(map(readings, rows[0].filled))
+    with suppress(*[InputError] * bare), naming(path):  # rows without a header may differ in length
         table = parse_table(path, text)
     if table and _coordinate_columns(table):
         return _from_named_columns(table, dimension, scale)
-    if not numeric or numeric[0] is not rows[0]:
+    if not bare:
         raise InputError(f"{path.name}: no column is named as a coordinate; {_FORMS[dimension]}")
     width = max(len(row.cells) for row in rows)
     columns = [[row.cells[k] if k < len(row.cells) else "" for row in rows] for k in range(width)]
@@ -85,9 +84,15 @@ def _from_named_columns(table: Table, dimension: int, scale: float) -> Shapes:
     if len(columns) < len(named) or any((label, axis) not in columns for label in labels for axis in range(dimension)):
         found = ", ".join(table.names[k] for k in named)
         raise InputError(f"{name}: the coordinates {found} do not make whole points; {_FORMS[dimension]}")
-    labels.sort(key=lambda label: int(label) if label.isdigit() else 0)
-    with naming(table.path):
-        scales = {k: measures.LENGTH.match(unit)[0].factor if (unit := table.unit(k)) else scale for k in named}
+    if dimension == 2 and len(labels) > 2 and any(axis == 2 for _, axis in columns):
+        raise InputError(f"{name}: it has polygons in space, and the mesh is 2D")
+    labels.sort(key=lambda label: (label in ("end", "to"), label.lstrip("p").zfill(3)))
+    scales = dict.fromkeys(named, scale)
+    for column in (k for k in named if table.unit(k) not in (None, "-")):
+        try:
+            scales[column] = measures.LENGTH.match(table.unit(column) or "")[0].factor
+        except InputError as error:
+            raise InputError(f"{name}: the column {table.names[column]!r}: {error}") from None
 
     def points(row: int) -> list[list[float]]:
         filled = [label for label in labels if any(table.columns[columns[label, k]][row] for k in range(dimension))]

@@ -93,14 +93,14 @@ def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tup
         check_size(scene.mesh.cell_count, needed + count * (1 + len(equations)) * _BYTES)
     if scene.findings.mistakes:
         return None, equations
+    # They are numbered depth by depth, so that in an elimination none waits for the one before it.
     first, outer = scene.mesh.cell_count, []
     for cells, _, _, grid in found.values():
-        rows = first + np.arange(len(cells) * len(grid.shares)).reshape(len(cells), -1)
-        outer.append(np.column_stack([cells, rows[:, :-1]]).ravel())
-        first += rows.size
-    parts = [np.repeat(blocks.cells, len(blocks.grid.shares)) for blocks in found.values()]
+        outer += [cells, first + np.arange(len(cells) * (len(grid.shares) - 1))]
+        first += len(cells) * len(grid.shares)
+    parts = [np.tile(blocks.cells, len(blocks.grid.shares)) for blocks in found.values()]
     hosts, owners = np.concatenate(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    volumes = np.concatenate([np.outer(blocks.volumes, blocks.grid.shares).ravel() for blocks in found.values()])
+    volumes = np.concatenate([np.outer(blocks.grid.shares, blocks.volumes).ravel() for blocks in found.values()])
 
     def extended(equation: Equation) -> Equation:
         name, solubility = equation.name, None
@@ -108,7 +108,7 @@ def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tup
         if equation.non_negative:
             capacity = pores.capacity_factor[name][hosts] * volumes
             transmissibilities = np.concatenate(
-                [np.outer(blocks.conductances[name], blocks.grid.conductances).ravel() for blocks in found.values()]
+                [np.outer(blocks.grid.conductances, blocks.conductances[name]).ravel() for blocks in found.values()]
             )
             if (limits := pores.solubility.get(element_of(scene, name))) is not None:
                 own = np.full(len(limits), np.inf) if equation.solubility is None else equation.solubility
