@@ -10,8 +10,29 @@ SOURCE = Path(__file__).parent.parent / "src"
 MODULES = {
     ".".join(p.relative_to(SOURCE).with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCE.rglob("*.py")
 }
-LAYERS = ["cli", "ensemble", "verification", "operators", "runner", "results", "examples", "case", "simulation"]
-LAYERS += ["diagnostics", "integration", "physics", "discretisation", "linalg", "mesh", "kernels", "nuclides"]
+LAYERS = [
+    "cli",
+    "ensemble",
+    "verification",
+    "adjoint",
+    "operators",
+    "runner",
+    "adaptation",
+    "results",
+    "examples",
+    "case",
+]
+LAYERS += [
+    "simulation",
+    "diagnostics",
+    "integration",
+    "physics",
+    "discretisation",
+    "linalg",
+    "mesh",
+    "kernels",
+    "nuclides",
+]
 
 
 def imported(path):

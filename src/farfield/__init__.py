@@ -11,6 +11,7 @@ from farfield._version import __version__
 from farfield.errors import CaseWarning, InputError, RunError
 
 if TYPE_CHECKING:
+    from farfield.adjoint.importance import Importance, importance
     from farfield.case.case import Case, load_case
     from farfield.ensemble import Samples, open_samples, sample
     from farfield.examples import write_example
@@ -22,11 +23,13 @@ __all__ = [
     "Case",
     "CaseWarning",
     "Curve",
+    "Importance",
     "InputError",
     "Results",
     "RunError",
     "Samples",
     "__version__",
+    "importance",
     "load_case",
     "open_results",
     "open_samples",
@@ -38,6 +41,8 @@ __all__ = [
 _HOMES = {
     "Case": "case.case",
     "load_case": "case.case",
+    "Importance": "adjoint.importance",
+    "importance": "adjoint.importance",
     "Samples": "ensemble",
     "open_samples": "ensemble",
     "sample": "ensemble",

@@ -6,25 +6,40 @@ from contextlib import closing, suppress
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from farfield.case.case import Case, load_case
+from farfield.case.case import Case, load_case, tables_of
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
 from farfield.machine import return_freed_memory, usable_cores
+from farfield.mesh.formats.msh_writer import msh_text
 from farfield.results.description import describe
 from farfield.results.doubts import doubts
-from farfield.results.files import locked, write_json
-from farfield.results.folder import FIELDS, FRACTURES, SUMMARY, FolderSink, MemorySink, claim, stored_layout
+from farfield.results.files import locked, replacing, write_json
+from farfield.results.folder import (
+    FIELDS,
+    FRACTURES,
+    MESH,
+    REFINEMENTS,
+    SUMMARY,
+    FolderSink,
+    MemorySink,
+    claim,
+    clear,
+    stored_layout,
+)
 from farfield.results.layout import Layout, in_years
-from farfield.results.results import Results, open_results
+from farfield.results.results import Results, open_results, with_refined_mesh
 from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.summary import answers
 from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
+
+if TYPE_CHECKING:
+    from farfield.adaptation.cycle import Adaptation
 
 Progress = Callable[[float, float], None]
 
@@ -64,7 +79,7 @@ def run(
         results = run_in_memory(resolved, threads, progress)
     else:
         results = run_in_folder(resolved, Path(out), threads, resume, overwrite, progress)
-    for text in results.warnings[len(resolved.warnings) :]:
+    for text in (text for text in results.warnings if text not in resolved.warnings):
         warnings.warn(text, CaseWarning, stacklevel=2)
     return results
 
@@ -75,12 +90,14 @@ def resolve_to_resume(case: Case, folder: Path | None) -> Resolved:
 
 
 class _Run:
-    """A simulation, and what has to be said of it."""
+    """A simulation, and what has to be said of it. With an `adaptation`, it is complete only on the last mesh."""
 
-    def __init__(self, resolved: Resolved, description: dict[str, Any], threads: int | None) -> None:
+    def __init__(
+        self, resolved: Resolved, description: dict[str, Any], threads: int | None, adaptation: "Adaptation | None"
+    ) -> None:
         if threads is not None and threads < 1:
             raise InputError("threads must be at least 1")
-        self._started, self._description = perf_counter(), description
+        self._started, self._description, self._adaptation = perf_counter(), description, adaptation
         try:
             self.simulation = Simulation(resolved.model, threads or usable_cores())
         except (RunError, InputError) as error:
@@ -102,24 +119,56 @@ class _Run:
     def summary(self, status: str, **more: Any) -> dict[str, Any]:
         timings = {"setup_s": self._ready - self._started, "steps_s": perf_counter() - self._ready}
         found = answers(self.simulation, self.layout) | {"timings": timings}
+        shortfalls = []
+        if self._adaptation and status == "complete":
+            shortfalls = self._adaptation.judge(self.simulation, found)
+            status = status if self._adaptation.finished else "interrupted"
         found["warnings"] = [
             *self._description["warnings"],
+            *shortfalls,
             *doubts(self.simulation, found, status == "complete"),
         ]
         return self._description | {"status": status, **more} | found
 
 
+def _adaptation(resolved: Resolved, folder: Path | None = None) -> "Adaptation | None":
+    """That of a case with a `mesh.tolerance`, which goes on from what the `folder` holds."""
+    if not tables_of(resolved.case).mesh.tolerance:
+        return None
+    from farfield.adaptation.cycle import Adaptation, History
+
+    return Adaptation(resolved, History.read(folder / REFINEMENTS) if folder else None)
+
+
+def adapt(
+    resolved: Resolved, threads: int | None, progress: Progress | None = None
+) -> tuple["Adaptation | None", Results]:
+    """Run a case in memory, on one mesh after another if it has a `mesh.tolerance`."""
+    if not (adaptation := _adaptation(resolved)):
+        return None, run_on_its_mesh(resolved, threads, progress)
+    while not adaptation.finished:
+        results = run_on_its_mesh(adaptation.resolved, threads, progress, adaptation)
+    return adaptation, results
+
+
 def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:
-    current = _Run(resolved, describe(resolved), threads)
+    return adapt(resolved, threads, progress)[1]
+
+
+def run_on_its_mesh(
+    resolved: Resolved, threads: int | None, progress: Progress | None, adaptation: "Adaptation | None" = None
+) -> Results:
+    """Run once, in memory, whatever the `mesh.tolerance`."""
+    current = _Run(resolved, describe(resolved), threads, adaptation)
     sink = MemorySink(stored_meshes(resolved.model), current.layout.labels)
     current.write(sink)
     with closing(current.simulation):
         while not current.simulation.finished:
             current.step(progress)
             current.write(sink)
-    return Results(
-        current.summary("complete"), lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES]
-    )
+    summary, mesh = current.summary("complete"), resolved.model.mesh
+    results = Results(summary, lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES])
+    return with_refined_mesh(results, lambda: msh_text(mesh)) if adaptation else results
 
 
 def run_in_folder(
@@ -130,8 +179,17 @@ def run_in_folder(
     description = describe(resolved)
     with locked(folder):
         checkpoint = claim(folder, description, resume, overwrite)
+        adaptation = _adaptation(resolved, folder)
         try:
-            _fill(resolved, description, folder, checkpoint, threads, progress)
+            if not adaptation:
+                _fill(resolved, description, folder, checkpoint, threads, progress, None)
+            while adaptation and not adaptation.finished:
+                own = describe(adaptation.resolved) | {"fingerprint": description["fingerprint"]}
+                _fill(adaptation.resolved, own, folder, checkpoint, threads, progress, adaptation)
+                if not adaptation.finished:
+                    clear(folder)
+                    adaptation.history.write(folder / REFINEMENTS)
+                checkpoint = None
         except (OSError, MemoryError) as error:
             cause = (
                 f"cannot write to {folder}: {error.strerror or error}"
@@ -149,13 +207,14 @@ def _fill(
     checkpoint: dict[str, Any] | None,
     threads: int | None,
     progress: Progress | None,
+    adaptation: "Adaptation | None",
 ) -> None:
     """Compute what the folder lacks. Until that is done its summary says that the run was interrupted."""
     blank = {"time_a": 0.0, "steps": 0, "peaks": [], "doses": {}, "released": {}, "closure": {}}
     if checkpoint is None:
         write_json(folder / SUMMARY, description | blank)
     try:
-        current = _Run(resolved, description, threads)
+        current = _Run(resolved, description, threads, adaptation)
     except RunError as error:
         if checkpoint is None:
             write_json(folder / SUMMARY, description | blank | {"status": "failed", "error": str(error)})
@@ -188,6 +247,10 @@ def _fill(
                 sink.close()
                 sink.summarise(current.summary("failed", error=str(error) or type(error).__name__))
             raise
-        sink.summarise(current.summary("complete" if simulation.finished else "interrupted"))
-    if not simulation.finished:
+        summary = current.summary("complete" if simulation.finished else "interrupted")
+        if adaptation and adaptation.finished:
+            with replacing(folder / MESH) as file:
+                file.write(msh_text(resolved.model.mesh).encode())
+        sink.summarise(summary)
+    if summary["status"] != "complete" and asked.is_set():
         raise KeyboardInterrupt

@@ -65,8 +65,8 @@ def test_an_aperture_can_be_sampled(tmp_path):
     uncertain = cubic.with_values({"uncertainty": {'fractures."<b>f".aperture': {"uniform": ["0.1 mm", "0.2 mm"]}}})
     samples = farfield.sample(uncertain, 3, tmp_path, workers=1)
     table = samples.table
-    apertures, peaks = table['fractures."<b>f".aperture'], table["peak_discharge:right:A"]
-    assert np.argsort(apertures).tolist() == np.argsort(peaks).tolist() and np.ptp(peaks) > 0
+    apertures, flows = table['fractures."<b>f".aperture'], table["water:boundary:left"]
+    assert flows / flows[0] == approx((apertures / apertures[0]) ** 3, rel=1e-3)
 
 
 def test_results_without_fractures_say_so():

@@ -84,6 +84,7 @@ POROSITY = Measure("porosity", ("",), "0.2", high=1, above=True, plausible=(1e-5
 RETARDATION = Measure("retardation", ("",), "10", above=True, plausible=(1, 1e8))
 WEIBULL_SHAPE = Measure("a Weibull shape", ("",), "2", low=0.1, high=100)
 TOLERANCE = Measure("the tolerance", ("",), "0.005", low=1e-8, high=0.2)
+MESH_TOLERANCE = Measure("the tolerance", ("",), "0.02", low=1e-4, high=0.5)
 LENGTH = Measure("length", ("m",), "10 m", above=True)
 DISPERSIVITY = Measure("dispersivity", ("m",), "10 m", plausible=(0, 5e3))
 HEAD = Measure("head", ("m",), "100 m", low=_ANY, plausible=(-2e4, 2e4), hints=(("Pa", "use the key pressure"),))

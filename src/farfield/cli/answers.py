@@ -1,6 +1,7 @@
 """What the commands print when they are done."""
 
 from farfield.cli.terminal import say, table
+from farfield.results.wording.adaptation import mesh_error_listing, refinement
 from farfield.results.wording.answers import head_listing, hottest, is_final, peak_listings, verdict, water_listing
 from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.inputs import input_listings
@@ -21,8 +22,10 @@ def print_answers(summary: Summary) -> None:
     table(*head_listing(summary))
     for listing in peak_listings(summary, most=4):
         table(*listing)
+    table(*mesh_error_listing(summary, most=12))
     say()
     for line in (
+        refinement(summary["adaptation"]) if "adaptation" in summary else None,
         hottest(summary),
         *(verdict(name, dose, units, is_final(summary, name)) for name, dose in summary["doses"].items()),
     ):

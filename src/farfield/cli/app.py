@@ -56,7 +56,7 @@ def run(
         resolved = resolve_to_resume(loaded, folder if resume else None)
         warn(resolved.warnings)
         results = run_in_folder(resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing))
-        warn(results.warnings[len(resolved.warnings) :])
+        warn([text for text in results.warnings if text not in resolved.warnings])
         if not no_report:
             bar.show("writing the report")
             results.write_report()
@@ -112,6 +112,7 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder 
 
 app.command()(sample.sample)
 app.command()(sample.extract)
+app.command()(studies.importance)
 app.command()(studies.converge)
 app.command()(studies.verify)
 

@@ -1,4 +1,4 @@
-"""The commands that judge accuracy: of farfield itself, and of one case's mesh."""
+"""The commands that study a case beyond one run, and farfield's own accuracy."""
 
 from pathlib import Path
 from typing import Annotated
@@ -33,6 +33,32 @@ def verify(
         raise RunError(f"verification failed: {'; '.join(failed)}")
 
 
+def importance(
+    case: CaseFile,
+    dose: Annotated[str, typer.Option(metavar="NAME", help="One of the case's doses.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write it.  [default: CASE-importance]")
+    ] = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    quiet: Quiet = False,
+) -> None:
+    """Map the dose from one mole, wherever it is released."""
+    from farfield.adjoint.importance import importance_of
+    from farfield.case.resolved import resolve
+    from farfield.results.wording.answers import importance_listing
+
+    with progress_bar(quiet) as bar:
+        found = importance_of(resolve(load(case, settings)), dose, threads, bar.count)
+        warn(found.warnings)
+        bar.show("writing the maps")
+        page = found.save(out or case.with_name(f"{case.stem}-importance"))
+    if not quiet:
+        if (listing := importance_listing(found.summary)).rows:
+            table(*listing)
+        say(f"The maps are in {page.parent}; open {page.name} there")
+
+
 def converge(case: CaseFile, threads: Threads = None, settings: Settings = None) -> None:
     """Show how far answers move with a finer mesh and steps."""
     from farfield.case.resolved import resolve
@@ -41,7 +67,7 @@ def converge(case: CaseFile, threads: Threads = None, settings: Settings = None)
     from farfield.verification.convergence import changes, refined
 
     with progress_bar(quiet=False) as bar:
-        coarse = resolve(load(case, settings))
+        coarse = resolve(load(case, settings).with_values({"mesh.tolerance": None, "mesh.max_cells": None}))
         both = coarse, resolve(refined(coarse))
         warn(coarse.warnings)
         before, after = (run_in_memory(each, threads, bar.timeline(each.model.timing)).summary for each in both)
@@ -73,4 +99,4 @@ def converge(case: CaseFile, threads: Threads = None, settings: Settings = None)
     say(f"\nThe largest move is {abs(worst.share):.2%}: {worst.what}, {worst.where}, {worst.quantity}.")
     if abs(worst.share) > _CONVERGED:
         count = sum(abs(change.share) > _CONVERGED for change in found)
-        say(f"{count} of {len(found)} answers moved by over {_CONVERGED:.0%}; if they matter, set mesh.refine.")
+        say(f"{count} of {len(found)} answers moved by over {_CONVERGED:.0%}; if they matter, set mesh.tolerance.")

@@ -82,6 +82,9 @@ class Monitor:
     def nuclide_peaks(self) -> Floats:
         return self._of_nuclides(self.peaks.values)
 
+    def peak_times(self) -> Floats:
+        return self._of_nuclides(self.peaks.times)
+
     def durations(self) -> Floats:
         """How long each of the nuclides' outputs would take to give its integral, at its peak."""
         return np.asarray(self.integrals / (np.abs(self.nuclide_peaks()) + 1e-200))

@@ -68,6 +68,7 @@ class CellFlow:
         outflow: all that passes through; `passed_on` is what leaves by the faces.
         well_variance: of the scaled width of the stream that a source's water makes.
         sizes: areas or volumes; likewise `face_sizes`. Those of fractures have their apertures.
+        mixed: the sides across which nothing falls off: a fracture's towards its walls, and those at its tips.
         heights: three times the distance to each face, which in a triangle is its height.
     """
 
@@ -91,7 +92,7 @@ class CellFlow:
         self.face_sizes = mesh.face_sizes[mesh.cell_faces]
         self.normals = (mesh.normals / mesh.face_sizes[:, None]).take(mesh.cell_faces, axis=0)
         self.heights = 3 * self.distances.take(2 * mesh.cell_faces + ((mesh.cell_signs < 0) & (mesh.cell_faces >= 0)))
-        self.sizes, self._mixed = mesh.cell_sizes, np.zeros(mesh.cell_faces.shape, bool)
+        self.sizes, self.mixed = mesh.cell_sizes, np.zeros(mesh.cell_faces.shape, bool)
         if isinstance(geometry, Fractured):
             self._measure_fractures(geometry)
 
@@ -99,8 +100,8 @@ class CellFlow:
         """A fracture's cell has normals of its own, and nothing falls off between its middle and a wall."""
         mesh, own = geometry.mesh, slice(geometry.mesh.rock_count, None)
         faces, apertures = mesh.cell_faces[own], geometry.apertures[:, None]
-        self._mixed[own] = walls = faces < mesh.first_end
-        self._mixed |= (mesh.cell_faces >= mesh.first_tip) & (mesh.cell_faces < mesh.first_pair)
+        self.mixed[own] = walls = faces < mesh.first_end
+        self.mixed |= (mesh.cell_faces >= mesh.first_tip) & (mesh.cell_faces < mesh.first_pair)
         branches = mesh.face_branches[np.maximum(faces - mesh.first_end, 0), 1 * (mesh.cell_signs[own] < 0)]
         self.normals[own] = mesh.network.branches.conormals[branches]
         self.heights[own] = np.where(walls, apertures, self.heights[own])
@@ -151,7 +152,7 @@ class CellFlow:
             conductances = np.append(np.minimum(rates[:, 0], rates[:, 1]), 0)[self.mesh.cell_faces]
             integrated = leg.tensors * self.width[:, None]
             normal = np.abs(tensors.along(integrated[:, None], self.normals)) + 1e-100
-            own = conductances**2 * self.heights / (3 * normal * self.face_sizes) * ~self._mixed
+            own = conductances**2 * self.heights / (3 * normal * self.face_sizes) * ~self.mixed
             self._conductions[name] = Conduction(
                 integrated, conductances, own, normal, tensors.along(integrated, self.along)
             )

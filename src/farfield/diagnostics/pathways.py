@@ -1,8 +1,8 @@
 """Where the nuclides that make a result pass, from a steady problem and its adjoint.
 
-The run is stood in for by its Laplace transform at one frequency s, with its mean flow and mean sources, in upwind
-TPFA: (A + (λ + s) M) c = q. The adjoint z is what a unit source in each cell adds to the result J, so M c z / J is the
-time that those nuclides spend in the cell.
+The run is stood in for by its Laplace transform at one frequency s, with its mean flow and mean sources:
+(A + (λ + s) M) c = q. The adjoint z is what a unit source in each cell adds to the result J, so M c z / J is the time
+that those nuclides spend in the cell.
 """
 
 from collections.abc import Iterator, Mapping
@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats
-from farfield.discretisation.flux_operator import VALUES
-from farfield.discretisation.tpfa import TPFA
+from farfield.discretisation.flux_operator import VALUES, Discretisation, FluxOperator
 from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.workspace import sweep_order
@@ -24,6 +23,7 @@ from farfield.mesh.search import touching
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
+from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.physics.time_function import TimeFunction
 from farfield.tasks import SERIAL
@@ -80,14 +80,19 @@ class Pathways:
     """Those of one run, with its mean `flow` and what each waste has `released` of each nuclide.
 
     Args:
-        spare: systems on the stencil of `tpfa` that some nuclides have no more use for. Their memory is used again.
+        spare: systems on the stencil of the `fluxes` that nuclides have no more use for, to be used again.
     """
 
     def __init__(
-        self, model: Model, tpfa: TPFA, flow: Flow, released: Mapping[str, Floats], spare: Mapping[str, LinearSystem]
+        self,
+        model: Model,
+        fluxes: Discretisation,
+        flow: Flow,
+        released: Mapping[str, Floats],
+        spare: Mapping[str, LinearSystem],
     ) -> None:
         self.model, self.flow, self._released, self._spare = model, flow, released, spare
-        self._tpfa, self._system = tpfa, LinearSystem(sweep_order(model.mesh, flow), SERIAL)
+        self._fluxes, self._system = fluxes, LinearSystem(sweep_order(model.mesh, flow), SERIAL)
         self._pumped = model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         self._operators, self._forward = cache(self._build_operators), cache(self._solve_forward)
         self._equation = cache(self._equation_at)
@@ -96,7 +101,7 @@ class Pathways:
         """The tensors and the operator. Each has a flow of its own version, by which the system tells them apart."""
         equation, flow = self.model.equations[name], Flow(self.flow.head, self.flow.flux, self.flow.source_rates)
         tensors = dispersion_tensors(equation, self.model.geometry, flow.flux)
-        fluxes = self._tpfa.flux_operator(flow.flux, tensors, equation.dirichlet)
+        fluxes = self._fluxes.flux_operator(equation.advection_coefficient * flow.flux, tensors, equation.dirichlet)
         return tensors, TransportOperator(flow, fluxes, equation.dirichlet)
 
     def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
@@ -104,7 +109,9 @@ class Pathways:
 
     def _solve(self, equation: Equation, shift: Floats, rhs: Floats, transposed: bool = False) -> Floats:
         system = self._spare.get(equation.name, self._system)
-        system.prepare(self._operators_of(equation)[1], 1.0, shift + self._pumped, transposed)
+        system.prepare(
+            self._operators_of(equation)[1], 1.0, shift + equation.advection_coefficient * self._pumped, transposed
+        )
         return system.solve(rhs, ROUGH)
 
     def _equation_at(self, name: str, frequency: float) -> Equation:
@@ -118,19 +125,25 @@ class Pathways:
         solubility = None if equation.solubility is None else equation.solubility[: len(capacity)]
         return replace(equation, capacity=capacity, initial=equation.initial[: len(capacity)], solubility=solubility)
 
-    def _sources(self, equation: Equation) -> Floats:
+    def _sources(self, equation: Equation, duration: float) -> Floats:
+        """The mean rates over the run, with the initial amount spread over the `duration`."""
         model, end = self.model, self.model.timing.end
-        rates = equation.capacity * equation.initial / end
+        rates = equation.capacity * equation.initial / duration
         for waste, amount in zip(model.wastes, self._released[equation.name], strict=True):
             rates[waste.cells] += waste.shares * amount / end
         for number, (source, term) in enumerate(zip(model.flow.sources, equation.sources, strict=True)):
             water = np.maximum(self.flow.source_rates[model.flow.source_numbers == number], 0)
-            rates[source.cells] += water * _mean(term.injected, end) + _mean(term.release, end)
+            injected = equation.advection_coefficient * water * _mean(term.injected, end)
+            rates[source.cells] += injected + _mean(term.release, end)
         return np.asarray(rates)
 
-    def _solve_forward(self, name: str, frequency: float) -> Forward:
+    def mean_field(self, name: str, frequency: float) -> Forward:
+        """A species' mean over the first 1/`frequency` or so. Where nothing happens, it has its initial value."""
+        return self._solve_forward(name, frequency, 1 / frequency)
+
+    def _solve_forward(self, name: str, frequency: float, duration: float | None = None) -> Forward:
         equation = self._equation(name, frequency)
-        operator, sources = self._operators_of(equation)[1], self._sources(equation)
+        operator, sources = self._operators_of(equation)[1], self._sources(equation, duration or self.model.timing.end)
         data, gains = np.array(_mean(equation.boundary_data, self.model.timing.end)), sources.copy()
         for parent, branch in equation.parents:
             gains += branch * self._decays(parent, frequency) * self._forward(parent, frequency).values
@@ -161,11 +174,22 @@ class Pathways:
             )
         return on_cells, (model.boundary == (outlet if source < 0 else -1)).astype(float)
 
+    def heat_legs(self, probe: int | None, frequency: float) -> Iterator[Leg]:
+        """That of the temperature at a probe, or else where the rock is warmed most."""
+        equation, forward = self._equation(HEAT, frequency), self.mean_field(HEAT, frequency)
+        warming = forward.values - equation.initial
+        weights = 1.0 * (warming == warming.max()) if probe is None else self._reading(probe)[0]
+        adjoint = self._solve(equation, forward.shift, weights, transposed=True)
+        yield Leg(
+            equation, frequency, self._operators_of(equation)[0], forward, adjoint, np.zeros(len(self.model.boundary))
+        )
+
     def legs(self, name: str, place: int, frequency: float) -> Iterator[Leg]:
         """Those of a nuclide and of its ancestors, to one of the probes, boundaries and sources."""
         model, (weights, on_faces) = self.model, self._reading(place)
-        leaving = self._operators_of(model.equations[name])[1].fluxes.boundary_fluxes(np.ones((1, len(weights))), None)
-        weights += np.bincount(model.mesh.boundary_cells, on_faces * leaving[0], len(weights))
+        fluxes = self._operators_of(model.equations[name])[1].fluxes
+        assert isinstance(fluxes, FluxOperator)
+        weights += fluxes.outflow_weights(on_faces)
         if not (result := float((weights * self._forward(name, frequency).values).sum())) > 0:
             return
         drives = {name: weights / result}

@@ -60,6 +60,11 @@ class Probes:
             values[0, column] += bore.resistance * rates[problem.source_numbers == bore.source].sum()
         return values
 
+    def weights(self, probe: int) -> Floats:
+        """Those of every cell in a probe's value, where the field is smooth."""
+        own = slice(*np.append(self._cell_starts, len(self._cells))[probe : probe + 2])
+        return np.asarray(np.bincount(self._cells[own], self._cell_weights[own], self._model.mesh.cell_count), float)
+
     def largest(self, values: Floats) -> Floats:
         """The largest of `values` around each probe."""
         return np.maximum.reduceat(values[self._cells], self._cell_starts)

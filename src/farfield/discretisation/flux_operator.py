@@ -113,6 +113,15 @@ class FluxOperator:
             _add_products(*self._on_boundary, data, fluxes)
         return fluxes
 
+    def outflow_weights(self, on_faces: Floats) -> Floats:
+        """Those of every cell's value in a weighted sum of the boundary fluxes: the transpose of `boundary_fluxes`."""
+        stencil, factors = self.stencil, np.zeros(self.graph.face_count)
+        factors[self.graph.boundary_faces] = on_faces
+        items = stencil.boundary_items
+        faces = np.searchsorted(stencil.start, items, side="right") - 1
+        sums = np.bincount(stencil.cells[items], factors[faces] * self.weights[items], self.graph.cell_count)
+        return np.asarray(sums, float)
+
     def add_inflow(self, rates: Floats, data: Floats) -> None:
         """Add to `rates` what the boundary data drive into each cell."""
         owners, neighbours = self.graph.face_cells[self.boundary.faces].astype(np.int64).T.copy()

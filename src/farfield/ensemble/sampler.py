@@ -16,6 +16,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.case.case import Case, load_case, tables_of
 from farfield.case.resolve.memory import run_bytes
+from farfield.case.resolved import Resolved
 from farfield.case.suggest import pick
 from farfield.constants import YEAR
 from farfield.ensemble.drawing import design
@@ -32,10 +33,12 @@ from farfield.ensemble.workers.outcome import Outcome
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
 from farfield.machine import machine_bytes, usable_cores
+from farfield.physics.model import Model
 from farfield.results.description import describe
 from farfield.results.files import locked
-from farfield.results.folder import stored_layout
+from farfield.results.folder import REFINEMENTS, stored_layout
 from farfield.results.layout import in_years
+from farfield.runner import adapt
 
 Progress = Callable[[int, int], None]
 Executor = Callable[[Job, Iterator[Task], Event], Generator[Outcome, None, None]]
@@ -133,12 +136,12 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
         design.check_design(plan["method"], request.runs, len(study.parameters), study.correlated)
     try:
         with ExitStack() as stack:
-            execute, ledger, files = _executor(study, request, stack), Ledger(plan), packed.files
+            cluster, ledger, files = _cluster(request, stack), Ledger(plan), packed.files
             if folder:
                 stack.enter_context(locked(folder))
                 old = claim(folder, request.resume, request.overwrite)
                 ledger = _extended(old, plan, request) if old else Store(plan, folder.absolute())
-            values = _draw(study, ledger)
+            values, mesh = _draw(study, ledger), _adapted(study, ledger)
             if isinstance(ledger, Store):
                 stack.enter_context(ledger.writing(packed))
                 files = {name: ledger.folder / name for name in files}  # the originals may be edited meanwhile
@@ -151,9 +154,10 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
                     np.array(ledger.plan["times_a"]),
                     request.time_limit,
                     plan["layout"],
+                    mesh.inputs.refinements,
                 ),
                 values,
-                execute,
+                cluster or _local_workers(mesh.model, request),
                 progress,
             )
     except OSError as error:
@@ -218,12 +222,31 @@ def _draw(study: Study, ledger: Ledger) -> Floats:
     return values
 
 
-def _executor(study: Study, request: Request, stack: ExitStack) -> Executor:
+def _adapted(study: Study, ledger: Ledger) -> Resolved:
+    """The case on the mesh that all runs share. A `mesh.tolerance` refines it once, at the case's own values."""
+    if not tables_of(study.certain).mesh.tolerance:
+        return study.resolved
+    from farfield.adaptation.cycle import Adaptation, History
+
+    if isinstance(ledger, Store) and "adaptation" in ledger.plan:
+        return Adaptation(study.resolved, History.read(ledger.folder / REFINEMENTS)).resolved
+    adaptation, results = adapt(study.resolved, None)
+    assert adaptation
+    if isinstance(ledger, Store):
+        adaptation.history.write(ledger.folder / REFINEMENTS)
+    ledger.plan["adaptation"] = results.summary["adaptation"]
+    return adaptation.resolved
+
+
+def _local_workers(model: Model, request: Request) -> Executor:
+    each = run_bytes(model.mesh, len(model.equations), model.scheme)
+    workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
+    return partial(local_outcomes, min(int(workers), int(request.runs)))
+
+
+def _cluster(request: Request, stack: ExitStack) -> Executor | None:
     if request.scheduler is None:
-        model = study.resolved.model
-        each = run_bytes(model.mesh, len(model.equations), model.scheme)
-        workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
-        return partial(local_outcomes, min(int(workers), int(request.runs)))
+        return None
     try:
         from farfield.ensemble.workers import cluster
     except ModuleNotFoundError as error:

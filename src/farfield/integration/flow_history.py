@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from farfield import thresholds
@@ -38,6 +39,20 @@ class FlowHistory:
         share = min(max((time - start) / (end - start), 0.0), 1.0)
         rates = first.source_rates + share * (last.source_rates - first.source_rates)
         return Flow(last.head, first.flux + share * (last.flux - first.flux), rates)
+
+    def mean(self, start: float, end: float) -> Flow:
+        """The mean flow over a time, which balances in every cell too."""
+        inner = [part.end for part in self.segments[self._index(start) : self._index(end)] if part.end > start]
+        parts = [(self.at((a + b) / 2), (b - a) / (end - start)) for a, b in pairwise([start, *inner, end])]
+        first = parts[0][0]  # what has not changed stays exactly as it is
+        flux = first.flux + sum(share * (flow.flux - first.flux) for flow, share in parts)
+        rates = first.source_rates + sum(share * (flow.source_rates - first.source_rates) for flow, share in parts)
+        return Flow(first.head, flux, rates)
+
+    @property
+    def jumps(self) -> list[float]:
+        """The times at which the flow was found anew."""
+        return [later.start for earlier, later in pairwise(self.segments) if later.first is not earlier.last]
 
     def step_limit(self, time: float, target: float) -> float | None:
         """The longest step from `time` towards `target` that cannot pass over a change of the flow unnoticed.

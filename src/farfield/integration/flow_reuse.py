@@ -63,7 +63,7 @@ class FlowComparison:
         cells = self._everywhere if cells is None else cells
         return _close(self._graph.links, first.flux, second.flux, self._diffusion, self._volume, cells, share, time)
 
-    def _alike(self, first: Flow, second: Flow, share: float, time: float, cells: Flags) -> bool:
+    def alike(self, first: Flow, second: Flow, share: float, time: float, cells: Flags | None = None) -> bool:
         """Whether one flow can stand for the other: the same given rates, and fluxes `within` this share."""
         if first.version == second.version:
             return True
@@ -85,15 +85,15 @@ class FlowComparison:
         """
         scheme, tolerance, end = self._scheme, self._timing.tolerance, self._timing.end
         unchanged = thresholds.FLOW_UNCHANGED * tolerance if scheme.adaptive else _ROUND_OFF
-        steady = all(self._alike(flow, state.transport_flow, unchanged, end, cells) for flow in flows)
-        if steady or self._alike(flows[0], flows[-1], unchanged, end, cells):
+        steady = all(self.alike(flow, state.transport_flow, unchanged, end, cells) for flow in flows)
+        if steady or self.alike(flows[0], flows[-1], unchanged, end, cells):
             flows = [state.transport_flow if steady else flows[-1]] * len(flows)
         if not (scheme.adaptive or (scheme.papers and self._large)):
             return StageFlows(flows) if steady else self.as_given(flows)
         reach = thresholds.FLOW_LAG * tolerance if scheme.adaptive else thresholds.FLOW_LAG_CONVERGED
         # A step of another length needs new factors anyway, and takes them in its own flow.
         for lagged in (state.lagged_flow, flows[-1]) if duration == state.last_step else flows[-1:]:
-            if all(self._alike(flow, lagged, reach, duration, cells) for flow in flows):
+            if all(self.alike(flow, lagged, reach, duration, cells) for flow in flows):
                 return StageFlows(flows, lagged, converge=scheme.papers)
         return self.as_given(flows)
 

@@ -59,20 +59,25 @@ class Forecaster:
         return forecast
 
     def spread(self, amounts: Floats, negligible: Floats) -> Floats:
-        """Raise the nuclides' `amounts`, in place, so that they fall no faster within a material than a mesh resolves.
-
-        What lies under that is the discretisation's own oscillation. The matrix is measured against its cell.
-        """
-        links, zones = self._model.control_volumes.graph.links, self._model.reconstruction_zones
+        """Raise the nuclides' `amounts`, in place, by spreading their concentrations."""
         for row, equation in enumerate(self._chain.equations):
             if equation.non_negative:
                 values = amounts[row] / equation.capacity
                 values = values if equation.solubility is None else np.minimum(values, equation.solubility)
-                _spread(links, zones, thresholds.STEEPEST_FALL, negligible[row], values[: len(zones)])
-                if self._model.matrix:
-                    np.maximum(values, values[self._model.hosts], out=values)
+                spread(self._model, values, negligible[row])
                 np.maximum(amounts[row], values * equation.capacity, out=amounts[row])
         return amounts
+
+
+def spread(model: Model, values: Floats, negligible: float) -> None:
+    """Raise `values`, in place, so that they fall no faster within a material than a mesh resolves.
+
+    What lies under that is the discretisation's own oscillation. The matrix is measured against its cell.
+    """
+    links, zones = model.control_volumes.graph.links, model.reconstruction_zones
+    _spread(links, zones, thresholds.STEEPEST_FALL, negligible, values[: len(zones)])
+    if model.matrix:
+        np.maximum(values, values[model.hosts], out=values)
 
 
 @kernel

@@ -34,6 +34,15 @@ class SparsityPattern:
         return index
 
     @cached_property
+    def transposed(self) -> tuple["SparsityPattern | None", Ints]:
+        """The pattern of the transpose, or None if it is this one; and where each of its entries stands in this."""
+        index = np.argsort(self.columns, kind="stable").astype(np.int32)
+        row_start, columns = np.searchsorted(self.columns[index], np.arange(self.size + 1)), self.rows()[index]
+        if np.array_equal(columns, self.columns) and np.array_equal(row_start, self.row_start):
+            return None, index
+        return SparsityPattern(row_start.astype(np.int32), columns, self.sites), index
+
+    @cached_property
     def diagonal(self) -> Ints:
         """Where entry (i, i) stands."""
         return np.flatnonzero(self.columns == self.rows()).astype(np.int32)
@@ -75,9 +84,8 @@ class BalanceMatrix:
         return self.shift + self.scale * self.entries[self.pattern.diagonal]
 
     def transposed(self) -> "BalanceMatrix":
-        """On a symmetric pattern."""
-        sums = np.add.reduceat(self.entries, self.pattern.row_start[:-1])
-        return replace(self, entries=self.entries[self.pattern.transpose_index], entry_sums=sums)
+        (pattern, index), sums = self.pattern.transposed, np.add.reduceat(self.entries, self.pattern.row_start[:-1])
+        return replace(self, pattern=pattern or self.pattern, entries=self.entries[index], entry_sums=sums)
 
 
 @kernel

@@ -69,6 +69,7 @@ def with_traces(mesh: Mesh, traces: Sequence[Floats], snap: float | None, editab
         cells=cut.cells,
         regions={name: np.flatnonzero(np.isin(parents, cells)) for name, cells in mesh.regions.items()},
         lines=_named(cut, {name: mesh.points[pairs] for name, pairs in mesh.lines.items()} | segments),
+        cell_arrays={name: values[parents] for name, values in mesh.cell_arrays.items()},
         point_arrays={},
         file_points=None,
         notes=(*mesh.notes, *misses.notes()),

@@ -9,6 +9,7 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.limits import check_cells
+from farfield.mesh.divisions import POSITIONS, Marks, divided_lines, grid_positions
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.shapes import HEXAHEDRON
@@ -40,21 +41,40 @@ def rectangle(x: Sequence[float], y: Sequence[float], cells: int) -> Mesh:
     return Mesh(points, np.concatenate(strips))
 
 
-def grid(x: Sequence[float], nx: Sequence[int], y: Sequence[float], ny: Sequence[int]) -> Mesh:
+def grid(
+    x: Sequence[float], nx: Sequence[int], y: Sequence[float], ny: Sequence[int],
+    refinements: Sequence[Marks] | None = None,
+) -> Mesh:  # fmt: skip
     """`nx[i]` equal columns between the breaks `x[i]` and `x[i + 1]`, likewise rows; each box is cut in two."""
     check_cells(2 * sum(nx) * sum(ny))
-    points, boxes = quadrilaterals(_divide(x, nx), _divide(y, ny))
-    return Mesh(points, boxes[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
+    (xs, ys), arrays = _lines([x, y], [nx, ny], refinements)
+    points, boxes = quadrilaterals(xs, ys)
+    arrays = {name: np.repeat(values, 2, axis=0) for name, values in arrays.items()}
+    return Mesh(points, boxes[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3), cell_arrays=arrays)
 
 
-def solid_grid(breaks: Sequence[Sequence[float]], counts: Sequence[Sequence[int]]) -> PolyhedralMesh:
+def solid_grid(
+    breaks: Sequence[Sequence[float]], counts: Sequence[Sequence[int]], refinements: Sequence[Marks] | None = None
+) -> PolyhedralMesh:
     """Hexahedra, for the breaks and counts along x, y and z. They are numbered along x first, and along z last."""
     check_cells(math.prod(map(sum, counts)))
-    xs, ys, zs = map(_divide, breaks, counts)
+    (xs, ys, zs), arrays = _lines(breaks, counts, refinements)
     plan, boxes = quadrilaterals(xs, ys)
     cells = np.arange(len(zs) - 1)[:, None, None] * len(plan) + np.hstack([boxes, boxes + len(plan)])
     points = np.column_stack([np.tile(plan, (len(zs), 1)), np.repeat(zs, len(plan))])
-    return PolyhedralMesh(points, cells.reshape(-1, 8), np.full(cells.size // 8, HEXAHEDRON))
+    return PolyhedralMesh(points, cells.reshape(-1, 8), np.full(cells.size // 8, HEXAHEDRON), cell_arrays=arrays)
+
+
+def _lines(
+    breaks: Sequence[Sequence[float]], counts: Sequence[Sequence[int]], refinements: Sequence[Marks] | None
+) -> tuple[Sequence[Floats], dict[str, Floats]]:
+    """Those of a grid along each axis; and if it can be refined, the positions of its boxes."""
+    lines = list(map(_divide, breaks, counts))
+    if refinements is None:
+        return lines, {}
+    divided, positions = zip(*(divided_lines(own, refinements, axis) for axis, own in enumerate(lines)), strict=True)
+    check_cells(math.prod(map(len, positions)))
+    return divided, {POSITIONS: grid_positions(*positions)}
 
 
 def quadrilaterals(xs: Floats, ys: Floats) -> tuple[Floats, Ints]:

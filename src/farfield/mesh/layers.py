@@ -14,6 +14,7 @@ from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh.conform import conformed
+from farfield.mesh.divisions import POSITIONS, Marks, divided_lines
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.rows import TOUCH, Crossing, distinct, divided, graded_between, stacked, with_barrier_rows
 from farfield.mesh.search import in_box
@@ -32,12 +33,13 @@ def layers(
     polygons: Sequence[Sequence[Sequence[float]]] = (),
     barriers: Sequence[str] = (),
     crossing: Crossing = "refuse",
+    refinements: Sequence[Marks] | None = None,
 ) -> Mesh:
     """About `cells` triangles between `bottom` and the `tops` of the layers, lowest first.
 
     Each layer is a region, and its ends are the lines `NAME_left` and `NAME_right`. A layer may thin out to
     nothing. There is a column at each of `kinks`, and the mesh conforms to `boxes` (x0, y0, x1, y1) and to `polygons`.
-    Thin `barriers` get more rows, on top of the `cells`.
+    Thin `barriers` get more rows, on top of the `cells`, and so do the `refinements`.
     """
     check_cells(cells)
 
@@ -68,6 +70,10 @@ def layers(
     _, columns, ys = min(tries, key=lambda attempt: attempt[0])
     heights = heights_at(columns)
     ys = with_barrier_rows(ys, heights, [k for k, name in enumerate(tops) if name in barriers], TOUCH * height)
+    if refinements is not None:
+        lines_up, along = divided_lines(np.vstack([columns, heights, ys]).T, refinements, 0)
+        columns, heights = lines_up[:, 0], lines_up.T[1 : len(heights) + 1]
+        ys, up = divided_lines(lines_up.T[len(heights) + 1 :], refinements, 1)
     check_cells(2 * ys.size)
     mesh = _triangulate(columns, ys, TOUCH * height)
     if polygons:
@@ -81,7 +87,16 @@ def layers(
             faces = mesh.boundary_faces[on_side & (layer[mesh.boundary_cells] == k)]
             lines |= {f"{name}_{side}": mesh.faces[faces]} if len(faces) else {}
     regions = {name: np.flatnonzero(layer == k) for k, name in enumerate(tops)}
-    return Mesh(mesh.points, mesh.cells, regions, lines, vertical=True)
+    arrays = {} if refinements is None else {POSITIONS: _positions(mesh.centroids, columns, ys, along, up)}
+    return Mesh(mesh.points, mesh.cells, regions, lines, cell_arrays=arrays, vertical=True)
+
+
+def _positions(points: Floats, columns: Floats, ys: Floats, along: Floats, up: Floats) -> Floats:
+    """Those of the column and of the row that each point lies in."""
+    rows = np.zeros(len(points), int)
+    for line in ys[1:-1]:
+        rows += points[:, 1] > np.interp(points[:, 0], columns, line)
+    return np.column_stack([along[np.searchsorted(columns, points[:, 0]) - 1], up[rows]])
 
 
 def _layer_numbers(mesh: Mesh, columns: Floats, heights: Floats) -> Ints:

@@ -4,9 +4,7 @@ The rows follow the horizons, so cells can be very flat. The top and the bottom 
 sides they keep their place in the layer. Rows and columns are finest at the sides of boxes and at wells.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,14 +12,11 @@ from scipy.spatial import KDTree
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
 from farfield.limits import check_cells
-from farfield.mesh.conform import conformed
+from farfield.mesh.divisions import POSITIONS, Marks, divided_lines
 from farfield.mesh.features import Features
-from farfield.mesh.generate import quadrilaterals
-from farfield.mesh.mesh import Mesh
-from farfield.mesh.outline import mesh_outline, outline_area
+from farfield.mesh.plans import Plan, Plans, refined_plan
 from farfield.mesh.polyhedra import PolyhedralMesh
-from farfield.mesh.rows import FINEST, TOUCH, Crossing, distinct, divided, graded_between, stacked, with_barrier_rows
-from farfield.mesh.search import in_box, side_faces
+from farfield.mesh.rows import TOUCH, Crossing, divided, stacked, with_barrier_rows
 from farfield.mesh.shapes import HEXAHEDRON, PRISM, collapsed
 
 Surface = Callable[[Floats], Floats]
@@ -30,72 +25,9 @@ Surface = Callable[[Floats], Floats]
 _SNAP = 0.02  # of a box's height: its top or bottom is moved onto a horizon that is nearer
 
 
-class Plan(NamedTuple):
-    """(n, 2) `points`, (m, 4) anticlockwise `polygons`, and the (k, 2) edges of each named side."""
-
-    points: Floats
-    polygons: Ints
-    sides: Mapping[str, Ints]
-    notes: tuple[str, ...] = ()
-
-
-class Plans(Protocol):
-    """Plans of one outline. Its `width` is the root of its area."""
-
-    width: float
-
-    def at(self, spacing: float) -> Plan:
-        """The plan whose coarsest cells have this size."""
-
-
-class RectangularPlans:
-    """Rectangles; or triangles, if there are polygons to follow."""
-
-    def __init__(self, x: Sequence[float], y: Sequence[float], features: Features) -> None:
-        self._spans, self._features, self.width = (x, y), features, ((x[1] - x[0]) * (y[1] - y[0])) ** 0.5
-
-    def at(self, spacing: float) -> Plan:
-        lines, (boxes, wells, shapes, *_) = [], self._features
-        for axis, (low, high) in enumerate(self._spans):
-            sides = [box[k] for box in boxes for k in (axis, axis + 3) if low < box[k] < high]
-            ends = [end(point[axis] for point in shape) for shape in shapes for end in (min, max)]
-            foci = np.array([*sides, *ends, *(well[axis] for well in wells)])
-            lines.append(graded_between(distinct(np.array([low, high, *sides])), spacing, foci))
-        points, polygons = quadrilaterals(*lines)
-        halves = Mesh(points, polygons[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
-        if shapes:
-            parts = [np.zeros(halves.cell_count), *(in_box(halves, halves.centroids, _footprint(b)) for b in boxes)]
-            halves = conformed(halves, np.column_stack(parts), shapes)
-            points, polygons = halves.points, halves.cells[:, [0, 1, 2, 2]]
-        names = {"left": "left", "right": "right", "front": "bottom", "back": "top"}
-        return Plan(points, polygons, {name: halves.faces[side_faces(halves, side)] for name, side in names.items()})
-
-
-class OutlinedPlans:
-    """Gmsh's triangles in a GeoJSON outline whose unit is `scale` metres, made to follow the boxes and polygons."""
-
-    def __init__(self, path: Path, scale: float, features: Features) -> None:
-        self._path, self._scale, self._features, self.width = path, scale, features, outline_area(path) ** 0.5 * scale
-
-    def at(self, spacing: float) -> Plan:
-        boxes, wells, polygons, *_ = self._features
-        shapes = [*([(x0, y0), (x1, y0), (x1, y1), (x0, y1)] for x0, y0, x1, y1 in map(_footprint, boxes)), *polygons]
-        spots = np.array([*(well[:2] for well in wells), *(corner for shape in shapes for corner in shape)])
-        mesh = mesh_outline(self._path, 1.5 * spacing, spots, 3 * FINEST * spacing, self._scale)
-        plan = conformed(mesh, np.zeros((mesh.cell_count, 1), int), shapes)
-        nearest = KDTree(mesh.midpoints[mesh.boundary_faces]).query(plan.midpoints[plan.boundary_faces])[1]
-        old, edges = mesh.boundary_faces[nearest], plan.faces[plan.boundary_faces]
-        sides = {name: edges[np.isin(old, mesh.faces_between(pairs))] for name, pairs in mesh.lines.items()}
-        return Plan(plan.points, plan.cells[:, [0, 1, 2, 2]], sides, mesh.notes)
-
-
-def _footprint(box: Sequence[float]) -> list[float]:
-    return [box[0], box[1], box[3], box[4]]
-
-
 def solid_layers(
     plans: Plans, horizons: Sequence[Surface], names: Sequence[str],
-    cells: int, features: Features, crossing: Crossing = "refuse",
+    cells: int, features: Features, crossing: Crossing = "refuse", refinements: Sequence[Marks] | None = None,
 ) -> PolyhedralMesh:  # fmt: skip
     """About `cells` cells between the `horizons`, which are the bottom and then the tops of the layers.
 
@@ -121,7 +53,12 @@ def solid_layers(
         excess = (np.diff(rows, axis=0) > TOUCH * height).sum() / len(plan.points) * len(plan.polygons) / cells
         tries.append((abs(np.log(excess)), plan, heights, rows))
         count, spacing = count / excess**0.45, spacing * excess**0.45
-    return _extruded(*min(tries, key=lambda attempt: attempt[0])[1:], names, TOUCH * height)
+    _, plan, heights, rows = min(tries, key=lambda attempt: attempt[0])
+    if refinements is None:
+        return _extruded(plan, heights, rows, names, TOUCH * height)
+    plan, elevations, in_plan = refined_plan(plan, np.vstack([heights, rows]), refinements)
+    rows, up = divided_lines(elevations[len(heights) :], refinements, 2)
+    return _extruded(plan, elevations[: len(heights)], rows, names, TOUCH * height, (in_plan, up))
 
 
 def _nearest(points: Floats, inside: Ints) -> Ints:
@@ -152,8 +89,18 @@ def _rows(points: Floats, heights: Floats, features: Features, spacing: float) -
     )
 
 
-def _extruded(plan: Plan, heights: Floats, rows: Floats, names: Sequence[str], touch: float) -> PolyhedralMesh:
-    """Nodes that coincide where a row thins out become one. Rectangles are halved there, to leave no odd shape."""
+def _extruded(
+    plan: Plan,
+    heights: Floats,
+    rows: Floats,
+    names: Sequence[str],
+    touch: float,
+    positions: tuple[Floats, Floats] | None = None,
+) -> PolyhedralMesh:
+    """Nodes that coincide where a row thins out become one. Rectangles are halved there, to leave no odd shape.
+
+    The `positions` are those of the plan's polygons, and of the rows.
+    """
     check_cells(len(plan.polygons) * (len(rows) - 1))
     new = np.vstack([np.ones(len(plan.points), bool), np.diff(rows, axis=0) > touch])
     nodes = np.maximum.accumulate(np.where(new, np.cumsum(new).reshape(new.shape) - 1, 0))
@@ -180,6 +127,9 @@ def _extruded(plan: Plan, heights: Floats, rows: Floats, names: Sequence[str], t
         surfaces |= {
             name: mesh.faces[mesh.boundary_faces[on]] for name, on in {side: on_side, **parts}.items() if on.any()
         }
-    return mesh.with_names(
-        regions={name: np.flatnonzero(layer == k) for k, name in enumerate(names)}, surfaces=surfaces, notes=plan.notes
-    )
+    arrays = {}
+    if positions:
+        row, polygon = np.divmod(np.arange(len(polygons) * (len(rows) - 1))[solid], len(polygons))
+        arrays[POSITIONS] = np.column_stack([np.repeat(positions[0], 1 + cut, axis=0)[polygon], positions[1][row]])
+    regions = {name: np.flatnonzero(layer == k) for k, name in enumerate(names)}
+    return mesh.with_names(regions=regions, surfaces=surfaces, notes=plan.notes, cell_arrays=arrays)

@@ -18,7 +18,8 @@ from farfield.results.vtkhdf import FieldWriter
 
 SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
 FRACTURES, SAMPLING_PLAN = "fractures.vtkhdf", "samples.json"
-_FILES = (CHECKPOINT, REPORT, FIELDS, FRACTURES, *(f"{table}.csv" for table in HEADERS), SUMMARY)
+REFINEMENTS, MESH = "refinements.npz", "refined-mesh.msh"
+_FILES = (CHECKPOINT, REPORT, FIELDS, FRACTURES, MESH, *(f"{table}.csv" for table in HEADERS), SUMMARY)
 
 Labels = Mapping[str, Sequence[Label]]
 
@@ -54,13 +55,23 @@ def claim(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: bo
             raise InputError(f"{folder} holds the results of another case; {mend}")
         if (folder / CHECKPOINT).exists() and resume:
             return _read_checkpoint(folder)
-        if (folder / CHECKPOINT).exists() and old["status"] != "complete":
+        if any((folder / name).exists() for name in (CHECKPOINT, REFINEMENTS)) and not (
+            resume or old["status"] == "complete"
+        ):
             raise InputError(
                 f"{folder} holds an unfinished run of this case; go on with --resume, or start again with --overwrite"
             )
-    for name in _FILES:
-        (folder / name).unlink(missing_ok=True)
+    if not (resume and (folder / SUMMARY).exists()):
+        (folder / REFINEMENTS).unlink(missing_ok=True)
+    clear(folder)
+    (folder / SUMMARY).unlink(missing_ok=True)
     return None
+
+
+def clear(folder: Path) -> None:
+    """Remove what a run wrote on one mesh, but for its summary. The checkpoint goes first."""
+    for name in _FILES[:-1]:
+        (folder / name).unlink(missing_ok=True)
 
 
 def _read_checkpoint(folder: Path) -> dict[str, Any]:

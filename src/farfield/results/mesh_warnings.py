@@ -1,17 +1,16 @@
 """Warnings that the mesh is too coarse for a result."""
 
-import math
 from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 
-from farfield.arrays import Flags, Floats
 from farfield.diagnostics.mesh_error import MeshError, MeshErrors
 from farfield.diagnostics.pathways import Pathways
 from farfield.integration.linear_system import StepFailed
 from farfield.mesh.fractured import FracturedMesh
 from farfield.physics.model import Model
+from farfield.results.significance import Significance
 from farfield.results.wording.phrases import number, places
 from farfield.simulation.simulation import Simulation
 
@@ -45,15 +44,12 @@ def mesh_warnings(simulation: Simulation) -> Iterator[str]:
 
 
 def _warnings(simulation: Simulation) -> Iterator[str]:
-    model, monitor, record = simulation.model, simulation.monitor, simulation.record
+    model = simulation.model
     if not (
         model.chain.names and model.timing.end and model.equations[model.chain.names[0]].paper_source_reference is None
     ):
         return
-    peaks, growth, sharpness = monitor.nuclide_peaks(), monitor.growth_rates(record), monitor.sharpness()
-    reached = monitor.reached(np.array([simulation.negligible.get(name, 0.0) for name in model.chain.names]))
-    # A curve that is still rising is made at its rate of growth, and a pulse within its own duration.
-    growth = np.where(growth > 0, growth, 0.5 / np.maximum(monitor.durations(), 1e-9 * model.timing.end))
+    curves, sharpness = Significance(simulation, _MATTERS), simulation.monitor.sharpness()
 
     @cache
     def estimator() -> MeshErrors:
@@ -62,21 +58,16 @@ def _warnings(simulation: Simulation) -> Iterator[str]:
 
     @cache
     def error(row: int, column: int) -> MeshError | None:
-        # Frequencies are rounded, so that results share their solutions.
-        frequency = 2.0 ** round(math.log2(max(growth[row, column] * model.timing.end, 1.0))) / model.timing.end
-        return estimator().of(model.chain.names[row], column, frequency, sharpness[row, column])
+        return estimator().of(model.chain.names[row], column, curves.frequency(row, column), sharpness[row, column])
 
     texts, named = [], set()
-    for receptor, doses in zip(model.receptors, monitor.worst_doses.T, strict=True):
-        column = receptor.place if receptor.kind == "probe" else len(model.probes) + model.outlet_of(receptor)
-        shares = doses[:-1] / (doses[-1] or 1.0)
-        rows = np.flatnonzero((shares > _MATTERS) & reached[:, column]).tolist()
-        parts = [(shares[row] * found.size, found) for row in rows if (found := error(row, column))]
+    for receptor, column, shares in curves.doses():
+        parts = [(share * found.size, found) for row, share in shares.items() if (found := error(row, column))]
         if sum(size for size, _ in parts) > _TOO_LARGE:
             texts.append(_warning(model, f"the dose at “{receptor.name}”", max(parts)[1]))
             named.add(column)
     where = places([probe.name for probe in model.probes], simulation.observer.budget.terms)
-    for column, rows in enumerate(_matter(model, peaks, reached & monitor.notable(record)).T):
+    for column, rows in enumerate(curves.curves().T):
         found_here = [
             (found, row)
             for row in np.flatnonzero(rows).tolist()
@@ -88,18 +79,6 @@ def _warnings(simulation: Simulation) -> Iterator[str]:
     yield from texts[:_MOST]
     if texts[_MOST:]:
         yield f"mesh: it is also too coarse for {len(texts) - _MOST:,} more probes or discharges"
-
-
-def _matter(model: Model, peaks: Floats, reached: Flags) -> Flags:
-    """(nuclides, places): those that are a fair share of a place's moles or activity, at a main outlet or a probe."""
-    peaks = np.where(reached, peaks, 0.0)
-    activities = peaks * model.chain.decay_constants()[:, None]
-    matter = (peaks > _MATTERS * peaks.max(axis=0, initial=0)) | (
-        activities > _MATTERS * activities.max(axis=0, initial=0)
-    )
-    discharges = peaks[:, len(model.probes) :]
-    matter[:, len(model.probes) :] &= discharges > _MATTERS * discharges.max(axis=1, keepdims=True, initial=0)
-    return np.asarray(matter)
 
 
 def _length(metres: float) -> str:
@@ -126,6 +105,6 @@ def _warning(model: Model, result: str, error: MeshError) -> str:
         cure = "give the fracture there a matrix in place of that diffusion, or "
     return (
         f"mesh: it is too coarse for {result}, which may be wrong: {error.nuclide} {cause} near "
-        f"{model.control_volumes.place(error.cell)}; {cure}make the cells there smaller, or halve them all with "
-        "mesh.refine = 1"
+        f"{model.control_volumes.place(error.cell)}; {cure}have the cells refined where it matters, with "
+        "mesh.tolerance = 0.02"
     )

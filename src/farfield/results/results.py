@@ -1,5 +1,6 @@
 """The results of a run, as Python sees them."""
 
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,8 +9,8 @@ import numpy as np
 
 from farfield.errors import InputError
 from farfield.results.curves import HEADERS, read_curves
-from farfield.results.files import locked, read_json
-from farfield.results.folder import FIELDS, FRACTURES, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
+from farfield.results.files import locked, read_json, replacing
+from farfield.results.folder import FIELDS, FRACTURES, MESH, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
 from farfield.results.names import named
 from farfield.results.run_data import RunData
 from farfield.results.vtkhdf import FieldReader
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 
 class Results(RunData):
     """What a run computed, with its plots and its report. Times are in years; other units are those of the files."""
+
+    _refined_mesh: Callable[[], str] | None = None
 
     def plot_field(
         self, name: str, time: float | None = None, *, slice: "Cut | None" = None, layer: str | None = None,
@@ -95,9 +98,18 @@ class Results(RunData):
                         time,
                         {file: {name: own.read(name, output) for name in own.names} for file, own in files.items()},
                     )
+                if self._refined_mesh:
+                    with replacing(folder / MESH) as file:
+                        file.write(self._refined_mesh().encode())
                 sink.summarise(self.summary)
             finally:
                 sink.close()
+
+
+def with_refined_mesh(results: Results, text: Callable[[], str]) -> Results:
+    """The results, which now save the `text` of their mesh's file too."""
+    results._refined_mesh = text
+    return results
 
 
 def open_results(folder: str | PathLike[str]) -> Results:
@@ -106,10 +118,11 @@ def open_results(folder: str | PathLike[str]) -> Results:
     if (path / SAMPLING_PLAN).exists():
         raise InputError(f"{folder} holds samples; open it with open_samples")
     summary = read_json(path / SUMMARY)
-    return Results(
+    results = Results(
         summary,
         lambda: FieldReader(path / FIELDS),
         lambda table: read_curves(path / f"{table}.csv", table),
         path,
         lambda: FieldReader(path / FRACTURES),
     )
+    return with_refined_mesh(results, lambda: (path / MESH).read_text("utf-8")) if (path / MESH).exists() else results

@@ -1,5 +1,6 @@
 """The part of a summary that the run finds: peaks, doses, releases and closure."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,23 @@ import numpy as np
 from farfield.constants import YEAR
 from farfield.results.layout import Layout, in_years
 from farfield.simulation.simulation import Simulation
+
+AnswerKey = tuple[str, str, str, str]
+"""What an answer is, where, of which quantity, and in which unit."""
+
+
+def keyed_answers(summary: dict[str, Any]) -> Iterator[tuple[AnswerKey, tuple[float, float | None]]]:
+    """Each answer of a summary, with its time if it is a peak."""
+    for peak in summary["peaks"]:
+        what = "peak" if peak["kind"] == "field" else f"peak {peak['kind']}"
+        yield (what, peak["name"], peak["quantity"], peak["unit"]), (peak["value"], peak["time_a"])
+    for place, nuclides in summary["released"].items():
+        for name, released in nuclides.items():
+            yield ("released", place, name, "mol"), (released["amount_mol"], None)
+    for place, rate in summary["water_m3_a"].items():
+        yield ("flow", place, "water", "m3/a"), (rate, None)
+    for name, head in summary["heads_m"].items():
+        yield ("probe", name, "head", "m"), (head, None)
 
 
 def answers(simulation: Simulation, layout: Layout) -> dict[str, Any]:

@@ -84,7 +84,8 @@ def _receptor(results: RunData, mesh: PolyhedralMesh) -> Spot | None:
     """That of the dose of most concern; or else the first probe, or the first well."""
     case = results.summary["resolved_case"]
     probes, sources = case.get("probes", {}), case.get("sources", {})
-    tables = [case["dose"][name] for name in doses_by_concern(results.summary)]
+    doses = [results.summary["dose"]] if "dose" in results.summary else doses_by_concern(results.summary)
+    tables = [case["dose"][name] for name in doses]
     for table in (
         *tables,
         *({"probe": name} for name in probes),

@@ -26,22 +26,24 @@ class Assembly:
     Attributes:
         integrators: that of the flow, and then those that take it from its `history`.
         coupling: the first one's, which holds the present flow.
+        whole: the operators on the whole mesh, if there are equations.
         flow_work: the factorisations and solves of the flow so far.
         flow_blends: those of the first flow's `DarcySolver`.
     """
 
-    def __init__(self, model: Model, tasks: Tasks) -> None:
+    def __init__(self, model: Model, tasks: Tasks, followers: bool = True) -> None:
+        """Without `followers`, the families that only follow the flow get no integrators."""
         self._model, self._tasks, self._scheme, self.history = model, tasks, Scheme.of(model), FlowHistory()
         self._shared = breakpoints(model.timing, model.events(model.equations))
-        self._whole: Discretised | None = None
+        self.whole: Discretised | None = None
         tasks.map(lambda work: work(), [self._solve_first_flow, self._discretise])
-        if self._whole:
-            self._whole.start_in(self._flow, model.flow.steady)
+        if self.whole:
+            self.whole.start_in(self._flow, model.flow.steady)
         driving, passive = self._divide()
         workspace = self._workspace(driving, local=False) if driving else None
         self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
         self.integrators = [self._integrator(driving, self.coupling, workspace)]
-        for names in passive:
+        for names in passive if followers else ():
             workspace = self._workspace(
                 names, local=self._scheme.adaptive and HEAT not in names and not model.fractures
             )
@@ -59,7 +61,7 @@ class Assembly:
         self.flow_blends = solver.darcy.blends
 
     def _discretise(self) -> None:
-        self._whole = Discretised(Domain(self._model)) if self._model.equations else None
+        self.whole = Discretised(Domain(self._model)) if self._model.equations else None
 
     def _divide(self) -> tuple[list[str], list[list[str]]]:
         """The species that step with the flow, and the families that do not.
@@ -73,8 +75,8 @@ class Assembly:
         return [name for family in everything if family not in passive for name in family], passive
 
     def _workspace(self, names: Sequence[str], local: bool) -> Workspace:
-        assert self._whole
-        return Workspace(self._model, names, self._whole, self._flow, self._tasks, local)
+        assert self.whole
+        return Workspace(self._model, names, self.whole, self._flow, self._tasks, local)
 
     def _integrator(self, names: Sequence[str], coupling: Coupling, workspace: Workspace | None) -> Integrator:
         controller = StepSizeController(self._shared, adaptive=False)

@@ -1,10 +1,10 @@
 """How much a case's answers move on a finer mesh with finer steps."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from farfield.case.case import Case, tables_of
 from farfield.case.resolved import Resolved
+from farfield.results.summary import keyed_answers
 from farfield.results.wording.phrases import Summary
 
 _TRACE = 1e-6  # of the largest answer of its kind and quantity: smaller ones are not compared
@@ -38,23 +38,10 @@ def refined(resolved: Resolved) -> Case:
     return resolved.case.with_values(values)
 
 
-def _answers(summary: Summary) -> Iterator[tuple[tuple[str, str, str, str], tuple[float, float | None]]]:
-    for peak in summary["peaks"]:
-        what = "peak" if peak["kind"] == "field" else f"peak {peak['kind']}"
-        yield (what, peak["name"], peak["quantity"], peak["unit"]), (peak["value"], peak["time_a"])
-    for place, nuclides in summary["released"].items():
-        for name, released in nuclides.items():
-            yield ("released", place, name, "mol"), (released["amount_mol"], None)
-    for place, rate in summary["water_m3_a"].items():
-        yield ("flow", place, "water", "m3/a"), (rate, None)
-    for name, head in summary["heads_m"].items():
-        yield ("probe", name, "head", "m"), (head, None)
-
-
 def changes(coarse: Summary, fine: Summary) -> list[Change]:
     """Each answer that matters, in both runs. A peak temperature is compared as its rise above the coldest rock."""
-    found, after = [], dict(_answers(fine))
-    for key, (value, time) in _answers(coarse):
+    found, after = [], dict(keyed_answers(fine))
+    for key, (value, time) in keyed_answers(coarse):
         (new, new_time), (what, where, quantity, unit) = after[key], key
         if quantity == "temperature":
             value, new, quantity = value - coarse["coldest_K"], new - coarse["coldest_K"], "warming"

@@ -1,12 +1,14 @@
 """The files that a case names."""
 
 import hashlib
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from farfield.case.data.tables import Table, read_table
 from farfield.errors import InputError
+from farfield.mesh.divisions import Marks
 
 Built = TypeVar("Built")
 
@@ -21,6 +23,7 @@ class Inputs:
     Attributes:
         files: every file that was used, by the name that the case gives it.
         layout: `LAYOUT`, unless a stored run has another.
+        refinements: those that `mesh.tolerance` has led to so far.
     """
 
     def __init__(self, folder: Path, moved: Mapping[str, Path] | None = None, layout: int = LAYOUT) -> None:
@@ -28,6 +31,13 @@ class Inputs:
         self._built: dict[str, dict[Hashable, Any]] = {}
         self._hashes: dict[str, str] = {}
         self.files: dict[str, Path] = {}
+        self.refinements: Sequence[Marks] = ()
+
+    def refined(self, refinements: Sequence[Marks]) -> "Inputs":
+        """With more `refinements` after its own. The two share what has been built."""
+        inputs = copy(self)
+        inputs.refinements = tuple(refinements)
+        return inputs
 
     def path(self, name: str) -> Path:
         if "\0" in name:

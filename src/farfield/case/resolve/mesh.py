@@ -15,7 +15,9 @@ from farfield.case.schema.geometry import Layers, MeshTable
 from farfield.errors import InputError
 from farfield.limits import check_cells
 from farfield.mesh import generate, search
+from farfield.mesh.bisection import bisected, is_simplicial
 from farfield.mesh.control_volumes import coordinates
+from farfield.mesh.divisions import POSITIONS, Marks, coarse_cells
 from farfield.mesh.features import Features
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import AnyMesh, Fractured, Geometry, ModelMesh, Revolution, Slab, Solid
@@ -24,7 +26,7 @@ from farfield.mesh.mesh import Mesh
 from farfield.mesh.network import FractureMesh
 from farfield.mesh.network_search import nearest_points
 from farfield.mesh.rows import Crossing
-from farfield.mesh.solid_refinement import refine_polyhedra
+from farfield.mesh.solid_refinement import COARSE_CELL, refine_polyhedra
 
 
 def length_scale(table: MeshTable) -> float:
@@ -63,28 +65,81 @@ def build_geometry(table: MeshTable, mesh: ModelMesh) -> Geometry:
 
 
 def mesh_key(table: MeshTable, features: Features) -> str:
-    """All that a mesh depends on."""
+    """All that a mesh depends on, but for the refinements of its `Inputs`."""
     followed = features if table.layers or table.outline or table.box else features.fractures
-    return repr((table.model_dump(exclude={"view", "thickness"}), followed))
+    return repr((table.model_dump(exclude={"view", "thickness", "tolerance"}), bool(table.tolerance), followed))
 
 
 def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
     """The mesh. Meshers that can do so follow the `features`."""
-    return inputs.once("mesh", mesh_key(table, features), lambda: _build(table, features, inputs), keep=1)
+    key = mesh_key(table, features), len(inputs.refinements)
+    return inputs.once("mesh", key, lambda: _refined(table, features, inputs), keep=1)
 
 
-def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
+def _first_mesh(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
+    """That before any refinement. It is kept only if it will be needed again."""
+
+    def build() -> AnyMesh:
+        return _build(table, features, inputs, () if table.tolerance else None)
+
+    return inputs.once("first mesh", mesh_key(table, features), build, keep=1) if table.tolerance else build()
+
+
+def _refined(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
+    """Meshers halve their rows and columns. Triangles and tetrahedra are cut one by one, other cells all at once."""
+    mesh, left = _first_mesh(table, features, inputs), inputs.refinements
+    if left:
+        coarse = np.arange(mesh.cell_count)
+        if POSITIONS in mesh.cell_arrays:
+            first, mesh, left = mesh, _build(table, features, inputs, left), ()
+            coarse = coarse_cells(
+                mesh.cell_arrays[POSITIONS], mesh.centroids, first.cell_arrays[POSITIONS], first.centroids
+            )
+        mesh = replace(mesh, cell_arrays={**mesh.cell_arrays, COARSE_CELL: coarse.astype(float)})
+    check_cells(mesh.cell_count * (2**mesh.dimension) ** table.refine)
+    for _ in range(table.refine):
+        mesh = generate.refine(mesh) if isinstance(mesh, Mesh) else refine_polyhedra(mesh)
+    for (cells,) in left:
+        if isinstance(mesh, Mesh):
+            mesh = bisected(mesh, cells.astype(int))[0]
+        else:
+            mesh = bisected(mesh, cells.astype(int))[0] if is_simplicial(mesh) else refine_polyhedra(mesh)
+    if not mesh.cell_sizes.min() > 1e-100:
+        raise InputError("the cells are too small to tell their corners apart; check the coordinates")
+    return mesh
+
+
+def coarse_numbers(mesh: ModelMesh, table: MeshTable) -> Ints:
+    """The cell of the first mesh that each has come from."""
+    return mesh.cell_arrays.get(COARSE_CELL, np.arange(mesh.cell_count) // 4**table.refine).astype(int)
+
+
+def faces_in_file(table: MeshTable, inputs: Inputs, mesh: AnyMesh) -> tuple[AnyMesh, Ints]:
+    """The file's own mesh, and the face of it that each of the refined `mesh` lies in, or -1."""
+    if not (table.refine or inputs.refinements):
+        return mesh, mesh.graph.all_faces
+    first = inputs.once("file's mesh", table.file, lambda: _build(table, Features(), inputs, None), keep=1)
+    parents = np.append(coarse_numbers(mesh, table), -1)[mesh.face_cells]
+    faces = first.cell_faces[parents[:, 0]]
+    gaps = np.einsum("fkx,fkx->fk", mesh.midpoints[:, None] - first.midpoints[faces], first.normals[faces])
+    across = (faces >= 0) & (first.neighbours[parents[:, 0]] == parents[:, 1:])
+    nearest = np.where(across, np.abs(gaps) / first.face_sizes[faces], np.inf).argmin(axis=1)
+    return first, np.where(across.any(axis=1), faces[np.arange(len(faces)), nearest], -1)
+
+
+def _build(table: MeshTable, features: Features, inputs: Inputs, refinements: Sequence[Marks] | None) -> AnyMesh:
+    """With `refinements`, even none, a mesh of rows and columns gives its cells their positions."""
     mesh: AnyMesh
     snap = table.snap.number if table.snap else None
     if table.rectangle:
         mesh = generate.rectangle(table.rectangle.x, table.rectangle.y, table.rectangle.cells)
     elif table.grid and table.grid.z and table.grid.nz:
         grid = table.grid
-        mesh = generate.solid_grid([grid.x, grid.y, table.grid.z], [grid.nx, grid.ny, table.grid.nz])
+        mesh = generate.solid_grid([grid.x, grid.y, table.grid.z], [grid.nx, grid.ny, table.grid.nz], refinements)
     elif table.grid:
-        mesh = generate.grid(table.grid.x, table.grid.nx, table.grid.y, table.grid.ny)
+        mesh = generate.grid(table.grid.x, table.grid.nx, table.grid.y, table.grid.ny, refinements)
     elif table.layers:
-        mesh = _layers(table.layers, features, length_scale(table), inputs)
+        mesh = _layers(table.layers, features, length_scale(table), inputs, refinements)
     elif table.box:
         from farfield.mesh.box import mesh_box
 
@@ -115,19 +170,12 @@ def _build(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
         mesh = (
             with_traces(mesh, shapes, snap, not table.file) if isinstance(mesh, Mesh) else with_polygons(mesh, shapes)
         )
-    check_cells(mesh.cell_count * (2**mesh.dimension) ** table.refine)
-    for _ in range(table.refine):
-        mesh = _refined(mesh)
-    if not mesh.cell_sizes.min() > 1e-100:
-        raise InputError("the cells are too small to tell their corners apart; check the coordinates")
     return mesh
 
 
-def _refined(mesh: AnyMesh) -> AnyMesh:
-    return generate.refine(mesh) if isinstance(mesh, Mesh) else refine_polyhedra(mesh)
-
-
-def _layers(table: Layers, features: Features, scale: float, inputs: Inputs) -> AnyMesh:
+def _layers(
+    table: Layers, features: Features, scale: float, inputs: Inputs, refinements: Sequence[Marks] | None
+) -> AnyMesh:
     found, kinks, notes = [], list[float](), list[str]()
     for name, given in [("bottom", table.bottom), *table.tops.items()]:
         try:
@@ -141,16 +189,17 @@ def _layers(table: Layers, features: Features, scale: float, inputs: Inputs) -> 
         found.append(horizon)
     crossing, tops = cast(Crossing, table.crossing or "refuse"), dict(zip(table.tops, found[1:], strict=True))
     if table.x and not table.y:
-        section = layers(table.x, found[0], tops, table.count, kinks, *features[:4], crossing)
+        section = layers(table.x, found[0], tops, table.count, kinks, *features[:4], crossing, refinements)
         return replace(section, notes=tuple(notes)) if notes else section
-    from farfield.mesh import solid_layers
+    from farfield.mesh.plans import OutlinedPlans, Plans, RectangularPlans
+    from farfield.mesh.solid_layers import solid_layers
 
-    plans: solid_layers.Plans
+    plans: Plans
     if table.x and table.y:
-        plans = solid_layers.RectangularPlans(table.x, table.y, features)
+        plans = RectangularPlans(table.x, table.y, features)
     else:
-        plans = solid_layers.OutlinedPlans(inputs.path(table.outline or ""), scale, features)
-    site = solid_layers.solid_layers(plans, found, list(tops), table.count, features, crossing)
+        plans = OutlinedPlans(inputs.path(table.outline or ""), scale, features)
+    site = solid_layers(plans, found, list(tops), table.count, features, crossing, refinements)
     return site.with_names(notes=(*site.notes, *notes))
 
 
@@ -193,10 +242,7 @@ def faces_of_file(name: str, table: MeshTable, inputs: Inputs, whole: AnyMesh) -
 
     if not table.file:
         raise InputError("a boundary file needs a mesh that is read from a file")
-    mesh = _build(table.model_copy(update={"refine": 0}), Features(), inputs) if table.refine else whole
-    faces = inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), mesh))
-    for _ in range(table.refine):
-        named = {name: mesh.faces[faces]}
-        mesh = _refined(replace(mesh, lines=named) if isinstance(mesh, Mesh) else mesh.with_names(surfaces=named))
-        faces = mesh.faces_between(mesh.named_faces[name])
-    return faces
+    first, faces = faces_in_file(table, inputs, whole)
+    return np.flatnonzero(
+        np.isin(faces, inputs.once("boundary", name, lambda: read_boundary(inputs.path(name), first)))
+    )

@@ -78,7 +78,7 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
 def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | None:
     """The model of the tables, or None if the `findings` then hold mistakes."""
     with findings.at("time"):
-        timing = build_timing(tables.time)
+        timing = build_timing(tables.time, tables.mesh)
     scene = _scene(tables, inputs, findings)
     if scene is None:
         return None

@@ -15,6 +15,7 @@ from farfield.case.resolve.mesh import (
     build_mesh,
     check_box,
     extent_of,
+    faces_in_file,
     faces_of_file,
     length_scale,
     mesh_key,
@@ -37,7 +38,7 @@ def fractured_mesh(tables: Tables, features: Features, inputs: Inputs, findings:
     """The mesh with a region for each fracture. Without materials it has no rock."""
     places = {name: table.model_dump(include={"on", "shapes", "file"}) for name, table in tables.fractures.items()}
     with_rock = bool(tables.materials) or not findings.sound("materials")
-    key = repr((mesh_key(tables.mesh, features), places, with_rock))
+    key = repr((mesh_key(tables.mesh, features), places, with_rock, len(inputs.refinements)))
     mesh, warnings = inputs.once("fractures", key, lambda: _build(tables, features, inputs, with_rock), keep=1)
     findings.warnings += [text for text in warnings if text not in findings.warnings]
     return mesh
@@ -69,7 +70,11 @@ def _build(tables: Tables, features: Features, inputs: Inputs, with_rock: bool) 
     if tables.mesh.file:
         from farfield.mesh.formats.networks import arrays_on_faces
 
-        in_file = arrays_on_faces(inputs.path(tables.mesh.file), tables.mesh.refine, network)
+        coarse, parents = faces_in_file(tables.mesh, inputs, host)
+        parents = parents[host.faces_between(network.cells)]
+        whole = FractureMesh(coarse.points, coarse.faces[parents], file_points=coarse.file_points)
+        found = arrays_on_faces(inputs.path(tables.mesh.file), whole)
+        in_file = {name: np.where(parents >= 0, array.T, np.nan).T for name, array in found.items()}
         network = replace(network, cell_arrays={**in_file, **network.cell_arrays})
     return (fractured_rock if with_rock else network_alone)(network, host), findings.warnings
 
@@ -90,7 +95,7 @@ def _read_alone(tables: Tables, inputs: Inputs) -> FractureMesh | None:
     from farfield.mesh.formats.networks import read_network
 
     network = read_network(inputs.path(tables.mesh.file or ""), length_scale(tables.mesh))
-    for _ in range(tables.mesh.refine if network else 0):
+    for _ in range(tables.mesh.refine + len(inputs.refinements) if network else 0):
         network = network and network.refined()
     return network
 

@@ -11,7 +11,7 @@ from farfield.case.data.raster import read_raster
 from farfield.case.formula import Formula
 from farfield.case.problems import CaseError, Findings, Key, blaming
 from farfield.case.resolve.inputs import Inputs
-from farfield.case.resolve.mesh import length_scale
+from farfield.case.resolve.mesh import coarse_numbers, length_scale
 from farfield.case.resolve.nuclides import moles_per_unit, per_nuclide
 from farfield.case.resolve.places import Places, centroids, continuity_points, face_centres, quadrature
 from farfield.case.resolve.timing import tolerance_of
@@ -28,7 +28,6 @@ from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Geometry, ModelMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
-from farfield.mesh.solid_refinement import COARSE_CELL
 from farfield.nuclides.chain import Chain
 from farfield.physics.time_function import Events, TimeFunction
 
@@ -267,8 +266,8 @@ class Scene:
         if isinstance(mesh, FracturedMesh) and mesh.host and mesh.rock:
             of_rock = self._array(array, centroids(mesh.host, np.arange(mesh.rock_count)))
             return mesh.extended(of_rock)[places.cells]
-        coarse = mesh.cell_arrays.get(COARSE_CELL, np.arange(mesh.cell_count) // 4**self.tables.mesh.refine).astype(int)
-        if len(numbers) not in (mesh.cell_count, coarse[-1] + 1):
+        coarse = coarse_numbers(mesh, self.tables.mesh)
+        if len(numbers) not in (mesh.cell_count, coarse.max() + 1):
             raise InputError(f"the array has {len(numbers)} values, but the mesh has {mesh.cell_count} cells")
         return numbers[places.cells if len(numbers) == mesh.cell_count else coarse[places.cells], None]
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from farfield import limits
 from farfield.case.problems import CaseError
+from farfield.case.schema.geometry import MeshTable
 from farfield.case.schema.processes import LogTimes, TimeTable
 from farfield.constants import YEAR
 from farfield.physics.model import Timing
@@ -11,11 +12,13 @@ from farfield.physics.model import Timing
 DEFAULT_TOLERANCE = 0.005
 
 
-def tolerance_of(table: TimeTable) -> float:
-    return table.tolerance.number if table.tolerance else DEFAULT_TOLERANCE
+def tolerance_of(table: TimeTable, mesh: MeshTable | None = None) -> float:
+    """By default the steps' error is kept well under the mesh's, whose estimate it would blur."""
+    default = min(DEFAULT_TOLERANCE, mesh.tolerance.number / 4) if mesh and mesh.tolerance else DEFAULT_TOLERANCE
+    return table.tolerance.number if table.tolerance else default
 
 
-def build_timing(table: TimeTable | None) -> Timing:
+def build_timing(table: TimeTable | None, mesh: MeshTable | None = None) -> Timing:
     if table is None:
         return Timing((0.0,), None, DEFAULT_TOLERANCE)
     end = table.end.number
@@ -33,4 +36,4 @@ def build_timing(table: TimeTable | None) -> Timing:
     for time in sorted(times):
         if outputs[-1] * (1 + 1e-9) < time < end * (1 - 1e-9):
             outputs.append(time)
-    return Timing((*outputs, end), table.steps, tolerance_of(table))
+    return Timing((*outputs, end), table.steps, tolerance_of(table, mesh))

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
 
+from farfield import limits
 from farfield.case import measures
 from farfield.case.formula import Formula
 from farfield.case.schema.keys import (
@@ -27,6 +28,8 @@ from farfield.case.schema.keys import (
 )
 from farfield.case.values import Value
 from farfield.errors import InputError
+
+_MOST_CELLS = 200_000
 
 
 class Rectangle(Table):
@@ -159,6 +162,22 @@ class MeshTable(Table):
     refine: Annotated[int, Field(ge=0, le=12, strict=True)] = key(
         "How many times to cut every cell in four, or in eight in 3D.", 0
     )
+    tolerance: Annotated[Value | None, one(measures.MESH_TOLERANCE)] = key(
+        "Refine the mesh where it matters, and run again, until doses, peaks and releases are within about this share."
+    )
+    max_cells: Annotated[int | None, Field(ge=1, le=limits.CELLS, strict=True)] = key(
+        f"With `tolerance`: refinement stops, with a warning, short of this many cells; default {_MOST_CELLS:,}."
+    )
+
+    @property
+    def most_cells(self) -> int:
+        return self.max_cells or _MOST_CELLS
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> "MeshTable":
+        if self.max_cells and not self.tolerance:
+            raise InputError("max_cells limits the refinement that tolerance asks for; give that too")
+        return self
 
     @model_validator(mode="after")
     def _check_length_unit(self) -> "MeshTable":

@@ -32,6 +32,7 @@ def write_report(samples: SampleData, path: Path) -> None:
         Section("The runs", _runs(samples)),
     ]
     lead = [page.notice(text, tone="bad") for text in wording.gaps(samples)]
+    lead += map(page.notice, wording.shared_mesh(samples))
     if warnings := [f"In {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()]:
         more = [f"and {len(warnings) - 8} more, listed under The runs"] if len(warnings) > 8 else []
         lead.append(page.notice("Runs gave warnings.", warnings[:8] + more))

@@ -9,6 +9,7 @@ from farfield.ensemble import statistics
 from farfield.ensemble.sample_data import SampleData, counted_column, ledger_of
 from farfield.ensemble.workers.outcome import CurveLabel, Traces
 from farfield.errors import InputError
+from farfield.results.wording.adaptation import refinement
 from farfield.results.wording.phrases import Listing, listed, number
 
 _SETTLED = 0.3  # a Sobol index with a wider interval says little
@@ -131,10 +132,16 @@ def noise(runs: int) -> float:
     return min(1.0, 1.96 / float(np.sqrt(max(runs - 1, 1))))
 
 
+def shared_mesh(samples: SampleData) -> list[str]:
+    """What was done for a `mesh.tolerance`, if the case has one."""
+    adapted = ledger_of(samples).plan.get("adaptation")
+    shared = "That was done once, at the case's own values. All runs share this mesh, and may have larger errors on it."
+    return [f"mesh.tolerance: {refinement(adapted)} {shared}"] if adapted else []
+
+
 def cautions(samples: SampleData) -> list[str]:
-    return gaps(samples) + [
-        f"in {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()
-    ]
+    counted = [f"in {count:,} of {len(samples):,} runs: {text}" for text, count in samples.warning_counts.items()]
+    return [*gaps(samples), *shared_mesh(samples), *counted]
 
 
 def verdict(samples: SampleData, output: Output) -> str:

@@ -21,11 +21,11 @@ from farfield.ensemble.storage.ledger import Ledger, Record
 from farfield.ensemble.storage.tables import band_lines, sample_line, sample_lines
 from farfield.errors import InputError
 from farfield.results.files import FORMAT_VERSION, Journal, read_json, replacing, write_json
-from farfield.results.folder import REPORT, SAMPLING_PLAN, SUMMARY
+from farfield.results.folder import REFINEMENTS, REPORT, SAMPLING_PLAN, SUMMARY
 
 PLAN, CASE, RUNS, CURVES = SAMPLING_PLAN, "case.json", "runs.jsonl", "curves.f64"
 SAMPLES, BANDS = "samples.csv", "bands.csv"
-_FILES = (REPORT, BANDS, SAMPLES, RUNS, CURVES, CASE, PLAN)
+_FILES = (REPORT, BANDS, SAMPLES, RUNS, CURVES, CASE, REFINEMENTS, PLAN)
 _DOUBLE = np.dtype("<f8")
 
 

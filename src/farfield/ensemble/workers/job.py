@@ -15,7 +15,8 @@ from farfield.ensemble.drawing.parameters import Slot, with_drawn
 from farfield.ensemble.workers.compiling import is_compiling, take_turns_compiling
 from farfield.ensemble.workers.outcome import Outcome, summarise
 from farfield.errors import InputError, RunError
-from farfield.runner import run_in_memory
+from farfield.mesh.divisions import Marks
+from farfield.runner import run_on_its_mesh
 
 Task = tuple[int, list[float]]
 """A run's number and its drawn values."""
@@ -30,7 +31,7 @@ class Job:
 
     Attributes:
         time_limit: the seconds that a run may take.
-        layout: that of `Inputs`.
+        layout: that of `Inputs`, as are the `refinements`.
     """
 
     tables: dict[str, Any]
@@ -39,6 +40,7 @@ class Job:
     times: Floats
     time_limit: float | None = None
     layout: int = LAYOUT
+    refinements: Sequence[Marks] = ()
 
 
 class Performer:
@@ -47,7 +49,10 @@ class Performer:
     def __init__(self, job: Job) -> None:
         take_turns_compiling()
         self._job, self._case = job, Case(**job.tables)
-        self._inputs = Inputs(self._case.folder, job.files, job.layout)
+        self._inputs = self._new_inputs()
+
+    def _new_inputs(self) -> Inputs:
+        return Inputs(self._case.folder, self._job.files, self._job.layout).refined(self._job.refinements)
 
     def perform(self, run: int, values: Sequence[float]) -> Outcome:
         """With a time limit the run has its own thread, so that it can be given up even inside a user's function."""
@@ -63,9 +68,7 @@ class Performer:
         if outcomes:
             return outcomes[0]
         given_up.set()
-        self._inputs = Inputs(
-            self._case.folder, self._job.files, self._job.layout
-        )  # the thread may still use the old ones
+        self._inputs = self._new_inputs()  # the thread may still use the old ones
         return Outcome(run, f"it was stopped at the time limit of {limit:g} s")
 
     def _perform(self, run: int, values: Sequence[float], given_up: Event) -> Outcome:
@@ -77,7 +80,7 @@ class Performer:
         try:
             resolved = resolve(with_drawn(self._case, self._job.slots, values), self._inputs)
             warnings = resolved.warnings
-            return summarise(run, run_in_memory(resolved, 1, stop_if_given_up), self._job.times)
+            return summarise(run, run_on_its_mesh(resolved, 1, stop_if_given_up), self._job.times)
         except (InputError, RunError) as error:
             return Outcome(run, str(error), warnings)
         except Exception as error:  # whatever ends one run must not end the others

@@ -46,7 +46,7 @@ def read_network(path: Path, scale: float) -> FractureMesh | None:
         )
 
 
-def arrays_on_faces(path: Path, refinements: int, network: FractureMesh) -> dict[str, Floats]:
+def arrays_on_faces(path: Path, network: FractureMesh) -> dict[str, Floats]:
     """The file's data on its lines or surfaces, in the cells of a `network` that lies on them; else not a number."""
     from scipy.spatial import KDTree
 
@@ -56,8 +56,6 @@ def arrays_on_faces(path: Path, refinements: int, network: FractureMesh) -> dict
         return {}
     places = content.nodes if len(content.solids) else content.nodes[:, :2]
     elements = FractureMesh(places, cells, cell_arrays=content.face_arrays, file_points=content.nodes)
-    for _ in range(refinements):
-        elements = elements.refined()
     (centres, extents), (wanted, _) = _in_file(elements), _in_file(network)
     gaps, nearest = KDTree(centres).query(wanted)
     found = gaps <= 1e-2 * extents[nearest]

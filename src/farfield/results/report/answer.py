@@ -9,6 +9,7 @@ from markupsafe import Markup
 from farfield.errors import InputError
 from farfield.results.report.page import Fact, Tone, facts, headline, notice, paragraph, table
 from farfield.results.run_data import RunData
+from farfield.results.wording.adaptation import mesh_error_listing, refinement
 from farfield.results.wording.answers import doses_by_concern, highest, hottest, is_final, notable_peaks, verdict
 from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.phrases import Listing, Summary, counted, dose_rate, number
@@ -116,3 +117,6 @@ def answer(results: RunData) -> Iterator[Markup]:
         yield from _without_dose(summary)
     if sentence := hottest(summary):
         yield paragraph(sentence)
+    if "adaptation" in summary:
+        yield paragraph(refinement(summary["adaptation"]))
+        yield table(mesh_error_listing(summary, most=200), folded=bool(names))

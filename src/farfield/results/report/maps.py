@@ -26,7 +26,7 @@ MOST_VALUES = 6_000_000
 _FEWEST_TIMES = 12
 
 _PLUME = ["#fdfbe3", "#cfeab8", "#79c8b4", "#2f9cc0", "#2a5ca8", "#2b1a66"]
-_HEAT = ["#fff8e6", "#fdd787", "#f79a45", "#dc4d32", "#96174a", "#3f0a45"]
+HEAT_COLOURS = ["#fff8e6", "#fdd787", "#f79a45", "#dc4d32", "#96174a", "#3f0a45"]
 _WATER = ["#f2f7fb", "#bcd9ec", "#72aed6", "#3478b6", "#143f7c"]
 
 
@@ -40,11 +40,11 @@ class Layer(NamedTuple):
     decades: int = 0
 
 
-_TEMPERATURE = Layer("temperature", "temperature", Shown("°C", 1.0), _HEAT)
+_TEMPERATURE = Layer("temperature", "temperature", Shown("°C", 1.0), HEAT_COLOURS)
 _HEAD = Layer("head", "head", Shown("m", 1.0), _WATER)
 
 
-def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
+def sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
     """The cells that are shown, each pixel's place among them from 1 (0 outside), and whether pixels were merged."""
     stride = 0
     while True:
@@ -54,6 +54,13 @@ def _sampled(raster: Ints) -> tuple[Ints, Ints, bool]:
         seen[0] = False
         if seen.sum() <= MOST_CELLS:
             return np.flatnonzero(seen) - 1, np.cumsum(seen.astype(int))[coarse], stride > 1
+
+
+def pixel_table(pixels: Ints, cells: int) -> Markup:
+    """What all the viewers of a page share."""
+    steps = np.diff(pixels.ravel(), prepend=0).astype("<u2")  # which wrap round, and deflate better than the places
+    rows, columns = pixels.shape
+    return render("pixels.html", data={"rows": rows, "columns": columns, "cells": cells, "steps": packed(steps)})
 
 
 def _values(results: RunData, name: str, time: float) -> Floats:
@@ -85,7 +92,7 @@ def _extremes(layer: Layer, low: float, high: float) -> str:
     return f"{number(low, digits)} to {number(high, digits)} {layer.shown.unit}"
 
 
-def _film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
+def film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[str, Any]:
     """One field at all the times on one scale, as the page's script reads it."""
     frames, spans = [], []
     for time in times:
@@ -107,7 +114,7 @@ def _film(results: RunData, layer: Layer, times: Floats, cells: Ints) -> dict[st
     }
 
 
-def _plan(outputs: int, nuclides: int, cells: int) -> tuple[Ints, int]:
+def plan(outputs: int, nuclides: int, cells: int) -> tuple[Ints, int]:
     """The outputs and the number of nuclides that there is room for."""
     maps, nuclides = MOST_VALUES // cells, min(nuclides, MOST_NUCLIDES)
     count = min(outputs, MOST_TIMES, max(_FEWEST_TIMES, maps // (nuclides + 3)))
@@ -118,11 +125,11 @@ def _nearest(times: Floats, time: float) -> int:
     return int(np.abs(times - time).argmin())
 
 
-def _viewer(
+def viewer(
     sketch: Sketch, name: str, films: list[dict[str, Any]], times: list[str], start: int, caption: str
 ) -> Markup:
     data = {"films": films, "times": times}
-    moving = not all(film["steady"] for film in films)
+    moving = not all(each["steady"] for each in films)
     if len(times) > 1:
         caption += " The colours mean the same at all times." if moving else " It looks the same at all these times."
     return render("viewer.html", sketch=sketch, name=name, data=data, start=start, moving=moving, caption=caption)
@@ -133,33 +140,31 @@ def _viewers(results: RunData, sketch: Sketch, nuclides: Sequence[str], times: F
     labels = [units.time.text(time, 4) for time in times]
     if nuclides:
         films = [
-            _film(results, Layer(name, name, units.concentration(name), _PLUME, DECADES + 1), times, cells)
+            film(results, Layer(name, name, units.concentration(name), _PLUME, DECADES + 1), times, cells)
             for name in nuclides
         ]
         doses = [summary["doses"][name] for name in doses_by_concern(summary)]
         start = _nearest(times, doses[0]["time_a"]) if doses and doses[0]["peak_Sv_a"] else films[0]["boldest"]
         caption = "What is dissolved in the water, on a logarithmic scale. White is below the scale."
         yield subheading("Plume")
-        yield _viewer(sketch, "plume", films, labels, start or len(times) - 1, caption)
+        yield viewer(sketch, "plume", films, labels, start or len(times) - 1, caption)
     if "temperature" in results.field_names:
-        film = _film(results, _TEMPERATURE, times, cells)
+        heat = film(results, _TEMPERATURE, times, cells)
         hottest = [peak["time_a"] for peak in summary["peaks"] if peak["kind"] == "field"]
         start = _nearest(times, hottest[0]) if hottest and hottest[0] else len(times) - 1
         yield subheading("Temperature")
-        yield _viewer(sketch, "temperature", [film], labels, start, "The temperature of the rock and its water.")
+        yield viewer(sketch, "temperature", [heat], labels, start, "The temperature of the rock and its water.")
     flux = Layer("darcy_flux", "Darcy flux", units.per_time(Shown("m", 1.0)), _WATER, DECADES)
-    films = [_film(results, layer, times, cells) for layer in (_HEAD, flux)]
+    films = [film(results, layer, times, cells) for layer in (_HEAD, flux)]
     caption = "The head that drives the water, and the Darcy flux: the flow through a square metre of rock."
     yield subheading("Groundwater")
-    yield _viewer(sketch, "water", films, labels, films[0]["boldest"], caption)
+    yield viewer(sketch, "water", films, labels, films[0]["boldest"], caption)
 
 
 def maps(results: RunData, sketch: Sketch, order: Sequence[str]) -> Iterator[Markup]:
-    cells, pixels, merged = _sampled(sketch.cells)
-    outputs, count = _plan(len(results.times), len(order), max(len(cells), 1))
-    steps = np.diff(pixels.ravel(), prepend=0).astype("<u2")  # which wrap round, and deflate better than the places
-    rows, columns = pixels.shape
-    yield render("pixels.html", data={"rows": rows, "columns": columns, "cells": len(cells), "steps": packed(steps)})
+    cells, pixels, merged = sampled(sketch.cells)
+    outputs, count = plan(len(results.times), len(order), max(len(cells), 1))
+    yield pixel_table(pixels, len(cells))
     yield from _viewers(results, sketch, order[:count], results.times[outputs], cells)
     omissions = []
     if len(outputs) < len(results.times):

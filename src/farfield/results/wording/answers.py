@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from farfield.constants import AVOGADRO
+from farfield.results.wording.adaptation import about
 from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.phrases import ZERO_CELSIUS, Listing, Summary, dose_rate, listed, number, place
 
@@ -26,7 +27,8 @@ def verdict(name: str, dose: dict[str, Any], units: DisplayUnits, final: bool = 
         return f"No dose reaches {name}." if final else f"No dose has reached {name} so far."
     verb = "peaks at" if final else "has reached"
     text = f"The dose at {name} {verb} {dose_rate(dose['peak_Sv_a'])} after {units.span(dose['time_a'])}"
-    text += f", mostly from {dose['nuclide']}."
+    text += f", mostly from {dose['nuclide']}"
+    text += f" (mesh error {about(dose['mesh_error'])})." if "mesh_error" in dose else "."
     if dose["limit_Sv_a"]:
         ratio, limit = dose["peak_Sv_a"] / dose["limit_Sv_a"], dose_rate(dose["limit_Sv_a"])
         text += (
@@ -131,6 +133,17 @@ def hottest(summary: Summary) -> str | None:
         if peak["kind"] == "field":
             return f"The rock is hottest, at {_size(peak, units)}, after {units.span(peak['time_a'])}."
     return None
+
+
+def importance_listing(summary: Summary) -> Listing:
+    """For the summary of an importance: what one mole gives, if it is released at once from each waste."""
+    time, rows = DisplayUnits(summary).time, []
+    for waste, nuclides in summary["wastes"].items():
+        for name, own in sorted(nuclides.items(), key=lambda item: -item[1]["peak_Sv_a_mol"]):
+            when = number(own["time_a"] * time.factor) + " (end)" * (own["time_a"] == summary["end_a"])
+            rows += [[waste, name, dose_rate(own["peak_Sv_a_mol"]), when]] * (own["peak_Sv_a_mol"] > 0)
+    heading = f"The dose at {summary['dose']} from one mole released at time 0"
+    return Listing(heading, ["in the waste", "of", "peak", f"at ({time.unit})"], rows)
 
 
 def head_listing(summary: Summary) -> Listing:

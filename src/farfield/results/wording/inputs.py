@@ -44,7 +44,10 @@ def overview(summary: Summary) -> str:
         text += f" Amounts and flows are for a thickness of {thickness}."
     if not summary["end_a"]:
         return f"{text} Steady groundwater flow is computed."
-    followed = ["groundwater", *["heat"] * ("heat" in summary["closure"])]
+    followed = [
+        "groundwater",
+        *["heat"] * ("heat" in summary.get("closure", ()) or summary.get("coldest_K") is not None),
+    ]
     radioactive = any(n["half_life_a"] and not n.get("stated_unit") for n in summary["nuclides"].values())
     followed += [counted(len(summary["nuclides"]), "nuclide" if radioactive else "solute")] * bool(summary["nuclides"])
     return f"{text} The case follows {listed(followed)} for {DisplayUnits(summary).span(summary['end_a'])}."

@@ -1,0 +1,88 @@
+"""The answers of a run whose mesh error is controlled."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from farfield.constants import YEAR
+from farfield.physics.fluid import HEAT
+from farfield.results.significance import Significance
+from farfield.results.summary import AnswerKey, keyed_answers
+from farfield.results.wording.phrases import Summary
+from farfield.simulation.simulation import Simulation
+
+_MATTERS = 0.01  # of the largest answer of the same kind
+_ROUND_OFF = 1e-9  # of a head or a temperature
+_LONGEST_DELAY = 20.0  # of a peak's time times its frequency; the Laplace transform falls by exp(-this)
+
+
+class Route(NamedTuple):
+    """One species' `share` of an answer, at a `place` among the probes and outlets, or else where it is hottest."""
+
+    species: str
+    place: int | None
+    frequency: float
+    share: float = 1.0
+
+
+class Goal(NamedTuple):
+    """An answer, whose error is measured against the `scale`. One of the flow has no `routes`."""
+
+    key: AnswerKey
+    scale: float
+    routes: tuple[Route, ...] = ()
+
+
+def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey, float]) -> Iterator[Goal]:
+    model, curves, times = simulation.model, Significance(simulation, _MATTERS), simulation.monitor.peak_times()
+    places, keys = [*(probe.name for probe in model.probes), *found["released"]], {key[:3]: key for key in values}
+
+    def route(row: int, column: int, share: float = 1.0) -> Route:
+        highest = curves.rounded(_LONGEST_DELAY / max(times[row, column], 1e-9 * model.timing.end))
+        return Route(model.chain.names[row], column, min(curves.frequency(row, column), highest), share)
+
+    for receptor, column, shares in curves.doses():
+        key = keys["peak dose", receptor.name, "total"]
+        yield Goal(key, values[key], tuple(route(row, column, share) for row, share in shares.items()))
+    for row, column in np.argwhere(curves.curves()).tolist():
+        where, peak = (places[column], model.chain.names[row]), route(row, column)
+        key = keys[("peak probe" if column < len(model.probes) else "peak discharge", *where)]
+        yield Goal(key, values[key], (peak,))
+        if column >= len(model.probes):
+            whole = peak if curves.growth[row, column] > 0 else peak._replace(frequency=1 / model.timing.end)
+            yield Goal(key := keys[("released", *where)], values[key], (whole,))
+
+
+def _of_heat(simulation: Simulation, found: Summary) -> Iterator[Goal]:
+    """Peaks are measured by their rise above the start."""
+    model, probes = simulation.model, [probe.name for probe in simulation.model.probes]
+    peaks = [peak for peak in found["peaks"] if peak["quantity"] == "temperature" and peak["time_a"] > 0]
+    coldest = model.equations[HEAT].initial.min()
+    highest = max((peak["value"] for peak in peaks), default=coldest)
+    for peak in peaks:
+        if (rise := peak["value"] - coldest) > max(_MATTERS * (highest - coldest), _ROUND_OFF * highest):
+            at_probe = peak["kind"] == "probe"
+            route = Route(HEAT, probes.index(peak["name"]) if at_probe else None, 1 / (peak["time_a"] * YEAR))
+            yield Goal(("peak probe" if at_probe else "peak", peak["name"], "temperature", "K"), rise, (route,))
+
+
+def _of_water(simulation: Simulation, values: dict[AnswerKey, float]) -> Iterator[Goal]:
+    """A flow is measured against itself, and a head against the range of all."""
+    head = simulation.parts.coupling.flow.head
+    spread = float(np.ptp(head[:, 0] if head.ndim > 1 else head))
+    if spread > _ROUND_OFF * np.abs(head).max():
+        largest = max((abs(value) for key, value in values.items() if key[0] == "flow"), default=0.0)
+        yield from (Goal(key, spread) for key in values if key[2] == "head" and key[0] == "probe")
+        yield from (
+            Goal(k, abs(rate)) for k, rate in values.items() if k[0] == "flow" and abs(rate) > _MATTERS * largest
+        )
+
+
+def goals(simulation: Simulation, found: Summary) -> list[Goal]:
+    """Doses, peaks and releases that matter, and the warming; or, if there are none, the flows and the heads."""
+    model, values, chosen = simulation.model, {key: value for key, (value, _) in keyed_answers(found)}, list[Goal]()
+    if model.timing.end:
+        chosen += _of_nuclides(simulation, found, values) if model.chain.names else ()
+        chosen += _of_heat(simulation, found) if model.heated else ()
+    return [goal for goal in chosen if goal.routes and goal.scale > 0] or list(_of_water(simulation, values))
