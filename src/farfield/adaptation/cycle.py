@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from farfield.adaptation.estimate import estimated_error
+from farfield.adaptation.estimate import UnresolvedLengths, estimated_error
 from farfield.adaptation.goals import Goal, goals
 from farfield.adaptation.marking import Marker
 from farfield.case.case import tables_of
@@ -80,13 +80,14 @@ class Adaptation:
         if self.history.end != first.model.timing.end:  # the answers of a longer run are other ones
             self.history = History(marks, self.history.cells, first.model.timing.end)
 
-    def _error(self, goal: Goal, value: float) -> tuple[float, list[float]]:
+    def _error(self, goal: Goal, value: float, lengths: UnresolvedLengths) -> tuple[float, list[float]]:
         """An answer's estimated error, and the values that the next estimate goes on from."""
         name = json.dumps(goal.key)
         before, error = self.history.values.get(name, []), self.history.errors.get(name, math.inf)
         if error <= self._tolerance:  # the mesh was refined for others, so it is no better, and may have moved
             return max(error, abs(value - before[-1]) / goal.scale), [*before[:-1], value]
-        return estimated_error([*before, value], goal.scale, self.resolved.model.scheme == "upwind"), [*before, value]
+        error = estimated_error([*before, value], goal.scale, self.resolved.model.scheme == "upwind")
+        return max(error, lengths.error(goal)) if error <= self._tolerance else error, [*before, value]
 
     def _refined(self, marks: Marks) -> Resolved | str:
         """The case on the next mesh, or why there is none."""
@@ -103,10 +104,11 @@ class Adaptation:
     def judge(self, simulation: Simulation, found: Summary) -> list[str]:
         """Go on to the next mesh. If there is none, add the errors to what was `found`, and return the warnings."""
         values, chosen = {key: value for key, (value, _) in keyed_answers(found)}, goals(simulation, found)
-        judged = {goal.key: self._error(goal, values[goal.key]) for goal in chosen}
+        lengths = UnresolvedLengths(simulation)
+        judged = {goal.key: self._error(goal, values[goal.key], lengths) for goal in chosen}
         cells = [*self.history.cells, simulation.model.mesh.cell_count]
         reason = ""
-        if unsettled := [goal for goal in chosen if judged[goal.key][0] > self._tolerance]:
+        if unsettled := {goal: error for goal in chosen if (error := judged[goal.key][0]) > self._tolerance}:
             finer = self._refined(marks := Marker(simulation).marks(unsettled, self._tolerance))
             if isinstance(finer, Resolved):
                 self.resolved, self.history = (

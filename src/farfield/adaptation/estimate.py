@@ -2,10 +2,22 @@
 
 If each refinement leaves the share ρ of an error, what is left after a move d is d ρ / (1 - ρ), as in Richardson's
 extrapolation. ρ is taken from the last two moves, within bounds.
+
+Two coarse meshes may agree by chance. So the estimate is never under that from the lengths which the mesh must resolve,
+which is what warns of a coarse mesh.
 """
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+
+from farfield.adaptation.goals import Goal
+from farfield.diagnostics.mesh_error import MeshErrors
+from farfield.diagnostics.pathways import Pathways
+from farfield.integration.linear_system import StepFailed
+from farfield.physics.fluid import HEAT
+from farfield.simulation.simulation import Simulation
 
 _SECOND_ORDER, _FIRST_ORDER, _SLOWEST = 0.3, 0.5, 0.8  # values of ρ; local refinement does a little worse than 1/4
 _UNKNOWN = 0.6  # after one move
@@ -23,3 +35,24 @@ def estimated_error(values: Sequence[float], scale: float, first_order: bool) ->
     # A move may be small by chance, as errors of opposite signs cancel. No error falls faster than the order allows.
     order = 2 if first_order else 4
     return max(abs(move) * ratio / (1 - ratio), abs(before) / (order * order))
+
+
+class UnresolvedLengths:
+    """The errors from cells that are large beside a depth of penetration, or a front. Plumes need no such check."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation, self._errors, self._of_route = simulation, cache(self._build), cache(self._estimate)
+
+    def _build(self) -> MeshErrors:
+        run = self._simulation
+        return MeshErrors(Pathways(run.model, run.tpfa, run.mean_flow, run.released_from_waste, {}))
+
+    def _estimate(self, species: str, place: int, frequency: float, sharpness: float) -> float:
+        found = None
+        if species != HEAT and self._simulation.model.equations[species].paper_source_reference is None:
+            with suppress(StepFailed):
+                found = self._errors().of(species, place, frequency, sharpness, plume=False)
+        return min(found.size, 1.0) if found else 0.0
+
+    def error(self, goal: Goal) -> float:
+        return sum(r.share * self._of_route(r.species, r.place or 0, r.frequency, r.sharpness) for r in goal.routes)

@@ -18,12 +18,17 @@ _LONGEST_DELAY = 20.0  # of a peak's time times its frequency; the Laplace trans
 
 
 class Route(NamedTuple):
-    """One species' `share` of an answer, at a `place` among the probes and outlets, or else where it is hottest."""
+    """One species' `share` of an answer, at a `place` among the probes and outlets, or else where it is hottest.
+
+    Attributes:
+        sharpness: the time scale of the fronts of its curve.
+    """
 
     species: str
     place: int | None
     frequency: float
     share: float = 1.0
+    sharpness: float = np.inf
 
 
 class Goal(NamedTuple):
@@ -38,9 +43,13 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
     model, curves, times = simulation.model, Significance(simulation, _MATTERS), simulation.monitor.peak_times()
     places, keys = [*(probe.name for probe in model.probes), *found["released"]], {key[:3]: key for key in values}
 
+    sharpness = simulation.monitor.sharpness()
+
     def route(row: int, column: int, share: float = 1.0) -> Route:
         highest = curves.rounded(_LONGEST_DELAY / max(times[row, column], 1e-9 * model.timing.end))
-        return Route(model.chain.names[row], column, min(curves.frequency(row, column), highest), share)
+        return Route(
+            model.chain.names[row], column, min(curves.frequency(row, column), highest), share, sharpness[row, column]
+        )
 
     for receptor, column, shares in curves.doses():
         key = keys["peak dose", receptor.name, "total"]
@@ -50,7 +59,7 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
         key = keys[("peak probe" if column < len(model.probes) else "peak discharge", *where)]
         yield Goal(key, values[key], (peak,))
         if column >= len(model.probes):
-            whole = peak if curves.growth[row, column] > 0 else peak._replace(frequency=1 / model.timing.end)
+            whole = peak if curves.growth[row, column] > 0 else Route(*peak[:2], 1 / model.timing.end)
             yield Goal(key := keys[("released", *where)], values[key], (whole,))
 
 

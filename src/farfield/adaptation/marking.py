@@ -1,6 +1,6 @@
 """Choose the cells, or the rows and columns, that are halved next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -21,7 +21,8 @@ from farfield.physics.fluid import HEAT
 from farfield.physics.time_function import just_before
 from farfield.simulation.simulation import Simulation
 
-_BULK = 0.95  # of an answer's indicators: what the marked cells have between them (Dörfler)
+_BULK = 0.9  # of an answer's indicators: what the marked cells have between them (Dörfler)
+_LEFT_OUT, _LEFT_FOR_LATER = 0.5, 0.1  # of the tolerance, or of the error so far: the most that unmarked cells may have
 _ROUND_OFF = 1e-9  # of a field: differences that are smaller are noise
 _FIELD_SHARE = 0.25  # of the tolerance: the error in energy that the flow, and what drives it, may have
 
@@ -60,11 +61,17 @@ class _Candidates:
         return tuple(self._items.imag[chosen & (self._items.real == axis)] for axis in range(self._count))
 
 
-def _bulk(indicators: Floats) -> Flags:
-    """The fewest that have the bulk of their sum, and any that are as large; all, if nothing is indicated."""
-    ordered = np.sort(indicators)[::-1]
+def _bulk(indicators: Floats, error: float, tolerance: float) -> Flags:
+    """The fewest that have the bulk of their sum, and any that are as large; all, if nothing is indicated.
+
+    The error of the others is not seen when meshes are compared. So they must also be well within the `tolerance`
+    by the time that the `error` is, even if a singularity, as at a probe, has nearly all of the sum.
+    """
+    ordered = np.sort(indicators)
     sums = np.cumsum(ordered)
-    return np.asarray(indicators >= 0.99 * ordered[np.searchsorted(sums, _BULK * sums[-1])])
+    allowed = max(_LEFT_OUT * tolerance, _LEFT_FOR_LATER * min(error, 1.0) if error < np.inf else 0.0)
+    left = np.searchsorted(sums, min((1 - _BULK) * sums[-1], allowed))
+    return np.asarray(indicators >= 0.99 * ordered[left])
 
 
 class Marker:
@@ -119,15 +126,15 @@ class Marker:
                 )
                 yield indicators, indicators.differences(field.values, field.boundary_values), field.values.max()
 
-    def marks(self, goals: Sequence[Goal], tolerance: float) -> Marks:
-        """For the `goals` that are not yet within the `tolerance`.
+    def marks(self, goals: Mapping[Goal, float], tolerance: float) -> Marks:
+        """For the `goals`, whose errors are not yet within the `tolerance`.
 
         Their adjoints know nothing of the flow's error. So the flow is refined too, if its error in energy is not
         small, wherever it has more than an even share of what is allowed.
         """
         chosen = np.zeros(len(self._candidates), bool)
-        for goal in goals:
-            chosen |= _bulk(self._of_routes(goal.routes)) if goal.routes else False
+        for goal, error in goals.items():
+            chosen |= _bulk(self._of_routes(goal.routes), error, tolerance) if goal.routes else False
         for indicators, field, size in self._fields():
             errors, allowed = self._candidates.sums(indicators.in_energy(field)), _FIELD_SHARE * tolerance
             if not all(goal.routes for goal in goals):

@@ -56,14 +56,17 @@ class MeshErrors:
         self._pathways, self._cells = pathways, CellFlow(pathways.model, pathways.flow)
         self._second_order = Scheme.of(pathways.model).multipoint
 
-    def of(self, name: str, place: int, frequency: float, sharpness: float) -> MeshError | None:
-        """The largest error of a nuclide's peak at a place. `sharpness` is the time scale of its curve's fronts."""
+    def of(self, name: str, place: int, frequency: float, sharpness: float, plume: bool = True) -> MeshError | None:
+        """The largest error of a nuclide's peak at a place, with or without that across its `plume`.
+
+        `sharpness` is the time scale of its curve's fronts.
+        """
         passages = [Passage(self._cells, leg) for leg in self._pathways.legs(name, place, frequency)]
         if not passages:
             return None
         errors = [self._diffusion(passages), self._advection(passages), self._front(passages, sharpness)]
         model = self._pathways.model
-        if self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
+        if plume and self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
             errors += [self._plume(passages, across) for across in self._cells.across]
         return max(errors)
 

@@ -179,7 +179,7 @@ class Pathways:
         equation, forward = self._equation(HEAT, frequency), self.mean_field(HEAT, frequency)
         warming = forward.values - equation.initial
         weights = 1.0 * (warming == warming.max()) if probe is None else self._reading(probe)[0]
-        adjoint = self._solve(equation, forward.shift, weights, transposed=True)
+        adjoint = self._solve(equation, forward.shift, weights / (abs(weights @ warming) or 1.0), transposed=True)
         yield Leg(
             equation, frequency, self._operators_of(equation)[0], forward, adjoint, np.zeros(len(self.model.boundary))
         )
