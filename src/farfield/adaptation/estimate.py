@@ -20,6 +20,7 @@ from farfield.physics.fluid import HEAT
 from farfield.simulation.simulation import Simulation
 
 _SECOND_ORDER, _FIRST_ORDER, _SLOWEST = 0.3, 0.5, 0.8  # values of ρ; local refinement does a little worse than 1/4
+_PLUME_SHARE = 1 / 3  # on a fine mesh the estimate for a plume is several times too high
 _UNKNOWN = 0.6  # after one move
 
 
@@ -38,7 +39,7 @@ def estimated_error(values: Sequence[float], scale: float, first_order: bool) ->
 
 
 class UnresolvedLengths:
-    """The errors from cells that are large beside a depth of penetration, or a front. Plumes need no such check."""
+    """The errors from cells that are large beside a depth of penetration, a front or a plume."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._errors, self._of_route = simulation, cache(self._build), cache(self._estimate)
@@ -51,7 +52,7 @@ class UnresolvedLengths:
         found = None
         if species != HEAT and self._simulation.model.equations[species].paper_source_reference is None:
             with suppress(StepFailed):
-                found = self._errors().of(species, place, frequency, sharpness, plume=False)
+                found = self._errors().of(species, place, frequency, sharpness, _PLUME_SHARE)
         return min(found.size, 1.0) if found else 0.0
 
     def error(self, goal: Goal) -> float:

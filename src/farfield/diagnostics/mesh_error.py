@@ -56,8 +56,10 @@ class MeshErrors:
         self._pathways, self._cells = pathways, CellFlow(pathways.model, pathways.flow)
         self._second_order = Scheme.of(pathways.model).multipoint
 
-    def of(self, name: str, place: int, frequency: float, sharpness: float, plume: bool = True) -> MeshError | None:
-        """The largest error of a nuclide's peak at a place, with or without that across its `plume`.
+    def of(
+        self, name: str, place: int, frequency: float, sharpness: float, plume_share: float = 1.0
+    ) -> MeshError | None:
+        """The largest error of a nuclide's peak at a place, of which that across its plume counts with a share.
 
         `sharpness` is the time scale of its curve's fronts.
         """
@@ -66,8 +68,9 @@ class MeshErrors:
             return None
         errors = [self._diffusion(passages), self._advection(passages), self._front(passages, sharpness)]
         model = self._pathways.model
-        if plume and self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
-            errors += [self._plume(passages, across) for across in self._cells.across]
+        if self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
+            plumes = (self._plume(passages, across) for across in self._cells.across)
+            errors += [error._replace(size=plume_share * error.size) for error in plumes]
         return max(errors)
 
     def _diffusion(self, passages: Sequence[Passage]) -> MeshError:

@@ -21,6 +21,7 @@ from farfield.verification.meshes import write_mesh
 
 SIDES = ["left", "right", "bottom", "top"]
 SIDES_IN_3D = [*SIDES, "front", "back"]
+_HONEST = 3.0  # an error may be this many times its estimate
 STABLE = {"A": {"half_life": "stable"}}
 
 
@@ -41,6 +42,7 @@ class Finding:
     Attributes:
         errors: relative, one for each of the `spacings` if an order is measured; the last is judged.
         curves: by name, abscissae with what was computed there and what is known; `axes` labels them.
+        estimate: of the error, by a run that has refined its own mesh; with the `cells` of its first mesh and last.
     """
 
     name: str
@@ -52,6 +54,8 @@ class Finding:
     curves: Mapping[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict)
     axes: tuple[str, str] = ("", "")
     band: Band | None = None
+    estimate: float | None = None
+    cells: tuple[int, int] = (0, 0)
 
     @property
     def order(self) -> float | None:
@@ -62,6 +66,8 @@ class Finding:
 
     @property
     def passed(self) -> bool:
+        if self.estimate is not None and self.errors[-1] > _HONEST * self.estimate:
+            return False
         return bool(
             self.errors[-1] <= self.tolerance and (self.least_order is None or (self.order or 0) >= self.least_order)
         )

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield._version import __version__
 from farfield.results.wording.phrases import Listing
-from farfield.verification import columns, fractures, orders, planes, solid_orders, solids
+from farfield.verification import adapted, columns, fractures, orders, planes, solid_orders, solids
 from farfield.verification.check import Finding
 
 CHECKS = (
@@ -41,6 +41,11 @@ CHECKS = (
     fractures.plane_networks,
     fractures.fracture_in_a_cube,
     fractures.network_in_a_cube,
+    adapted.thin_skins,
+    adapted.pulses,
+    adapted.narrow_plume,
+    adapted.dissolution_front,
+    adapted.checkerboard,
 )
 
 _PAGE = """\
@@ -64,6 +69,13 @@ A band holds 80% of a benchmark's participants. Against a band alone the error i
 over the band's highest. The benchmarks' own schemes are of first order, so a sharper front may rightly leave it.
 
 ![Computed points in the bands of the benchmarks' participants](verification-bands.png)
+
+## Estimated mesh errors
+
+These cases start from a mesh that is far too coarse, with `mesh.tolerance = 0.02`. One fails if its error is over
+three times the run's own estimate. The true error includes that of the steps.
+
+{estimates}
 """
 
 
@@ -82,12 +94,31 @@ def listing(findings: Sequence[Finding], references: bool) -> Listing:
     return Listing("Verification", ["case", "error", "tolerance", "order", "result", *["reference"] * references], rows)
 
 
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+
+
+def _estimates(findings: Sequence[Finding]) -> str:
+    rows = [
+        [
+            f.name,
+            "{:,} to {:,}".format(*f.cells),
+            f"{f.estimate:.2%}",
+            f"{f.errors[-1]:.2%}",
+            f"{f.estimate / f.errors[-1]:.1f}",
+        ]
+        for f in findings
+        if f.estimate is not None
+    ]
+    return _markdown(["case", "cells", "estimate", "true error", "ratio"], rows)
+
+
 def write_page(findings: Sequence[Finding], folder: Path) -> Path:
     """Write `verification.md` and its pictures."""
     folder.mkdir(parents=True, exist_ok=True)
     _, header, rows = listing(findings, references=True)
-    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-    page = _PAGE.format(version=__version__, python=platform.python_version(), machine=platform.machine(), table=table)
+    tables = {"table": _markdown(header, rows), "estimates": _estimates(findings)}
+    page = _PAGE.format(version=__version__, python=platform.python_version(), machine=platform.machine(), **tables)
     (folder / "verification.md").write_text(page, encoding="utf-8")
     _plot_orders([finding for finding in findings if finding.spacings], folder / "verification-orders.png")
     _plot_curves([finding for finding in findings if finding.curves], folder / "verification-curves.png")

@@ -29,7 +29,7 @@ from farfield.case.schema.keys import (
 from farfield.case.values import Value
 from farfield.errors import InputError
 
-_MOST_CELLS = 200_000
+_MOST_CELLS = 150_000
 
 
 class Rectangle(Table):

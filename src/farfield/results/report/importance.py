@@ -26,7 +26,7 @@ def _layer(data: RunData, nuclide: str, suffix: str) -> maps.Layer:
     decades = math.ceil(math.log10(highest) - math.log10(min(at_waste))) + 3 if at_waste else 0
     shown = Shown(f"Sv/a per {data.summary['nuclides'][nuclide]['amount_unit']}", 1.0)
     return maps.Layer(
-        nuclide + suffix, nuclide, shown, maps.HEAT_COLOURS, min(max(decades, DECADES + 1), _MOST_DECADES)
+        nuclide + suffix, nuclide, shown, maps.PLUME_COLOURS, min(max(decades, DECADES + 1), _MOST_DECADES)
     )
 
 

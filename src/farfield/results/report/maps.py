@@ -25,8 +25,8 @@ MOST_CELLS, MOST_TIMES, MOST_NUCLIDES = 40_000, 40, 30
 MOST_VALUES = 6_000_000
 _FEWEST_TIMES = 12
 
-_PLUME = ["#fdfbe3", "#cfeab8", "#79c8b4", "#2f9cc0", "#2a5ca8", "#2b1a66"]
-HEAT_COLOURS = ["#fff8e6", "#fdd787", "#f79a45", "#dc4d32", "#96174a", "#3f0a45"]
+PLUME_COLOURS = ["#fdfbe3", "#cfeab8", "#79c8b4", "#2f9cc0", "#2a5ca8", "#2b1a66"]
+_HEAT = ["#fff8e6", "#fdd787", "#f79a45", "#dc4d32", "#96174a", "#3f0a45"]
 _WATER = ["#f2f7fb", "#bcd9ec", "#72aed6", "#3478b6", "#143f7c"]
 
 
@@ -40,7 +40,7 @@ class Layer(NamedTuple):
     decades: int = 0
 
 
-_TEMPERATURE = Layer("temperature", "temperature", Shown("°C", 1.0), HEAT_COLOURS)
+_TEMPERATURE = Layer("temperature", "temperature", Shown("°C", 1.0), _HEAT)
 _HEAD = Layer("head", "head", Shown("m", 1.0), _WATER)
 
 
@@ -140,7 +140,7 @@ def _viewers(results: RunData, sketch: Sketch, nuclides: Sequence[str], times: F
     labels = [units.time.text(time, 4) for time in times]
     if nuclides:
         films = [
-            film(results, Layer(name, name, units.concentration(name), _PLUME, DECADES + 1), times, cells)
+            film(results, Layer(name, name, units.concentration(name), PLUME_COLOURS, DECADES + 1), times, cells)
             for name in nuclides
         ]
         doses = [summary["doses"][name] for name in doses_by_concern(summary)]

@@ -1,0 +1,120 @@
+"""Cases that refine their own meshes, with the estimated error of each beside the true one."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import erf, erfc, erfcx, k0e
+
+from farfield.arrays import Floats
+from farfield.results.results import Results
+from farfield.verification.check import SIDES, STABLE, Finding, rock, solve
+
+_TOLERANCE = 0.02
+
+
+def _adapted(mesh: dict[str, Any], **tables: Any) -> Results:
+    return solve(mesh | {"tolerance": _TOLERANCE}, **tables)
+
+
+def _finding(name: str, reference: str, results: Results, what: str, exact: float) -> Finding:
+    """For the largest of the answers of one kind."""
+    adaptation = results.summary["adaptation"]
+    answer = max((row for row in adaptation["answers"] if row["what"] == what), key=lambda row: row["value"])
+    cells, error = (adaptation["cells"][0], adaptation["cells"][-1]), abs(answer["value"] / exact - 1)
+    return Finding(f"{name}, adapted", reference, [error], _TOLERANCE, estimate=answer["error"], cells=cells)
+
+
+def thin_skins() -> Iterator[Finding]:
+    """A nuclide decays within 2.7 cm of the surface that it enters clay through, in cells of metres."""
+    depth, layers = (
+        np.sqrt(2.5e-4 * 50 / np.log(2) / 25),
+        {"x": [0, 300], "bottom": 0, "tops": {"clay": 20}, "cells": 200},
+    )
+    meshes: dict[str, tuple[dict[str, Any], list[float]]] = {
+        "a grid": ({"grid": {"x": [0, 50], "nx": [2], "y": [0, 20], "ny": [10]}}, [20, 19.95]),
+        "triangles": ({"rectangle": {"x": [0, 10], "y": [15, 20], "cells": 100}}, [4, 19.95]),
+        "layers": ({"layers": layers}, [100, 19.95]),
+        "layers in 3D": ({"layers": layers | {"y": [0, 200]}}, [100, 90, 19.95]),
+    }
+    for name, (mesh, probe) in meshes.items():
+        results = _adapted(
+            mesh,
+            materials=rock(porosity=0.25, effective_diffusion="2.5e-4 m2/a", retardation=100),
+            nuclides={"A": {"half_life": "50 a"}},
+            boundaries={"top": {"concentration": "1 mol/m3"}},
+            probes={"p": probe},
+            time={"end": "600 a"},
+        )
+        yield _finding(f"Thin skin on {name}", "steady exponential", results, "peak probe", np.exp(-0.05 / depth))
+
+
+def pulses() -> Iterator[Finding]:
+    """Ten years of inflow travel 300 m at 1 m/a, from a cell Péclet number of 30."""
+
+    def step(times: Floats) -> Floats:
+        ahead, behind = ((300 + sign * times) / (2 * np.sqrt(times)) for sign in (-1, 1))
+        return np.asarray((erfc(ahead) + np.exp(-(ahead**2)) * erfcx(behind)) / 2)
+
+    times, grid = np.linspace(250, 350, 1001), {"grid": {"x": [0, 300], "nx": [10], "y": [0, 20], "ny": [1]}}
+    inflow = {"series": [[0, 1], [10, 0]], "unit": "mol/m3", "interpolation": "step"}
+    for name, mesh, scheme in (
+        ("a grid", grid, "second-order"),
+        ("a grid with `upwind`", grid, "upwind"),
+        ("triangles", {"rectangle": {"x": [0, 300], "y": [0, 20], "cells": 30}}, "second-order"),
+    ):
+        results = _adapted(
+            mesh,
+            materials=rock(conductivity="30 m/a", porosity=0.25, dispersivity=["1 m", "0.1 m"]),
+            nuclides=STABLE,
+            boundaries={"left": {"inflow": "0.25 m/a", "inflow_concentration": inflow}, "right": {"head": 0}},
+            time={"end": "500 a"},
+            numerics={"scheme": scheme},
+        )
+        peak = 5 * (step(times) - step(times - 10)).max()
+        yield _finding(f"Pulse on {name}", "Ogata and Banks", results, "peak discharge", peak)
+
+
+def narrow_plume() -> Iterator[Finding]:
+    turn = np.radians(20)
+    results = _adapted(
+        {"rectangle": {"x": [0, 300], "y": [0, 200], "cells": 300}},
+        materials=rock(conductivity="25 m/a", porosity=0.25, dispersivity=["10 m", "0.3 m"]),
+        nuclides=STABLE,
+        sources={"leak": {"at": [50, 50], "release": "1 mol/a"}},
+        boundaries={
+            "all": {"on": SIDES, "head": {"formula": f"-0.01*({np.cos(turn)}*x + {np.sin(turn)}*y)", "unit": "m"}}
+        },
+        probes={"p": [50 + 200 * np.cos(turn), 50 + 200 * np.sin(turn)]},
+        time={"end": "1000 a"},
+    )
+    exact = k0e(200 / 20) / (2 * np.pi * 0.25 * np.sqrt(10 * 0.3))
+    yield _finding("Narrow oblique plume", "steady point source", results, "peak probe", exact)
+
+
+def dissolution_front() -> Iterator[Finding]:
+    """A precipitate of 100 mol/m³ retreats from a surface, at a solubility of 1 mol/m³."""
+    results = _adapted(
+        {"grid": {"x": [0, 10], "nx": [5], "y": [0, 1], "ny": [1]}},
+        materials=rock(porosity=0.25, effective_diffusion="1e-3 m2/a", solubility={"A": "1 mol/m3"}),
+        nuclides=STABLE,
+        waste={"all": {"inventory": "1000 mol", "instant_release": 1}},
+        boundaries={"right": {"concentration": 0}},
+        time={"end": "100 a"},
+    )
+    root = brentq(lambda x: np.sqrt(np.pi) * x * np.exp(x * x) * erf(x) - 0.25 / 99.75, 1e-6, 1)
+    exact = 2 * np.sqrt(0.25 * 1e-3 * 100 / np.pi) / erf(root)
+    yield _finding("Dissolution front", "Neumann's solution of the Stefan problem", results, "released", exact)
+
+
+def checkerboard() -> Iterator[Finding]:
+    """Four squares, whose conductivity as a whole is the geometric mean. The flux has no bound where they meet."""
+    results = _adapted(
+        {"grid": {"x": [0, 100], "nx": [4], "y": [0, 100], "ny": [4]}},
+        materials=rock(
+            conductivity={"formula": "1 + 8*((x<50)*(y<50) + (x>=50)*(y>=50))", "unit": "m/a"}, porosity=0.1
+        ),
+        boundaries={"left": {"head": "1 m"}, "right": {"head": 0}},
+    )
+    yield _finding("Flow through a checkerboard", "Keller's duality", results, "flow", 3.0)

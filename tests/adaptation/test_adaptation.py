@@ -1,0 +1,208 @@
+"""`mesh.tolerance`: right answers on few cells, and what is stored, resumed and sampled."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from cases import STABLE, THERMAL, formula, series
+from networks import upright
+from pytest import approx
+from scipy.special import exp1
+
+import farfield
+from farfield.adaptation.estimate import estimated_error
+from farfield.verification import adapted
+
+pytestmark = pytest.mark.filterwarnings("ignore::farfield.CaseWarning")
+YEAR = 365.25 * 86400
+DEPTH = np.sqrt(2.5e-4 * 50 / np.log(2) / 25)
+GRID = {"grid": {"x": [0, 2], "nx": [2], "y": [0, 2], "ny": [4]}}
+LAYERS = {"x": [0, 2], "bottom": 0, "tops": {"lower": 1, "upper": 2}, "cells": 60}
+POLYGON = {"regions.odd": {"polygon": [[0.2, 0.2], [1.5, 0.4], [0.6, 0.9]]}}
+MESHES = {
+    "grid": (GRID, {}),
+    "refined grid": (GRID | {"refine": 1}, {}),
+    "triangles": ({"rectangle": {"x": [0, 2], "y": [0, 2], "cells": 20}}, {}),
+    "layers": ({"layers": LAYERS}, {}),
+    "layers with a polygon": ({"layers": LAYERS}, POLYGON),
+    "hexahedra": ({"grid": GRID["grid"] | {"z": [0, 2], "nz": [3]}}, {}),
+    "layers in 3D": ({"layers": LAYERS | {"y": [0, 2]}}, {}),
+    "prisms": ({"layers": LAYERS | {"y": [0, 2]}}, POLYGON),
+}
+
+
+def skin(name="grid", **changes):
+    """Through a square metre of the top, clay takes up D / DEPTH of a nuclide that decays in it."""
+    mesh, more = MESHES[name]
+    clay = {"conductivity": "1e-13 m/s", "porosity": 0.25, "effective_diffusion": "2.5e-4 m2/a", "retardation": 100}
+    solid = "z" in mesh.get("grid", ()) or "y" in mesh.get("layers", ())
+    case = farfield.Case(
+        mesh=mesh | {"tolerance": 0.02},
+        materials={"all": clay},
+        nuclides={"A": {"half_life": "50 a"}},
+        boundaries={"top": {"concentration": "1 mol/m3"}},
+        probes={"p": [0.8, *[0.7] * solid, 1.95]},
+        dose={"farm": {"probe": "p", "factor": "1e-15 Sv/a per Bq/m3"}},
+        time={"end": "600 a"},
+    )
+    return case.with_values(more | changes)
+
+
+def error(results):
+    return results.probe("p", "A").values[-1] / np.exp(-0.05 / DEPTH) - 1
+
+
+@pytest.mark.parametrize("name", MESHES)
+def test_a_skin_is_resolved_and_the_mesh_serves_as_a_file(tmp_path, name):
+    results = farfield.run(skin(name))
+    assert abs(error(results)) < 0.02 and results.summary["adaptation"]["within_tolerance"]
+    assert abs(error(results)) < 3 * results.summary["doses"]["farm"]["mesh_error"] <= 0.06
+    results.save(tmp_path)
+    again = farfield.run(skin(name, mesh={"file": str(tmp_path / "refined-mesh.msh")}))
+    assert again.summary["mesh"]["view"] == results.summary["mesh"]["view"]
+    assert again.mesh.cell_count == results.mesh.cell_count and error(again) == approx(error(results), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "check", [adapted.pulses, adapted.narrow_plume, adapted.dissolution_front, adapted.checkerboard]
+)
+def test_estimates_are_honest(check):
+    assert all(finding.passed for finding in check())
+
+
+@pytest.mark.parametrize("name", ["grid", "triangles"])
+def test_uniform_refinement_needs_over_four_times_the_cells(name):
+    cells = farfield.run(skin(name)).mesh.cell_count
+    levels = int(np.log(4 * cells / farfield.run(skin(name, **{"mesh.tolerance": None})).mesh.cell_count) / np.log(4))
+    assert abs(error(farfield.run(skin(name, **{"mesh.tolerance": None, "mesh.refine": levels})))) > 0.02
+
+
+def test_only_the_rows_of_a_boundary_layer_are_halved():
+    assert len(np.unique(farfield.run(skin("hexahedra")).mesh.points[:, :2], axis=0)) == 3 * 5
+
+
+def test_two_coarse_meshes_that_agree_by_chance_are_not_believed():
+    """The plume is narrower than the cells, and reads 0.046 on the first two meshes, for a true 0.113."""
+    turn = np.radians(20)
+    head = formula(f"-0.01*({np.cos(turn)}*x + {np.sin(turn)}*y)", "m")
+    plume = farfield.Case(
+        mesh={"rectangle": {"x": [0, 2000], "y": [0, 1000], "cells": 8000}, "tolerance": 0.1, "max_cells": 16000},
+        materials={"all": {"conductivity": "25 m/a", "porosity": 0.25, "dispersivity": ["10 m", "0.1 m"]}},
+        nuclides={"A": STABLE},
+        sources={"leak": {"at": [303, 307], "release": "1 mol/a"}},
+        boundaries={"around": {"on": ["left", "right", "top", "bottom"], "head": head}},
+        probes={"p": [1242.69, 649.02]},
+        time={"end": "4000 a"},
+    )
+    with pytest.warns(farfield.CaseWarning, match="not reached, because the next mesh .* mesh.max_cells is 16,000"):
+        assert not farfield.run(plume).summary["adaptation"]["within_tolerance"]
+
+
+def test_the_warming_at_a_probe():
+    block = farfield.Case(
+        mesh={"rectangle": {"x": [0, 200], "y": [0, 200], "cells": 200}, "tolerance": 0.02, "max_cells": 2000},
+        materials={"all": {"conductivity": "1e-13 m/s", "porosity": 0.1, **THERMAL}},
+        initial={"temperature": "300 K"},
+        sources={"s": {"at": [100, 100], "heat": series([[0, 100], [1, 0]], "W")}},
+        probes={"p": [110, 100]},
+        time={"end": "5 a"},
+    )
+    times = np.linspace(1.001, 5, 4000) * YEAR
+    exact = 100 / (8 * np.pi) * (exp1(100 / (4e-6 * times)) - exp1(100 / (4e-6 * (times - YEAR)))).max()
+    results = farfield.run(block)
+    assert results.probe("p", "temperature").values.max() - 300 == approx(exact, rel=0.02)
+    assert not results.summary["adaptation"]["within_tolerance"]  # a point source is ever hotter on finer cells
+
+
+FRACTURED = {
+    "grid": {"grid": {"x": [0, 100], "nx": [4], "y": [0, 40], "ny": [2]}},
+    "triangles": {"box": {"x": [0, 100], "y": [0, 40], "size": "25 m"}},
+    "tetrahedra": {"box": {"x": [0, 100], "y": [0, 40], "z": [0, 40], "size": "30 m"}},
+}
+
+
+@pytest.mark.parametrize("rock", [True, False], ids=["rock", "alone"])
+@pytest.mark.parametrize("name", FRACTURED)
+def test_fractures_are_refined_and_saved(tmp_path, name, rock):
+    """Water at 10 m/a carries a nuclide along a fracture, in which it falls off exponentially."""
+    mesh, table = FRACTURED[name], {"aperture": "1 mm", "conductivity": "1000 m/a", "dispersivity": ["2 m", "2 m"]}
+    tables = {
+        "materials": {"all": {"conductivity": "1e-16 m/s", "porosity": 0.01}} if rock else {},
+        "nuclides": {"A": {"half_life": "2 a"}},
+        "boundaries": {"left": {"head": "1 m", "inflow_concentration": "1 mol/m3"}, "right": {"head": 0}},
+        "probes": {"p": [30, 15, 20][: 2 + (name == "tetrahedra")]},
+        "time": {"end": "40 a"},
+    }
+    fractures = {"f": table | {"shapes": upright(mesh, ([0, 15], [100, 15]))}}
+    results = farfield.run(farfield.Case(mesh=mesh | {"tolerance": 0.05}, fractures=fractures, **tables), tmp_path)
+    rate = (10 - np.sqrt(100 + 80 * np.log(2) / 2)) / 40
+    assert results.probe("p", "A").values[-1] == approx(10 / (10 - 20 * rate) * np.exp(30 * rate), rel=0.05)
+    assert len(results.summary["adaptation"]["cells"]) > 1
+    again = farfield.run(
+        farfield.Case(mesh={"file": str(tmp_path / "refined-mesh.msh")}, fractures={"f": table}, **tables)
+    )
+    assert again.probe("p", "A").values[-1] == approx(results.probe("p", "A").values[-1], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["grid", "triangles", "layers", "hexahedra"])
+def test_an_array_over_the_first_cells_follows_them(name):
+    first = farfield.run(skin(name, **{"mesh.tolerance": None})).mesh
+    porosity = {"array": np.where(first.centroids[:, -1] < 1, 0.1, 0.25)}
+    assert abs(error(farfield.run(skin(name, **{"materials.all.porosity": porosity})))) < 0.02
+
+
+@pytest.mark.parametrize("steps", [3, 70, 150])
+def test_an_interrupted_run_resumes_to_the_same_answer(tmp_path, steps):
+    calls = iter(range(steps, -1, -1))
+
+    def interrupt(time, end):
+        if not next(calls):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        farfield.run(skin(), tmp_path, progress=interrupt)
+    assert farfield.open_results(tmp_path).status == "interrupted"
+    resumed, whole = farfield.run(skin(), tmp_path, resume=True), farfield.run(skin())
+    assert resumed.summary["adaptation"] == whole.summary["adaptation"]
+    assert np.array_equal(resumed.field("A"), whole.field("A"))
+    assert farfield.run(skin(), tmp_path, resume=True).summary["adaptation"] == whole.summary["adaptation"]
+
+
+def test_a_later_end_goes_on_from_the_refined_mesh(tmp_path):
+    first = farfield.run(skin(**{"time.end": "100 a"}), tmp_path).summary["adaptation"]["cells"]
+    later = farfield.run(skin(), tmp_path, resume=True)
+    assert later.summary["adaptation"]["cells"][: len(first)] == first and abs(error(later)) < 0.02
+
+
+def test_a_damaged_record_of_refinements_is_refused(tmp_path):
+    farfield.run(skin(), tmp_path)
+    shutil.copy(tmp_path / "summary.json", tmp_path / "refinements.npz")
+    with pytest.raises(farfield.InputError, match="is damaged"):
+        farfield.run(skin(), tmp_path, resume=True)
+
+
+def test_the_report_gives_the_error(tmp_path):
+    page = farfield.run(skin(), tmp_path).write_report().read_text("utf-8")
+    assert "(mesh error about" in page and "The mesh was refined from 16 to" in page
+
+
+def test_samples_share_the_mesh_of_the_case_s_own_values(tmp_path):
+    case = skin(uncertainty={"materials.all.retardation": {"uniform": [80, 120]}})
+    with pytest.warns(farfield.CaseWarning, match="once, at the case's own values"):
+        farfield.sample(case, 2, tmp_path, workers=1)
+    table = farfield.sample(case, 4, tmp_path, workers=1, resume=True).table
+    exact = np.exp(-0.05 / DEPTH * np.sqrt(table["materials.all.retardation"] / 100))
+    assert table["peak_probe:p:A"] == approx(exact, rel=0.03)
+    assert json.loads((tmp_path / "samples.json").read_text())["adaptation"]["within_tolerance"]
+
+
+def test_a_coarse_mesh_is_offered_the_key_and_otherwise_stays():
+    results = farfield.run(skin(**{"mesh.tolerance": None}))
+    assert results.mesh.cell_count == 16 and "adaptation" not in results.summary
+    assert any("mesh.tolerance = 0.02" in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(("ratio", "first_order"), [(0.3, False), (0.5, True), (0.7, False)])
+def test_a_geometric_sequence_gives_its_own_remainder(ratio, first_order):
+    assert estimated_error([1 + ratio**k for k in range(4)], 1.0, first_order) == approx(ratio**3)
