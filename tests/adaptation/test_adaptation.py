@@ -206,3 +206,25 @@ def test_a_coarse_mesh_is_offered_the_key_and_otherwise_stays():
 @pytest.mark.parametrize(("ratio", "first_order"), [(0.3, False), (0.5, True), (0.7, False)])
 def test_a_geometric_sequence_gives_its_own_remainder(ratio, first_order):
     assert estimated_error([1 + ratio**k for k in range(4)], 1.0, first_order) == approx(ratio**3)
+
+
+def test_a_net_flow_of_round_off_is_no_answer():
+    around = {"around": {"on": ["left", "right", "top", "bottom"], "head": formula("x", "m")}}
+    results = farfield.run(
+        farfield.Case(
+            mesh=MESHES["triangles"][0] | {"tolerance": 0.02},
+            materials={"all": {"conductivity": "1 m/a", "porosity": 0.2}},
+            boundaries=around,
+            probes={"p": [0.8, 1]},
+        )
+    )
+    adaptation = results.summary["adaptation"]
+    assert adaptation["within_tolerance"] and [row["quantity"] for row in adaptation["answers"]] == ["head"]
+
+
+def test_the_spike_from_a_sudden_start_is_not_followed():
+    """A half space loses c √(φ R D / λ) in all, but at first at a rate that has no bound."""
+    changes = {"initial.concentration": "1 mol/m3", "boundaries.top.concentration": 0}
+    results = farfield.run(skin(**changes))
+    assert results.summary["adaptation"]["within_tolerance"]
+    assert results.summary["released"]["boundary:top"]["A"]["amount_mol"] == approx(2 * 25 * DEPTH, rel=0.02)

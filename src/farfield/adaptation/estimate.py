@@ -20,7 +20,7 @@ from farfield.physics.fluid import HEAT
 from farfield.simulation.simulation import Simulation
 
 _SECOND_ORDER, _FIRST_ORDER, _SLOWEST = 0.3, 0.5, 0.8  # values of ρ; local refinement does a little worse than 1/4
-_PLUME_SHARE = 1 / 3  # on a fine mesh the estimate for a plume is several times too high
+_PLUME_POWER = 2  # the estimate for a plume is fitted to coarse meshes, and on finer ones the error falls as its square
 _UNKNOWN = 0.6  # after one move
 
 
@@ -52,7 +52,7 @@ class UnresolvedLengths:
         found = None
         if species != HEAT and self._simulation.model.equations[species].paper_source_reference is None:
             with suppress(StepFailed):
-                found = self._errors().of(species, place, frequency, sharpness, _PLUME_SHARE)
+                found = self._errors().of(species, place, frequency, sharpness, _PLUME_POWER)
         return min(found.size, 1.0) if found else 0.0
 
     def error(self, goal: Goal) -> float:

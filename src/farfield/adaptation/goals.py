@@ -13,6 +13,7 @@ from farfield.results.wording.phrases import Summary
 from farfield.simulation.simulation import Simulation
 
 _MATTERS = 0.01  # of the largest answer of the same kind
+_AT_THE_START = 0.01  # of a curve's time scale: an earlier peak is given by the data, or has no bound
 _ROUND_OFF = 1e-9  # of a head or a temperature
 _LONGEST_DELAY = 20.0  # of a peak's time times its frequency; the Laplace transform falls by exp(-this)
 
@@ -57,7 +58,8 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
     for row, column in np.argwhere(curves.curves()).tolist():
         where, peak = (places[column], model.chain.names[row]), route(row, column)
         key = keys[("peak probe" if column < len(model.probes) else "peak discharge", *where)]
-        yield Goal(key, values[key], (peak,))
+        if times[row, column] > _AT_THE_START * peak.sharpness:
+            yield Goal(key, values[key], (peak,))
         if column >= len(model.probes):
             whole = peak if curves.growth[row, column] > 0 else Route(*peak[:2], 1 / model.timing.end)
             yield Goal(key := keys[("released", *where)], values[key], (whole,))
@@ -78,13 +80,15 @@ def _of_heat(simulation: Simulation, found: Summary) -> Iterator[Goal]:
 
 def _of_water(simulation: Simulation, values: dict[AnswerKey, float]) -> Iterator[Goal]:
     """A flow is measured against itself, and a head against the range of all."""
-    head = simulation.parts.coupling.flow.head
+    head = (flow := simulation.parts.coupling.flow).head
     spread = float(np.ptp(head[:, 0] if head.ndim > 1 else head))
     if spread > _ROUND_OFF * np.abs(head).max():
-        largest = max((abs(value) for key, value in values.items() if key[0] == "flow"), default=0.0)
+        passing = (
+            YEAR * (np.abs(flow.flux[simulation.model.mesh.boundary_faces]).sum() + np.abs(flow.source_rates).sum()) / 2
+        )
         yield from (Goal(key, spread) for key in values if key[2] == "head" and key[0] == "probe")
         yield from (
-            Goal(k, abs(rate)) for k, rate in values.items() if k[0] == "flow" and abs(rate) > _MATTERS * largest
+            Goal(k, abs(rate)) for k, rate in values.items() if k[0] == "flow" and abs(rate) > _MATTERS * passing
         )
 
 

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.adjoint.response import Response
 from farfield.arrays import Floats
 from farfield.integration.forecast import spread
@@ -21,6 +22,8 @@ from farfield.linalg.componentwise import Accuracy
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.tasks import SERIAL
+
+_ITERATION = 1e-3  # of the steps' tolerance
 
 
 class AdjointEquations:
@@ -49,9 +52,10 @@ class AdjointEquations:
             [response.weights(e.name, own) / e.capacity for e, own in zip(self._equations, operators, strict=True)]
         )
 
-    def implicit(self, start: Floats, flow: Flow, duration: float, accuracy: Accuracy | None = None) -> Floats:
-        """A backward Euler step, as each stage is."""
-        return self._solve(self._systems, self._parts.operators, start, flow, duration, accuracy)
+    def implicit(self, start: Floats, flow: Flow, duration: float, rough: bool = False) -> Floats:
+        """A backward Euler step, as each stage is. No budget rests on it, so iteration need only beat the steps."""
+        accuracy = Accuracy(_ITERATION * self.model.timing.tolerance, thresholds.NEGLIGIBLE * _ITERATION)
+        return self._solve(self._systems, self._parts.operators, start, flow, duration, ROUGH if rough else accuracy)
 
     def forecast(self, start: Floats, flow: Flow, horizon: float) -> Floats:
         """About what each volume comes to within the `horizon`: one such step with upwind TPFA, which is monotone."""
@@ -68,7 +72,7 @@ class AdjointEquations:
         start: Floats,
         flow: Flow,
         duration: float,
-        accuracy: Accuracy | None,
+        accuracy: Accuracy,
     ) -> Floats:
         values, pumped = np.zeros(start.shape), self.model.flow.by_cell(np.maximum(-flow.source_rates, 0))
         for row, (equation, operator) in enumerate(zip(self._equations, self._in_flow(operators, flow), strict=True)):
@@ -79,5 +83,7 @@ class AdjointEquations:
                 shift = (1 + duration * equation.decay) * equation.capacity
                 shift[: len(pumped)] += duration * pumped
                 systems[row].prepare(operator, duration, shift, transposed=True)
-                values[row] = systems[row].solve(equation.capacity * rhs, accuracy, None if accuracy else start[row])
+                values[row] = systems[row].solve(
+                    equation.capacity * rhs, accuracy, None if accuracy is ROUGH else start[row]
+                )
         return values

@@ -18,7 +18,7 @@ from farfield.errors import RunError
 from farfield.integration.flow_history import FlowHistory
 from farfield.integration.flow_reuse import FlowComparison
 from farfield.integration.forecast import spread
-from farfield.integration.linear_system import ROUGH, StepFailed
+from farfield.integration.linear_system import StepFailed
 from farfield.integration.tableau import SDIRK2
 from farfield.physics.flow import Flow
 from farfield.physics.time_function import just_before
@@ -52,7 +52,7 @@ def _tried(equations: AdjointEquations, values: Floats, flow: Flow, step: float,
         error = np.asarray(sum(w * each for w, each in zip(SDIRK2.error_weights, [values, *stages], strict=True)))
         allowed = equations.model.timing.tolerance * np.maximum(scale, np.abs(stages[-1]))
         if (np.abs(error) > allowed).any():  # stiff parts are damped, and so is their error
-            error = equations.implicit(error, flow, SDIRK2.gamma * step, ROUGH)
+            error = equations.implicit(error, flow, SDIRK2.gamma * step, rough=True)
     except StepFailed:
         return values, math.inf
     return stages[-1], float((np.abs(error) / allowed).max())

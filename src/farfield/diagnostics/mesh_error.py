@@ -57,9 +57,9 @@ class MeshErrors:
         self._second_order = Scheme.of(pathways.model).multipoint
 
     def of(
-        self, name: str, place: int, frequency: float, sharpness: float, plume_share: float = 1.0
+        self, name: str, place: int, frequency: float, sharpness: float, plume_power: float = 1.0
     ) -> MeshError | None:
-        """The largest error of a nuclide's peak at a place, of which that across its plume counts with a share.
+        """The largest error of a nuclide's peak at a place, with that across its plume raised to a power.
 
         `sharpness` is the time scale of its curve's fronts.
         """
@@ -70,7 +70,7 @@ class MeshErrors:
         model = self._pathways.model
         if self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
             plumes = (self._plume(passages, across) for across in self._cells.across)
-            errors += [error._replace(size=plume_share * error.size) for error in plumes]
+            errors += [error._replace(size=min(error.size, 1e3) ** plume_power) for error in plumes]
         return max(errors)
 
     def _diffusion(self, passages: Sequence[Passage]) -> MeshError:

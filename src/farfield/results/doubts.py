@@ -31,7 +31,7 @@ def doubts(simulation: Simulation, found: Summary, complete: bool) -> Iterator[s
     if complete:
         yield from _unresolved_curves(simulation)
         yield from _rising(found)
-        yield from mesh_warnings(simulation)
+        yield from () if "adaptation" in found else mesh_warnings(simulation)
     if complete and simulation.negligible:
         yield from _steep_at_the_end(simulation)
         yield from _negligible_doses(simulation, found)
