@@ -88,7 +88,7 @@ def test_converge_tells_a_coarse_mesh_from_a_fine_one(folder):
     coarse, fine = (
         farfield_command("converge", "c.toml", "--set", f"mesh.grid.nx=[{n}]", cwd=folder).stdout for n in (10, 300)
     )
-    assert "set mesh.refine" in coarse and "set mesh.refine" not in fine
+    assert "set mesh.tolerance" in coarse and "set mesh.tolerance" not in fine
     assert float(re.search(r"largest move is ([\d.]+)%", fine)[1]) < 0.5
 
 

@@ -4,6 +4,8 @@ Each branch i sends a flux F_i to the edge, and these add up to nothing. The mes
 the star becomes a delta: F_ij = w_j F_i - w_i F_j, with weights that add up to one.
 """
 
+import math
+
 import numpy as np
 
 from farfield import tensors as algebra
@@ -40,7 +42,9 @@ def tip_transmissibilities(geometry: Fractured, tensors: Floats, halves: Floats)
     mesh, (branches, cells, angles, distances) = geometry.mesh, geometry.mesh.tips
     own, means = mesh.network.branches.cells[branches], algebra.trace(tensors) / mesh.dimension
     excess = np.maximum(means[cells] - means[mesh.beside[own]].max(axis=1, initial=0.0), 0)
-    radial = excess * angles * geometry.branch_sizes[branches] / np.log(4 * distances / geometry.apertures[own] + np.e)
+    radial = (
+        excess * angles * geometry.branch_sizes[branches] / np.log(4 * distances / geometry.apertures[own] + math.e)
+    )
     along = np.where(halves > 0, halves, np.inf)[branches]  # as at a wall, if nothing diffuses
     return np.asarray(radial / (1 + np.bincount(branches, radial, len(halves))[branches] / along))
 
