@@ -143,7 +143,7 @@ def with_material_ids(path, points, cells, widths):
     return path
 
 
-@pytest.mark.parametrize("refine", [0, 1])
+@pytest.mark.parametrize("refine", [{}, {"refine": 1}, {"tolerance": 0.02}], ids=str)
 @pytest.mark.parametrize("rock", ["meshed", "dropped", "none"])
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_a_mesh_file_with_its_own_apertures(tmp_path, dimension, rock, refine):
@@ -158,7 +158,7 @@ def test_a_mesh_file_with_its_own_apertures(tmp_path, dimension, rock, refine):
     points, widths = np.pad(mesh.points, ((0, 0), (0, 3 - dimension))), 1.0 + (mesh.midpoints[chosen, 0] > 50)
     keys = {"on": str(len(cells) - 1), "aperture": {"array": "width", "unit": "mm"}, "conductivity": "1e5 m/a"}
     path = with_material_ids(tmp_path / "m.vtu", points, cells, widths)
-    results = run({"file": path, "refine": refine}, {"f": keys}, TIGHT if rock == "meshed" else None)
+    results = run({"file": path} | refine, {"f": keys}, TIGHT if rock == "meshed" else None)
     assert water(results) == approx((1 if dimension == 2 else 100) * 100 / 75, rel=1e-6)
     assert not any("look like" in text for text in results.warnings)
 
