@@ -17,7 +17,7 @@ from farfield.case.resolved import Resolved, resolve
 from farfield.errors import InputError
 from farfield.mesh.divisions import Marks
 from farfield.results.files import CHECKPOINT_VERSION, replacing
-from farfield.results.summary import keyed_answers
+from farfield.results.summary import keyed_answers, peak_key
 from farfield.results.wording.adaptation import shortfall
 from farfield.results.wording.phrases import Summary
 from farfield.simulation.simulation import Simulation
@@ -103,7 +103,8 @@ class Adaptation:
 
     def judge(self, simulation: Simulation, found: Summary) -> list[str]:
         """Go on to the next mesh. If there is none, add the errors to what was `found`, and return the warnings."""
-        values, chosen = {key: value for key, (value, _) in keyed_answers(found)}, goals(simulation, found)
+        values = {key: value for key, (value, _) in keyed_answers(found)}
+        chosen = goals(simulation, found, values)
         lengths = UnresolvedLengths(simulation)
         judged = {goal.key: self._error(goal, values[goal.key], lengths) for goal in chosen}
         cells = [*self.history.cells, simulation.model.mesh.cell_count]
@@ -144,10 +145,6 @@ def _record(found: Summary, errors: dict[Any, float | None], values: dict[Any, f
             found["doses"][where]["mesh_error"] = error
         elif what == "released":
             found["released"][where][quantity]["mesh_error"] = error
-        for peak in found["peaks"]:
-            if (f"peak {peak['kind']}".removesuffix(" field"), peak["name"], peak["quantity"]) == (
-                what,
-                where,
-                quantity,
-            ):
-                peak["mesh_error"] = error
+    for peak in found["peaks"]:
+        if peak_key(peak) in errors:
+            peak["mesh_error"] = errors[peak_key(peak)]

@@ -8,7 +8,7 @@ import numpy as np
 from farfield.constants import YEAR
 from farfield.physics.fluid import HEAT
 from farfield.results.significance import Significance
-from farfield.results.summary import AnswerKey, keyed_answers
+from farfield.results.summary import AnswerKey, peak_key
 from farfield.results.wording.phrases import Summary
 from farfield.simulation.simulation import Simulation
 
@@ -75,7 +75,7 @@ def _of_heat(simulation: Simulation, found: Summary) -> Iterator[Goal]:
         if (rise := peak["value"] - coldest) > max(_MATTERS * (highest - coldest), _ROUND_OFF * highest):
             at_probe = peak["kind"] == "probe"
             route = Route(HEAT, probes.index(peak["name"]) if at_probe else None, 1 / (peak["time_a"] * YEAR))
-            yield Goal(("peak probe" if at_probe else "peak", peak["name"], "temperature", "K"), rise, (route,))
+            yield Goal(peak_key(peak), rise, (route,))
 
 
 def _of_water(simulation: Simulation, values: dict[AnswerKey, float]) -> Iterator[Goal]:
@@ -92,9 +92,9 @@ def _of_water(simulation: Simulation, values: dict[AnswerKey, float]) -> Iterato
         )
 
 
-def goals(simulation: Simulation, found: Summary) -> list[Goal]:
+def goals(simulation: Simulation, found: Summary, values: dict[AnswerKey, float]) -> list[Goal]:
     """Doses, peaks and releases that matter, and the warming; or, if there are none, the flows and the heads."""
-    model, values, chosen = simulation.model, {key: value for key, (value, _) in keyed_answers(found)}, list[Goal]()
+    model, chosen = simulation.model, list[Goal]()
     if model.timing.end:
         chosen += _of_nuclides(simulation, found, values) if model.chain.names else ()
         chosen += _of_heat(simulation, found) if model.heated else ()

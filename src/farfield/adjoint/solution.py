@@ -50,9 +50,7 @@ def _flow_history(model: Model, parts: Assembly) -> FlowHistory:
         return FlowHistory([FlowSegment(0.0, model.timing.end, parts.coupling.flow, parts.coupling.flow)])
     integrator = parts.integrators[0]
     while not integrator.controller.finished:
-        first = parts.coupling.flow
-        interval, jump, result, _ = integrator.advance(np.inf)
-        parts.history.append(FlowSegment(interval.start, interval.end, jump.flow if jump else first, result.flow))
+        parts.step_flow(lambda: integrator.advance(np.inf))
     return parts.history
 
 

@@ -13,11 +13,15 @@ AnswerKey = tuple[str, str, str, str]
 """What an answer is, where, of which quantity, and in which unit."""
 
 
+def peak_key(peak: dict[str, Any]) -> AnswerKey:
+    what = "peak" if peak["kind"] == "field" else f"peak {peak['kind']}"
+    return what, peak["name"], peak["quantity"], peak["unit"]
+
+
 def keyed_answers(summary: dict[str, Any]) -> Iterator[tuple[AnswerKey, tuple[float, float | None]]]:
     """Each answer of a summary, with its time if it is a peak."""
     for peak in summary["peaks"]:
-        what = "peak" if peak["kind"] == "field" else f"peak {peak['kind']}"
-        yield (what, peak["name"], peak["quantity"], peak["unit"]), (peak["value"], peak["time_a"])
+        yield peak_key(peak), (peak["value"], peak["time_a"])
     for place, nuclides in summary["released"].items():
         for name, released in nuclides.items():
             yield ("released", place, name, "mol"), (released["amount_mol"], None)

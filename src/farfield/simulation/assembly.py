@@ -1,6 +1,6 @@
 """Put together the integrators of a model: one for the flow and what drives it, and one for each other family."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,8 +8,8 @@ from farfield.integration.breakpoints import breakpoints, own_breakpoints
 from farfield.integration.controller import StepSizeController
 from farfield.integration.coupling import Coupling, OneWayCoupling, TwoWayCoupling
 from farfield.integration.families import families
-from farfield.integration.flow_history import FlowHistory
-from farfield.integration.integrator import Integrator
+from farfield.integration.flow_history import FlowHistory, FlowSegment
+from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
 from farfield.integration.workspace import Discretised, Workspace
 from farfield.physics.flow import Flow, FlowSolver
@@ -48,6 +48,13 @@ class Assembly:
                 names, local=self._scheme.adaptive and HEAT not in names and not model.fractures
             )
             self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
+
+    def step_flow(self, advance: Callable[[], AcceptedStep]) -> AcceptedStep:
+        """Take the first integrator's next step by `advance`, and add its flow to the `history`."""
+        first = self.coupling.flow
+        interval, jump, result, _ = step = advance()
+        self.history.append(FlowSegment(interval.start, interval.end, jump.flow if jump else first, result.flow))
+        return step
 
     def _solve_first_flow(self) -> None:
         """Find the flow at time 0. If it is the only one, the solver's memory is freed."""

@@ -17,7 +17,6 @@ from farfield.diagnostics.observer import Observer, Record
 from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
 from farfield.integration.breakpoints import RESOLUTION
-from farfield.integration.flow_history import FlowSegment
 from farfield.integration.integrator import AcceptedStep
 from farfield.integration.linear_system import LinearSystem
 from farfield.integration.tableau import SDIRK2
@@ -110,9 +109,7 @@ class Simulation:
         return limit
 
     def _step_flow(self) -> None:
-        first = self.parts.coupling.flow
-        interval, jump, result, _ = _step(self.groups[0])
-        self.parts.history.append(FlowSegment(interval.start, interval.end, jump.flow if jump else first, result.flow))
+        interval, _, result, _ = self.parts.step_flow(lambda: _step(self.groups[0]))
         if self.water_passed.size:
             self.water_passed += interval.duration * np.append(result.flow.flux, result.flow.source_rates)
 
