@@ -30,6 +30,7 @@ from farfield.results.folder import (
     claim,
     clear,
     stored_layout,
+    stored_matrix_decades,
 )
 from farfield.results.layout import Layout, in_years
 from farfield.results.results import Results, open_results, with_refined_mesh
@@ -86,7 +87,9 @@ def run(
 
 def resolve_to_resume(case: Case, folder: Path | None) -> Resolved:
     """Resolve a case on the cells of the run in the `folder`, if there is one."""
-    return resolve(case, Inputs(case.folder, layout=stored_layout(folder)))
+    inputs = Inputs(case.folder, layout=stored_layout(folder))
+    inputs.matrix_decades = stored_matrix_decades(folder)
+    return resolve(case, inputs)
 
 
 class _Run:

@@ -10,7 +10,7 @@ from solids import block
 import farfield
 from farfield import thresholds
 from farfield.case.resolved import resolve
-from farfield.physics.matrix_grid import matrix_grid
+from farfield.physics.matrix_grid import matrix_grid, shell_grid
 
 SLABS = {"depth": "0.5 m", "porosity": 0.02, "effective_diffusion": "1e-4 m2/a"}
 
@@ -32,9 +32,10 @@ def fed(matrix, end, nuclides=None, inflow="1 mol/m3", **tables):
 
 
 @pytest.mark.parametrize("shape", ["slab", "sphere"])
-@pytest.mark.parametrize("decades", [8, 11, 16])
-def test_a_grid_takes_up_what_its_block_does_from_the_first_instant(shape, decades):
-    shares, conductances = matrix_grid(shape, decades)
+@pytest.mark.parametrize("decades", [3, 5, 8, 11, 16])
+@pytest.mark.parametrize("grid", [matrix_grid, shell_grid])
+def test_a_grid_takes_up_what_its_block_does_from_the_first_instant(grid, shape, decades):
+    shares, conductances = grid(shape, decades)
 
     def uptake(s):
         total = 0 * s
@@ -124,7 +125,9 @@ def test_what_precipitates_in_the_matrix_dissolves_from_its_surface_inwards():
     )
     assert_sound(results)
     times, held, _ = results.inventory("matrix:rock", "A")
-    assert 1 - np.interp([10, 300, 1e4], times, held) == approx(np.sqrt(2e-7 * np.array([10, 300, 1e4])) / 0.1, rel=0.1)
+    assert 1 - np.interp([10, 300, 1e4], times, held) == approx(
+        np.sqrt(2e-7 * np.array([10, 300, 1e4])) / 0.1, rel=0.01
+    )
 
 
 @pytest.mark.parametrize("widest", [0, 1e9])
@@ -163,6 +166,21 @@ def test_a_large_heated_case_on_part_of_its_mesh_resumes_to_the_same_digits(tmp_
     assert np.array_equal(resumed.field("A in matrix"), whole.field("A in matrix"))
     held = sum(whole.inventory(place, "A").values[-1] for place in ("matrix:rock", "material:rock"))
     assert held == approx(200 / np.log(2) * (1 - 2**-2.5), rel=2e-3)
+
+
+@pytest.mark.parametrize("time", [{}, {"steps": 200}])
+def test_a_run_with_a_matrix_goes_on_to_a_far_later_end(tmp_path, time):
+    def case(end):
+        materials = rock(porosity=0.01, dispersivity=["10 m", "10 m"], matrix=SLABS | {"retardation": 50})
+        tables = {"nuclides": {"A": STABLE}, "probes": {"p": [50, 0.5]}, "time": {"end": end, **time}}
+        return column(200, 100, materials=materials, **tables).with_values(
+            {"boundaries.left.inflow_concentration": "1 mol/m3"}
+        )
+
+    farfield.run(case("10 a"), tmp_path)
+    results = farfield.run(case("200 a"), tmp_path, resume=True)
+    assert_sound(results)
+    assert_follows(results.probe("p", "A"), lambda s: downstream(s * (0.01 + 0.99 * reached("slab", 2500 * s)), 50) / s)
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ class Matrix:
         hosts: the cell that each of its volumes belongs to.
         outer: the control volume on the outer side of each, which has a lower number.
         owners: the number in `names` of each one's material.
+        decades: of the diffusion time that each material's grid spans.
     """
 
     cells: CellGraph
@@ -29,6 +30,7 @@ class Matrix:
     hosts: Ints
     outer: Ints
     owners: Ints
+    decades: tuple[int, ...]
 
     @cached_property
     def graph(self) -> CellGraph:
@@ -42,4 +44,4 @@ class Matrix:
         kept = inside[self.hosts]
         number = np.cumsum(np.append(inside, kept)) - 1
         outer = number[self.outer[kept]].astype(self.outer.dtype)  # another type would compile the kernels again
-        return Matrix(cells, self.names, number[self.hosts[kept]], outer, self.owners[kept])
+        return Matrix(cells, self.names, number[self.hosts[kept]], outer, self.owners[kept], self.decades)

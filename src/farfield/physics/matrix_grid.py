@@ -19,6 +19,10 @@ Shape = Literal["slab", "sphere"]
 
 _PER_DECADE = 1.5  # volumes for each decade of s
 _SLOWEST_MODES = 30.0  # under this s the fit counts more, since a tail falls off exponentially at their rates
+_GROWTH, _THICKEST = (
+    1.2,
+    0.06,
+)  # from one shell to the next, and as a share of the depth, where a front must be followed
 _RAY = np.exp(2.2j)  # the fit is on a ray towards the poles, as is the contour of an inversion
 
 
@@ -63,3 +67,16 @@ def matrix_grid(shape: Shape, decades: int) -> MatrixGrid:
     start = np.append(-widths + (0.4 if shape == "slab" else 1.5), widths[:-1] - widths[-1])
     fit = least_squares(lambda x: errors(start + x), 0 * start, lambda x: slopes(start + x), (-4, 4), ftol=1e-3)
     return grid_of(start + fit.x)
+
+
+@cache
+def shell_grid(shape: Shape, decades: int) -> MatrixGrid:
+    """Plain finite volumes for the same times. They are four times as many, and also follow a precipitate's front.
+
+    Where the shells grow, a value stands at the geometric mean of the depths, which cancels the error of the growth.
+    """
+    widths = np.minimum(0.3 * 10 ** (-decades / 2) * _GROWTH ** np.arange(20 * decades), _THICKEST)
+    widths = widths[: np.searchsorted(np.cumsum(widths), 1.0) + 1]
+    shares, depths = np.where(widths < _THICKEST, 1 / (1 + _GROWTH**0.5), 0.5), np.cumsum([0, *widths]) / widths.sum()
+    gaps, power = np.diff(depths[:-1] + shares * np.diff(depths), prepend=0), 1 if shape == "slab" else 3
+    return MatrixGrid(-np.diff((1 - depths) ** power), power * (1 - depths[:-1]) ** (power - 1) / gaps)

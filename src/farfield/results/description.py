@@ -109,7 +109,7 @@ def _materials(model: Model) -> dict[str, Any]:
         cells = np.flatnonzero(model.material == number)
         materials[name] = {"cells": len(cells), "volume_m3": float(model.control_volumes.volumes[cells].sum())}
         if model.matrix and name in model.matrix.names:
-            materials[name]["matrix"] = True
+            materials[name] |= {"matrix": True, "matrix_decades": model.matrix.decades[model.matrix.names.index(name)]}
         if len(cells):
             equations = {nuclide: model.equations[nuclide] for nuclide in model.chain.names}
             materials[name] |= {

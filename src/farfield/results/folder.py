@@ -32,6 +32,13 @@ def stored_layout(folder: Path | None) -> int:
     return LAYOUT
 
 
+def stored_matrix_decades(folder: Path | None) -> dict[str, int]:
+    """Those of each matrix of the run in a folder, if there is one."""
+    summary = read_json(folder / SUMMARY) if folder and (folder / SUMMARY).exists() else {}
+    parts = summary.get("materials", {}) | summary.get("fractures", {})
+    return {name: part["matrix_decades"] for name, part in parts.items() if "matrix_decades" in part}
+
+
 def claim(folder: Path, identity: Mapping[str, Any], resume: bool, overwrite: bool) -> dict[str, Any] | None:
     """Decide what a run may do with a folder: the checkpoint to go on from, or None once it has been cleared.
 

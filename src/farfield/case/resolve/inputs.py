@@ -23,6 +23,7 @@ class Inputs:
     Attributes:
         files: every file that was used, by the name that the case gives it.
         layout: `LAYOUT`, unless a stored run has another.
+        matrix_decades: those of each material's matrix in a stored run, which a later end must not change.
         refinements: those that `mesh.tolerance` has led to so far.
     """
 
@@ -31,6 +32,7 @@ class Inputs:
         self._built: dict[str, dict[Hashable, Any]] = {}
         self._hashes: dict[str, str] = {}
         self.files: dict[str, Path] = {}
+        self.matrix_decades: Mapping[str, int] = {}
         self.refinements: Sequence[Marks] = ()
 
     def refined(self, refinements: Sequence[Marks]) -> "Inputs":

@@ -17,10 +17,10 @@ from farfield.case.values import Value
 from farfield.errors import InputError
 from farfield.physics.equation import Equation
 from farfield.physics.matrix import Matrix
-from farfield.physics.matrix_grid import WELL_MIXED, MatrixGrid, Shape, matrix_grid
+from farfield.physics.matrix_grid import WELL_MIXED, MatrixGrid, Shape, matrix_grid, shell_grid
 
-_DECADES = 8, 16  # of the diffusion time that a grid spans: for a thousandth of the depth, and at most
-_BRIEFEST = 1e-7  # of the run: the shortest time that a grid is fitted for
+_DECADES = 3, 8, 16  # of the diffusion time that a grid spans: at least, for a thousandth of the depth, and at most
+_BRIEFEST = 1e-5  # of the run: the shortest time that chosen steps are taken to resolve
 _BYTES = 150  # for each of its volumes and each equation
 _NO_SHARE = 1e-30  # heat is in equilibrium with the matrix, so its cells hold all of it
 
@@ -32,6 +32,7 @@ class _Blocks(NamedTuple):
     volumes: Floats
     conductances: dict[str, Floats]
     grid: MatrixGrid
+    decades: int = 0
 
 
 def _shares(scene: Scene, key: Key, material: Material | Fracture, cells: Ints) -> Floats:
@@ -56,7 +57,30 @@ def _shares(scene: Scene, key: Key, material: Material | Fracture, cells: Ints) 
     return shares
 
 
-def _blocks(scene: Scene, key: Key, material: Material | Fracture, cells: Ints, pores: Rock) -> _Blocks:
+def _decades(scene: Scene, pores: Rock, cells: Ints, depth: Floats, shortest_step: float | None) -> int:
+    """Those from the slowest diffusion through a block down to the briefest time that the run can tell."""
+    fastest, briefest = 1.0, shortest_step or _BRIEFEST * (scene.end or math.inf)
+    for name, nuclide in scene.chain.nuclides.items():
+        rates = pores.diffusivity[name][cells] / depth**2
+        times = pores.capacity_factor[name][cells][rates > 0] / rates[rates > 0]
+        fastest = max(fastest, max(10 * nuclide.decay_constant, 100 / briefest) * times.max(initial=0.0))
+    return int(np.clip(math.ceil(math.log10(fastest)), _DECADES[shortest_step is None], _DECADES[-1]))
+
+
+def _has_fronts(scene: Scene, pores: Rock, equations: dict[str, Equation], cells: Ints) -> bool:
+    """Whether the blocks start with a precipitate, or their surface can be held above their solubility."""
+    for element, limits in pores.solubility.items():
+        isotopes = [equations[name] for name in scene.chain.names if element_of(scene, name) == element]
+        outside = np.inf if isotopes[0].solubility is None else isotopes[0].solubility
+        if (np.maximum(sum(isotope.initial for isotope in isotopes), outside) > limits * (1 + 1e-9))[cells].any():
+            return True
+    return False
+
+
+def _blocks(
+    scene: Scene, key: Key, cells: Ints, pores: Rock, equations: dict[str, Equation], shortest_step: float | None
+) -> _Blocks:
+    material = scene.materials[key]
     table, shares, volumes = material.matrix, _shares(scene, key, material, cells), scene.volumes[cells]
     assert table
     if table.exchange_rate:
@@ -65,23 +89,26 @@ def _blocks(scene: Scene, key: Key, material: Material | Fracture, cells: Ints, 
         return _Blocks(cells, shares * volumes, dict.fromkeys(scene.chain.names, exchanges), WELL_MIXED)
     assert table.depth
     depth, shape = scene.at_centroids(table.depth, cells, (*key, "matrix", "depth")), cast(Shape, table.shape)
-    rates, fastest = {n: pores.diffusivity[n][cells] / depth**2 for n in scene.chain.names}, 1.0
-    for nuclide, rate in rates.items():
-        times = pores.capacity_factor[nuclide][cells][rate > 0] / rate[rate > 0]
-        frequency = max(10 * scene.chain.nuclides[nuclide].decay_constant, 1 / (_BRIEFEST * (scene.end or math.inf)))
-        fastest = max(fastest, frequency * times.max(initial=0.0))
-    grid = matrix_grid(shape, int(np.clip(math.ceil(math.log10(fastest)), *_DECADES)))
-    return _Blocks(cells, shares * volumes, {n: rate * shares * volumes for n, rate in rates.items()}, grid)
+    decades = scene.inputs.matrix_decades.get(key[1]) or _decades(scene, pores, cells, depth, shortest_step)
+    grid = (shell_grid if _has_fronts(scene, pores, equations, cells) else matrix_grid)(shape, decades)
+    conductances = {name: pores.diffusivity[name][cells] / depth**2 * shares * volumes for name in scene.chain.names}
+    return _Blocks(cells, shares * volumes, conductances, grid, decades)
 
 
-def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tuple[Matrix | None, dict[str, Equation]]:
-    """The matrix, if there is any, and the equations over it too. It starts at the concentration of its cell."""
+def with_matrix(
+    scene: Scene, rock: Rock, equations: dict[str, Equation], shortest_step: float | None
+) -> tuple[Matrix | None, dict[str, Equation]]:
+    """The matrix, if there is any, and the equations over it too. It starts at the concentration of its cell.
+
+    Args:
+        shortest_step: that of the given steps, if the case gives them.
+    """
     found: dict[str, _Blocks] = {}
     pores = matrix_rock(scene, rock)
     for number, (key, material) in enumerate(scene.materials.items()):
         if pores and material.matrix and len(cells := np.flatnonzero(rock.material == number)):
             with scene.findings.at(*key, "matrix"):
-                found[key[1]] = _blocks(scene, key, material, cells, pores)
+                found[key[1]] = _blocks(scene, key, cells, pores, equations, shortest_step)
                 if not found[key[1]].volumes.min() > 0:
                     cure = "depth" if isinstance(material, Fracture) else "wetted_surface"
                     raise InputError(f"a porosity of 1 leaves no room for it; give {cure}")
@@ -95,7 +122,7 @@ def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tup
         return None, equations
     # They are numbered depth by depth, so that in an elimination none waits for the one before it.
     first, outer = scene.mesh.cell_count, []
-    for cells, _, _, grid in found.values():
+    for cells, _, _, grid, _ in found.values():
         outer += [cells, first + np.arange(len(cells) * (len(grid.shares) - 1))]
         first += len(cells) * len(grid.shares)
     parts = [np.tile(blocks.cells, len(blocks.grid.shares)) for blocks in found.values()]
@@ -121,5 +148,6 @@ def with_matrix(scene: Scene, rock: Rock, equations: dict[str, Equation]) -> tup
             matrix_transmissibilities=transmissibilities,
         )
 
-    matrix = Matrix(scene.mesh.graph, tuple(found), hosts, np.concatenate(outer).astype(np.int32), owners)
+    decades = tuple(blocks.decades for blocks in found.values())
+    matrix = Matrix(scene.mesh.graph, tuple(found), hosts, np.concatenate(outer).astype(np.int32), owners, decades)
     return matrix, {name: extended(equation) for name, equation in equations.items()}

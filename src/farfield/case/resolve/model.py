@@ -27,7 +27,7 @@ from farfield.case.resolve.probes import build_probes
 from farfield.case.resolve.regions import find_regions
 from farfield.case.resolve.scene import Scene
 from farfield.case.resolve.sources import build_source
-from farfield.case.resolve.timing import build_timing
+from farfield.case.resolve.timing import build_timing, shortest_step
 from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
 from farfield.errors import InputError, RunError
@@ -121,7 +121,10 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
-    matrix, equations = with_matrix(scene, rock, build_equations(scene, rock, initial, conditions, terms))
+    equations = build_equations(scene, rock, initial, conditions, terms)
+    functions = [*flow.time_functions, *(f for equation in equations.values() for f in equation.time_functions)]
+    events = Events.union([*(function.events for function in functions), *(waste.events for waste in wastes)])
+    matrix, equations = with_matrix(scene, rock, equations, shortest_step(timing, events))
     if findings.mistakes:
         return None
     limits = {element_of(scene, n): limit for n in scene.chain.names if (limit := equations[n].solubility) is not None}

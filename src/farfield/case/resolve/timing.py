@@ -7,7 +7,9 @@ from farfield.case.problems import CaseError
 from farfield.case.schema.geometry import MeshTable
 from farfield.case.schema.processes import LogTimes, TimeTable
 from farfield.constants import YEAR
+from farfield.integration.breakpoints import breakpoints
 from farfield.physics.model import Timing
+from farfield.physics.time_function import Events
 
 DEFAULT_TOLERANCE = 0.005
 
@@ -37,3 +39,10 @@ def build_timing(table: TimeTable | None, mesh: MeshTable | None = None) -> Timi
         if outputs[-1] * (1 + 1e-9) < time < end * (1 - 1e-9):
             outputs.append(time)
     return Timing((*outputs, end), table.steps, tolerance_of(table, mesh))
+
+
+def shortest_step(timing: Timing, events: Events) -> float | None:
+    """That of the given steps, as outputs and `events` cut them; None if the steps are chosen."""
+    if not timing.steps:
+        return None
+    return float(np.diff([0.0, *(point.time for point in breakpoints(timing, events))]).min())
