@@ -25,7 +25,7 @@ def flow_through(geometry, conductivity, head, given=None, forced=None):
     given = np.ones(len(mesh.boundary_faces), bool) if given is None else given
     solver, ones = darcy_solver(geometry, conductivity, given, np.empty(0, int), SERIAL), np.ones(mesh.cell_count)
     heads = head(boundary_subfaces(geometry).points)
-    return solver.solve(ones, solver.level(0 * ones), heads, np.zeros(len(given)), 0 * ones, forced)
+    return solver.solve(ones, solver.level(0 * ones), heads, np.zeros(len(given)), 0 * ones, forced, None)[:2]
 
 
 def dense(operator):

@@ -11,7 +11,7 @@ from scipy.special import erfc
 import farfield
 from farfield.case.resolved import resolve
 from farfield.discretisation.methods import multipoint
-from farfield.physics.flow import FlowSolver
+from farfield.physics.flow_solver import FlowSolver
 
 pytestmark = pytest.mark.filterwarnings("ignore::farfield.CaseWarning")
 FED = {"left": {"head": "1 m", "inflow_concentration": {"A": "1 mol/m3"}}, "right": {"head": 0}}

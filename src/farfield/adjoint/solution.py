@@ -35,6 +35,16 @@ def check_linear(model: Model, receptor: Receptor) -> None:
         raise InputError("importance follows a release through time, so the case needs time.end")
     if any(equation.paper_source_reference is not None for equation in model.equations.values()):
         raise InputError("importance needs sources that conserve mass; leave out the paper's source form")
+    nuclides = [model.equations[name] for name in model.chain.names]
+    reasons = {
+        "sorption is not linear": any(e.isotherm is not None for e in nuclides),
+        "sorption or diffusion varies in time": any(e.changes.keys() - {"solubility"} for e in nuclides),
+        "the rock takes water into storage": model.flow.stores,
+        "a source holds a concentration": any(term.held for e in nuclides for term in e.sources),
+        "pumped water is injected again": any(source.reinjects is not None for source in model.flow.sources),
+    }
+    for reason in (reason for reason, holds in reasons.items() if holds):
+        raise InputError(f"importance is not solved where {reason}; leave that out, or run the case for each place")
     factors = dict(zip(model.chain.names, receptor.factors, strict=True))
     for family in families(model):
         drivers = sorted(model.flow.fluid.drivers.intersection(family) - {HEAT})

@@ -6,6 +6,8 @@ from typing import Any
 
 from farfield.case.problems import Key
 from farfield.case.schema import processes
+from farfield.case.schema.fractures import Fracture
+from farfield.case.schema.materials import Freundlich, Material
 from farfield.case.suggest import match
 from farfield.case.values import FORMS, is_table_of_values
 from farfield.errors import InputError
@@ -36,7 +38,9 @@ def find_entry(table: Mapping[str, Any], name: str) -> str:
 _PER_NUCLIDE = {
     name
     for table in (
-        processes.Material,
+        Material,
+        Freundlich,
+        Fracture,
         processes.Boundary,
         processes.SourceTable,
         processes.WasteTable,
@@ -45,7 +49,7 @@ _PER_NUCLIDE = {
     for name, field in table.model_fields.items()
     if any(getattr(note, "form", "").startswith("per ") for note in field.metadata)
 }
-_ZERO_PAIRS = ("dispersivity", "forcing")
+_ZERO_PAIRS = ("dispersivity", "thermal_dispersivity", "forcing")
 _OWN_KEYS = {*FORMS, *(name for names in FORMS.values() for name in names), "file"}
 
 

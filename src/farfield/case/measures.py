@@ -109,6 +109,11 @@ FRACTURE_CONDUCTIVITY = replace(CONDUCTIVITY, example="1e-3 m/s", plausible=(1e-
 FRACTURE_PERMEABILITY = replace(PERMEABILITY, example="1e-10 m2", plausible=(1e-23, 1e-3))
 FRACTURE_POROSITY = replace(POROSITY, plausible=(1e-5, 1))
 TRANSMISSIVITY = Measure("transmissivity", ("m2/s",), "1e-8 m2/s", low=1e-40, plausible=(1e-18, 1))
+STORAGE = Measure("specific storage", ("1/m",), "1e-6 1/m", plausible=(1e-9, 1))
+LEAKANCE = Measure("leakance", ("1/s",), "0.01 1/d")
+CONDUCTANCE = Measure("conductance", ("m2/s", "1/s"), "500 m2/d")
+SORPTION_CAPACITY = Measure("a sorption capacity", ("mol/kg",), "1e-3 mol/kg", above=True, plausible=(0, 10))
+FREUNDLICH_EXPONENT = Measure("Freundlich's exponent", ("",), "0.7", low=0.1, high=2)
 KA = Measure("Ka", ("m",), "1 mm", plausible=(0, 1e3))
 DIFFUSION = Measure("diffusivity", ("m2/s",), "1e-10 m2/s", plausible=(0, 1e-7))
 BRINE_DIFFUSION = replace(DIFFUSION, plausible=(0, 1e-4))  # in Henry's and Elder's problems it stands for dispersion
@@ -121,9 +126,10 @@ EXPANSION = Measure("thermal expansion", ("1/K",), "2e-4 1/K", low=_ANY, plausib
 THERMAL_CONDUCTIVITY = Measure("thermal conductivity", ("W/m/K",), "2 W/m/K", plausible=(0.05, 500))
 HEAT_CAPACITY = Measure("heat capacity per volume", ("J/m3/K",), "2 MJ/m3/K", above=True, plausible=(3e5, 1e7),
                         hints=(("J/kg/K", "multiply it by the density"),))  # fmt: skip
+SOLID_HEAT_CAPACITY = Measure("heat capacity", ("J/m3/K", "J/kg/K"), "800 J/kg/K", above=True, plausible=(300, 1e7))
 HEAT_FLUX = Measure("heat flux", ("W/m2",), "60 mW/m2", low=_ANY, zero_before=True)
 HEAT_RATE = Measure("heat rate", ("W", "W/m3"), "1 kW", low=_ANY, zero_before=True)
-WATER_RATE = Measure("water rate", ("m3/s", "1/s"), "-30 m3/d", low=_ANY, zero_before=True)
+WATER_RATE = Measure("water rate", ("m3/s", "1/s", "m/s"), "-30 m3/d", low=_ANY, zero_before=True)
 FLOW_RATE = Measure("flow rate", ("m3/s",), "1e4 m3/a", above=True)
 INTAKE = replace(FLOW_RATE, example="2 L/d", plausible=(1e-9, 1e-6))
 AMOUNT = Measure("amount", _amounts(""), "1 mol")

@@ -51,7 +51,7 @@ class Observer:
             [r.factors for r in model.receptors], (len(model.receptors), len(model.chain.names))
         ).T
         self._elevations = np.array([probe.point[-1] for probe in model.probes])
-        self._initial_totals = np.array([0.0, *((e.capacity * e.initial).sum() for e in model.equations.values())])
+        self._initial_totals = np.array([0.0, *map(model.initial_total, model.equations)])
 
     def species_reader(self, chain: ChainSolver) -> SpeciesReader:
         return SpeciesReader(self._model, chain, self.budget, self._probes, self.columns)
@@ -65,7 +65,7 @@ class Observer:
         )
         errors, stored = (
             np.append(flow[water.error_rate], species[:, at.error_rate]),
-            np.append(0.0, species[:, at.total]) - self._initial_totals,
+            np.append(flow[water.stored], species[:, at.total]) - self._initial_totals,
         )
         head, *flux = flow[water.probes].reshape(1 + self._model.mesh.dimension, -1)
         doses = self.dose_factors * species[self.nuclides, at.receptors]
@@ -87,5 +87,7 @@ class Observer:
         terms = record.cumulative if time else record.rates
         gross = np.append(record.flow[self.flow_reader.largest] * (time or 1.0), species[:, at.exchanged])
         sizes = [np.abs(terms[:, :-2]).max(axis=1), np.append(0.0, species[:, at.total]), self._initial_totals, gross]
-        errors = terms[:, -1] if time else np.append(terms[0, -2], np.zeros(len(species)))
+        errors = (
+            terms[:, -1] if time else np.append(terms[0, -2] * (not self._model.flow.stores), np.zeros(len(species)))
+        )
         return np.asarray(np.abs(errors) / np.maximum(np.max(sizes, axis=0), 1e-300))

@@ -150,6 +150,10 @@ class Pathways:
         rhs = gains.copy()
         operator.fluxes.add_inflow(rhs[None], data.reshape(1, -1))
         shift, saturated = (equation.decay + frequency) * equation.capacity, np.zeros(len(rhs), bool)
+        for source, held in zip(self.model.flow.sources, (term.held for term in equation.sources), strict=True):
+            if held:
+                holding = _HELD * np.abs(self._operators_of(equation)[1].fluxes.diagonal(shift, 1.0)[source.cells])
+                shift[source.cells], rhs[source.cells] = holding, holding * _mean(held, self.model.timing.end)
         values = self._solve(equation, shift, rhs)
         if equation.solubility is not None and (saturated := (values > equation.solubility) & (sources > 0)).any():
             limits = np.where(saturated, equation.solubility, 1.0)

@@ -34,7 +34,11 @@ class Probes:
             by_cell.append((np.concatenate([c for c, _ in fits]), np.concatenate([s * w for s, (_, w) in parts])))
             own += [share * (near == near[0]) for share, (near, _) in parts]
             slab = model.geometry
-            by_head.append(_on_faces(slab, point) if isinstance(slab, Slab) else head_weights(mesh, point))
+            by_head.append(
+                _on_faces(slab, point)
+                if isinstance(slab, Slab) and not model.flow.cell_centred
+                else head_weights(mesh, point)
+            )
             sheltered.append(_is_sheltered(part, zones[: part.cell_count], cells))
         self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
@@ -45,7 +49,7 @@ class Probes:
         geometry, at = self._model.geometry, self._heads
         if not self._model.probes:
             return np.empty((1 + geometry.mesh.dimension, 0))
-        if isinstance(geometry, Slab):
+        if isinstance(geometry, Slab) and not self._model.flow.cell_centred:
             on_faces = np.column_stack([flow.head[at], flow.flux[at], flow.flux[at]])
             values = np.add.reduceat(on_faces * self._head_weights, self._head_starts).T
         else:

@@ -44,22 +44,23 @@ class Columns:
 
 class FlowReader:
     """Reads the flow into one row: the budget's `rates`, their `cumulative` totals, the head and the components of the
-    flux at the `probes`, the `error_rate` and the `largest` flux."""
+    flux at the `probes`, the water that has been `stored`, the `error_rate` and the `largest` flux."""
 
     def __init__(self, model: Model, budget: Budget, probes: Probes) -> None:
         self._budget, self._probes = budget, probes
         terms, at_probes = len(budget.terms), (1 + model.mesh.dimension) * len(model.probes)
         self.rates, self.cumulative, self.probes = _slices(terms, terms, at_probes)
-        self.error_rate, self.largest = -2, -1
+        self._problem, self.stored, self.error_rate, self.largest = model.flow, -3, -2, -1
         self._last = -1, np.empty(0)
 
     def read(self, flow: Flow, before: Floats | None = None) -> Floats:
         """The row of a flow, with the totals of the row `before`."""
         if self._last[0] != flow.version:
-            rates, tail = self._budget.of_water(flow), [0.0, np.abs(flow.flux).max()]
+            rates, tail = self._budget.of_water(flow), [0.0, 0.0, np.abs(flow.flux).max()]
             self._last = flow.version, np.concatenate([rates, 0 * rates, self._probes.flow(flow).ravel(), tail])
         row = self._last[1].copy()
-        row[self.cumulative] = 0.0 if before is None else before[self.cumulative]
+        if before is not None:
+            row[self.cumulative], row[self.stored] = before[self.cumulative], before[self.stored]
         return row
 
     def after_step(
@@ -69,7 +70,11 @@ class FlowReader:
         rates = [row[self.rates] if stage.version == flow.version else self._budget.of_water(stage) for stage in stages]
         amounts = tableau.integrate(duration, rates)
         row[self.cumulative] += amounts
-        row[self.error_rate] = -amounts.sum() / duration
+        stored = (
+            tableau.integrate(duration, [self._problem.uptake(f).sum() for f in stages]) if self._problem.stores else 0
+        )
+        row[self.stored] += stored
+        row[self.error_rate] = (stored - amounts.sum()) / duration
         return row
 
 
@@ -83,10 +88,6 @@ class SpeciesReader:
         self._decays = np.array([equation.decay for equation in equations])
         self._nuclides = np.array([equation.non_negative for equation in equations])
         self._unbounded = np.array([model.has_supply(equation) for equation in equations])
-        elements = [element for element in model.elements if element.isotopes[0].name in chain.names and model.probes]
-        self._limits = [
-            ([chain.names.index(i.name) for i in e.isotopes], probes.largest(e.solubility)) for e in elements
-        ]
         self._places = [
             np.flatnonzero((model.boundary if r.kind == "boundary" else model.flow.source_numbers) == r.place)
             for r in model.receptors
@@ -127,7 +128,7 @@ class SpeciesReader:
 
     def after_jump(self, before: Floats, snapshot: Snapshot, released: Floats) -> Floats:
         table, cumulative = self.read(snapshot, before), self._columns.cumulative
-        table[:, cumulative.start + self._budget.outlets : cumulative.stop - 2] += released
+        table[:, cumulative.start + len(self._model.boundaries) : cumulative.stop - 2] += released
         return table
 
     def after_step(self, before: Floats, step: ChainStep, duration: float) -> Floats:
@@ -179,7 +180,8 @@ class SpeciesReader:
             lowest,
             np.where(self._unbounded, np.inf, np.maximum(state.highest, most)),
         )
-        for rows, solubility in self._limits:
+        for rows, equilibrium in state.retention.equilibria.values():
+            solubility = self._probes.largest(snapshot.domain.extend(equilibrium.solubility)) + 1e-300
             values[rows] /= np.maximum(values[rows].sum(axis=0) / solubility, 1)
         return values
 

@@ -142,6 +142,6 @@ def _cell_centred_head(
         np.ones(len(sources)),
     )
     darcy = CellCentredDarcy(geometry, scheme, np.outer(ones, tensor), given, np.empty(0, int), SERIAL)
-    head, _ = darcy.solve(ones, darcy.level(0 * ones), heads, inflow, sources, None)
+    head = darcy.solve(ones, darcy.level(0 * ones), heads, inflow, sources, None, None)[0]
     cells, weights = head_weights(geometry.mesh, probe)
     return float((head[cells] * weights).sum())

@@ -4,6 +4,7 @@ from typing import Protocol
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.flux_operator import Discretisation
+from farfield.discretisation.leaks import Leaks
 from farfield.discretisation.mixed import FaceCentredDarcy
 from farfield.discretisation.mpfa import MPFA
 from farfield.mesh.geometry import Fractured, Geometry, ModelMesh, Slab
@@ -25,9 +26,10 @@ class DarcySolver(Protocol):
         """The heads of water that stands at one level in each connected component."""
 
     def solve(
-        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None
-    ) -> tuple[Floats, Floats]:
-        """The heads, and the flux out of each face's owner.
+        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None,
+        leaks: Leaks | None,
+    ) -> tuple[Floats, Floats, Floats]:  # fmt: skip
+        """The heads, the flux out of each face's owner, and what enters each of the cells of the `leaks`.
 
         Args:
             mobility: the factor on κ in each cell.
@@ -39,14 +41,16 @@ class DarcySolver(Protocol):
 
 
 def darcy_solver(
-    geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks, across: Floats | None = None
-) -> DarcySolver:
-    """The solver for κ. Each connected component has `dirichlet` faces, or a `pinned` cell that keeps its guess.
+    geometry: Geometry, conductivity: Floats, dirichlet: Flags, pinned: Ints, tasks: Tasks,
+    across: Floats | None = None, cell_centred: bool = False,
+) -> DarcySolver:  # fmt: skip
+    """The solver for κ. Each connected component has `dirichlet` faces, leaks, or a `pinned` cell that keeps its guess.
 
     Args:
         across: the normal conductivity in each cell of a fracture.
+        cell_centred: whether a slab too gets the solver that takes `Leaks`.
     """
-    if isinstance(geometry, Slab):
+    if isinstance(geometry, Slab) and not cell_centred:
         return FaceCentredDarcy(geometry, conductivity, dirichlet, pinned, tasks)
     from farfield.discretisation.cell_centred import CellCentredDarcy
     from farfield.discretisation.fractured_scheme import FracturedOScheme, flow_lengths

@@ -13,6 +13,7 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation import balance
+from farfield.discretisation.leaks import Leaks
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.multifrontal.lu import MultifrontalLU
@@ -128,12 +129,14 @@ class FaceCentredDarcy:
         return by_cell[self._slab.mesh.face_cells[:, 0]]
 
     def solve(
-        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None
-    ) -> tuple[Floats, Floats]:
+        self, mobility: Floats, guess: Floats, given: Floats, inflow: Floats, sources: Floats, forced: Floats | None,
+        leaks: Leaks | None,
+    ) -> tuple[Floats, Floats, Floats]:  # fmt: skip
+        assert leaks is None
         outer, head, outflow = self._slab.mesh.boundary_faces, guess.copy(), np.zeros(len(guess))
         head[outer[self._dirichlet]], outflow[outer] = given[self._dirichlet, 0], -inflow
         forced = None if forced is None else self._slab.integrated(forced)
-        return self._darcy.solve(mobility, head, sources, outflow, forced)
+        return *self._darcy.solve(mobility, head, sources, outflow, forced), np.empty(0)
 
 
 @kernel

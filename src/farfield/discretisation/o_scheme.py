@@ -82,19 +82,22 @@ class OScheme:
         return Stencil(mesh.graph, self._start, self._cells, sites)
 
     def diffusion(
-        self, stencil: Stencil, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None = None
-    ) -> Diffusion:
+        self, stencil: Stencil, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None = None,
+        leaky: bool = False,
+    ) -> Diffusion:  # fmt: skip
         """The fluxes on a `stencil` whose faces list their cells as the scheme's own does, and perhaps more after them.
 
         Args:
             entering: the advective flux into each boundary face.
             resting: in each cell, the gradient at which a body force leaves no flux.
+            leaky: whether `entering` is the conductance of a Robin condition instead. Such a face then has a flux,
+                and takes its outer values as a Dirichlet face does.
         """
-        return self.solve(stencil.start, tensors, dirichlet, entering, resting, None)
+        return self.solve(stencil.start, tensors, dirichlet, entering, resting, None, leaky)
 
     def solve(
         self, start: Ints, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None,
-        fractures: FractureTerms | None,
+        fractures: FractureTerms | None, leaky: bool,
     ) -> Diffusion:  # fmt: skip
         mesh, most = self._mesh, self._widest
         force = np.zeros((0 if resting is None else mesh.cell_count, 6))  # the gradient, and how it changes upward
@@ -105,8 +108,15 @@ class OScheme:
             tensors = np.pad(tensors, ((0, 0), (0, 3)))
         weights, responses = np.zeros(start[-1]), np.zeros(len(self._driven_faces))
         driven, blends = np.zeros(len(start) - 1 if len(force) else 0), np.zeros(len(mesh.points))
-        data, found = (tensors, dirichlet, entering, force), (weights, responses, driven, blends)
+        data, found = (
+            (tensors, dirichlet, dirichlet | (leaky & (entering > 0)), entering, force),
+            (weights, responses, driven, blends),
+        )
         _diffuse(self._regions, start, mesh.dimension, *data, fractures, thresholds.ANTIDIFFUSION, *found, room(most))
+        if leaky:
+            faces, points = np.divmod(self._driving, self._regions.shares.shape[1])
+            robin = (entering * ~dirichlet)[self._regions.boundary[faces]] * self._regions.shares[faces, points]
+            responses *= np.where(robin > 0, robin, 1.0)
         felt = np.flatnonzero(responses)
         return Diffusion(
             weights, Responses(self._driven_faces[felt], self._driving[felt], responses[felt]), driven, blends
@@ -244,8 +254,8 @@ def _find_fluxes(
 
 @kernel
 def _diffuse(
-    regions: InteractionRegions, start: Ints, dimension: int, tensors: Floats, dirichlet: Flags, entering: Floats,
-    resting: Floats, fractures: FractureTerms | None, slack: float,
+    regions: InteractionRegions, start: Ints, dimension: int, tensors: Floats, dirichlet: Flags, conducting: Flags,
+    entering: Floats, resting: Floats, fractures: FractureTerms | None, slack: float,
     weights: Floats, responses: Floats, driven: Floats, blends: Floats, work: Work,
 ) -> None:  # fmt: skip
     """Solve each vertex's system for a unit value in each cell, the body force, and each boundary subface's datum."""
@@ -299,7 +309,7 @@ def _diffuse(
         blends[vertex] = _BLENDS[level]
         for e in range(subfaces):
             face, boundary = work.faces[e], regions.boundary[work.faces[e]]
-            needed = boundary < 0 or dirichlet[boundary]
+            needed = boundary < 0 or conducting[boundary]
             if fractures is not None:
                 needed |= face >= fractures.first_branch
             if needed:

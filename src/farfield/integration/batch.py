@@ -8,18 +8,19 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.discretisation.flux_operator import net_outflow
-from farfield.integration import bounds
+from farfield.integration import bounds, held_cells, reinjection
 from farfield.integration.breakpoints import Interval
 from farfield.integration.integrated_fluxes import Exchange, IntegratedFluxes, Stage
 from farfield.integration.linear_system import ROUGH, StepFailed
 from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.integration.operators import TransportOperator
 from farfield.integration.scheme import Scheme
-from farfield.integration.stage_solver import Reuse, StageSolver, StageSystem
+from farfield.integration.stage_solver import Reuse, StageSolution, StageSolver, StageSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.physics.equation import Equation
 from farfield.physics.flow import FlowProblem
+from farfield.physics.retention import Retention
 
 _CLOSED = 1e-13  # of all that a step's budget adds up: round-off
 
@@ -48,47 +49,68 @@ class BatchStep(NamedTuple):
 
 
 class Batch:
-    """Takes steps of the `equations`, which are the `rows` of a group's state."""
+    """Takes steps of the `equations`, which are the `rows` of a group's state.
+
+    Attributes:
+        is_plain: whether no source holds a value or injects pumped water.
+    """
 
     def __init__(
         self, equations: Sequence[Equation], rows: slice, problem: FlowProblem, scheme: Scheme, solver: StageSolver
     ) -> None:
         self.equations, self.rows, self.solver = equations, rows, solver
         self._problem, self._scheme, first = problem, scheme, equations[0]
-        self.capacity = np.array([equation.capacity for equation in equations])
         self.decay = np.array([[equation.decay] for equation in equations])
         self._nuclides = first.non_negative
         self._physical, self.varies = first.paper_source_reference is None, any(e.varies for e in equations)
-        cells = problem.mesh.boundary_cells
-        self._solubility = np.array(
-            [np.full(len(cells), np.inf) if e.solubility is None else e.solubility[cells] for e in equations]
-        )
+        self._loops = any(source.reinjects is not None for source in problem.sources)
+        self.is_plain = not (self._loops or any(term.held for e in equations for term in e.sources))
+        self._solubility: tuple[Retention | None, Floats] = None, np.empty(0)
         self._terms: StageTerms | None = None
-        self._stages_are_judged = scheme.adaptive or any(e.solubility is not None for e in equations)
-        self._last_shift = 0.0, -1, np.empty(0)
+        self._stages_are_judged = scheme.adaptive or any(
+            e.solubility is not None or e.isotherm is not None for e in equations
+        )
+        self._last_shift: tuple[float, int, Retention | None, Floats] = 0.0, -1, None, np.empty(0)
         self._lagged: TransportOperator | None = None
 
     def terms(self, operator: TransportOperator, time: float, dirichlet_time: float) -> StageTerms:
-        if self._terms is None or self.varies or self._terms.operator.flow.version != operator.flow.version:
+        if self._terms is None or self.varies or self._terms.operator.version != operator.version:
             self._terms = StageTerms.of(self.equations, operator, self._problem, time, dirichlet_time)
         return self._terms
 
+    def _boundary_solubility(self, retention: Retention) -> Floats:
+        """That of each species behind each boundary face."""
+        if self._solubility[0] is not retention:
+            cells = self._problem.mesh.boundary_cells
+            limits = np.full((len(retention.capacity), len(cells)), np.inf)
+            for rows, equilibrium in retention.equilibria.values():
+                limits[rows] = equilibrium.solubility[cells]
+            self._solubility = retention, limits[self.rows]
+        return self._solubility[1]
+
     def rates(self, terms: StageTerms, state: State) -> Exchange:
         """The rates of a state that no step has led to, within the same bounds as those at the end of one."""
-        values, rates = state.values[self.rows], Exchange.at(terms, state.values[self.rows])
+        values = state.values[self.rows]
+        terms = reinjection.at_values(terms, values) if self._loops else terms
+        rates = Exchange.at(terms, values)
         if not self._nuclides:
             return rates
-        rates, highest = (
+        if terms.held is not None:
+            losses = self.decay * state.amounts[self.rows] + terms.cell_sinks * values
+            rates = rates._replace(gained=held_cells.gains(terms, values, losses))
+        rates, solubility = (
             rates.admissible(terms.sinks, terms.feeding_faces),
-            np.maximum(state.highest[self.rows], values.max(axis=1)),
+            self._boundary_solubility(state.retention),
         )
-        return rates._replace(boundary=bounds.cap_outflow(terms, rates.boundary, highest, None, self._solubility))
+        highest = np.maximum(state.highest[self.rows], values.max(axis=1))
+        return rates._replace(boundary=bounds.cap_outflow(terms, rates.boundary, highest, None, solubility))
 
     def step(
         self,
         state: State,
         interval: Interval,
         operators: Sequence[TransportOperator],
+        retentions: Sequence[Retention],
         reuse: Reuse,
         supply: Supply | None,
         precipitates: Sequence[Precipitate] | None,
@@ -102,20 +124,25 @@ class Batch:
         end_rate = supply.rate() if supply and len(terms) > 1 else None
         supplied = tableau.stage_supplies(supply.amount, end_rate, duration) if supply else None
         level = np.zeros(len(start)) if self._nuclides else state.lowest[self.rows]
-        reuse = reuse._replace(iterate=reuse.iterate and self._physical and not precipitates)
-        for k, stage_terms in enumerate(terms):
-            rhs, capacity = tableau.explicit_part(start, [stage.amounts for stage in stages]), self.capacity
+        reuse = reuse._replace(iterate=reuse.iterate and self._physical and self.is_plain and not precipitates)
+        for k, retention in enumerate(retentions):
+            rhs, capacity = (
+                tableau.explicit_part(start, [stage.amounts for stage in stages]),
+                retention.capacity[self.rows],
+            )
             if supplied:
                 rhs = rhs + supplied[k]
             if precipitates:
                 capacity = capacity + precipitates[k].capacity
                 rhs = rhs - (1 + gamma_dt * self.decay) * precipitates[k].offset
-            shift = self._shift(capacity, bool(precipitates), gamma_dt, stage_terms)
-            guess = partial(self._guess, state, duration, tuple(stages), precipitates)
-            system = StageSystem(stage_terms, gamma_dt, shift, rhs, guess, level)
-            values, fluxes, exact = self.solver.solve(system, reuse, first=not stages)
+            shift = self._shift(capacity, None if precipitates else retention, gamma_dt, terms[k])
+            guess = partial(self._guess, state, duration, tuple(stages), retentions, precipitates)
+            system, (values, fluxes, exact) = self._solve(
+                StageSystem(terms[k], gamma_dt, shift, rhs, guess, level), reuse, k
+            )
+            terms[k] = system.terms
             amounts = capacity * values + precipitates[k].offset if precipitates else capacity * values
-            stages.append(Stage(stage_terms, values, amounts, fluxes))
+            stages.append(Stage(terms[k], values, amounts, fluxes))
             balanced &= exact
             self._check_definite()
 
@@ -123,40 +150,65 @@ class Batch:
         given = rhs if self._scheme.papers and not precipitates else start + supply.amount if supply else start
         amounts = amounts.copy() if self._stages_are_judged else amounts
         operator = reuse.lagged or terms[-1].operator
+        held_cells.restore(moved, given, amounts)
         if not balanced:
             self._absorb_residuals(terms[-1].operator, system, moved, given, amounts, capacity)
         elif operator.dirichlet.any():
             used = operator if stages[-1].fluxes is not None else terms[-1].operator
             self._refine(used, system, moved, given, amounts, capacity)
-        limited = self._limit(state, moved, amounts, capacity, given, precipitates)
+        limited = self._limit(state, retention, moved, amounts, capacity, given, precipitates)
+        held_cells.restore(moved, given, amounts)
         rates = moved.end_rates()
+        if terms[-1].held is not None:
+            rates = rates._replace(gained=held_cells.gains(terms[-1], values, (shift * values - rhs) / gamma_dt))
         if self._nuclides and not self._scheme.papers:
             rates = rates.admissible(terms[-1].sinks, moved.feeding_faces)
         if self._nuclides and self._scheme.multipoint:
             highest = np.maximum(state.highest[self.rows], bounds.extreme_values(bounds.UPPER, amounts, capacity))
-            capped = bounds.cap_outflow(terms[-1], rates.boundary, highest, end_rate, self._solubility)
+            capped = bounds.cap_outflow(
+                terms[-1], rates.boundary, highest, end_rate, self._boundary_solubility(retention)
+            )
             rates = rates._replace(boundary=capped)
         return BatchStep(amounts, moved, rates, limited)
 
-    def _shift(self, capacity: Floats, precipitate: bool, gamma_dt: float, terms: StageTerms) -> Floats:
-        """The diagonal of storage, decay and pumping. Equal steps in a steady flow share one."""
-        if precipitate or self._last_shift[:2] != (gamma_dt, terms.operator.flow.version):
+    def _solve(self, system: StageSystem, reuse: Reuse, stage: int) -> tuple[StageSystem, StageSolution]:
+        """The system with its held cells and with what is injected again, and its solution."""
+        if system.terms.held is not None:
+            system = held_cells.with_penalty(system)
+
+        def solve(terms: StageTerms) -> StageSolution:
+            solution = self.solver.solve(system._replace(terms=terms), reuse, first=not stage)
+            for row, _, cells, values in held_cells.held_cells(terms):
+                solution.values[row, cells] = values
+            return solution
+
+        if self._loops:
+            closed = reinjection.closed_loops(system.terms, system.guess(), lambda terms: solve(terms).values)
+            system = system._replace(terms=closed)
+        return system, solve(system.terms)
+
+    def _shift(self, capacity: Floats, retention: Retention | None, gamma_dt: float, terms: StageTerms) -> Floats:
+        """The diagonal of storage, decay and pumping. Equal steps share one, if the capacity is the `retention`'s."""
+        if retention is None or self._last_shift[:3] != (gamma_dt, terms.operator.flow.version, retention):
             shift = capacity * (1 + gamma_dt * self.decay) + gamma_dt * terms.cell_sinks
-            self._last_shift = 0.0 if precipitate else gamma_dt, terms.operator.flow.version, shift
-        return self._last_shift[2]
+            self._last_shift = gamma_dt, terms.operator.flow.version, retention, shift
+        return self._last_shift[3]
 
     def _guess(
-        self, state: State, duration: float, earlier: Sequence[Stage], precipitates: Sequence[Precipitate] | None
-    ) -> Floats:
+        self, state: State, duration: float, earlier: Sequence[Stage], retentions: Sequence[Retention],
+        precipitates: Sequence[Precipitate] | None,
+    ) -> Floats:  # fmt: skip
         """The next stage's values: the amounts keep their slopes, and are off by as much as in the last stage."""
         nodes, k, slopes = self._scheme.tableau.nodes, len(earlier), state.amount_slopes[self.rows]
         if earlier:
             amounts = earlier[-1].amounts + (nodes[k] - nodes[k - 1]) * duration * slopes
         else:
             amounts = state.amounts[self.rows] + nodes[0] * duration * slopes
+        amounts = retentions[k].swollen(amounts, retentions[k - 1] if earlier else state.retention, self.rows)
+        capacity = retentions[k].capacity[self.rows]
         if precipitates:
-            return (amounts - precipitates[k].offset) / (self.capacity + precipitates[k].capacity)
-        return amounts / self.capacity
+            return (amounts - precipitates[k].offset) / (capacity + precipitates[k].capacity)
+        return amounts / capacity
 
     def _check_definite(self) -> None:
         for equation, system in zip(self.equations, self.solver.systems, strict=True):
@@ -219,6 +271,7 @@ class Batch:
     def _limit(
         self,
         state: State,
+        retention: Retention,
         moved: IntegratedFluxes,
         amounts: Floats,
         capacity: Floats,
@@ -227,13 +280,22 @@ class Batch:
     ) -> bool:
         """Enforce the bounds that hold; whether the limiter had to act. The paper's source form has only zero."""
         limited = self._nuclides and bounds.keep_non_negative(moved, amounts)
-        if self._physical and not self._nuclides:
+        if not self._physical:
+            return limited
+        highest, before = state.highest[self.rows], state.retention.capacity[self.rows]
+        given, before = (retention.swollen(part, state.retention, self.rows) for part in (given, before))
+        if retention is not state.retention:  # what the rock gives back raises any value
+            highest = highest * np.maximum((before / retention.capacity[self.rows]).max(axis=1), 1)
+        if not self._nuclides:
             limited |= bounds.keep_within_data(bounds.LOWER, moved, amounts, capacity, given, state.lowest[self.rows])
-        if self._physical:
-            highest = state.highest[self.rows]
-            if precipitates:  # where there is one, a value is bounded by the solubility and not by the limiter
-                highest = np.where(
-                    precipitates[-1].capacity.any(axis=1) | precipitates[-1].offset.any(axis=1), 1e300, highest
+        for (first, *others), equilibrium in retention.equilibria.values():
+            alone = self.rows.start <= first < self.rows.stop and not others
+            if alone and equilibrium.isotherm is not None and equilibrium.solubility.min() == np.inf:
+                limited |= bounds.keep_under_isotherm(
+                    moved, first - self.rows.start, amounts, equilibrium, given, highest
                 )
-            limited |= bounds.keep_within_data(bounds.UPPER, moved, amounts, capacity, given, highest)
-        return limited
+        if precipitates:  # where there is one, a value is bounded by the solubility and not by the limiter
+            highest = np.where(
+                precipitates[-1].capacity.any(axis=1) | precipitates[-1].offset.any(axis=1), 1e300, highest
+            )
+        return bounds.keep_within_data(bounds.UPPER, moved, amounts, capacity, given, highest) or limited

@@ -9,6 +9,7 @@ from farfield.discretisation.limiter import limit_outflows
 from farfield.integration.integrated_fluxes import IntegratedFluxes
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
+from farfield.physics.solubility import Equilibrium
 
 _ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
 LOWER, UPPER = 1, -1
@@ -53,11 +54,24 @@ def keep_within_data(
     reached = extreme_values(sign, amounts, capacity)
     if not _passing(sign, reached, extremes).any():
         return False
-    levels = extreme(extremes, extreme.reduce(_data_received(sign, fluxes, given, capacity), axis=1))
+    unmoved = extreme_values(sign, _with_releases(fluxes, given), capacity)
+    levels = extreme(extremes, extreme.reduce(_entering_values(fluxes, unmoved), axis=1))
     rows = np.flatnonzero(_passing(sign, reached, levels)).tolist()
     for row in rows:
         _enforce(sign, levels[row], fluxes, row, amounts[row], capacity[row])
     return len(rows) > 0
+
+
+def keep_under_isotherm(
+    fluxes: IntegratedFluxes, row: int, amounts: Floats, equilibrium: Equilibrium, given: Floats, highest: Floats
+) -> bool:
+    """The same upper bound for an element's only isotope, if it has no solubility limit."""
+    unmoved = equilibrium.dissolved(_with_releases(fluxes, given)[row, None]).max()
+    level = _entering_values(fluxes, np.maximum(highest, unmoved))[row].max()
+    most = equilibrium.amounts(np.full((1, amounts.shape[1]), level))[0]
+    if passed := bool(level > 0 and _passing(UPPER, amounts[row], most).any()):
+        _enforce(UPPER, level, fluxes, row, amounts[row], most / level)
+    return passed
 
 
 def extreme_values(sign: int, amounts: Floats, capacity: Floats) -> Floats:
@@ -92,15 +106,21 @@ def _neumann(fluxes: IntegratedFluxes) -> Floats:
     return fluxes.integrate([terms.boundary_data[..., NEUMANN] for terms in fluxes.terms])
 
 
-def _data_received(sign: int, fluxes: IntegratedFluxes, given: Floats, capacity: Floats) -> Floats:
-    """For each species, the extreme value that a cell would have if nothing moved, and all that enter from outside."""
+def _with_releases(fluxes: IntegratedFluxes, given: Floats) -> Floats:
+    """What each cell would hold if nothing moved."""
     if any(terms.inflow is not None for terms in fluxes.terms):
         given = given + [fluxes.terms[0].by_cell(row) for row in fluxes.integrate([t.releases for t in fluxes.terms])]
         np.add.at(given.T, fluxes.graph.boundary_cells, _neumann(fluxes).T)
-    parts = [extreme_values(sign, given, capacity)[:, None]]
+    return given
+
+
+def _entering_values(fluxes: IntegratedFluxes, first: Floats) -> Floats:
+    """For each species, the `first` value and all that come from outside."""
+    parts = [first[:, None]]
     for terms in fluxes.terms:
-        parts.append(terms.boundary_data[:, terms.operator.dirichlet_or_inflow, VALUES].reshape(len(given), -1))
+        parts.append(terms.boundary_data[:, terms.operator.dirichlet_or_inflow, VALUES].reshape(len(first), -1))
         parts.append(terms.injected[:, terms.operator.flow.source_rates > 0])
+        parts += [] if terms.held is None else [np.where(np.isnan(terms.held), parts[0], terms.held)]
     return np.hstack(parts)
 
 

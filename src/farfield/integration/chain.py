@@ -14,6 +14,7 @@ from farfield.integration.batch import Batch, BatchStep, Supply
 from farfield.integration.breakpoints import Interval
 from farfield.integration.families import generations
 from farfield.integration.flow_reuse import StageFlows
+from farfield.integration.held_cells import held_cells
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.integration.linear_system import LinearSystem, StepFailed
 from farfield.integration.operators import Operators
@@ -26,6 +27,7 @@ from farfield.integration.supply import Supplies
 from farfield.kernels.compiled import kernel
 from farfield.linalg.ilu import Ordering
 from farfield.physics.flow import Flow
+from farfield.physics.retention import Retention, Retentions
 from farfield.physics.solubility import Element
 from farfield.physics.subdomain import Domain
 from farfield.physics.time_function import just_after
@@ -56,12 +58,17 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False)
 class ChainStep:
-    """A step from the `start` to the `end`, that of each of the `batches`, and whether it had a `lagged` flow."""
+    """A step from the `start` to the `end`, that of each of the `batches`, and whether it had a `lagged` flow.
+
+    Attributes:
+        retentions: those of its stages.
+    """
 
     start: State
     end: Snapshot
     batches: Sequence[BatchStep]
     lagged: bool
+    retentions: Sequence[Retention]
 
     def stage_values(self, stage: int) -> Floats:
         return stacked([batch.fluxes.stages[stage].values for batch in self.batches])
@@ -72,6 +79,7 @@ class ChainSolver:
 
     Attributes:
         names: in the order of a state's rows.
+        is_plain: whether only the flow and the steps change its matrices.
     """
 
     def __init__(
@@ -94,14 +102,12 @@ class ChainSolver:
                 )
                 self.names += members
         self.equations = [model.equations[name] for name in self.names]
-        self.capacity = stacked([batch.capacity for batch in self.batches])
+        self.retentions = Retentions(domain, self.names)
+        changing = self.retentions.varies or any(equation.diffusion_varies for equation in self.equations)
+        self.is_plain = not changing and all(batch.is_plain for batch in self.batches)
         self.supplies = Supplies(model, self.names)
         self._decays = [equation.decay for equation in self.equations]
-        self.elements = {
-            element: [self.names.index(isotope.name) for isotope in element.isotopes]
-            for element in model.elements
-            if element.isotopes[0].name in self.names
-        }
+        self.elements = {element: rows for element, (rows, _) in self.retentions.first.equilibria.items()}
         homes = [(number, row) for number, batch in enumerate(self.batches) for row in range(len(batch.equations))]
         self._homes = {element: [homes[row] for row in rows] for element, rows in self.elements.items()}
         self._spans = {  # the first and the last generation of each element's isotopes
@@ -125,41 +131,59 @@ class ChainSolver:
         """That of each species."""
         return [system for batch in self.batches for system in batch.solver.systems]
 
-    def dissolved(self, amounts: Floats) -> Floats:
-        """The values that go with `amounts`."""
-        values = amounts / self.capacity
-        self._apply_solubility(amounts, values)
-        return values
-
-    def _apply_solubility(self, amounts: Floats, values: Floats) -> None:
-        """Replace the `values` of isotopes with a solubility by what dissolves of their `amounts`."""
-        for element, rows in self.elements.items():
-            values[rows] = element.dissolved(amounts[rows])
-
     def initial_state(self, flow: Flow) -> State:
-        values = np.array([equation.initial for equation in self.equations])
-        amounts = self.capacity * values
-        self._apply_solubility(amounts, values)
-        return State(
-            values, amounts, values.min(axis=1), values.max(axis=1), np.zeros(values.shape), {}, flow, flow, 0.0
-        )
+        values, retention = np.array([equation.initial for equation in self.equations]), self.retentions.first
+        amounts = retention.amounts(values)
+        values = retention.equilibrated(amounts, values)
+        extremes = values.min(axis=1), values.max(axis=1)
+        return State(values, amounts, retention, *extremes, np.zeros(values.shape), {}, flow, flow, 0.0)
 
     def restart(self, state: State, time: float) -> tuple[State, Floats]:
-        """The state just after a jump at `time`, and what each waste has released at that instant."""
-        released, state = (
+        """The state just after a jump at `time`, and what each source and then each waste has given at that instant."""
+        released, retention = (
             self.supplies.instant_releases(time),
-            replace(state, amount_slopes=np.zeros(state.values.shape), last_step=0.0),
+            self.retentions.at(just_after(time), state.retention.stored),
         )
+        amounts, from_sources = state.amounts, np.zeros((len(self.names), len(self._model.flow.sources)))
         if released.any():
-            amounts = state.amounts + self.supplies.by_cell(slice(0, len(self.names)), released)
-            state = replace(state, amounts=amounts, values=self.dissolved(amounts))
-        return state, released
+            amounts = amounts + self.supplies.by_cell(slice(0, len(self.names)), released)
+        if not self.is_plain:
+            amounts = self._with_held_values(amounts, retention, state.transport_flow, just_after(time), from_sources)
+        values = state.values if amounts is state.amounts else retention.dissolved(amounts)
+        state = replace(state, values=values, amounts=amounts, retention=retention)
+        return replace(state, amount_slopes=np.zeros(values.shape), last_step=0.0), np.hstack([from_sources, released])
+
+    def _with_held_values(
+        self, amounts: Floats, retention: Retention, flow: Flow, time: float, given: Floats
+    ) -> Floats:
+        """The amounts once the held cells have their values. What each source has `given` for that is added up."""
+        values, held = retention.dissolved(amounts), []
+        for batch in (batch for batch in self.batches if not batch.is_plain):
+            terms = batch.terms(self._operators.in_flow(batch.equations[0].name, flow, time), time, time)
+            for row, columns, cells, own in held_cells(terms):
+                values[batch.rows.start + row, cells] = own
+                held.append((batch.rows.start + row, columns, cells))
+        wanted, amounts = retention.amounts(values), amounts.copy()
+        for row, columns, cells in held:
+            np.add.at(given[row], self._model.flow.source_numbers[columns], wanted[row, cells] - amounts[row, cells])
+            amounts[row, cells] = wanted[row, cells]
+        return amounts
+
+    def _stage_retentions(self, state: State, interval: Interval, flows: StageFlows) -> list[Retention]:
+        """Stored water is integrated by the same method and in the same flows as the species, so they stay uniform."""
+        tableau, found = self._scheme.tableau, list[Retention]()
+        for node, flow in zip(tableau.nodes, flows.stages, strict=True):
+            if (stored := state.retention.stored).size:
+                stored = tableau.explicit_part(stored, [retention.stored for retention in found])
+                stored = stored + tableau.gamma * interval.duration * self._domain.whole.flow.uptake(flow)
+            found.append(self.retentions.at(interval.time_at(node), stored))
+        return found
 
     def snapshot(self, state: State, time: float, flow: Flow) -> Snapshot:
         """The rates of a state in the `flow`, with the data just after `time`."""
         now, terms, rates = just_after(time), [], []
         for batch in self.batches:
-            terms.append(batch.terms(self._operators.in_flow(batch.equations[0].name, flow), now, now))
+            terms.append(batch.terms(self._operators.in_flow(batch.equations[0].name, flow, now), now, now))
             rates.append(batch.rates(terms[-1], state))
         state = replace(state, transport_flow=flow)
         return Snapshot(
@@ -173,29 +197,37 @@ class ChainSolver:
     def step(self, state: State, interval: Interval, flows: StageFlows, solved: Sequence[BatchStep] = ()) -> ChainStep:
         """The step over the `interval`, whatever its error. Its first generations may have been `solved` already."""
         releases = self.supplies.releases(interval.start, interval.duration)
-        precipitates, corrections = self._precipitation.predict(state, interval.duration), Counter[Element]()
+        retentions = self._stage_retentions(state, interval, flows)
+        precipitates, corrections = (
+            self._precipitation.predict(state, interval.duration, retentions),
+            Counter[Element](),
+        )
         batches, generation = list(solved), self._first_batches.index(len(solved))
         while len(batches) < len(self.batches):
-            batches += self.solve_generation(generation, batches, state, interval, flows, releases, precipitates)
+            batches += self.solve_generation(
+                generation, batches, state, interval, flows, retentions, releases, precipitates
+            )
             complete, generation = [e for e, (_, last) in self._spans.items() if last == generation], generation + 1
             for element in complete:
                 isotopes = [(batches[number].fluxes, row) for number, row in self._homes[element]]
-                if corrected := self._precipitation.corrected(element, isotopes, interval.duration):
+                if corrected := self._precipitation.corrected(element, isotopes, interval.duration, retentions):
                     precipitates[element], generation = corrected, min(generation, self._spans[element][0])
                     corrections[element] += 1
                 if corrections[element] > _MAX_NEWTON_STEPS:
-                    raise StepFailed(f"the precipitate of {element.name} does not converge")
+                    raise StepFailed(f"the precipitate or the sorption of {element.name} does not converge")
             del batches[self._first_batches[generation] :]
 
         amounts, values, slopes = (np.empty(state.amounts.shape) for _ in range(3))
+        start = retentions[-1].swollen(state.amounts, state.retention)
         for batch, step in zip(self.batches, batches, strict=True):
             rows = batch.rows
-            ends = state.amounts[rows], step.amounts, batch.capacity, 1 / interval.duration
+            ends = start[rows], step.amounts, retentions[-1].capacity[rows], 1 / interval.duration
             _end_of_step(*ends, amounts[rows], values[rows], slopes[rows])
-        self._apply_solubility(amounts, values)
+        retentions[-1].equilibrated(amounts, values)
         after = State(
             values,
             amounts,
+            retentions[-1],
             np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() else state.lowest,
             np.maximum(state.highest, values.max(axis=1)),
             slopes,
@@ -207,11 +239,11 @@ class ChainSolver:
         self._check(after)
         exchange = Exchange(*map(stacked, zip(*(batch.rates for batch in batches), strict=True)))
         end = Snapshot(self._domain, after, exchange, releases, [batch.fluxes.terms[-1] for batch in batches])
-        return ChainStep(state, end, batches, bool(flows.lagged))
+        return ChainStep(state, end, batches, bool(flows.lagged), retentions)
 
     def solve_generation(
         self, generation: int, parents: Sequence[BatchStep], state: State, interval: Interval, flows: StageFlows,
-        releases: Release, precipitates: Precipitates,
+        retentions: Sequence[Retention], releases: Release, precipitates: Precipitates,
     ) -> list[BatchStep]:  # fmt: skip
         """The steps of one generation's batches, after those of all earlier ones, the `parents`."""
         decayed = [row for step in parents for row in step.fluxes.decayed]
@@ -224,7 +256,8 @@ class ChainSolver:
                 supply = Supply(by_cell(releases.amount, decayed), partial(by_cell, releases.rate, ended, self._decays))
             reuse = Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
             solids = self._precipitation.in_batch(batch, precipitates)
-            return batch.step(state, interval, [operator(flow) for flow in flows.stages], reuse, supply, solids)
+            operators = list(map(operator, flows.stages, map(interval.time_at, self._scheme.tableau.source_nodes)))
+            return batch.step(state, interval, operators, retentions, reuse, supply, solids)
 
         return self._tasks.map(
             solve, self.batches[self._first_batches[generation] : self._first_batches[generation + 1]]

@@ -70,7 +70,7 @@ class ErrorEstimator:
         self._nuclides = np.array([equation.non_negative for equation in chain.equations])
         self._heat = np.flatnonzero(~self._nuclides).tolist()
         self._total_capacity = np.array([model.equations[name].capacity.sum() for name in chain.names])
-        nothing = np.zeros(chain.capacity.shape)
+        nothing = np.zeros(chain.retentions.first.capacity.shape)
         negligible = thresholds.NEGLIGIBLE * expected_amounts(model, chain) / self._total_capacity
         for row in self._heat:
             negligible[row] = thresholds.FAINT * chain.equations[row].initial.max()
@@ -89,10 +89,15 @@ class ErrorEstimator:
             negligible[row] = np.abs(end.values[row] - self._chain.equations[row].initial).max()
         negligible, duration = np.maximum(scale.negligible, negligible), interval.duration
         first, second = (stacked([batch.fluxes.stages[k].amounts for batch in step.batches]) for k in range(2))
+        # Stored water changes the amounts, but no value.
+        before, first = (
+            end.retention.swollen(start.amounts, start.retention),
+            end.retention.swollen(first, step.retentions[0]),
+        )
         reference, noise = np.empty(first.shape), np.empty(first.shape)
         error, species, cell, growth = _largest_error(
-            start.amounts, start.amount_slopes, first, second, end.amounts, duration, start.last_step,
-            self._chain.capacity, self._nuclides, scale.reference, scale.noise, scale.ceiling, negligible,
+            before, start.amount_slopes, first, second, end.amounts, duration, start.last_step,
+            end.retention.capacity, self._nuclides, scale.reference, scale.noise, scale.ceiling, negligible,
             self._tolerance, 1 - 1 / thresholds.FORECAST_STEPS, reference, noise,
         )  # fmt: skip
         growth, horizon = math.log(growth) / duration, scale.forecast_horizon
@@ -109,15 +114,20 @@ class ErrorEstimator:
             return scale
         flow = state.lagged_flow if step.lagged else state.transport_flow
         noise = np.minimum(
-            scale.noise / self._tolerance, state.values.max(axis=1, keepdims=True) * self._chain.capacity
+            scale.noise / self._tolerance, state.values.max(axis=1, keepdims=True) * state.retention.capacity
         )
         forecast = self._forecaster.amounts(
-            np.maximum(state.amounts, noise), flow, interval.time_at(1.0), horizon, min(horizon, to_breakpoint)
+            np.maximum(state.amounts, noise),
+            state.retention,
+            flow,
+            interval.time_at(1.0),
+            horizon,
+            min(horizon, to_breakpoint),
         )
         reference = self._forecaster.spread(
-            np.maximum(np.maximum(scale.reference, forecast), state.amounts), scale.negligible
+            np.maximum(np.maximum(scale.reference, forecast), state.amounts), state.retention, scale.negligible
         )
-        ceiling = (forecast / self._chain.capacity).max(axis=1)
+        ceiling = (forecast / state.retention.capacity).max(axis=1)
         return replace(scale, reference=reference, ceiling=ceiling, forecast_horizon=horizon, forecast_age=0)
 
     def breakthrough_limit(self, age: float, span: float, cubes: float) -> float:

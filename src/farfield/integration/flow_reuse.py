@@ -49,8 +49,10 @@ class FlowComparison:
         scales = [
             np.array([e.diffusivity * opening, e.capacity[: len(opening)]]) / e.advection_coefficient for e in equations
         ]
-        self._diffusion, self._volume = np.min(scales, axis=0)
-        self._neumann_faces = cells.graph.boundary_faces[~model.flow.dirichlet]
+        self._diffusion, self._volume = np.min(scales or [np.outer([0, thresholds.FAINT], cells.volumes)], axis=0)
+        self._neumann_faces = cells.graph.boundary_faces[
+            ~model.flow.dirichlet & ~(model.flow.leakage.faces if model.flow.leakage else model.flow.dirichlet)
+        ]
         self._everywhere = np.ones(cells.graph.cell_count, bool)
 
     def face_weights(self, flow: Flow, duration: float) -> Floats:

@@ -9,8 +9,10 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.integration.chain import ChainSolver
+from farfield.integration.held_cells import with_penalty
 from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import Operators
+from farfield.integration.stage_solver import StageSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get, put
@@ -18,6 +20,7 @@ from farfield.linalg.ilu import Ordering
 from farfield.mesh.control_volumes import Links
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
+from farfield.physics.retention import Retention
 from farfield.tasks import Tasks
 
 
@@ -31,26 +34,30 @@ class Forecaster:
         self._systems = [LinearSystem(ordering, tasks) for _ in chain.names]
         self._terms: dict[int, StageTerms] = {}
 
-    def amounts(self, start: Floats, flow: Flow, time: float, horizon: float, supplied_for: float) -> Floats:
+    def amounts(
+        self, start: Floats, retention: Retention, flow: Flow, time: float, horizon: float, supplied_for: float
+    ) -> Floats:
         """The amounts a `horizon` after those at `time`, if the sources go on for only `supplied_for`."""
         chain, releases = self._chain, self._chain.supplies.releases(time, supplied_for).amount
         forecast, decayed = np.zeros(start.shape), np.zeros(start.shape)
-        capacity, middle = chain.capacity.copy(), time + supplied_for / 2
+        capacity, middle = retention.capacity.copy(), time + supplied_for / 2
         present = start + chain.supplies.by_cell(slice(0, len(capacity)), releases)
-        for element, isotopes in chain.elements.items():
-            solid = element.precipitate_capacity(present[isotopes])
+        for isotopes, equilibrium in retention.equilibria.values():
+            solid = equilibrium.extra_capacity(present[isotopes])
             capacity[isotopes] += 0.0 if solid is None else solid
         for number, batch in enumerate(chain.batches):
             if not batch.equations[0].non_negative:
                 continue
-            rows, operator = batch.rows, self._operators.in_flow(batch.equations[0].name, flow)
+            rows, operator = batch.rows, self._operators.in_flow(batch.equations[0].name, flow, time)
             terms = self._terms.get(number)
-            if terms is None or batch.varies or terms.operator.flow.version != flow.version:
+            if terms is None or batch.varies or terms.operator.version != operator.version:
                 terms = self._terms[number] = StageTerms.of(batch.equations, operator, self._model.flow, middle, middle)
             rhs = start[rows] + chain.supplies.by_cell(rows, releases, decayed)
             if terms.inflow is not None:
                 rhs += supplied_for * np.maximum(terms.inflow, 0)
             shift = capacity[rows] * (1 + horizon * batch.decay) + horizon * np.abs(terms.cell_sinks)
+            if terms.held is not None:
+                _, _, shift, rhs, _, _ = with_penalty(StageSystem(terms, horizon, shift, rhs, start.copy, np.empty(0)))
             for row in np.flatnonzero(rhs.any(axis=1)):
                 self._systems[rows.start + row].prepare(operator, horizon, shift[row])
                 values = self._systems[rows.start + row].solve(rhs[row], ROUGH)
@@ -58,14 +65,15 @@ class Forecaster:
             decayed[rows] = supplied_for * batch.decay * forecast[rows]
         return forecast
 
-    def spread(self, amounts: Floats, negligible: Floats) -> Floats:
+    def spread(self, amounts: Floats, retention: Retention, negligible: Floats) -> Floats:
         """Raise the nuclides' `amounts`, in place, by spreading their concentrations."""
+        limits = {row: equilibrium.solubility for rows, equilibrium in retention.equilibria.values() for row in rows}
         for row, equation in enumerate(self._chain.equations):
             if equation.non_negative:
-                values = amounts[row] / equation.capacity
-                values = values if equation.solubility is None else np.minimum(values, equation.solubility)
+                values = amounts[row] / retention.capacity[row]
+                values = np.minimum(values, limits[row]) if row in limits else values
                 spread(self._model, values, negligible[row])
-                np.maximum(amounts[row], values * equation.capacity, out=amounts[row])
+                np.maximum(amounts[row], values * retention.capacity[row], out=amounts[row])
         return amounts
 
 

@@ -80,9 +80,7 @@ class IntegratedFluxes:
     def faces(self) -> Floats:
         """Out of each face's owner. A step that needs no limiter never needs the inner ones."""
         first = self.terms[0].operator
-        if all(
-            stage.fluxes is None and stage.terms.operator.flow.version == first.flow.version for stage in self.stages
-        ):
+        if all(stage.fluxes is None and stage.terms.operator.version == first.version for stage in self.stages):
             given = any(terms.nonzero_data is not None for terms in self.terms)
             data = self.integrate([terms.boundary_data for terms in self.terms]) if given else None
             faces = first.fluxes.fluxes(self.integrate([stage.values for stage in self.stages]), data)

@@ -24,7 +24,7 @@ from farfield.physics.model import Model
 
 
 class Jump(NamedTuple):
-    """Just after a jump: the `flow`, the species' `snapshot`, and what each waste `released` at that instant."""
+    """Just after a jump: the `flow`, the species' `snapshot`, and what each source and waste `released` then."""
 
     flow: Flow
     snapshot: Snapshot | None = None
@@ -94,11 +94,12 @@ class Integrator:
     def _restart(self) -> Jump:
         """Start afresh from a jump of the data."""
         time, workspace = self.controller.time, self.workspace
+        if self.controller.adaptive:
+            self.controller.restart()
         if workspace is None:
             return Jump(self.coupling.restart(time, None))
         if workspace.estimator:
             workspace.estimator.restart()
-            self.controller.restart()
         workspace.state, released = workspace.chain.restart(workspace.state, time)
         flow = self.coupling.restart(time, workspace.state)
         return Jump(flow, workspace.chain.snapshot(workspace.state, time, flow), released)
@@ -111,7 +112,7 @@ class Integrator:
                 workspace.state if workspace else None, interval, partial(self._transport, interval)
             )
             if not (workspace and workspace.estimator and step.transport):
-                return Trial(step, None, 0.0)
+                return Trial(step, None, step.error)
             estimate = workspace.estimator.estimate(
                 step.transport, interval, max(self.controller.left - interval.duration, 0.0)
             )
@@ -128,7 +129,8 @@ class Integrator:
             chosen = self._comparison.as_given(flows)
         elif self._comparison:
             chosen = self._comparison.select(flows, state, interval.duration, self.workspace.domain.inside)
-            chosen = StageFlows(chosen.stages) if self.workspace.iterative else chosen  # it has no factors to reuse
+            if self.workspace.iterative or not self.workspace.chain.is_plain:  # it has no factors to reuse
+                chosen = self._comparison.as_given(chosen.stages)
         return self.workspace.chain.step(state, interval, chosen)
 
     def _breakthrough_limit(self) -> float:

@@ -34,13 +34,13 @@ class LinearSystem:
     def __init__(self, ordering: Ordering, tasks: Tasks) -> None:
         self._ordering, self._tasks = ordering, tasks
         self.solver: MultifrontalLU | ComponentwiseSolver | None = None
-        self._key, self._shift = (-1, 0.0, False), np.empty(0)
+        self._key, self._shift = ((-1, 0), 0.0, False), np.empty(0)
         self._condensation: Condensation | None = None
         self.recent: RecentSolutions | None = None
 
     def forget(self) -> None:
         """Make the next solve factorise, whatever its system."""
-        self._key = -1, 0.0, False
+        self._key = (-1, 0), 0.0, False
 
     def prepare(self, operator: TransportOperator, scale: float, shift: Floats, transposed: bool = False) -> None:
         """Take this system, or its transpose. All operators are of one equation, and the `shift` is kept as it is."""
@@ -49,7 +49,7 @@ class LinearSystem:
             self.solver = ComponentwiseSolver(self._ordering)
         elif self.solver is None:
             self.solver = MultifrontalLU(stencil.pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
-        key = operator.flow.version, scale, transposed and stencil.iterative
+        key = operator.version, scale, transposed and stencil.iterative
         if self._key != key or not np.array_equal(shift, self._shift):
             fluxes, left, self._condensation = operator.fluxes, shift, None
             if isinstance(fluxes, MatrixFluxOperator):

@@ -27,7 +27,7 @@ def expected_amounts(model: Model, chain: ChainSolver) -> Floats:
 def _from_formulas(equation: Equation) -> float:
     """The most that a formula brings between two of its sample times, or that its highest value puts in one cell."""
     amount = 0.0
-    values = [equation.boundary_data, *(source.injected for source in equation.sources)]
+    values = [equation.boundary_data, *(source.held or source.injected for source in equation.sources)]
     for function, is_rate in [*((f, False) for f in values), *((s.release, True) for s in equation.sources)]:
         for times in function.events.sample_times:
             for k in range(1, len(times), len(times) // _LOOKS + 1):

@@ -15,11 +15,21 @@ from farfield.physics.subdomain import Domain
 
 @dataclass(frozen=True, eq=False)
 class TransportOperator:
-    """The advection-dispersion operator for one flow field, shared by species with equal coefficients."""
+    """The advection-dispersion operator for one flow field, shared by species with equal coefficients.
+
+    Attributes:
+        coefficients: tells apart those of one equation whose diffusion varies in time.
+    """
 
     flow: Flow
     fluxes: FluxOperator | MatrixFluxOperator
     dirichlet: Flags
+    coefficients: int = 0
+
+    @property
+    def version(self) -> tuple[int, int]:
+        """Two operators of one equation with the same version are equal."""
+        return self.flow.version, self.coefficients
 
     @cached_property
     def dirichlet_or_inflow(self) -> Flags:
@@ -40,28 +50,31 @@ class Operators:
         self._discretisation: Discretisation | None = discretisation
         self.representative = domain.model.representatives
         self._locks = {name: Lock() for name in self.representative.values()}
-        self._built: WeakValueDictionary[tuple[str, int], TransportOperator] = WeakValueDictionary()
+        self._built: WeakValueDictionary[tuple[str, int, int], TransportOperator] = WeakValueDictionary()
         self._kept: list[TransportOperator] = []
 
-    def in_flow(self, name: str, flow: Flow) -> TransportOperator:
+    def in_flow(self, name: str, flow: Flow, time: float = 0.0) -> TransportOperator:
         """The operator of the equation `name`, in a flow of the whole mesh."""
-        name = self.representative[name]
+        equation = self._model.equations[name := self.representative[name]]
+        changing = [equation.changes[n] for n in ("diffusivity", "matrix_transmissibilities") if n in equation.changes]
+        coefficients = hash(tuple(function.at(time).tobytes() for function in changing)) if changing else 0
         with self._locks[name]:
-            operator = self._built.get((name, flow.version))
+            operator = self._built.get((name, flow.version, coefficients))
             if operator is None:
                 assert self._discretisation
-                equation, flow = self._model.equations[name], self._domain.flow(flow)
-                tensors = dispersion_tensors(equation, self._model.geometry, flow.flux)
-                key = name if equation.dispersivity is None else None
+                flow = self._domain.flow(flow)
+                tensors = dispersion_tensors(equation, self._model.geometry, flow.flux, time)
+                key = name if equation.dispersivity is None and not changing else None
                 advective_flux = equation.advection_coefficient * flow.flux
                 fluxes = self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
-                matrix, inward = self._model.matrix, equation.matrix_transmissibilities
-                whole = MatrixFluxOperator(fluxes, matrix, inward) if matrix and inward is not None else fluxes
-                operator = TransportOperator(flow, whole, equation.dirichlet)
-                self._built[name, flow.version] = operator
+                matrix, inward = self._model.matrix, equation.function("matrix_transmissibilities")
+                whole = MatrixFluxOperator(fluxes, matrix, inward.at(time)) if matrix else fluxes
+                operator = TransportOperator(flow, whole, equation.dirichlet, coefficients)
+                self._built[name, flow.version, coefficients] = operator
             return operator
 
     def fix_flow(self, flow: Flow) -> None:
         """Build every operator in the only flow there will be, and free what it takes to discretise."""
         self._kept = [self.in_flow(name, flow) for name in self._locks]
-        self._discretisation = None
+        if not any(equation.diffusion_varies for equation in self._model.equations.values()):
+            self._discretisation = None

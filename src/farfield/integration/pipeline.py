@@ -25,7 +25,8 @@ class Pipeline:
 
     @staticmethod
     def suits(chain: ChainSolver) -> bool:
-        return chain.generation_count > 1 and not chain.elements and chain.equations[0].paper_source_reference is None
+        plain = chain.is_plain and not chain.elements and chain.equations[0].paper_source_reference is None
+        return plain and chain.generation_count > 1
 
     def step(self, state: State, interval: Interval, flows: StageFlows, following: Interval | None) -> ChainStep:
         """The step over the `interval`. The `following` one is begun, unless a jump comes between."""
@@ -34,7 +35,7 @@ class Pipeline:
             return self._chain.step(state, interval, flows, parents)
         amounts = stacked([step.amounts for step in parents])
         highest = np.maximum(
-            state.highest[: len(amounts)], (amounts / self._chain.capacity[: len(amounts)]).max(axis=1)
+            state.highest[: len(amounts)], (amounts / state.retention.capacity[: len(amounts)]).max(axis=1)
         )
         steps = list[ChainStep]()
         works = [
@@ -50,5 +51,7 @@ class Pipeline:
         """The steps of the first half of the generations, which need only their own rows of the state."""
         steps, releases = list[BatchStep](), self._chain.supplies.releases(interval.start, interval.duration)
         for generation in range(self._chain.generation_count // 2):
-            steps += self._chain.solve_generation(generation, steps, state, interval, flows, releases, {})
+            steps += self._chain.solve_generation(
+                generation, steps, state, interval, flows, [state.retention] * len(flows.stages), releases, {}
+            )
         return steps

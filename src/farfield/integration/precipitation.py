@@ -1,8 +1,9 @@
-"""Solubility limits within a step.
+"""Solubility limits and nonlinear sorption within a step.
 
 For a given precipitate capacity P / S, each isotope's step is linear and conserves mass. That capacity is predicted
 for each stage. If the step then misses the limit, Newton's method on the element as a whole corrects it, and an
-active set method solves the complementarity problem of each Newton step.
+active set method solves the complementarity problem of each Newton step. The secant of an isotherm is such a capacity
+too, and Newton's method takes its tangent.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,9 +11,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Flags, Floats
+from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration.batch import Batch, Precipitate
+from farfield.integration.held_cells import PENALTY, held_cells
 from farfield.integration.integrated_fluxes import IntegratedFluxes, Stage
 from farfield.integration.linear_system import LinearSystem, StepFailed
 from farfield.integration.operators import TransportOperator
@@ -22,10 +24,11 @@ from farfield.integration.tableau import Tableau
 from farfield.linalg.componentwise import Accuracy
 from farfield.linalg.ilu import Ordering
 from farfield.physics.model import Model
-from farfield.physics.solubility import Element
+from farfield.physics.retention import Retention
+from farfield.physics.solubility import Element, Equilibrium
+from farfield.physics.sorption import excess_capacities
 from farfield.tasks import Tasks
 
-_PENALTY = 1e14  # how much larger than its other terms a saturated cell's capacity is made, to hold its value
 _NEWTON = Accuracy(thresholds.SOLVER_TOLERANCE, thresholds.SOLVER_TOLERANCE * thresholds.FAINT)
 _MAX_SWITCHES = 2000
 _MAX_RELEASES = 3  # MPFA is not monotone, so a cell on the verge could enter and leave the active set for ever
@@ -46,11 +49,15 @@ class Precipitation:
         adaptive = thresholds.NEWTON_TOLERANCE * model.timing.tolerance
         self._tolerance = adaptive if scheme.adaptive else thresholds.SOLVER_TOLERANCE
 
-    def predict(self, state: State, duration: float) -> Precipitates:
+    def predict(self, state: State, duration: float, retentions: Sequence[Retention]) -> Precipitates:
         offsets, lagged = [node * duration for node in self._tableau.nodes], state.precipitate_capacity
         return {
             element: _predict(
-                element, state.amounts[rows], state.amount_slopes[rows], offsets, lagged.get(element.name)
+                [each.equilibria[element][1] for each in (state.retention, *retentions)],
+                state.amounts[rows],
+                state.amount_slopes[rows],
+                offsets,
+                lagged.get(element.name),
             )
             for element, rows in self._elements.items()
         }
@@ -61,13 +68,19 @@ class Precipitation:
         for element, stages in precipitates.items():
             for isotope, row in enumerate(self._elements[element]):
                 if stages and first <= row < batch.rows.stop:
-                    found = found or [Precipitate(*np.zeros((2, *batch.capacity.shape))) for _ in stages]
+                    found = found or [
+                        Precipitate(*np.zeros((2, len(batch.equations), len(stages[0].capacity)))) for _ in stages
+                    ]
                     for into, stage in zip(found, stages, strict=True):
                         into.capacity[row - first], into.offset[row - first] = stage.capacity, stage.offset[isotope]
         return found
 
     def corrected(
-        self, element: Element, isotopes: Sequence[tuple[IntegratedFluxes, int]], duration: float
+        self,
+        element: Element,
+        isotopes: Sequence[tuple[IntegratedFluxes, int]],
+        duration: float,
+        retentions: Sequence[Retention],
     ) -> list[Precipitate] | None:
         """A better precipitate, or None if the step meets the limit. The `isotopes` are rows of batches' steps."""
         values, amounts = (
@@ -79,37 +92,47 @@ class Precipitation:
             )
             for part in ("values", "amounts")
         )
-        if all(_is_converged(element, *stage, self._tolerance) for stage in zip(values, amounts, strict=True)):
+        equilibria = [retention.equilibria[element][1] for retention in retentions]
+        if all(_is_converged(*stage, self._tolerance) for stage in zip(equilibria, values, amounts, strict=True)):
             return None
-        commonest = isotopes[values[-1].max(axis=1).argmax()][0]
+        commonest, row = isotopes[values[-1].max(axis=1).argmax()]
         self.systems[element].forget()  # the commonest isotope, and so the operator, may have changed
         stages = list(map(Stage, commonest.terms, values, amounts))
-        return _newton_update(element, stages, self._tableau, duration, self.systems[element], self._tolerance)
+        held = next((cells for own, _, cells, _ in held_cells(commonest.terms[-1]) if own == row), np.empty(0, int))
+        return _newton_update(
+            element, equilibria, stages, held, self._tableau, duration, self.systems[element], self._tolerance
+        )
 
 
 def _predict(
-    element: Element, amounts: Floats, slopes: Floats, offsets: Sequence[float], lagged: Floats | None
+    equilibria: Sequence[Equilibrium], amounts: Floats, slopes: Floats, offsets: Sequence[float], lagged: Floats | None
 ) -> list[Precipitate] | None:
     """The isotopes' precipitate, so far into a step, if their amounts keep their slopes; None if there is none yet.
 
-    The `lagged` capacity is kept if it is near, so that the matrix does not change.
+    The `lagged` capacity is kept if it is near, so that the matrix does not change. The `equilibria` are those of the
+    start and of the stages.
     """
-    if element.precipitate_capacity(amounts) is None:
+    if equilibria[0].extra_capacity(amounts) is None:
         return None
     ahead = [np.maximum(amounts + offset * slopes, 0) for offset in offsets]
-    solids = [np.zeros(amounts.shape[1]) if s is None else s for s in map(element.precipitate_capacity, ahead)]
-    own, last = element.capacities, solids[-1]
+    solids = [
+        np.zeros(amounts.shape[1]) if s is None else s for s in map(Equilibrium.extra_capacity, equilibria[1:], ahead)
+    ]
+    own, last = equilibria[-1].capacities, solids[-1]
     if (
         lagged is None
         or (np.maximum(lagged, last) + own[0] > thresholds.PRECIPITATE_LAG * (np.minimum(lagged, last) + own[0])).any()
     ):
         lagged = last
-    return [Precipitate(lagged, (solid - lagged) / (own + solid) * at) for solid, at in zip(solids, ahead, strict=True)]
+    return [
+        Precipitate(lagged, (solid - lagged) / (each.capacities + solid) * at)
+        for each, solid, at in zip(equilibria[1:], solids, ahead, strict=True)
+    ]
 
 
-def _is_converged(element: Element, values: Floats, amounts: Floats, tolerance: float) -> bool:
+def _is_converged(equilibrium: Equilibrium, values: Floats, amounts: Floats, tolerance: float) -> bool:
     """Whether the isotopes moved with the concentrations that their amounts give."""
-    true = element.dissolved(amounts)
+    true = equilibrium.dissolved(amounts)
     size = np.abs(true)
     return bool(
         (np.abs(values - true) <= tolerance * (size + thresholds.FAINT * size.max(axis=1, keepdims=True))).all()
@@ -118,32 +141,55 @@ def _is_converged(element: Element, values: Floats, amounts: Floats, tolerance: 
 
 def _newton_update(
     element: Element,
+    equilibria: Sequence[Equilibrium],
     stages: Sequence[Stage],
+    held: Ints,
     tableau: Tableau,
     duration: float,
     solver: LinearSystem,
     tolerance: float,
 ) -> list[Precipitate]:
     """The precipitate at each stage after one Newton step, in which all isotopes move with the stage's operator."""
-    gamma_dt, capacities = tableau.gamma * duration, element.capacities
-    decays, nothing = np.array([isotope.decay for isotope in element.isotopes]), np.zeros(capacities.shape[1])
+    gamma_dt = tableau.gamma * duration
+    decays, nothing = np.array([isotope.decay for isotope in element.isotopes]), np.zeros(len(equilibria[0].solubility))
     precipitates, changes = [], list[Floats]()
-    for terms, values, amounts, _ in stages:
+    for equilibrium, (terms, values, amounts, _) in zip(equilibria, stages, strict=True):
+        capacities, solubility, total = equilibrium.capacities, equilibrium.solubility, values.sum(axis=0)
         solid = (amounts - capacities * values).sum(axis=0)
         fractions = np.maximum(values, 0) + 1e-300
         fractions /= fractions.sum(axis=0)
         capacity, fading = (fractions * capacities).sum(axis=0), 1 + gamma_dt * (decays @ fractions)
+        saturated = solid > 1e-12 * capacity * solubility
+        if equilibrium.isotherm is not None:  # the tangent is laid where the isotherm meets the amounts
+            dissolved = np.maximum(equilibrium.dissolved(amounts).sum(axis=0), 0)
+            dissolved[held] = total[held]
+            secant, tangent = excess_capacities(equilibrium.isotherm, dissolved)
+            solid, capacity = solid - secant * dissolved - tangent * (total - dissolved), capacity + tangent
+            saturated = dissolved > (1 - 1e-12) * solubility
         shift, rhs = (
             capacity * fading + gamma_dt * terms.cell_sinks,
             fading * solid + tableau.explicit_part(nothing, changes),
         )
-        room, saturated = element.solubility - values.sum(axis=0), solid > 1e-12 * capacity * element.solubility
-        margin = tolerance * element.solubility
+        if len(held):
+            shift[held], saturated[held] = (
+                PENALTY * np.abs(terms.operator.fluxes.diagonal(shift, gamma_dt)[held]),
+                False,
+            )
         change, faded = _solve_active_set(
-            terms.operator, gamma_dt, shift, rhs, room, margin, saturated, solver, element.name
+            terms.operator,
+            gamma_dt,
+            shift,
+            rhs,
+            solubility - total,
+            tolerance * solubility,
+            saturated,
+            solver,
+            element.name,
         )
-        precipitates.append(Precipitate(faded / fading / element.solubility, np.zeros(capacities.shape)))
         changes.append(capacity * change + faded / fading - solid)
+        sorbed = equilibrium.sorbed_capacity(amounts + fractions * changes[-1])
+        extra = faded / fading / solubility + (0.0 if sorbed is None else sorbed)
+        precipitates.append(Precipitate(extra, np.zeros(capacities.shape)))
     return precipitates
 
 
@@ -156,7 +202,7 @@ def _solve_active_set(
     scale, releases = np.abs(fluxes.diagonal(shift, gamma_dt)), np.zeros(len(room), np.int8)
     change = np.zeros(len(room))
     for _ in range(_MAX_SWITCHES):
-        penalty = _PENALTY * scale * saturated
+        penalty = PENALTY * scale * saturated
         solver.prepare(operator, gamma_dt, shift + penalty)
         held = np.where(saturated, room, 0)
         change = solver.solve(np.where(saturated, penalty * held, rhs), _NEWTON, np.where(saturated, held, change))

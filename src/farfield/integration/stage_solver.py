@@ -95,7 +95,7 @@ class StageSolver:
     def solve(self, system: StageSystem, reuse: Reuse, first: bool) -> StageSolution:
         """Solve a stage, which may be the `first` of its step."""
         terms = system.terms
-        if reuse.lagged and reuse.lagged.flow.version != terms.operator.flow.version:
+        if reuse.lagged and reuse.lagged.version != terms.operator.version:
             corrected = self._correct_defect(system, reuse.lagged, reuse.converge)
             if corrected:
                 return corrected

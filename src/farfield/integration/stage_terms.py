@@ -1,7 +1,7 @@
 """The boundary and source terms of a batch of species at one instant."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,8 @@ class StageTerms:
         releases: what a source gives per second without water.
         gains: what a source gives per second in all.
         sinks: the rate at which a source takes a unit value; one row for all species.
+        inflows: the rate at which a source's water brings a unit value; likewise.
+        held: the value that a source keeps a cell at, or NaN; None if none does.
     """
 
     operator: TransportOperator
@@ -33,6 +35,8 @@ class StageTerms:
     releases: Floats
     gains: Floats
     sinks: Floats
+    inflows: Floats
+    held: Floats | None
 
     @staticmethod
     def of(
@@ -59,7 +63,13 @@ class StageTerms:
             sinks, brought = np.maximum(-rates, 0), np.maximum(rates, 0) * injected
         else:
             sinks, brought = rates, rates * reference
-        return StageTerms(operator, problem, data, injected, releases, brought + releases, sinks)
+        held = _held_values(equations, problem, dirichlet_time)
+        return StageTerms(
+            operator, problem, data, injected, releases, brought + releases, sinks, np.maximum(rates, 0), held
+        )
+
+    def with_injected(self, injected: Floats) -> "StageTerms":
+        return replace(self, injected=injected, gains=self.inflows * injected + self.releases)
 
     @cached_property
     def nonzero_data(self) -> Floats | None:
@@ -102,3 +112,16 @@ class StageTerms:
         """(2, species) the lowest and the highest of the boundary values and the injected ones."""
         data = np.hstack([self.boundary_data[..., VALUES].reshape(len(self.injected), -1), self.injected])
         return np.array([data.min(axis=1), data.max(axis=1)])
+
+
+def _held_values(equations: Sequence[Equation], problem: FlowProblem, time: float) -> Floats | None:
+    """Where two sources hold one cell, the later one counts."""
+    if not any(term.held for equation in equations for term in equation.sources):
+        return None
+    held = np.full((len(equations), len(problem.source_cells)), np.nan)
+    for row, equation in enumerate(equations):
+        for number, term in enumerate(equation.sources):
+            if term.held:
+                held[row, np.isin(problem.source_cells, problem.sources[number].cells)] = np.nan
+                held[row, problem.source_numbers == number] = term.held.at(time)
+    return held

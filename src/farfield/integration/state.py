@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from farfield.arrays import Floats
 from farfield.physics.flow import Flow
+from farfield.physics.retention import Retention
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,9 +15,11 @@ class State:
     Attributes:
         values: concentration or temperature.
         amounts: all that each cell holds: dissolved, sorbed and precipitated.
+        retention: what ties the two together now.
         lowest: of any value so far; likewise `highest`.
-        amount_slopes: the amounts' rate of change over the last step; zero after a jump.
-        precipitate_capacity: by element, what its precipitate added to the capacity in the last step's matrix.
+        amount_slopes: the amounts' rate of change over the last step, but for that of stored water; zero
+            after a jump.
+        precipitate_capacity: by element, what its precipitate and its isotherm added in the last step's matrix.
         transport_flow: the flow that the species last moved in.
         lagged_flow: the last flow whose factors served a step.
         last_step: the length of the step that led here; zero after a jump.
@@ -24,6 +27,7 @@ class State:
 
     values: Floats
     amounts: Floats
+    retention: Retention
     lowest: Floats
     highest: Floats
     amount_slopes: Floats
@@ -32,12 +36,13 @@ class State:
     lagged_flow: Flow
     last_step: float
 
-    def mapped(self, function: Callable[[Floats], Floats]) -> "State":
-        """The state with the `function` applied to each array over the cells."""
+    def mapped(self, function: Callable[[Floats], Floats], retention: Retention) -> "State":
+        """The state on other cells, with their `retention`, and the `function` applied to each array."""
         return replace(
             self,
             values=function(self.values),
             amounts=function(self.amounts),
+            retention=retention,
             amount_slopes=function(self.amount_slopes),
             precipitate_capacity={name: function(solid) for name, solid in self.precipitate_capacity.items()},
         )

@@ -133,7 +133,9 @@ class Workspace:
         def moved(by_cell: Floats) -> Floats:
             return self.domain.restrict(old.extend(by_cell))
 
-        self.state = self.state.mapped(moved)
+        self.state = self.state.mapped(
+            moved, self.chain.retentions.at(self.state.retention.time, self.state.retention.stored)
+        )
         if self.estimator and estimator:
             scale = estimator.scale
             self.estimator.scale = replace(

@@ -9,7 +9,8 @@ from farfield.discretisation.tpfa import TPFA
 from farfield.errors import InputError, RunError
 from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
-from farfield.physics.flow import FlowProblem, FlowSolver, Source
+from farfield.physics.flow import FlowProblem, Source
+from farfield.physics.flow_solver import FlowSolver
 from farfield.physics.fluid import Fluid
 from farfield.physics.time_function import TimeFunction
 

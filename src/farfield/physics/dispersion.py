@@ -1,6 +1,7 @@
 """Scheidegger's tensor of hydrodynamic dispersion:  D = diffusivity · I + α_T |u| I + (α_L - α_T) u uᵀ / |u|.
 
-In space it is Burnett and Frind's, in which all that involves z has a vertical α_T of its own.
+In space it is Burnett and Frind's, in which all that involves z has a vertical α_T of its own. For heat, u is
+multiplied by the heat capacity of the water.
 """
 
 import math
@@ -15,14 +16,18 @@ from farfield.physics.equation import Equation
 from farfield.tensors import identity
 
 
-def dispersion_tensors(equation: Equation, geometry: Geometry, flux: Floats) -> Floats:
+def dispersion_tensors(equation: Equation, geometry: Geometry, flux: Floats, time: float = 0.0) -> Floats:
     """Each cell's D, as the geometry's `integrated` quantities are, for the water's face fluxes."""
-    unit, diffusivity = identity(geometry.mesh.dimension), geometry.integrated(equation.diffusivity)
+    unit, diffusivity = (
+        identity(geometry.mesh.dimension),
+        geometry.integrated(equation.function("diffusivity").at(time)),
+    )
     tensors = np.zeros((len(diffusivity), len(unit)))
     for column in np.flatnonzero(unit):
         tensors[:, column] = diffusivity
     if equation.dispersivity is not None:
-        _add_mechanical_dispersion(cell_velocities(geometry, flux), equation.dispersivity, tensors)
+        velocities = cell_velocities(geometry, equation.advection_coefficient * flux)
+        _add_mechanical_dispersion(velocities, equation.dispersivity, tensors)
     return tensors
 
 

@@ -3,8 +3,10 @@
 ∂t(capacity · c) + div(advection_coefficient · c u - D ∇c) = gains - sinks · c - decay · capacity · c.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +16,18 @@ from farfield.physics.time_function import TimeFunction
 
 @dataclass(frozen=True)
 class SourceTerm:
-    """What a source brings to each of its cells: the value in `injected` water, and a `release` per second."""
+    """What a source brings to each of its cells: the value in `injected` water, and a `release` per second.
+
+    Or else it gives and takes whatever keeps them at the `held` value.
+    """
 
     injected: TimeFunction
     release: TimeFunction
+    held: TimeFunction | None = None
+
+    @property
+    def time_functions(self) -> list[TimeFunction]:
+        return [self.injected, self.release, *([self.held] if self.held else [])]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +48,8 @@ class Equation:
         solubility: of its element in each cell, if there is a limit.
         paper_source_reference: in the paper's source form a source takes s · (c - this); else None.
         matrix_transmissibilities: on the outer side of each of the matrix's volumes, if the model has any.
+        isotherm: of its element, as `sorption.py` has it, if sorption is not linear. The `capacity` has Kd alone.
+        changes: by the name of the attribute, the coefficients that vary in time. The attribute is that of time 0.
     """
 
     name: str
@@ -55,13 +67,27 @@ class Equation:
     solubility: Floats | None = None
     paper_source_reference: float | None = None
     matrix_transmissibilities: Floats | None = None
+    isotherm: Floats | None = None
+    changes: Mapping[str, TimeFunction] = field(default_factory=dict)
+
+    def function(self, name: str) -> TimeFunction:
+        """One of its coefficients, at any time."""
+        return self.changes.get(name) or TimeFunction.constant(getattr(self, name))
+
+    def with_functions(self, **functions: TimeFunction | None) -> "Equation":
+        """With other coefficients, which may vary in time."""
+        first: dict[str, Any] = {name: function.at(0.0) for name, function in functions.items() if function}
+        changes = {name: f for name, f in {**self.changes, **functions}.items() if f and f.varies}
+        return replace(self, **first, changes=changes)
 
     @cached_property
     def time_functions(self) -> list[TimeFunction]:
-        return [
-            self.boundary_data,
-            *(function for source in self.sources for function in (source.injected, source.release)),
-        ]
+        of_sources = (function for source in self.sources for function in source.time_functions)
+        return [self.boundary_data, *of_sources, *self.changes.values()]
+
+    @cached_property
+    def diffusion_varies(self) -> bool:
+        return bool(self.changes.keys() & {"diffusivity", "matrix_transmissibilities"})
 
     @cached_property
     def varies(self) -> bool:
@@ -69,8 +95,9 @@ class Equation:
 
     def shares_operator_with(self, other: "Equation") -> bool:
         """Whether the two have the same advection-dispersion operator."""
-        return (
-            self.advection_coefficient == other.advection_coefficient
+        return self is other or (
+            not (self.diffusion_varies or other.diffusion_varies)
+            and self.advection_coefficient == other.advection_coefficient
             and np.array_equal(self.dispersivity, other.dispersivity)  # type: ignore[arg-type]
             and np.array_equal(self.diffusivity, other.diffusivity)
             and np.array_equal(self.dirichlet, other.dirichlet)

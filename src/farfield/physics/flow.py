@@ -1,6 +1,5 @@
 """Darcy flow:  div u = s,   u = f - K μ0/μ (∇h + (ρ/ρ0 - 1) e_z),   with h the fresh-water head and e_z up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -8,29 +7,47 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
-from farfield.discretisation.methods import cell_heads, darcy_solver
+from farfield.discretisation.flux_operator import net_outflow
 from farfield.errors import RunError
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.geometry import Geometry, ModelMesh
 from farfield.mesh.search import connected_components
 from farfield.physics.fluid import Fluid
-from farfield.physics.time_function import TimeFunction
-from farfield.tasks import SERIAL, Tasks
+from farfield.physics.given_flow import GivenFlow
+from farfield.physics.leakage import Leakage, River
+from farfield.physics.storage import Storage
+from farfield.physics.time_function import Events, TimeFunction
 
 _QUADRATURE_ERROR = 1e-3  # of the gross rate: the imbalance that a closed domain forgives
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A well or a distributed source: its cells, each cell's share, and the water it gives them in m³/s."""
+    """A well or a distributed source: its cells, each cell's share, and the water it gives them in m³/s.
+
+    Attributes:
+        river: if it is one, it has no `water` of its own.
+        reinjects: the number of the source whose pumped water it injects.
+    """
 
     name: str
     cells: Ints
     shares: Floats
     water: TimeFunction
+    river: River | None = None
+    reinjects: int | None = None
+
+    @property
+    def time_functions(self) -> list[TimeFunction]:
+        return [self.water, *([self.river.head, self.river.conductance] if self.river else [])]
+
+    def may_have(self, sign: int) -> bool:
+        """Whether it can inject water, or pump it if the `sign` is -1."""
+        if self.river:
+            return sign < 0 or not self.river.outflow_only
+        return self.water.varies or bool((sign * self.water.at(0.0)).max() > 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +87,9 @@ class FlowProblem:
             `inflow`, in m³/s.
         forcing: f in each cell, in m/s.
         normal_conductivity: in each cell of a fracture, across it.
+        conductivity_changes: both of those at any time, if one varies.
+        cell_centred: whether the heads are those of cells even in a slab. They must be if water `leaks`.
+        given: the flow itself, if another model has computed it.
     """
 
     geometry: Geometry
@@ -81,6 +101,37 @@ class FlowProblem:
     sources: tuple[Source, ...]
     forcing: TimeFunction | None = None
     normal_conductivity: Floats | None = None
+    conductivity_changes: tuple[TimeFunction, TimeFunction | None] | None = None
+    leakage: Leakage | None = None
+    storage: Storage | None = None
+    cell_centred: bool = False
+    given: GivenFlow | None = None
+
+    def conductivities(self, time: float) -> tuple[Floats, Floats | None]:
+        if not self.conductivity_changes:
+            return self.conductivity, self.normal_conductivity
+        along, across = self.conductivity_changes
+        return along.at(time), across.at(time) if across else None
+
+    @property
+    def leaks(self) -> bool:
+        """Whether any water enters or leaves at a rate that depends on the head."""
+        return bool(self.leakage or self.storage or any(source.river for source in self.sources))
+
+    @cached_property
+    def storing(self) -> Flags:
+        """The cells that can take water into storage."""
+        if self.given:
+            return self.given.storing
+        return self.storage.capacity > 0 if self.storage else np.zeros(self.mesh.cell_count, bool)
+
+    @cached_property
+    def stores(self) -> bool:
+        return bool(self.storing.any())
+
+    def uptake(self, flow: Flow) -> Floats:
+        """The water that each cell takes into storage, in m³/s: what its fluxes and its sources leave in it."""
+        return np.asarray((self.by_cell(flow.source_rates) - net_outflow(self.mesh.graph, flow.flux)) * self.storing)
 
     @property
     def mesh(self) -> ModelMesh:
@@ -102,23 +153,43 @@ class FlowProblem:
 
     @property
     def time_functions(self) -> list[TimeFunction]:
-        time_functions = [self.head, self.inflow, *(source.water for source in self.sources)]
-        return [*time_functions, self.forcing] if self.forcing else time_functions
+        leaking = (self.leakage.conductance, self.leakage.outflow_only) if self.leakage else ()
+        functions = self.head, self.inflow, self.forcing, *leaking, *(self.conductivity_changes or ())
+        return [*(f for f in functions if f), *(f for source in self.sources for f in source.time_functions)]
 
     @cached_property
     def varies(self) -> bool:
         """Whether its data change with time."""
-        return any(function.varies for function in self.time_functions)
+        return any(function.varies for function in self.time_functions) or bool(self.given and self.given.changes)
+
+    @property
+    def events(self) -> Events:
+        given = [self.given.events] if self.given else []
+        return Events.union([*(function.events for function in self.time_functions), *given])
 
     @property
     def steady(self) -> bool:
-        return not (self.varies or self.fluid.drivers)
+        relaxes = self.storage is not None and self.storage.initial_head is not None
+        return not (self.varies or self.fluid.drivers or relaxes or (self.given and self.stores))
+
+    @property
+    def follows_its_data(self) -> bool:
+        """Whether the flow is linear in time wherever its data are. If not, its own error must choose its steps."""
+        return self.steady or not (self.leaks or self.conductivity_changes)
 
     @cached_property
     def closed(self) -> Flags:
-        """Which connected components have no given head."""
-        piece = self.mesh.derived(connected_components)
-        return np.asarray(np.bincount(piece[self.mesh.boundary_cells[self.dirichlet]], minlength=piece.max() + 1) == 0)
+        """Which connected components have nothing that sets the level of their heads."""
+        piece, opened = (
+            self.mesh.derived(connected_components),
+            self.dirichlet | (self.leakage.faces if self.leakage else False),
+        )
+        cells = [
+            self.mesh.boundary_cells[opened],
+            np.flatnonzero(self.storing),
+            *(s.cells for s in self.sources if s.river),
+        ]
+        return np.asarray(np.bincount(piece[np.concatenate(cells)], minlength=piece.max() + 1) == 0)
 
     def data(self, time: float) -> WaterData:
         """The data at `time`, with the quadrature error of each closed component's sources removed."""
@@ -140,62 +211,3 @@ class FlowProblem:
                 )
             rates = [part - excess[place] * np.abs(part) for part, place in zip(rates, places, strict=True)]
         return WaterData(self.head.at(time), rates[0], np.concatenate([np.empty(0), *rates[1:]]))
-
-
-class FlowSolver:
-    """Solves one flow problem again and again. An unchanged problem gives back the same `Flow`."""
-
-    def __init__(self, problem: FlowProblem, tasks: Tasks = SERIAL) -> None:
-        self._problem, mesh = problem, problem.mesh
-        self._component = mesh.derived(connected_components)
-        # A closed component is pinned in its most conductive cell, and then shifted.
-        size = tensors.trace(problem.conductivity)
-        pinned = np.array([np.argmax(size * (self._component == k)) for k in np.flatnonzero(problem.closed)], int)
-        self.darcy = darcy_solver(
-            problem.geometry, problem.conductivity, problem.dirichlet, pinned, tasks, problem.normal_conductivity
-        )
-        self._last: tuple[list[Floats], Flow] | None = None
-
-    def solve(
-        self, time: float, values: Mapping[str, Floats], near: Flow | None = None, forcing_time: float | None = None
-    ) -> Flow:
-        """The flow for the data at `time` and the given temperature and concentrations, starting from `near`."""
-        problem, mesh = self._problem, self._problem.mesh
-        data, values = problem.data(time), {name: by_volume[: mesh.cell_count] for name, by_volume in values.items()}
-        mobility = problem.fluid.mobility(values, mesh.cell_count)
-        body_force_flux = self._body_force_flux(time if forcing_time is None else forcing_time, mobility, values)
-        key = [
-            data.head,
-            data.inflow,
-            data.source_rates,
-            mobility,
-            *([] if body_force_flux is None else [body_force_flux]),
-        ]
-        if self._last and all(map(np.array_equal, key, self._last[0])):
-            return self._last[1]
-        sources, guess = problem.by_cell(data.source_rates), near.head if near else self._still(data.head)
-        head, flux = self.darcy.solve(mobility, guess, data.head, data.inflow, sources, body_force_flux)
-        if problem.closed.any():
-            volumes = problem.geometry.control_volumes.volumes
-            means = np.bincount(self._component, volumes * cell_heads(mesh, head)) / np.bincount(
-                self._component, volumes
-            )
-            head -= self.darcy.level((means * problem.closed)[self._component])
-        self._last = key, Flow(head, flux, data.source_rates, mobility=mobility)
-        return self._last[1]
-
-    def _still(self, given: Floats) -> Floats:
-        """One level a component, from the `given` heads, so that still water has no flux."""
-        mesh, dirichlet = self._problem.mesh, self._problem.dirichlet
-        level = np.zeros(len(self._problem.closed))
-        level[self._component[mesh.boundary_cells[dirichlet]]] = given[dirichlet, 0]
-        return self.darcy.level(level[self._component])
-
-    def _body_force_flux(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:
-        """The flux from buoyancy and forcing, which there would be without a head gradient."""
-        problem = self._problem
-        parts = [problem.forcing.at(time)] if problem.forcing else []
-        excess = problem.fluid.excess_density(values)
-        if excess is not None:
-            parts.append(-(mobility * excess)[:, None] * problem.conductivity[:, -problem.mesh.dimension :])
-        return np.sum(parts, axis=0) if parts else None

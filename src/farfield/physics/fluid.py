@@ -11,6 +11,12 @@ from farfield.errors import RunError
 
 HEAT = "heat"
 """The name of the equation for temperature, beside those of the nuclides."""
+_COLDEST = 220.0  # K; no water is liquid under it
+
+
+def water_viscosity(temperature: Floats) -> Floats:
+    """That of liquid water, in Pa s, by Vogel's law. It is within 2.5% from 0 to 200 °C."""
+    return np.asarray(2.414e-5 * 10 ** (247.8 / (temperature - 140)))
 
 
 class SoluteEffect(NamedTuple):
@@ -27,6 +33,7 @@ class Fluid:
     Attributes:
         koval: the slope is (M^¼ - 1) / c_ref.
         brine: the slope is that of ρ / ρ0.
+        vogel: whether `water_viscosity` takes the place of the exponential.
     """
 
     density: float
@@ -35,12 +42,13 @@ class Fluid:
     thermal_expansion: float = 0.0
     koval: SoluteEffect | None = None
     brine: SoluteEffect | None = None
+    vogel: bool = False
 
     @property
     def drivers(self) -> set[str]:
         """The equations that act on the flow."""
         names = {effect.solute for effect in (self.koval, self.brine) if effect}
-        return names | {HEAT} if self.activation_temperature or self.thermal_expansion else names
+        return names | {HEAT} if self.activation_temperature or self.thermal_expansion or self.vogel else names
 
     def mobility(self, values: Mapping[str, Floats], cells: int) -> Floats:
         """μ0 / μ in each cell."""
@@ -58,6 +66,12 @@ class Fluid:
             if not np.abs(exponent).max() < 100:
                 raise RunError("the viscosity is out of all range; check the temperatures and their units")
             mobility *= np.exp(exponent)
+        if self.vogel:
+            if not values[HEAT].min() > _COLDEST:
+                raise RunError(
+                    f"the viscosity of water is not known at {values[HEAT].min():.4g} K; check the temperatures"
+                )
+            mobility *= water_viscosity(np.array(self.reference_temperature)) / water_viscosity(values[HEAT])
         return mobility
 
     def excess_density(self, values: Mapping[str, Floats]) -> Floats | None:

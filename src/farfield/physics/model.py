@@ -140,6 +140,21 @@ class Model:
             for name, equation in self.equations.items()
         }
 
+    @cached_property
+    def initial_amounts(self) -> dict[str, Floats]:
+        """What each control volume starts with, of the isotopes of the `elements`."""
+        found: dict[str, Floats] = {}
+        for element in self.elements:
+            capacities, values = (
+                np.array([getattr(i, part) for i in element.isotopes]) for part in ("capacity", "initial")
+            )
+            found |= zip((i.name for i in element.isotopes), element.at(0.0, capacities).amounts(values), strict=True)
+        return found
+
+    def initial_total(self, name: str) -> float:
+        equation = self.equations[name]
+        return float(self.initial_amounts.get(name, equation.capacity * equation.initial).sum())
+
     def outlet_of(self, receptor: Receptor) -> int:
         """The number of a receptor's boundary or source among the boundaries and then the sources."""
         return receptor.place + len(self.boundaries) * (receptor.kind == "source")
@@ -147,6 +162,8 @@ class Model:
     def has_supply(self, equation: Equation) -> bool:
         """Whether something other than water and Dirichlet boundaries can add to the species."""
         if equation.parents or equation.paper_source_reference is not None:
+            return True
+        if "capacity" in equation.changes or "solubility" in equation.changes:  # the rock may give back what it holds
             return True
         functions = [source.release for source in equation.sources]
         functions += [] if equation.non_negative else [equation.boundary_data.map(lambda data: data[:, NEUMANN])]
@@ -156,6 +173,8 @@ class Model:
     def events(self, names: Iterable[str]) -> Events:
         """Those of the flow's data, and of the data and the waste of the named equations."""
         names = list(names)
-        functions = [*self.flow.time_functions, *(f for name in names for f in self.equations[name].time_functions)]
+        functions = [function for name in names for function in self.equations[name].time_functions]
         wastes = self.wastes if set(names) - {HEAT} else ()
-        return Events.union([*(function.events for function in functions), *(waste.events for waste in wastes)])
+        return Events.union(
+            [self.flow.events, *(function.events for function in functions), *(waste.events for waste in wastes)]
+        )

@@ -16,12 +16,13 @@ class Domain:
     """The whole of a model. Arrays on it need no translation.
 
     Attributes:
+        whole: the model on the whole mesh.
         inside: which cells of the whole mesh it has.
         rim: its own cells that border on the rest of the mesh.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
+        self.model = self.whole = model
         self.inside: Flags = np.ones(model.mesh.cell_count, bool)
         self.rim: Ints = np.empty(0, int)
 
@@ -52,7 +53,7 @@ class Subdomain(Domain):
     """
 
     def __init__(self, whole: Model, names: Collection[str], inside: Flags) -> None:
-        self._whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
+        self.whole, self.inside, self._cells = whole, inside, np.flatnonzero(inside)
         self._kept = inside[whole.hosts]  # of the control volumes
         self._volumes, geometry = np.flatnonzero(self._kept), whole.geometry.part(inside)
         mesh = geometry.mesh
@@ -79,7 +80,7 @@ class Subdomain(Domain):
             equations=equations,
             matrix=whole.matrix and whole.matrix.part(mesh.graph, inside),
             elements=tuple(
-                replace(e, isotopes=tuple(equations[i.name] for i in e.isotopes), solubility=e.solubility[self._kept])
+                replace(e, isotopes=tuple(equations[i.name] for i in e.isotopes))
                 for e in whole.elements
                 if e.isotopes[0].name in names
             ),
@@ -90,7 +91,12 @@ class Subdomain(Domain):
         )
 
     def _equation(self, equation: Equation) -> Equation:
-        inside, kept, inward = self.inside, self._kept, equation.matrix_transmissibilities
+        inside, kept = self.inside, self._kept
+        parts = dict.fromkeys(("capacity", "solubility", "isotherm"), kept)
+        parts |= {"diffusivity": inside, "matrix_transmissibilities": kept[len(inside) :]}
+        coefficients = {
+            n: _rows(equation.function(n), own) for n, own in parts.items() if getattr(equation, n) is not None
+        }
 
         def on_boundary(by_face: Floats) -> Floats:
             values = np.zeros((len(self._outer), *by_face.shape[1:]))
@@ -98,19 +104,15 @@ class Subdomain(Domain):
             return values
 
         return replace(
-            equation,
-            capacity=equation.capacity[kept],
-            diffusivity=equation.diffusivity[inside],
+            equation.with_functions(**coefficients),
             dispersivity=None if equation.dispersivity is None else equation.dispersivity[inside],
             initial=equation.initial[kept],
             dirichlet=on_boundary(equation.dirichlet.astype(float)) > 0,
             boundary_data=equation.boundary_data.map(on_boundary),
             sources=tuple(
-                SourceTerm(_rows(term.injected, inside[source.cells]), _rows(term.release, inside[source.cells]))
-                for term, source in zip(equation.sources, self._whole.flow.sources, strict=True)
+                SourceTerm(*(_rows(function, inside[source.cells]) for function in term.time_functions))
+                for term, source in zip(equation.sources, self.whole.flow.sources, strict=True)
             ),
-            solubility=None if equation.solubility is None else equation.solubility[kept],
-            matrix_transmissibilities=None if inward is None else inward[kept[len(inside) :]],
         )
 
     def flow(self, flow: Flow) -> Flow:
@@ -126,10 +128,10 @@ class Subdomain(Domain):
         return _scattered(by_cell, self._volumes, len(self._kept))
 
     def extend_boundary(self, by_face: Floats) -> Floats:
-        return _scattered(by_face[:, self._outer], self._boundary, len(self._whole.boundary))
+        return _scattered(by_face[:, self._outer], self._boundary, len(self.whole.boundary))
 
     def extend_sources(self, by_source_cell: Floats) -> Floats:
-        return _scattered(by_source_cell, self._source_cells, len(self._whole.flow.source_cells))
+        return _scattered(by_source_cell, self._source_cells, len(self.whole.flow.source_cells))
 
 
 def supplied_cells(model: Model, names: Collection[str]) -> Flags:
@@ -140,7 +142,7 @@ def supplied_cells(model: Model, names: Collection[str]) -> Flags:
         data = equation.boundary_data
         cells[model.mesh.boundary_cells[data.at(0.0).any(axis=1) | data.varies]] = True
         for source, term in zip(model.flow.sources, equation.sources, strict=True):
-            cells[source.cells] |= any(f.varies or f.at(0.0).any() for f in (term.injected, term.release))
+            cells[source.cells] |= any(f.varies or f.at(0.0).any() for f in term.time_functions)
     for waste in model.wastes:
         cells[waste.cells] = True
     return cells

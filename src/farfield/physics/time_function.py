@@ -60,6 +60,17 @@ class TimeFunction:
             return TimeFunction.constant(function(self.at(0.0)))
         return replace(self, at=lambda time: function(self.at(time)))
 
+    @staticmethod
+    def combined(function: Callable[..., Floats], *parts: "TimeFunction") -> "TimeFunction":
+        """The `function` of the arrays of all the `parts`."""
+
+        def at(time: float) -> Floats:
+            return function(*(part.at(time) for part in parts))
+
+        if not any(part.varies for part in parts):
+            return TimeFunction.constant(at(0.0))
+        return TimeFunction(at, events=Events.union(part.events for part in parts))
+
     def times(self, factor: Floats | float) -> "TimeFunction":
         return self.map(lambda values: values * factor)
 

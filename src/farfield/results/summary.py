@@ -101,9 +101,9 @@ def _released(simulation: Simulation, layout: Layout) -> dict[str, Any]:
     outlets, bred = budget.outlets, model.chain.branches() @ layout.decayed(simulation.record)
     released: dict[str, Any] = {term: {} for term in budget.terms[:outlets]}
     for index, name in enumerate(model.chain.names):
-        row, equation = totals[budget.quantities.index(name), :outlets], model.equations[name]
+        row = totals[budget.quantities.index(name), :outlets]
         put_in = (
-            equation.capacity @ equation.initial
+            model.initial_total(name)
             + np.maximum(row, 0).sum()
             + bred[index]
             + sum(w.inventory[index] for w in model.wastes)

@@ -12,11 +12,12 @@ from farfield.integration.flow_history import FlowHistory, FlowSegment
 from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
 from farfield.integration.workspace import Discretised, Workspace
-from farfield.physics.flow import Flow, FlowSolver
+from farfield.physics.flow import Flow
+from farfield.physics.flow_solver import FlowSolver, GivenFlowReader
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
+from farfield.physics.retention import Retentions
 from farfield.physics.subdomain import Domain
-from farfield.physics.time_function import just_after
 from farfield.tasks import Tasks
 
 
@@ -27,7 +28,6 @@ class Assembly:
         integrators: that of the flow, and then those that take it from its `history`.
         coupling: the first one's, which holds the present flow.
         whole: the operators on the whole mesh, if there are equations.
-        flow_work: the factorisations and solves of the flow so far.
         flow_blends: those of the first flow's `DarcySolver`.
     """
 
@@ -44,9 +44,8 @@ class Assembly:
         self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
         self.integrators = [self._integrator(driving, self.coupling, workspace)]
         for names in passive if followers else ():
-            workspace = self._workspace(
-                names, local=self._scheme.adaptive and HEAT not in names and not model.fractures
-            )
+            whole = model.fractures or any(source.reinjects is not None for source in model.flow.sources)
+            workspace = self._workspace(names, local=self._scheme.adaptive and HEAT not in names and not whole)
             self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
 
     def step_flow(self, advance: Callable[[], AcceptedStep]) -> AcceptedStep:
@@ -58,14 +57,19 @@ class Assembly:
 
     def _solve_first_flow(self) -> None:
         """Find the flow at time 0. If it is the only one, the solver's memory is freed."""
-        model, solver = self._model, FlowSolver(self._model.flow, self._tasks)
-        values = {name: equation.initial for name, equation in model.equations.items()}
-        for element in model.elements:
-            amounts = element.capacities * np.array([isotope.initial for isotope in element.isotopes])
-            values |= zip((isotope.name for isotope in element.isotopes), element.dissolved(amounts), strict=True)
-        self._flow: Flow = solver.solve(just_after(0.0), values)
-        self._solver, self.flow_work = None if model.flow.steady else solver, solver.darcy.work
-        self.flow_blends = solver.darcy.blends
+        model, values = self._model, {name: equation.initial for name, equation in self._model.equations.items()}
+        solver = GivenFlowReader(model.flow) if model.flow.given else FlowSolver(model.flow, self._tasks)
+        for names in ([isotope.name for isotope in element.isotopes] for element in model.elements):
+            amounts = np.array([model.initial_amounts[name] for name in names])
+            values |= zip(names, Retentions(Domain(model), names).first.dissolved(amounts), strict=True)
+        self._flow: Flow = solver.first(values)
+        self._solver, self._first_work = None if model.flow.steady else solver, solver.work
+        self.flow_blends = solver.blends
+
+    @property
+    def flow_work(self) -> dict[str, int]:
+        """The factorisations and solves of the flow so far."""
+        return self._solver.work if self._solver else self._first_work
 
     def _discretise(self) -> None:
         self.whole = Discretised(Domain(self._model)) if self._model.equations else None
@@ -88,6 +92,6 @@ class Assembly:
     def _integrator(self, names: Sequence[str], coupling: Coupling, workspace: Workspace | None) -> Integrator:
         controller = StepSizeController(self._shared, adaptive=False)
         if self._scheme.adaptive:
-            events = self._model.events(names)
-            controller = StepSizeController(own_breakpoints(self._shared, events), bool(names), events.sample_times)
+            events, adaptive = self._model.events(names), bool(names) or not self._model.flow.follows_its_data
+            controller = StepSizeController(own_breakpoints(self._shared, events), adaptive, events.sample_times)
         return Integrator(self._model, controller, coupling, workspace)

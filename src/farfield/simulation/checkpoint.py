@@ -6,6 +6,7 @@ history that lie ahead of the last row.
 
 from collections import Counter, deque
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,7 @@ def save(simulation: Simulation) -> dict[str, Any]:
     saved |= _stored(keys.COUPLING_MODE, coupling.mode)
     saved |= {"time": simulation.time, "worst_doses": monitor.worst_doses, "flux_slopes": coupling.slopes}
     saved |= _stored(keys.CURVES, monitor) | _stored(keys.WATER, simulation)
+    saved |= _stored(keys.FLOW_ERROR, coupling.error) if coupling.error else {}
     numbers: dict[int, int] = {}
 
     def numbered(*flows: Flow) -> list[int]:
@@ -83,6 +85,7 @@ def _save_group(simulation: Simulation, group: Group) -> dict[str, Any]:
         saved |= {key: flow[..., at] for key, at in _stored(keys.FLOW_COLUMNS, observer.flow_reader).items()}
     if workspace:
         saved |= {"cells": workspace.domain.inside, "last_step": workspace.state.last_step}
+        saved |= _stored(keys.RETENTION, workspace.state.retention)
         saved["too_stiff"] = [batch.solver.krylov_step_limit for batch in workspace.chain.batches]
     if workspace and workspace.estimator:
         saved |= _stored(keys.ERROR_SCALE, workspace.estimator.scale)
@@ -104,6 +107,8 @@ def restore(simulation: Simulation, saved: Saved) -> None:
             _migrate_group(simulation, group, saved, flows)
     else:
         vars(monitor).update(_loaded(keys.CURVES, saved))
+        if coupling.error:
+            vars(coupling.error).update(_loaded(keys.FLOW_ERROR, saved))
         vars(simulation).update(_loaded(keys.WATER, saved))
         parts = zip(saved["history.times"].tolist(), saved["history.flows"], strict=True)
         simulation.parts.history.segments = [FlowSegment(a, b, flows[k[0]], flows[k[1]]) for (a, b), k in parts]
@@ -137,6 +142,7 @@ def _restore_state(group: Group, saved: Saved, cells: Any, flows: list[Flow], la
         system.remember(saved.get(f"track.{species}.recent", ()))
     workspace.state = State(
         **{name: np.array([row[name] for row in rows]) for name in keys.SPECIES.values()},
+        retention=workspace.chain.retentions.first,
         precipitate_capacity={name: solid for name, solid in solids.items() if solid.size},
         transport_flow=flows[0],
         lagged_flow=flows[1],
@@ -154,10 +160,13 @@ def _restore_group(simulation: Simulation, group: Group, saved: Saved, own: Save
     for key, at in _stored(keys.SPECIES_COLUMNS, observer.columns).items():
         species[..., at] = own[key]
     for key, at in _stored(keys.FLOW_COLUMNS, observer.flow_reader).items() if flow.size else ():
-        flow[..., at] = own[key]
+        flow[..., at] = own.get(key, 0.0)
     group.output.samples = deque(map(Sample, *(own[key].tolist() for key in keys.SAMPLES), species, flow))
     if workspace := integrator.workspace:
         _restore_state(group, saved, own["cells"], [flows[k] for k in own["flows"]], float(own["last_step"]))
+        if workspace.chain.retentions.varies:
+            retention = workspace.chain.retentions.at(**_loaded(keys.RETENTION, own))
+            workspace.state = replace(workspace.state, retention=retention)
         for batch, limit in zip(workspace.chain.batches, own["too_stiff"], strict=True):
             batch.solver.krylov_step_limit = limit
         if workspace.estimator and "error.reference" in own:

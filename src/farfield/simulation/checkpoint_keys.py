@@ -34,9 +34,11 @@ COUNTS = {
 
 # Version 2 has these once,
 CURVES = {"curves.steepest": "steepest", "curves.integrals": "integrals"}
+FLOW_ERROR = {"flow_error.origin": "origin", "flow_error.change": "change"}
 WATER = {"water_passed": "water_passed"}
 
 # and the following for each group, and the counts above, after the prefix `group.{}.`.
+RETENTION = {"retention.time": "time", "retention.stored": "stored"}
 CONTROLLER = {
     "clock.elapsed": "elapsed",
     "clock.step": "step",
@@ -79,4 +81,5 @@ FLOW_COLUMNS = {
     "samples.water.probes": "probes",
     "samples.water.error_rate": "error_rate",
     "samples.water.largest": "largest",
+    "samples.water.stored": "stored",
 }

@@ -11,7 +11,7 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.constants import YEAR
-from farfield.diagnostics.fields import fields
+from farfield.diagnostics.fields import fields, species_fields
 from farfield.diagnostics.monitor import Monitor
 from farfield.diagnostics.observer import Observer, Record
 from farfield.discretisation.tpfa import TPFA
@@ -131,14 +131,10 @@ class Simulation:
 
     def fields(self) -> dict[str, Floats]:
         """Every field at an output. No group steps past an output before its row is reached."""
-        values: dict[str, Floats] = {}
-        amounts: dict[str, Floats] = {}
-        steps: dict[str, float] = {}
-        for workspace in self.workspaces:
-            steps |= dict.fromkeys(workspace.chain.names, workspace.state.last_step)
-            values |= zip(workspace.chain.names, workspace.domain.extend(workspace.state.values), strict=True)
-            amounts |= zip(workspace.chain.names, workspace.domain.extend(workspace.state.amounts), strict=True)
-        return fields(self.model, self.parts.coupling.flow, values, amounts, steps)
+        found: dict[str, Floats] = {}
+        for each in self.workspaces:
+            found |= species_fields(each.domain, each.chain.names, each.state, self.parts.coupling.flow)
+        return fields(self.model, self.parts.coupling.flow, found)
 
     @property
     def negligible(self) -> dict[str, float]:

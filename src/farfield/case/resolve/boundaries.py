@@ -12,7 +12,7 @@ from farfield.case.resolve.nuclides import per_nuclide
 from farfield.case.resolve.outer_faces import find_faces
 from farfield.case.resolve.places import Places, continuity_points, face_centres
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema.processes import Boundary
+from farfield.case.schema.processes import Boundary, Sea
 from farfield.constants import GRAVITY
 from farfield.discretisation.flux_operator import NEUMANN, VALUES
 from farfield.errors import InputError
@@ -31,15 +31,19 @@ class Conditions:
         boundary: the number of each boundary face's boundary; one past the last if it has none.
         points: how many each face has for its values.
         wet: the boundary faces that water can cross.
+        leaky: those with a `Leakage`, which has the `conductances` and the `drains`.
     """
 
     boundary: Ints
     points: int
     dirichlet_head: Flags
     wet: Flags
+    leaky: Flags
     dirichlet: dict[str, Flags]
     heads: Patches = field(default_factory=list)
     inflows: Patches = field(default_factory=list)
+    conductances: Patches = field(default_factory=list)
+    drains: Patches = field(default_factory=list)
     data: dict[str, Patches] = field(default_factory=lambda: defaultdict(list))
 
     def data_of(self, name: str, entering: Floats | float) -> TimeFunction:
@@ -52,8 +56,8 @@ class Conditions:
 def build_conditions(scene: Scene) -> Conditions:
     count, tables, findings = len(scene.mesh.boundary_faces), scene.tables.boundaries, scene.findings
     dirichlet = {name: np.zeros(count, bool) for name in (HEAT, *scene.chain.names)}
-    (held, wet), points = np.zeros((2, count), bool), scene.mesh.faces.shape[1]
-    conditions = Conditions(np.full(count, len(tables)), points, held, wet, dirichlet)
+    (held, wet, leaky), points = np.zeros((3, count), bool), scene.mesh.faces.shape[1]
+    conditions = Conditions(np.full(count, len(tables)), points, held, wet, leaky, dirichlet)
     placed: dict[str, Ints] = {}
     for number, (name, table) in enumerate(tables.items()):
         with findings.at("boundaries", name, *(["on"] if table.on else [])):
@@ -94,7 +98,7 @@ def _off_the_axis(scene: Scene, faces: Ints) -> Ints:
 
 def head_points(scene: Scene, faces: Ints) -> Places:
     """Where the flow's solver takes the head on some boundary faces."""
-    on_centres = isinstance(scene.geometry, Slab)
+    on_centres = isinstance(scene.geometry, Slab) and not scene.cell_centred
     return face_centres(scene.mesh, faces) if on_centres else continuity_points(scene.geometry, faces)
 
 
@@ -109,11 +113,51 @@ def _water(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, k
         elevation = (places := head_points(scene, faces)).coordinates[-1] * scene.section
         pressure = scene.time_function(table.pressure, places, (*key, "pressure"))
         conditions.heads.append((faces, pressure.map(lambda values: values / weight + elevation)))
+    elif table.sea:
+        conditions.heads.append((faces, _sea_heads(scene, table.sea, faces, (*key, "sea"))))
     else:
         return
+    nothing = TimeFunction.constant(np.zeros(len(faces)))
     if not table.inflow:
-        conditions.inflows.append((faces, TimeFunction.constant(np.zeros(1))))
-    conditions.dirichlet_head[faces], conditions.wet[faces] = not table.inflow, True
+        conditions.inflows.append((faces, nothing))
+    drains = (
+        nothing.map(np.ones_like)
+        if table.outflow_only
+        else _exposed(scene, table.sea, faces, key)
+        if table.sea
+        else nothing
+    )
+    leaky = bool(table.leakance or drains.varies or drains.at(0.0).any())
+    conductances = nothing.map(lambda zeros: zeros + (np.inf if leaky else 0))
+    if table.leakance:
+        conductances = scene.on_faces(table.leakance, faces, (*key, "leakance")).times(_areas(scene, faces))
+    conditions.conductances.append((faces, conductances))
+    conditions.drains.append((faces, drains))
+    conditions.dirichlet_head[faces], conditions.leaky[faces], conditions.wet[faces] = (
+        not (table.inflow or leaky),
+        leaky,
+        True,
+    )
+
+
+def _sea_heads(scene: Scene, sea: Sea, faces: Ints, key: Key) -> TimeFunction:
+    """The fresh-water head under its weight, and the elevation above its level."""
+    if not scene.section:
+        raise CaseError([(key, 'a plan has no depths; give a head, or set mesh.view = "section"')])
+    places, fresh = head_points(scene, faces), scene.tables.fluid.density.number
+    parts, elevation = (
+        (scene.time_function(getattr(sea, name), places, (*key, name)) for name in ("level", "density")),
+        places.coordinates[-1],
+    )
+    return TimeFunction.combined(
+        lambda level, density: elevation + density / fresh * np.maximum(level - elevation, 0), *parts
+    )
+
+
+def _exposed(scene: Scene, sea: Sea, faces: Ints, key: Key) -> TimeFunction:
+    """1 for each of the faces whose middle is above the sea."""
+    elevation = scene.mesh.midpoints[scene.mesh.boundary_faces[faces], -1]
+    return scene.on_faces(sea.level, faces, (*key, "sea", "level")).map(lambda level: 1.0 * (elevation > level))
 
 
 def _solutes(scene: Scene, conditions: Conditions, table: Boundary, faces: Ints, key: Key) -> None:

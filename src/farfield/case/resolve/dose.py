@@ -7,8 +7,8 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import CaseError, Key
-from farfield.case.resolve.materials import Rock
 from farfield.case.resolve.mesh import cells_touching
+from farfield.case.resolve.rock import Rock
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.processes import DoseTable
 from farfield.case.suggest import pick
@@ -38,7 +38,7 @@ def build_receptor(
     else:
         kind, place = "source", list(tables.sources).index(pick(table.source or "", tables.sources, "source"))
         cells = sources[place].cells
-        if not sources[place].water.varies and sources[place].water.at(0.0).min() >= 0:
+        if not sources[place].may_have(-1):
             raise InputError(
                 f"the source {table.source!r} pumps no water; give it a negative water rate, or use a probe"
             )
@@ -84,7 +84,7 @@ def _descendant_weights(scene: Scene, rock: Rock, cells: Ints, key: Key) -> Floa
     ):
         if table.dose_coefficient is not None or not nuclide.dose_coefficient:
             continue
-        own, assumed = rock.capacity_factor[nuclide.name][cells], []
+        own, assumed = rock.capacity_factor[nuclide.name].values[cells], []
         sorbs = own > rock.porosity[nuclide.name][cells]
         for member, share in _dose_shares(nuclide).items():
             theirs = rock.descendant_capacity_factor(member, cells)

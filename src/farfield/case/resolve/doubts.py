@@ -28,7 +28,12 @@ def note_doubts(model: Model, findings: Findings) -> None:
     if model.equations and not model.timing.end:
         findings.warn((), "there is no [time] table, so only the flow is solved")
     for element in model.elements:
-        if (sum(isotope.initial for isotope in element.isotopes) > element.solubility * (1 + 1e-9)).any():
+        limits = np.inf if element.isotopes[0].solubility is None else element.isotopes[0].solubility
+        if (over := np.sum([isotope.initial for isotope in element.isotopes], axis=0) > limits * (1 + 1e-9)).any():
+            for source, *terms in zip(model.flow.sources, *(i.sources for i in element.isotopes), strict=True):
+                if any(term.held for term in terms) and over[source.cells].any():
+                    key = "sources", source.name, "held_concentration"
+                    findings.mistakes.append((key, f"it is above the solubility of {element.name}"))
             findings.warn(
                 ("initial", "concentration"),
                 f"{element.name} is above its solubility, so the excess starts as a precipitate",
@@ -40,8 +45,11 @@ def note_doubts(model: Model, findings: Findings) -> None:
 def _note_isolated(model: Model, findings: Findings) -> None:
     """Fractures that no water reaches do no harm, unless something has been put in them."""
     pieces, flow = model.mesh.derived(connected_components), model.flow
-    crossed = np.append(np.flatnonzero(flow.dirichlet), np.flatnonzero(flow.inflow.at(0.0) + flow.inflow.varies))
-    wells = [source.cells for source in flow.sources if source.water.varies or source.water.at(0.0).any()]
+    crossed = np.append(
+        np.flatnonzero(flow.dirichlet | (flow.leakage.faces if flow.leakage else False)),
+        np.flatnonzero(flow.inflow.at(0.0) + flow.inflow.varies),
+    )
+    wells = [source.cells for source in flow.sources if source.may_have(1) or source.may_have(-1)]
     openings = np.bincount(
         pieces[np.concatenate([model.mesh.boundary_cells[crossed], *wells])], minlength=pieces.max() + 1
     )

@@ -5,7 +5,7 @@ import numpy as np
 from farfield.case.problems import CaseError
 from farfield.case.resolve.nuclides import pick_nuclide
 from farfield.case.resolve.scene import Scene
-from farfield.case.schema.processes import Brine, Koval
+from farfield.case.schema.fluid import Brine, Koval
 from farfield.physics.fluid import Fluid, SoluteEffect
 from farfield.physics.time_function import TimeFunction
 
@@ -16,14 +16,15 @@ def build_fluid(scene: Scene) -> Fluid:
         "density",
         "viscosity",
         "heat_capacity",
+        "thermal_conductivity",
         "reference_temperature",
         "activation_temperature",
         "thermal_expansion",
     )
     numbers = {name: scene.number(getattr(table, name), ("fluid", name)) for name in plain}
-    for name in ("activation_temperature", "thermal_expansion"):
+    for name in ("activation_temperature", "thermal_expansion", "viscosity_law"):
         with findings.at():
-            if numbers[name]:
+            if numbers.get(name, table.viscosity_law):
                 scene.need_heat(("fluid", name))
     koval = brine = None
     if table.koval:
@@ -51,6 +52,7 @@ def build_fluid(scene: Scene) -> Fluid:
         numbers["thermal_expansion"] * scene.section,
         koval,
         brine if scene.section else None,
+        bool(table.viscosity_law),
     )
 
 

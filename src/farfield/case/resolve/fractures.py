@@ -6,7 +6,8 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import Key
-from farfield.case.resolve.materials import Rock, fill_pores
+from farfield.case.resolve.materials import fill_pores
+from farfield.case.resolve.rock import Rock
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.fractures import Fracture
 from farfield.case.values import Value
@@ -15,9 +16,9 @@ from farfield.errors import InputError
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.geometry import Fractured
 from farfield.mesh.network_search import nearest_points
+from farfield.physics.time_function import TimeFunction
 from farfield.tensors import identity
 
-_WATER_CONDUCTS = 0.6  # W/m/K
 _NOTABLE = 0.01  # of a fracture's walls: it may touch a buffer with less
 _ROUNDED = 1e-3  # of a fracture's cell: a point that is nearer to it was meant to lie on it
 _NEARLY = 0.05  # of the thickness of the rock's cell: one that is nearer may have been
@@ -69,45 +70,48 @@ def onto_fractures(scene: Scene) -> Scene:
     return replace(scene, tables=tables.model_copy(update={"probes": probes, "sources": sources}))
 
 
-def fill_fractures(scene: Scene, rock: Rock) -> Floats | None:
-    """Write the fractures' properties to the `rock`, as further materials. Return their normal conductivities."""
+def fill_fractures(scene: Scene, rock: Rock) -> None:
+    """Write the fractures' properties to the `rock`, as further materials."""
     if not isinstance(geometry := scene.geometry, Fractured):
-        return None
-    across = np.ones(len(geometry.apertures))
+        return
     for number, (name, table) in enumerate(scene.tables.fractures.items(), len(scene.tables.materials)):
         cells, key = scene.regions[name], ("fractures", name)
         rock.material[cells], own = number, cells - geometry.mesh.rock_count
         fill_pores(scene, rock, table, cells, key)
         with scene.findings.at(*key):
-            across[own] = _fill(scene, rock, table, cells, geometry.apertures[own], key)
+            _fill(scene, rock, table, cells, geometry.apertures[own], key)
             if table.matrix and geometry.mesh.rock and len(own) and rock.diffusivity:
                 _warn_if_counted_twice(scene, rock, geometry.mesh.beside[own], geometry.mesh.cell_sizes[cells], key)
-    return across
 
 
-def _fill(scene: Scene, rock: Rock, table: Fracture, cells: Ints, apertures: Floats, key: Key) -> Floats:
-    def field(name: str, value: Value | None = None) -> Floats:
-        return scene.at_centroids(value or getattr(table, name), cells, (*key, name))
+def _fill(scene: Scene, rock: Rock, table: Fracture, cells: Ints, apertures: Floats, key: Key) -> None:
+    def field(name: str, value: Value | None = None) -> TimeFunction:
+        return scene.over_time(value or getattr(table, name), cells, (*key, name))
 
     fluid = scene.tables.fluid
     if table.conductivity or table.transmissivity:
-        along = field("conductivity") if table.conductivity else field("transmissivity") / apertures
+        along = field("conductivity") if table.conductivity else field("transmissivity").map(lambda t: t / apertures)
     else:
-        permeability = field("permeability") if table.permeability else apertures**2 / 12
-        along = permeability * fluid.density.number * GRAVITY / fluid.viscosity.number
-    rock.conductivity[cells] = np.outer(along, identity(scene.mesh.dimension))
+        permeability = field("permeability") if table.permeability else TimeFunction.constant(apertures**2 / 12)
+        along = permeability.times(fluid.density.number * GRAVITY / fluid.reference_viscosity)
+    rock.conductivity.set(cells, along.map(lambda values: np.outer(values, identity(scene.mesh.dimension))))
+    rock.normal_conductivity.set(cells, field("normal_conductivity") if table.normal_conductivity else along)
     sorbing = scene.by_nuclide(table.ka, (*key, "ka"))
     if table.ka and (missing := [name for name in scene.chain.names if name not in sorbing]):
         scene.findings.warn((*key, "ka"), f"no sorption is taken for {', '.join(missing)}; add default to say so")
     for name, value in sorbing.items():
-        rock.capacity_factor[name][cells] += 2 * field("ka", value) / apertures
-    rock.thermal_conductivity[cells] = field("thermal_conductivity") if table.thermal_conductivity else _WATER_CONDUCTS
-    rock.heat_capacity[cells] = field("heat_capacity") if table.heat_capacity else fluid.heat_capacity.number
-    return field("normal_conductivity") if table.normal_conductivity else along
+        parts = rock.capacity_factor[name].function(), field("ka", value)
+        rock.capacity_factor[name].set(
+            cells, TimeFunction.combined(lambda own, ka: own[cells] + 2 * ka / apertures, *parts)
+        )
+    for name in ("thermal_conductivity", "heat_capacity"):
+        getattr(rock, name)[cells] = field(name, getattr(table, name) or getattr(fluid, name)).at(0.0)
 
 
 def _warn_if_counted_twice(scene: Scene, rock: Rock, beside: Ints, sizes: Floats, key: Key) -> None:
-    diffusive = np.any([own[beside] > 0 for own in rock.diffusivity.values()], axis=0) & (rock.material[beside] >= 0)
+    diffusive = np.any([own.values[beside] > 0 for own in rock.diffusivity.values()], axis=0) & (
+        rock.material[beside] >= 0
+    )
     if (share := np.average(diffusive.mean(axis=1), weights=sizes)) > _NOTABLE:
         material = list(scene.tables.materials)[np.bincount(rock.material[beside][diffusive]).argmax()]
         scene.findings.warn(

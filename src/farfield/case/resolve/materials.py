@@ -1,6 +1,6 @@
-"""The rock's properties in each cell."""
+"""Write each material's properties to the cells of the rock."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,67 +8,19 @@ from farfield.arrays import Floats, Ints
 from farfield.case import measures
 from farfield.case.problems import Key
 from farfield.case.resolve.conductivity import conductivity_of
+from farfield.case.resolve.isotherms import by_element, fill_isotherms
 from farfield.case.resolve.nuclides import find_nuclide, members_of
+from farfield.case.resolve.rock import Property, Rock, element_of
 from farfield.case.resolve.scene import Scene
+from farfield.case.resolve.thermal import fill_heat
 from farfield.case.schema.fractures import Fracture
-from farfield.case.schema.keys import EVERY
-from farfield.case.schema.processes import Material, MatrixTable
+from farfield.case.schema.materials import Material, MatrixTable
 from farfield.case.values import Value
 from farfield.errors import InputError
 from farfield.mesh.control_volumes import coordinates
 from farfield.nuclides.names import standard_name
 from farfield.physics.sorption import capacity_factor
-from farfield.tensors import identity
-
-
-@dataclass(frozen=True, eq=False)
-class Rock:
-    """Arrays over the cells, in SI units; those in dictionaries are by nuclide, or by element.
-
-    Attributes:
-        capacity_factor: φ R.
-        diffusivity: φ D.
-        unlisted: φ R of the unlisted descendants in each material, by its number, where that is known.
-    """
-
-    material: Ints
-    conductivity: Floats
-    dispersivity: Floats
-    porosity: dict[str, Floats]
-    capacity_factor: dict[str, Floats]
-    diffusivity: dict[str, Floats]
-    solubility: dict[str, Floats]
-    thermal_conductivity: Floats
-    heat_capacity: Floats
-    unlisted: dict[int, dict[str, Floats]]
-
-    def descendant_capacity_factor(self, name: str, cells: Ints) -> Floats:
-        """φ R of an unlisted descendant in the `cells`; NaN where it is not known."""
-        factors = np.full(len(self.material), np.nan)
-        for number, known in self.unlisted.items():
-            factors[self.material == number] = known.get(name, np.nan)
-        return factors[cells]
-
-
-def element_of(scene: Scene, name: str) -> str:
-    """A solute with no element is its own."""
-    return scene.chain.nuclides[name].element or name
-
-
-def _blank(scene: Scene) -> Rock:
-    count, names = scene.mesh.cell_count, scene.chain.names
-    return Rock(
-        np.full(count, -1),
-        np.tile(identity(scene.mesh.dimension), (count, 1)),
-        np.zeros((count, scene.mesh.dimension)),
-        {name: np.ones(count) for name in names},
-        {name: np.ones(count) for name in names},
-        {name: np.zeros(count) for name in names},
-        {},
-        np.zeros(count),
-        np.ones(count),
-        {},
-    )
+from farfield.physics.time_function import TimeFunction
 
 
 def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
@@ -76,7 +28,9 @@ def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
     tables = {key: table.matrix for key, table in scene.materials.items()}
     if not (scene.chain.names and any(tables.values())):
         return None
-    pores = replace(_blank(scene), solubility={element: limits.copy() for element, limits in rock.solubility.items()})
+    pores = replace(
+        Rock.blank(scene), solubility={element: limits.copy() for element, limits in rock.solubility.items()}
+    )
     for number, (own, table) in enumerate(tables.items()):
         for fill in (_fill_solutes, _fill_solubility) if table else ():
             with scene.findings.at(*(key := (*own, "matrix"))):
@@ -86,7 +40,7 @@ def matrix_rock(scene: Scene, rock: Rock) -> Rock | None:
 
 
 def build_rock(scene: Scene) -> Rock:
-    rock, findings = _blank(scene), scene.findings
+    rock, findings = Rock.blank(scene), scene.findings
     placed, count = findings.sound("materials", "fractures"), scene.rock_count
     for number, (name, material) in enumerate(scene.tables.materials.items()):
         before = len(findings.mistakes)
@@ -111,16 +65,16 @@ def build_rock(scene: Scene) -> Rock:
         if placed and not len(cells):
             findings.warn(key, "it is not used, because later materials cover all its cells")
         with findings.at(*key):
-            rock.conductivity[cells] = conductivity_of(scene, material, cells, key)
+            rock.conductivity.set(cells, conductivity_of(scene, material, cells, key))
         fill_pores(scene, rock, material, cells, key)
         with findings.at(*key):
-            _fill_heat(scene, rock, material, cells, key)
+            fill_heat(scene, rock, material, cells, key)
     return rock
 
 
 def fill_pores(scene: Scene, rock: Rock, table: Material | Fracture, cells: Ints, key: Key) -> None:
-    """Write what bears on solutes."""
-    for fill in (_fill_solutes, _fill_dispersivity, _fill_unlisted, _fill_solubility):
+    """Write what a material and a fracture give alike."""
+    for fill in (_fill_solutes, _fill_dispersivity, _fill_unlisted, _fill_solubility, _fill_storage):
         with scene.findings.at(*key):
             fill(scene, rock, table, cells, key)
 
@@ -134,12 +88,12 @@ def _is_unlisted(scene: Scene, typed: str) -> bool:
 
 
 def _fill_solutes(scene: Scene, rock: Rock, material: Material | Fracture | MatrixTable, cells: Ints, key: Key) -> None:
-    def field(value: Value, name: str) -> Floats:
+    def field(value: Value, name: str) -> TimeFunction:
         if value.measure is measures.DIFFUSION and scene.tables.fluid.brine:
             value = replace(value, measure=measures.BRINE_DIFFUSION)
-        return scene.at_centroids(value, cells, (*key, name))
+        return scene.over_time(value, cells, (*key, name))
 
-    def by_nuclide(name: str, fallback: str | None) -> dict[str, Floats]:
+    def by_nuclide(name: str, fallback: str | None) -> dict[str, TimeFunction]:
         given = getattr(material, name)
         for_listed = {typed: v for typed, v in given.items() if not _is_unlisted(scene, typed)} if given else None
         values = scene.by_nuclide(for_listed if name in ("kd", "retardation") else given, (*key, name))
@@ -148,32 +102,38 @@ def _fill_solutes(scene: Scene, rock: Rock, material: Material | Fracture | Matr
         fields = {id(value): field(value, name) for value in {id(v): v for v in values.values()}.values()}
         return {nuclide: fields[id(value)] for nuclide, value in values.items()}
 
-    porosity = field(material.porosity, "porosity")
+    porosity, none = field(material.porosity, "porosity"), TimeFunction.constant(np.zeros(len(cells)))
+    rock.water_porosity[cells] = porosity.at(0.0)
     accessible = by_nuclide("accessible_porosity", None)
     pore, effective = (by_nuclide("pore_diffusion", "no diffusion"), by_nuclide("effective_diffusion", "no diffusion"))
     kd, retardation = by_nuclide("kd", "no sorption"), by_nuclide("retardation", "no sorption")
-    density = field(material.bulk_density, "bulk_density") if material.bulk_density else 0.0
-    if material.bulk_density and material.kd is None:
+    density = field(material.bulk_density, "bulk_density") if material.bulk_density else none
+    if material.bulk_density and material.kd is None and not getattr(material, "solid_heat_capacity", None):
         scene.findings.warn((*key, "bulk_density"), "it is not used without kd")
     for name in scene.chain.names:
         open_pores = accessible.get(name, porosity)
-        if (open_pores > porosity * (1 + 1e-9)).any():
+        if (open_pores.at(0.0) > porosity.at(0.0) * (1 + 1e-9)).any():
             scene.findings.warn((*key, "accessible_porosity"), f"that of {name} is above the porosity")
-        rock.porosity[name][cells] = open_pores
-        rock.capacity_factor[name][cells] = capacity_factor(
-            open_pores, retardation.get(name, 1.0), density, kd.get(name, 0.0)
-        )
-        rock.diffusivity[name][cells] = open_pores * pore.get(name, 0.0) + effective.get(name, 0.0)
+        rock.porosity[name][cells] = open_pores.at(0.0)
+        sorption = retardation.get(name, none.map(np.ones_like)), density, kd.get(name, none)
+        rock.capacity_factor[name].set(cells, TimeFunction.combined(capacity_factor, open_pores, *sorption))
+        rock.diffusivity[name].set(cells, effective.get(name) or pore.get(name, none).times(open_pores.at(0.0)))
+    fill_isotherms(scene, rock, material, cells, key, kd, density.at(0.0))
+
+
+def _fill_storage(scene: Scene, rock: Rock, material: Material | Fracture, cells: Ints, key: Key) -> None:
+    if material.specific_storage:
+        rock.specific_storage[cells] = scene.at_centroids(material.specific_storage, cells, (*key, "specific_storage"))
 
 
 def _fill_dispersivity(scene: Scene, rock: Rock, material: Material | Fracture, cells: Ints, key: Key) -> None:
-    if material.dispersivity:
-        along, *across = (scene.at_centroids(value, cells, (*key, "dispersivity")) for value in material.dispersivity)
+    for name in (name for name in ("dispersivity", "thermal_dispersivity") if getattr(material, name)):
+        along, *across = (scene.at_centroids(value, cells, (*key, name)) for value in getattr(material, name))
         # A plane has the horizontal or the vertical value, as it lies.
         across = [across[0], across[-1]] if scene.mesh.dimension == 3 else [across[-scene.section]]
-        rock.dispersivity[cells] = np.column_stack([along, *across])
+        getattr(rock, name)[cells] = np.column_stack([along, *across])
         if (across > along).any():
-            scene.findings.warn((*key, "dispersivity"), "the transverse value, the second, is above the longitudinal")
+            scene.findings.warn((*key, name), "the transverse value, the second, is above the longitudinal")
 
 
 def _fill_unlisted(scene: Scene, rock: Rock, material: Material | Fracture, cells: Ints, key: Key) -> None:
@@ -195,30 +155,15 @@ def _fill_unlisted(scene: Scene, rock: Rock, material: Material | Fracture, cell
         elif value:
             known[name] = capacity_factor(porosity, field(value, "retardation"), 0.0, 0.0)
         elif isotopes:
-            known[name] = rock.capacity_factor[isotopes[0]][cells]
+            known[name] = rock.capacity_factor[isotopes[0]].values[cells]
 
 
 def _fill_solubility(
     scene: Scene, rock: Rock, material: Material | Fracture | MatrixTable, cells: Ints, key: Key
 ) -> None:
     key = (*key, "solubility")
-    for typed in material.solubility or {}:
-        name = find_nuclide(typed, scene.chain.names) if typed != EVERY else None
-        if name and element_of(scene, name).lower() != typed.lower() and scene.chain.nuclides[name].element:
-            raise InputError(f"solubility belongs to an element, not to {typed}; write {element_of(scene, name)}")
-    for name, value in scene.by_nuclide(material.solubility, key).items():
-        limits = rock.solubility.setdefault(element_of(scene, name), np.full(scene.mesh.cell_count, np.inf))
-        limits[cells] = scene.at_centroids(value, cells, key)
+    for name, value in by_element(scene, material.solubility, key).items():
+        limits = rock.solubility.setdefault(element_of(scene, name), Property(np.full(scene.mesh.cell_count, np.inf)))
+        limits.set(cells, scene.over_time(value, cells, key))
         if scene.chain.nuclides[name].molar_mass is None:
             scene.in_moles(value, name, key)  # so it cannot also be given by mass
-
-
-def _fill_heat(scene: Scene, rock: Rock, material: Material, cells: Ints, key: Key) -> None:
-    for name in ("thermal_conductivity", "heat_capacity"):
-        value = getattr(material, name)
-        if scene.heated and value is None:
-            scene.findings.mistakes.append(((*key, name), "this key is needed, because initial.temperature is given"))
-        elif scene.heated:
-            getattr(rock, name)[cells] = scene.at_centroids(value, cells, (*key, name))
-        elif value is not None:
-            scene.findings.warn((), "thermal properties are not used without initial.temperature")

@@ -8,16 +8,19 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import Key
-from farfield.case.resolve.materials import Rock, element_of, matrix_rock
+from farfield.case.resolve.materials import matrix_rock
 from farfield.case.resolve.memory import check_size, run_bytes
+from farfield.case.resolve.rock import Property, Rock, element_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.fractures import Fracture
-from farfield.case.schema.processes import Material
+from farfield.case.schema.materials import Material
 from farfield.case.values import Value
 from farfield.errors import InputError
 from farfield.physics.equation import Equation
 from farfield.physics.matrix import Matrix
 from farfield.physics.matrix_grid import WELL_MIXED, MatrixGrid, Shape, matrix_grid, shell_grid
+from farfield.physics.sorption import LINEAR, SORBED, for_volumes
+from farfield.physics.time_function import TimeFunction
 
 _DECADES = 3, 8, 16  # of the diffusion time that a grid spans: at least, for a thousandth of the depth, and at most
 _BRIEFEST = 1e-5  # of the run: the shortest time that chosen steps are taken to resolve
@@ -26,11 +29,15 @@ _NO_SHARE = 1e-30  # heat is in equilibrium with the matrix, so its cells hold a
 
 
 class _Blocks(NamedTuple):
-    """One material's matrix, with the `volumes` and each nuclide's `conductances` in its `cells`."""
+    """One material's matrix, with the `volumes` in its `cells`.
+
+    Attributes:
+        conductances: for a diffusivity of one; with first-order exchange, which has no `decades`, as they are.
+    """
 
     cells: Ints
     volumes: Floats
-    conductances: dict[str, Floats]
+    conductances: Floats
     grid: MatrixGrid
     decades: int = 0
 
@@ -61,18 +68,22 @@ def _decades(scene: Scene, pores: Rock, cells: Ints, depth: Floats, shortest_ste
     """Those from the slowest diffusion through a block down to the briefest time that the run can tell."""
     fastest, briefest = 1.0, shortest_step or _BRIEFEST * (scene.end or math.inf)
     for name, nuclide in scene.chain.nuclides.items():
-        rates = pores.diffusivity[name][cells] / depth**2
-        times = pores.capacity_factor[name][cells][rates > 0] / rates[rates > 0]
+        rates = pores.diffusivity[name].values[cells] / depth**2
+        times = pores.capacity_factor[name].values[cells][rates > 0] / rates[rates > 0]
         fastest = max(fastest, max(10 * nuclide.decay_constant, 100 / briefest) * times.max(initial=0.0))
     return int(np.clip(math.ceil(math.log10(fastest)), _DECADES[shortest_step is None], _DECADES[-1]))
 
 
 def _has_fronts(scene: Scene, pores: Rock, equations: dict[str, Equation], cells: Ints) -> bool:
-    """Whether the blocks start with a precipitate, or their surface can be held above their solubility."""
+    """Whether the blocks have an isotherm, start with a precipitate, or can be held above their solubility."""
+    if any(isotherm.values[cells, SORBED].any() for isotherm in pores.isotherm.values()):
+        return True
     for element, limits in pores.solubility.items():
         isotopes = [equations[name] for name in scene.chain.names if element_of(scene, name) == element]
         outside = np.inf if isotopes[0].solubility is None else isotopes[0].solubility
-        if (np.maximum(sum(isotope.initial for isotope in isotopes), outside) > limits * (1 + 1e-9))[cells].any():
+        if (np.maximum(sum(isotope.initial for isotope in isotopes), outside) > limits.values * (1 + 1e-9))[
+            cells
+        ].any() or limits.patches:
             return True
     return False
 
@@ -86,13 +97,12 @@ def _blocks(
     if table.exchange_rate:
         exchanges = scene.at_centroids(table.exchange_rate, cells, (*key, "matrix", "exchange_rate")) * volumes
         exchanges *= shares if table.depth else 1.0
-        return _Blocks(cells, shares * volumes, dict.fromkeys(scene.chain.names, exchanges), WELL_MIXED)
+        return _Blocks(cells, shares * volumes, exchanges, WELL_MIXED)
     assert table.depth
     depth, shape = scene.at_centroids(table.depth, cells, (*key, "matrix", "depth")), cast(Shape, table.shape)
     decades = scene.inputs.matrix_decades.get(key[1]) or _decades(scene, pores, cells, depth, shortest_step)
     grid = (shell_grid if _has_fronts(scene, pores, equations, cells) else matrix_grid)(shape, decades)
-    conductances = {name: pores.diffusivity[name][cells] / depth**2 * shares * volumes for name in scene.chain.names}
-    return _Blocks(cells, shares * volumes, conductances, grid, decades)
+    return _Blocks(cells, shares * volumes, shares * volumes / depth**2, grid, decades)
 
 
 def with_matrix(
@@ -129,23 +139,33 @@ def with_matrix(
     hosts, owners = np.concatenate(parts), np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     volumes = np.concatenate([np.outer(blocks.grid.shares, blocks.volumes).ravel() for blocks in found.values()])
 
+    conductances = np.concatenate([np.outer(b.grid.conductances, b.conductances).ravel() for b in found.values()])
+    diffuses = np.array([blocks.decades > 0 for blocks in found.values()])[owners]
+
     def extended(equation: Equation) -> Equation:
-        name, solubility = equation.name, None
-        capacity, transmissibilities = _NO_SHARE * equation.capacity[hosts], np.zeros(len(hosts))
-        if equation.non_negative:
-            capacity = pores.capacity_factor[name][hosts] * volumes
-            transmissibilities = np.concatenate(
-                [np.outer(blocks.grid.conductances, blocks.conductances[name]).ravel() for blocks in found.values()]
+        def joined(name: str, inner: Property | None, factor: Floats | float, blank: Floats) -> TimeFunction | None:
+            """A coefficient of the cells and then of the matrix. It is `blank` where only the other has it."""
+            if inner is None and getattr(equation, name) is None:
+                return None
+            unset = TimeFunction.constant(np.broadcast_to(blank, (scene.mesh.cell_count, *blank.shape)))
+            parts = (
+                unset if getattr(equation, name) is None else equation.function(name),
+                inner.function() if inner else unset,
             )
-            if (limits := pores.solubility.get(element_of(scene, name))) is not None:
-                own = np.full(len(limits), np.inf) if equation.solubility is None else equation.solubility
-                solubility = np.append(own, limits[hosts])
-        return replace(
-            equation,
-            capacity=np.append(equation.capacity, capacity),
-            initial=np.append(equation.initial, equation.initial[hosts]),
-            solubility=solubility,
-            matrix_transmissibilities=transmissibilities,
+            return TimeFunction.combined(lambda own, others: np.concatenate([own, others[hosts] * factor]), *parts)
+
+        name, whole = equation.name, replace(equation, initial=np.append(equation.initial, equation.initial[hosts]))
+        if not equation.non_negative:
+            capacity = np.append(equation.capacity, _NO_SHARE * equation.capacity[hosts])
+            return replace(whole, capacity=capacity, matrix_transmissibilities=np.zeros(len(hosts)))
+        element, diffusivity = element_of(scene, name), pores.diffusivity[name].function()
+        return whole.with_functions(
+            capacity=joined("capacity", pores.capacity_factor[name], volumes, np.array(0.0)),
+            solubility=joined("solubility", pores.solubility.get(element), 1.0, np.array(np.inf)),
+            isotherm=joined("isotherm", pores.isotherm.get(element), for_volumes(volumes), LINEAR),
+            matrix_transmissibilities=diffusivity.map(
+                lambda values: conductances * np.where(diffuses, values[hosts], 1)
+            ),
         )
 
     decades = tuple(blocks.decades for blocks in found.values())

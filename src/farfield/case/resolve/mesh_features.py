@@ -4,7 +4,7 @@ import math
 
 from farfield.case.resolve.inputs import FIRST_LAYOUT
 from farfield.case.resolve.mesh import stated_dimension
-from farfield.case.schema.processes import Components, Material, Principal
+from farfield.case.schema.materials import Components, Material, Principal
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import match
 from farfield.mesh.features import Features

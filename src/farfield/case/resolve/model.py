@@ -1,22 +1,19 @@
 """Put the parts of a case together into a `Model`."""
 
 from collections.abc import Sequence
-from itertools import chain
 from pathlib import Path
 from typing import cast
 
-import numpy as np
-
 from farfield.case.problems import Findings, Key
-from farfield.case.resolve.boundaries import build_conditions, head_points
+from farfield.case.resolve.boundaries import build_conditions
 from farfield.case.resolve.data_files import with_data
 from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
 from farfield.case.resolve.doubts import note_doubts
-from farfield.case.resolve.equations import build_equations, build_initial
-from farfield.case.resolve.fluid import build_fluid, build_forcing
+from farfield.case.resolve.equations import build_elements, build_equations, build_initial
+from farfield.case.resolve.flow import build_flow
 from farfield.case.resolve.fractures import fill_fractures, onto_fractures, with_apertures
 from farfield.case.resolve.inputs import Inputs
-from farfield.case.resolve.materials import build_rock, element_of
+from farfield.case.resolve.materials import build_rock
 from farfield.case.resolve.matrix import with_matrix
 from farfield.case.resolve.memory import check_size, needed_bytes, run_bytes
 from farfield.case.resolve.mesh import build_geometry, build_mesh, cells_touching, expected_cells, stated_dimension
@@ -26,15 +23,12 @@ from farfield.case.resolve.nuclides import build_chain
 from farfield.case.resolve.probes import build_probes
 from farfield.case.resolve.regions import find_regions
 from farfield.case.resolve.scene import Scene
-from farfield.case.resolve.sources import build_source
+from farfield.case.resolve.sources import build_sources
 from farfield.case.resolve.timing import build_timing, shortest_step
 from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
-from farfield.errors import InputError, RunError
-from farfield.physics.flow import FlowProblem
 from farfield.physics.model import Model, SchemeName
-from farfield.physics.solubility import Element
-from farfield.physics.time_function import Events, TimeFunction, just_after, just_before
+from farfield.physics.time_function import Events
 
 
 def find_mistakes(tables: Tables, folder: Path, known: Sequence[tuple[Key, str]]) -> list[tuple[Key, str]]:
@@ -83,15 +77,10 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     if scene is None:
         return None
     tables = scene.tables
-    across = fill_fractures(scene, rock := build_rock(scene))
+    fill_fractures(scene, rock := build_rock(scene))
     initial, conditions = build_initial(scene), build_conditions(scene)
-    fluid, forcing = build_fluid(scene), build_forcing(scene)
-    sources, terms, wastes, receptors = [], [], [], []
-    for name, source_table in tables.sources.items():
-        with findings.at("sources", name):
-            source, term = build_source(scene, name, source_table, rock, initial)
-            sources.append(source)
-            terms.append(term)
+    with_terms, wastes, receptors = build_sources(scene, rock, initial), [], []
+    sources = [source for source, _ in with_terms]
     for name, waste_table in tables.waste.items():
         with findings.at("waste", name):
             wastes.append(build_waste(scene, name, waste_table))
@@ -100,40 +89,17 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
             receptors.append(build_receptor(scene, name, dose_table, rock, sources, conditions.boundary))
     if tables.dose:
         check_dose_coefficients(scene)
-    nothing = np.zeros(len(conditions.dirichlet_head))
-    head = TimeFunction.patched(np.zeros(head_points(scene, np.arange(len(nothing))).shape), conditions.heads)
-    inflow = TimeFunction.patched(nothing, conditions.inflows)
-    flow = FlowProblem(
-        scene.geometry,
-        fluid,
-        rock.conductivity,
-        conditions.dirichlet_head,
-        head,
-        inflow,
-        tuple(sources),
-        forcing,
-        across,
-    )
-    if findings.sound("sources", "boundaries"):
-        with findings.at("sources" if sources else "boundaries"):
-            _check_water_balance(flow, scene.end)
+    flow = build_flow(scene, rock, conditions, sources)
     with findings.at("sources"):
         probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
-    equations = build_equations(scene, rock, initial, conditions, terms)
-    functions = [*flow.time_functions, *(f for equation in equations.values() for f in equation.time_functions)]
-    events = Events.union([*(function.events for function in functions), *(waste.events for waste in wastes)])
+    equations = build_equations(scene, rock, initial, conditions, with_terms)
+    functions = [function for equation in equations.values() for function in equation.time_functions]
+    events = Events.union([flow.events, *(f.events for f in functions), *(waste.events for waste in wastes)])
     matrix, equations = with_matrix(scene, rock, equations, shortest_step(timing, events))
     if findings.mistakes:
         return None
-    limits = {element_of(scene, n): limit for n in scene.chain.names if (limit := equations[n].solubility) is not None}
-    elements = [
-        Element(
-            element, tuple(equations[n] for n in scene.chain.names if element_of(scene, n) == element), limits[element]
-        )
-        for element in rock.solubility | limits
-    ]
     model = Model(
         geometry=scene.geometry,
         section=scene.section,
@@ -145,7 +111,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         chain=scene.chain,
         porosities=rock.porosity,
         equations=equations,
-        elements=tuple(elements),
+        elements=build_elements(scene, rock, equations),
         wastes=tuple(wastes),
         probes=tuple(probes),
         receptors=tuple(receptors),
@@ -156,15 +122,4 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         fractures=tuple(tables.fractures),
     )
     note_doubts(model, findings)
-    return model
-
-
-def _check_water_balance(flow: FlowProblem, end: float) -> None:
-    events = Events.union(function.events for function in flow.time_functions)
-    times = {0.0, end, *(t for t in (*events.jumps, *events.kinks, *chain(*events.sample_times)) if 0 < t < end)}
-    try:
-        for time in sorted(times) if flow.closed.any() else ():
-            flow.data(just_after(time) if time < end or not end else just_before(time))
-            flow.data(just_before(time) if time else just_after(time))
-    except RunError as error:
-        raise InputError(str(error)) from None
+    return None if findings.mistakes else model

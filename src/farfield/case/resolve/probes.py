@@ -68,7 +68,10 @@ def _bore(
     if whole.dimension == 2 and shares[count:].any():  # water flows along a line to it, and no head is lost there
         return tuple(well), lambda at: 0.0
     if isinstance(mesh, Mesh):
-        transmissivity, fractured = flow.geometry.integrated(shares @ flow.conductivity), mesh is not whole
+        transmissivity, fractured = (
+            flow.geometry.integrated(shares @ flow.conductivity),
+            mesh is not whole or flow.cell_centred,
+        )
         return tuple(well), lambda at: bore_resistance(
             mesh, transmissivity, dirichlet, well, radius, shares[:count], at, fractured
         )

@@ -17,7 +17,7 @@ from farfield.case.resolve.places import Places, centroids, continuity_points, f
 from farfield.case.resolve.timing import tolerance_of
 from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.keys import PerNuclide
-from farfield.case.schema.processes import Material
+from farfield.case.schema.materials import Material
 from farfield.case.schema.top import Tables
 from farfield.case.suggest import pick
 from farfield.case.units import parse_unit
@@ -83,6 +83,14 @@ class Scene:
         kinds = "materials", "fractures"
         return {(kind, name): table for kind in kinds for name, table in getattr(self.tables, kind).items()}
 
+    @property
+    def cell_centred(self) -> bool:
+        """Whether any exchange of water depends on the head, so that the flow needs its heads in the cells."""
+        tables = self.tables
+        leaky = any(table.leakance or table.outflow_only or table.sea for table in tables.boundaries.values())
+        stores = any(table.specific_storage for table in self.materials.values())
+        return leaky or stores or any(table.head for table in tables.sources.values())
+
     def need_heat(self, key: Key) -> None:
         if not self.heated and self.findings.sound("initial"):
             raise CaseError([(key, "heat is not solved; give initial.temperature, or remove this key")])
@@ -134,8 +142,12 @@ class Scene:
         return value.number
 
     def at_centroids(self, value: Value, cells: Ints, key: Key) -> Floats:
-        """A value that is constant in time, at the centroids of `cells`."""
-        return self.time_function(value, centroids(self.mesh, cells), key).at(0.0)[:, 0]
+        """A value at time 0, at the centroids of `cells`."""
+        return self.over_time(value, cells, key).at(0.0)
+
+    def over_time(self, value: Value, cells: Ints, key: Key) -> TimeFunction:
+        """One that may vary in time, at the centroids of `cells`."""
+        return self.time_function(value, centroids(self.mesh, cells), key).map(lambda values: values[:, 0])
 
     def cell_means(self, value: Value, cells: Ints, key: Key) -> TimeFunction:
         """A value's mean over each of `cells`."""
@@ -219,7 +231,7 @@ class Scene:
             return in_si(low, len(earliest)), in_si(high, len(earliest))
 
         surveyed = timeline.Surveyed(values, bounds if isinstance(form, Formula) else None)
-        return timeline.survey(surveyed, self.end, tolerance_of(time), time.steps)
+        return timeline.survey(surveyed, self.end, tolerance_of(time, self.tables.mesh), time.steps)
 
     def _check(
         self, values: Floats, value: Value, key: Key, places: Places | None = None, time: float | None = None

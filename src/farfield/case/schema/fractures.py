@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from farfield.case import measures as m
 from farfield.case.schema.geometry import Places
-from farfield.case.schema.keys import File, PerNuclide, Point, each, key, needed, one, two_or_three
-from farfield.case.schema.processes import MatrixTable, Pores, Values
+from farfield.case.schema.keys import File, PerNuclide, Point, Values, each, key, needed, one, two_or_three
+from farfield.case.schema.materials import MatrixTable, Pores
 from farfield.case.values import Value
 from farfield.errors import InputError
 
@@ -40,23 +40,25 @@ class Fracture(Pores):
     )
     file: File | None = key("A table or GeoJSON of shapes. Its other numbers are arrays, for any key here.")
     aperture: Annotated[Value, one(m.APERTURE, space=True)] = needed("From wall to wall.")
-    conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, space=True)] = key(
+    conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, True, True)] = key(
         "Along it; by default that of the cubic law, ρ g aperture² / (12 μ)."
     )
-    transmissivity: Annotated[Value | None, one(m.TRANSMISSIVITY, space=True)] = key(
+    transmissivity: Annotated[Value | None, one(m.TRANSMISSIVITY, True, True)] = key(
         "Conductivity times aperture, in place of `conductivity`."
     )
-    permeability: Annotated[Value | None, one(m.FRACTURE_PERMEABILITY, space=True)] = key("In place of `conductivity`.")
-    normal_conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, space=True)] = key(
+    permeability: Annotated[Value | None, one(m.FRACTURE_PERMEABILITY, True, True)] = key("In place of `conductivity`.")
+    normal_conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, True, True)] = key(
         "Across half the aperture to each wall; by default as along it."
     )
     porosity: Annotated[Value, one(m.FRACTURE_POROSITY, space=True)] = key("The share of it that is open.", 1)
+    specific_storage: Annotated[Value | None, one(m.STORAGE, space=True)] = key("Its storativity over its aperture.")
+    thermal_dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key("As a material's.")
     dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key("As a material's.")
-    ka: Annotated[PerNuclide | None, each(m.KA, space=True)] = key(
+    ka: Annotated[PerNuclide | None, each(m.KA, True, True)] = key(
         "Sorption on its walls: what a m² of each holds, over the concentration."
     )
     thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
-        "By default that of water, 0.6 W/m/K."
+        "By default that of the fluid."
     )
     heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key("By default that of the fluid.")
     matrix: WallRock | None = key("Wall rock that the mesh does not resolve.")

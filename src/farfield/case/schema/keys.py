@@ -21,6 +21,7 @@ PerNuclide = dict[str, Value]
 """Values by nuclide, element or `default`. One value for all is stored under `EVERY`."""
 
 EVERY = "*"
+Values = tuple[Value, ...]
 
 
 class FromTable(dict[str, Any]):

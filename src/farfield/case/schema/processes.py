@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
-from pydantic import Field, StrictBool, create_model, model_validator
+from pydantic import Field, StrictBool, model_validator
 
 from farfield import limits
 from farfield.case import measures as m
@@ -25,207 +25,9 @@ from farfield.case.schema.keys import (
     one,
     read_all,
     table_or,
-    two_or_three,
 )
 from farfield.case.values import Value, read_date, read_value
-from farfield.constants import GRAVITY
 from farfield.errors import InputError
-
-Values = tuple[Value, ...]
-
-
-class Principal(Table):
-    """A tensor by its principal values."""
-
-    principal: Values
-    angle: Annotated[Value, one(m.ANGLE, space=True)] = key("From x to the first principal axis, anticlockwise.", 0)
-    dip: Annotated[Value | None, one(m.ANGLE, space=True)] = key("In 3D, how far that axis points down; default 0.")
-
-
-class PrincipalConductivity(Principal):
-    principal: Annotated[Values, two_or_three(m.CONDUCTIVITY, space=True)]
-
-
-class PrincipalPermeability(Principal):
-    principal: Annotated[Values, two_or_three(m.PERMEABILITY, space=True)]
-
-
-class Components(Table):
-    """A tensor by its components. Mixed ones are 0 unless they are given."""
-
-    xx: Value
-    yy: Value
-    zz: Value | None = None
-    xy: Value | None = None
-    xz: Value | None = None
-    yz: Value | None = None
-
-
-def _components(diagonal: m.Measure, mixed: m.Measure) -> type[Components]:
-    fields: dict[str, Any] = {
-        name: (Annotated[Value | None, one(diagonal if name[0] == name[1] else mixed, space=True)], field.default)
-        for name, field in Components.model_fields.items()
-    }
-    return create_model("Components", __base__=Components, **fields)
-
-
-def _tensor(table: type[Principal], measure: m.Measure, mixed: m.Measure) -> Read:
-    form = '{ principal = [k1, k2, k3], angle = "30 deg", dip = "5 deg" }'
-    principal = table_or(table, one(measure, space=True), form, keys=tuple(Principal.model_fields))
-    return table_or(
-        _components(measure, mixed), principal, "{ xx, yy, zz, xy, xz, yz }", tuple(Components.model_fields)
-    )
-
-
-class Pores(Table):
-    """The keys that a matrix and a fracture have as a material has them."""
-
-    _exclusive: ClassVar[tuple[tuple[str, ...], ...]] = (
-        ("pore_diffusion", "effective_diffusion"),
-        ("kd", "retardation"),
-    )
-
-    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key("As a material's.")
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key("As a material's.")
-    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key("As a material's.")
-    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("As a material's.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key("As a material's.")
-    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key("As a material's.")
-
-    @model_validator(mode="after")
-    def _check_density(self) -> "Pores":
-        if self.kd is not None and self.bulk_density is None:
-            raise InputError("kd needs bulk_density")
-        return self
-
-
-class MatrixTable(Pores):
-    """Rock whose water does not flow, and that nuclides diffuse into. Its values are per m³ of matrix."""
-
-    _needed: ClassVar[tuple[tuple[str, ...], ...]] = (("depth", "exchange_rate"),)
-    _exclusive = (*Pores._exclusive, ("wetted_surface", "exchange_rate"))
-    shape: Annotated[str, choice("slab", "sphere")] = key("Of its blocks.", "slab")
-    depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("Half a slab's thickness, or a sphere's radius.")
-    wetted_surface: Annotated[Value | None, one(m.WETTED_SURFACE, space=True)] = key(
-        "Of the blocks in a m³ of rock; by default they fill all but the flowing water."
-    )
-    exchange_rate: Annotated[Value | None, one(m.EXCHANGE_RATE, space=True)] = key(
-        "ζ, in place of a shape, a depth and diffusion: ζ (c - c_matrix) passes in a m³ of rock."
-    )
-    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Its own.")
-    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
-        "By default that of its material or fracture."
-    )
-
-    @model_validator(mode="after")
-    def _check_exchange(self) -> "MatrixTable":
-        diffuses = self.pore_diffusion is not None or self.effective_diffusion is not None
-        if self.exchange_rate and (diffuses or "shape" in self.model_fields_set):
-            raise InputError("exchange_rate takes the place of shape, depth and diffusion; give one or the other")
-        if not (self.exchange_rate or self.depth):
-            raise InputError("give one of depth, exchange_rate")
-        if not (self.exchange_rate or diffuses):
-            raise InputError("with a depth it needs pore_diffusion or effective_diffusion")
-        return self
-
-
-class Material(Table):
-    """A rock. A later material overrides an earlier one, and every cell needs one."""
-
-    _needed = (("conductivity", "permeability"),)
-    _exclusive = (("pore_diffusion", "effective_diffusion"), ("kd", "retardation"))
-    region: Regions = key("Where it lies; by default the region of its own name.")
-    conductivity: Annotated[
-        Value | Principal | Components | None, _tensor(PrincipalConductivity, m.CONDUCTIVITY, m.MIXED_CONDUCTIVITY)
-    ] = key("Hydraulic conductivity, for the fluid at its reference temperature.")
-    permeability: Annotated[
-        Value | Principal | Components | None, _tensor(PrincipalPermeability, m.PERMEABILITY, m.MIXED_PERMEABILITY)
-    ] = key("Intrinsic permeability, in place of `conductivity`.")
-    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Porosity φ.")
-    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
-        "The porosity that a nuclide can reach. It replaces φ in its storage, retardation and diffusion."
-    )
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
-        "Diffusion coefficient D in the pore water; default 0."
-    )
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, space=True)] = key(
-        "Effective diffusion coefficient φ D, in place of `pore_diffusion`."
-    )
-    kd: Annotated[PerNuclide | None, each(m.KD, space=True)] = key(
-        "Distribution coefficient of linear sorption: R = 1 + ρ_b Kd / φ."
-    )
-    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, space=True)] = key(
-        "Retardation factor R, in place of `kd`; default 1."
-    )
-    dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key(
-        "Longitudinal and transverse dispersivity of solutes; or longitudinal, horizontal and vertical. Default 0."
-    )
-    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, space=True, by="element")] = key(
-        "Solubility limit, shared by an element's isotopes; unlimited by default."
-    )
-    thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
-        "Thermal conductivity of the saturated rock. Needed when heat is solved."
-    )
-    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key(
-        "Volumetric heat capacity of the saturated rock. Needed when heat is solved."
-    )
-    matrix: MatrixTable | None = key("Dual porosity. The material's own `porosity` is then that of the flowing water.")
-
-    @model_validator(mode="after")
-    def _check_density(self) -> "Material":
-        if self.kd is not None and self.bulk_density is None:
-            raise InputError("kd needs bulk_density")
-        return self
-
-    def scale(self, fluid: "FluidTable") -> float:
-        """What turns its conductivity or permeability into a conductivity."""
-        return 1.0 if self.conductivity else fluid.density.number * GRAVITY / fluid.viscosity.number
-
-
-class Koval(Table):
-    """Viscosity from a solute: μ = μ0 (1 + (M^¼ - 1) c / c_ref)⁻⁴."""
-
-    solute: str = needed("A name from `[nuclides]`.")
-    mobility_ratio: Annotated[Value, one(m.RATIO)] = needed("M, the viscosity of clean water over that at c_ref.")
-    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("c_ref.")
-
-
-class Brine(Table):
-    """Density, linear in a solute. It does not act in a plan."""
-
-    solute: str = needed("A name from `[nuclides]`.")
-    density: Annotated[Value, one(m.DENSITY)] = needed("Of the water at `concentration`.")
-    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("Where the water has that density.")
-
-
-class FluidTable(Table):
-    """The water."""
-
-    reference_temperature: Annotated[Value, one(m.TEMPERATURE)] = key(
-        "Temperature θ* at which `density` and `viscosity` hold.", "20 degC"
-    )
-    density: Annotated[Value, one(m.DENSITY)] = key(
-        "Density ρ0 of the water. It varies only in the buoyancy term (Boussinesq).", "1000 kg/m3"
-    )
-    viscosity: Annotated[Value, one(m.VISCOSITY)] = key(
-        "Dynamic viscosity μ0. It turns permeability into conductivity.", "1 mPa s"
-    )
-    heat_capacity: Annotated[Value, one(m.HEAT_CAPACITY)] = key(
-        "Volumetric heat capacity of the water.", "4.18 MJ/m3/K"
-    )
-    activation_temperature: Annotated[Value, one(m.ACTIVATION)] = key(
-        "B in the Arrhenius law μ = μ0 exp(B (1/θ - 1/θ*)); about 1800 K for water.", 0
-    )
-    thermal_expansion: Annotated[Value, one(m.EXPANSION)] = key(
-        "Thermal expansivity β in ρ = ρ0 (1 - β (θ - θ*)). It does not act in a plan.", 0
-    )
-    koval: Koval | None = key("A solute that changes the viscosity by Koval's mixing rule; see below.")
-    brine: Brine | None = key("A solute that changes the density; see below.")
-    forcing: Annotated[Values | None, two_or_three(m.VELOCITY, space=True, time=True)] = key(
-        "The paper's forcing f, which is added to the Darcy flux."
-    )
 
 
 def _half_life(typed: Any) -> Value | str:
@@ -265,14 +67,28 @@ class InitialValues(Table):
 class Initial(InitialValues):
     """The state at time 0. What varies in time is taken at that time."""
 
-    regions: dict[Name, InitialValues] = key("`[initial.regions.NAME]` has the same two keys, for one region.", {})
+    head: Annotated[Value | None, one(m.HEAD, space=True)] = key(
+        "With `specific_storage`, the head at time 0; by default that of the steady flow then."
+    )
+    regions: dict[Name, InitialValues] = key("`[initial.regions.NAME]` has the first two keys, for one region.", {})
+
+
+class Sea(Table):
+    """Standing water against a boundary. Faces above its level are seepage faces."""
+
+    level: Annotated[Value, one(m.HEAD, time=True)] = needed("The elevation of its surface.")
+    density: Annotated[Value, one(m.DENSITY, time=True)] = key("Of its water.", "1025 kg/m3")
 
 
 class Boundary(Table):
     """A named part of the outer boundary. Where two overlap, the later one takes the faces and their budget,
     and keeps the earlier one's conditions for whatever it does not set itself."""
 
-    _exclusive = (("head", "pressure", "inflow"), ("temperature", "inflow_temperature"), ("temperature", "heat_flux"))
+    _exclusive = (
+        ("head", "pressure", "inflow", "sea"),
+        ("temperature", "inflow_temperature"),
+        ("temperature", "heat_flux"),
+    )
     on: Places = key(
         "A line or a surface of the mesh, or `left`, `right`, `bottom`, `top`, and in 3D `front` and `back`; by "
         "default its own name."
@@ -286,6 +102,11 @@ class Boundary(Table):
     inflow: Annotated[Value | None, one(m.VELOCITY, True, True)] = key(
         "Neumann condition: the Darcy flux into the domain. By default no water crosses."
     )
+    sea: Sea | None = key("The hydrostatic pressure of a sea or a lake; see below.")
+    leakance: Annotated[Value | None, one(m.LEAKANCE, True, True)] = key(
+        "Makes `head`, `pressure` or `sea` a Robin condition: the Darcy flux into the domain is this times (head - h)."
+    )
+    outflow_only: StrictBool | None = key("Makes any of those a drain or a seepage face, which lets no water in.")
     concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
         "Dirichlet condition on the concentration."
     )
@@ -302,11 +123,23 @@ class Boundary(Table):
         "Neumann condition: the heat flux conducted into the domain; default 0."
     )
 
+    @model_validator(mode="after")
+    def _check_leakage(self) -> "Boundary":
+        if (self.leakance or self.outflow_only) and not (self.head or self.pressure or self.sea):
+            raise InputError(f"{'leakance' if self.leakance else 'outflow_only'} needs head, pressure or sea")
+        return self
+
 
 class SourceTable(Table):
-    """A well or a distributed source. Each rate is a total or per m³ of rock, as its unit tells."""
+    """A well, a distributed source, or a river. Each rate is a total or per m³ of rock, as its unit tells."""
 
-    _exclusive = (("region", "at"),)
+    _exclusive = (
+        ("region", "at"),
+        ("water", "head"),
+        ("reinjects", "head"),
+        ("reinjects", "concentration"),
+        ("reinjects", "temperature"),
+    )
     region: Regions = key("Where it acts; by default the region of its own name.")
     at: tuple[Coordinate, ...] | None = key(
         "The point of a well or a point source; with a `screen`, all but its elevation."
@@ -316,7 +149,18 @@ class SourceTable(Table):
         "Of the well's bore. The well is then also a probe of its own name, which reads the head in the bore."
     )
     water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key(
-        "Volumetric rate of water: positive injects, negative extracts."
+        "Volumetric rate of water: positive injects, negative extracts. In m/a it is recharge, per area of the "
+        "region's plan, and enters the region at its top."
+    )
+    head: Annotated[Value | None, one(m.HEAD, True, True)] = key(
+        "Of a river or a drain, in place of `water`: it gives `conductance` times (head - h)."
+    )
+    conductance: Annotated[Value | None, one(m.CONDUCTANCE, True, True)] = key(
+        "Of the river's bed: a total, or in 1/d per area of the region's plan."
+    )
+    outflow_only: StrictBool | None = key("Makes the river a drain, which lets no water in.")
+    reinjects: str | None = key(
+        "A source whose pumped water this one injects, with its solutes and heat; all of it, unless `water` is given."
     )
     concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
         "Concentration of injected water; default 0."
@@ -325,11 +169,17 @@ class SourceTable(Table):
         "Temperature of injected water; by default the initial temperature there."
     )
     release: Annotated[PerNuclide | None, each(m.RELEASE, True, True)] = key("Solute that comes without water.")
+    held_concentration: Annotated[PerNuclide | None, each(m.CONCENTRATION, True, True)] = key(
+        "The source gives or takes whatever keeps its cells at this concentration."
+    )
     heat: Annotated[Value | None, one(m.HEAT_RATE, True, True)] = key("Heat that comes without water.")
 
     @model_validator(mode="after")
     def _check_rates(self) -> "SourceTable":
-        if self.water is None and (self.concentration is not None or self.temperature is not None):
+        if (self.head is None) != (self.conductance is None) or (self.outflow_only and self.head is None):
+            raise InputError("a river or a drain needs both head and conductance")
+        watered = self.water or self.head or self.reinjects
+        if not watered and (self.concentration is not None or self.temperature is not None):
             raise InputError(
                 "concentration and temperature are those of injected water; give water, or use release or heat"
             )
@@ -337,10 +187,10 @@ class SourceTable(Table):
             raise InputError("screen is that of a well; give at")
         if self.at is not None and not 2 <= len(self.at) + bool(self.screen) <= 3:
             raise InputError("at is [x, y] or [x, y, z]; with a screen it is [x, y], or [x] in a section")
-        if self.radius is not None and (self.at is None or self.water is None):
+        if self.radius is not None and (self.at is None or not (self.water or self.reinjects)):
             raise InputError("radius is that of a well; give at and water")
-        if self.water is None and self.release is None and self.heat is None:
-            raise InputError("give water, release or heat")
+        if not watered and self.release is None and self.heat is None and self.held_concentration is None:
+            raise InputError("give water, release or heat; or head, held_concentration or reinjects")
         return self
 
 

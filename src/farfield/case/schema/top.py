@@ -7,9 +7,11 @@ from pydantic import AfterValidator, Field, model_validator
 
 from farfield.case.schema import processes
 from farfield.case.schema.distributions import Correlation, Uncertainty
+from farfield.case.schema.fluid import FluidTable
 from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.geometry import MeshTable, Region
 from farfield.case.schema.keys import Name, Point, Table, key, needed
+from farfield.case.schema.materials import Material
 from farfield.errors import InputError
 
 FORMAT_VERSION = 1
@@ -28,9 +30,9 @@ class Tables(Table):
     title: str = key("Heads the summary and the report.", "")
     mesh: MeshTable = needed("")
     regions: dict[Name, Region] = key("", {})
-    materials: dict[Name, processes.Material] = needed("")
+    materials: dict[Name, Material] = needed("")
     fractures: dict[Name, Fracture] = key("", {})
-    fluid: processes.FluidTable = key("", {})
+    fluid: FluidTable = key("", {})
     nuclides: processes.Nuclides = key("", {})
     initial: processes.Initial = key("", {})
     boundaries: dict[Name, processes.Boundary] = key("", {})
