@@ -24,9 +24,11 @@ LAYERS = [
 ]
 LAYERS += [
     "simulation",
+    "paths",
     "diagnostics",
     "integration",
     "physics",
+    "modflow",
     "discretisation",
     "linalg",
     "mesh",

@@ -5,6 +5,7 @@ from farfield.errors import InputError
 CELLS = 10_000_000
 NUCLIDES = 500
 OUTPUTS = 10_000
+PATHS = 200_000
 STEPS = 10_000_000
 CASE_BYTES = 10 * 2**20
 TABLE_BYTES = 50 * 2**20

@@ -33,6 +33,7 @@ from farfield.results.folder import (
     stored_matrix_decades,
 )
 from farfield.results.layout import Layout, in_years
+from farfield.results.paths import Paths, summarise_paths, trace_paths, write_paths
 from farfield.results.results import Results, open_results, with_refined_mesh
 from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.summary import answers
@@ -106,7 +107,7 @@ class _Run:
         except (RunError, InputError) as error:
             raise RunError(f"at the start: {error}") from None
         self.layout = Layout(self.simulation)
-        self._ready = perf_counter()
+        self._ready, self.paths = perf_counter(), dict[str, Paths]()
 
     def write(self, sink: FolderSink | MemorySink) -> None:
         simulation, time = self.simulation, in_years(self.simulation.time)
@@ -126,6 +127,9 @@ class _Run:
         if self._adaptation and status == "complete":
             shortfalls = self._adaptation.judge(self.simulation, found)
             status = status if self._adaptation.finished else "interrupted"
+        if status == "complete" and self.simulation.model.particles:
+            self.paths = trace_paths(self.simulation)
+            found["paths"] = summarise_paths(self.simulation, self.paths)
         found["warnings"] = [
             *self._description["warnings"],
             *shortfalls,
@@ -170,7 +174,9 @@ def run_on_its_mesh(
             current.step(progress)
             current.write(sink)
     summary, mesh = current.summary("complete"), resolved.model.mesh
-    results = Results(summary, lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES])
+    results = Results(
+        summary, lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES], current.paths.copy
+    )
     return with_refined_mesh(results, lambda: msh_text(mesh)) if adaptation else results
 
 
@@ -254,6 +260,8 @@ def _fill(
         if adaptation and adaptation.finished:
             with replacing(folder / MESH) as file:
                 file.write(msh_text(resolved.model.mesh).encode())
+        if current.paths:
+            write_paths(folder, current.paths, stored_meshes(resolved.model)[FIELDS])
         sink.summarise(summary)
     if summary["status"] != "complete" and asked.is_set():
         raise KeyboardInterrupt

@@ -201,7 +201,7 @@ def test_drains_inside_take_only_what_stands_above_them_and_give_a_dose():
     "mesh",
     [
         STRIPS["triangles"] | {"view": "section"},
-        {"view": "axisymmetric", "grid": STRIPS["grid"]["grid"] | {"ny": [10]}},
+        {"view": "axisymmetric", "grid": STRIPS["grid"]["grid"] | {"nx": [250], "ny": [10]}},
     ],
 )
 def test_recharge_enters_a_section_at_its_top(mesh):

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from farfield import limits
 from farfield.case.editing import changed, copied
 from farfield.case.problems import CaseError, Key, schema_mistakes
-from farfield.case.schema.keys import as_typed
+from farfield.case.schema.keys import as_typed, validation_context
 from farfield.case.schema.top import COLLECTIONS, Tables
 from farfield.case.text import read_text
 from farfield.errors import InputError
@@ -38,7 +38,7 @@ class Case:
     def _read(self, typed: Mapping[str, Any], folder: Path, source: str | None) -> "Case":
         self._folder, self._source = folder, source
         try:
-            self._tables = Tables.model_validate(typed)
+            self._tables = Tables.model_validate(typed, context=validation_context(typed))
         except ValidationError as error:
             raise CaseError(_all_mistakes(typed, schema_mistakes(error), folder), source) from None
         return self
@@ -123,7 +123,7 @@ def _all_mistakes(typed: Mapping[str, Any], mistakes: Sequence[tuple[Key, str]],
         else:
             sound.pop(table.lower(), None)
     try:
-        tables = Tables.model_validate({"materials": {}, **sound})
+        tables = Tables.model_validate({"materials": {}, **sound}, context=validation_context(typed))
     except ValidationError:
         return list(mistakes)
     return find_mistakes(tables, folder, mistakes)

@@ -5,6 +5,7 @@ from farfield.results.wording.adaptation import mesh_error_listing, refinement
 from farfield.results.wording.answers import head_listing, hottest, is_final, peak_listings, verdict, water_listing
 from farfield.results.wording.display_units import DisplayUnits
 from farfield.results.wording.inputs import input_listings
+from farfield.results.wording.paths import path_listings
 from farfield.results.wording.phrases import Listing, Summary
 
 
@@ -21,6 +22,8 @@ def print_answers(summary: Summary) -> None:
     table(*water_listing(summary))
     table(*head_listing(summary))
     for listing in peak_listings(summary, most=4):
+        table(*listing)
+    for listing in path_listings(summary):
         table(*listing)
     table(*mesh_error_listing(summary, most=12))
     say()

@@ -134,7 +134,7 @@ class Pathways:
         for number, (source, term) in enumerate(zip(model.flow.sources, equation.sources, strict=True)):
             water = np.maximum(self.flow.source_rates[model.flow.source_numbers == number], 0)
             injected = equation.advection_coefficient * water * _mean(term.injected, end)
-            rates[source.cells] += injected + _mean(term.release, end)
+            np.add.at(rates, source.cells, injected + _mean(term.release, end))
         return np.asarray(rates)
 
     def mean_field(self, name: str, frequency: float) -> Forward:

@@ -29,7 +29,7 @@ class Columns:
         inventory: in each of the model's stores, and then in each waste.
         inside: with given steps, the probes in a step's first stage and the mean discharges over it.
         error_rate: the budget's error in the last step, per second.
-        exchanged: all that has crossed the boundary, either way.
+        exchanged: all that has crossed the boundary, either way, or been pumped.
         maximum: the highest value now; `highest` is that so far.
     """
 
@@ -141,7 +141,7 @@ class SpeciesReader:
         amounts = self._budget.of_species(exchange, step.end.releases.amount, decayed, self._branches)
         table[:, at.cumulative] += amounts
         table[:, at.error_rate] = (table[:, at.total] - before[:, at.total] - amounts.sum(axis=1)) / duration
-        table[:, at.exchanged] += np.abs(exchange.boundary).sum(axis=1)
+        table[:, at.exchanged] += np.abs(exchange.boundary).sum(axis=1) + np.abs(exchange.pumped).sum(axis=1)
         means = -amounts[:, : self._budget.outlets] / duration
         if not self._model.timing.steps:
             if any(batch.limited for batch in step.batches):

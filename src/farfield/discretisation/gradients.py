@@ -26,6 +26,7 @@ from farfield.mesh.solid_search import elevations_in
 
 _ONE_RING, _TWO_RINGS, _VERTEX_NEIGHBOURS = 1, 2, 3
 _FLAT = 1e-2  # the determinant of a cell's second moment over that of a ball with the same trace, at about 25:1
+_SLIVER = 0.15  # the same for the plan of a prism, at about 5:1
 _PARALLEL = 4.0  # rows are unfolded where they bend this many times more than their thickness changes
 
 Matrix = tuple[Vector, Vector, Vector]
@@ -58,13 +59,22 @@ def fit_gradients(mesh: PolyhedralMesh, zones: Floats, cells: Ints) -> Gradients
     """Those of the `cells`, in their order."""
     sides, shapes, around = mesh.neighbours[cells, 2:5], mesh.shapes[cells], mesh.derived(cells_around)
     compact = (shapes == PRISM) & ((sides >= 0) & (np.abs(zones[sides] - zones[cells, None]) < 1)).all(axis=1)
+    plans, metrics = tensors.from_matrices(mesh.second_moments[cells, :2, :2]), mesh.second_moments
+    slivers = (
+        (shapes == PRISM)
+        & mesh.upright[cells]
+        & (tensors.determinant(plans) < _SLIVER * (tensors.trace(plans) / 2) ** 2)
+    )
+    if slivers.any():  # in a sliver's own metric, stout neighbours would all seem to lie on one line
+        compact, metrics = compact & ~slivers, metrics.copy()
+        metrics[cells[slivers]] = metrics[np.where(sides < 0, cells[:, None], sides)[slivers]].mean(axis=1)
     reach = np.where(compact | (shapes == HEXAHEDRON), _ONE_RING, _TWO_RINGS)
     moments = tensors.from_matrices(mesh.second_moments[cells[pointed := np.flatnonzero(shapes < PRISM)]])
     reach[pointed[tensors.determinant(moments) < _FLAT * (tensors.trace(moments) / 3) ** 3]] = _VERTEX_NEIGHBOURS
     room = int(np.diff(around.start)[mesh.cells[cells[reach == _VERTEX_NEIGHBOURS]]].sum())
     room += int(6 * (reach == _ONE_RING).sum() + 36 * (reach == _TWO_RINGS).sum())
     found = Gradients(np.zeros(len(cells) + 1, np.int32), np.empty(room, np.int32), np.empty((room, 3)))
-    geometry = mesh.cells, mesh.neighbours, around, mesh.centroids, mesh.second_moments, mesh.derived(layering)[0]
+    geometry = mesh.cells, mesh.neighbours, around, mesh.centroids, metrics, mesh.derived(layering)[0]
     doublings = round(-2 * math.log2(thresholds.FLATTEST_FIT / 2))
     _fit(*geometry, zones, cells, reach, doublings, found, np.full(mesh.cell_count, -1))
     return Gradients(found.start, found.cells[: found.start[-1]], found.weights[: found.start[-1]])

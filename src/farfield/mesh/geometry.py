@@ -22,6 +22,8 @@ ModelMesh: TypeAlias = Mesh | PolyhedralMesh | FracturedMesh
 
 AXISYMMETRIC_ELEMENTS = 'its axisymmetric elements are taken as plane ones; give mesh.view = "axisymmetric"'
 """A reader's note, which holds unless the mesh is taken as a `Revolution`."""
+VOLUMES = "_volumes"
+"""An array of a mesh in space that has its cells' true volumes, where their shapes only come near them."""
 
 
 def _circumferences(points: Floats) -> Floats:
@@ -107,6 +109,11 @@ class Solid(Geometry):
 
     def width_at(self, points: Floats) -> Floats:
         return np.ones(points.shape[:-1])
+
+    @cached_property
+    def control_volumes(self) -> ControlVolumes:
+        mesh = self.mesh
+        return ControlVolumes(mesh.graph, mesh.cell_arrays.get(VOLUMES, mesh.volumes), mesh.face_areas, mesh.centroids)
 
 
 @dataclass(frozen=True, eq=False)

@@ -47,7 +47,7 @@ class Source:
         """Whether it can inject water, or pump it if the `sign` is -1."""
         if self.river:
             return sign < 0 or not self.river.outflow_only
-        return self.water.varies or bool((sign * self.water.at(0.0)).max() > 0)
+        return self.water.varies or bool((sign * self.water.at(0.0) > 0).any())
 
 
 @dataclass(frozen=True, eq=False)

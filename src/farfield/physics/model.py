@@ -18,6 +18,7 @@ from farfield.physics.equation import Equation
 from farfield.physics.flow import FlowProblem
 from farfield.physics.fluid import HEAT
 from farfield.physics.matrix import Matrix
+from farfield.physics.particles import Particles
 from farfield.physics.solubility import Element
 from farfield.physics.time_function import Events
 from farfield.physics.waste import Waste
@@ -84,6 +85,7 @@ class Model:
     stated_units: dict[str, str] = field(default_factory=dict)
     matrix: Matrix | None = None
     fractures: tuple[str, ...] = ()
+    particles: Particles | None = None
 
     @property
     def heated(self) -> bool:

@@ -87,6 +87,8 @@ def _mesh(model: Model) -> dict[str, Any]:
     whole, plane = model.mesh, "axisymmetric" if model.geometry.revolved else "section" if model.section else "plan"
     found = {"cells": whole.cell_count, "view": "3D" if whole.dimension == 3 else plane}
     found |= {f"{name}_m": _span(axis) for name, axis in zip("xyz", whole.points.T, strict=False)}
+    if given := model.flow.given:
+        found["modflow"] = {"cells": given.cell_count, "steps": len(given.changes) + 1, "imbalance": given.imbalance}
     mesh = (whole.rock and whole.host) or whole.network if isinstance(whole, FracturedMesh) else whole
     if isinstance(mesh, FractureMesh):
         return found | {"edges_m": _span(mesh.cell_sizes if mesh.dimension == 2 else mesh.branches.lengths)}

@@ -14,12 +14,23 @@ from farfield.errors import InputError
 from farfield.mesh.geometry import StoredMesh
 from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
 from farfield.results.files import CHECKPOINT_VERSION, Journal, read_json, replacing, write_json
+from farfield.results.paths import PATH_LINES, PATH_TABLE
 from farfield.results.vtkhdf import FieldWriter
 
 SUMMARY, FIELDS, CHECKPOINT, REPORT = "summary.json", "fields.vtkhdf", "checkpoint.npz", "report.html"
 FRACTURES, SAMPLING_PLAN = "fractures.vtkhdf", "samples.json"
 REFINEMENTS, MESH = "refinements.npz", "refined-mesh.msh"
-_FILES = (CHECKPOINT, REPORT, FIELDS, FRACTURES, MESH, *(f"{table}.csv" for table in HEADERS), SUMMARY)
+_FILES = (
+    CHECKPOINT,
+    REPORT,
+    FIELDS,
+    FRACTURES,
+    MESH,
+    PATH_TABLE,
+    PATH_LINES,
+    *(f"{table}.csv" for table in HEADERS),
+    SUMMARY,
+)
 
 Labels = Mapping[str, Sequence[Label]]
 
@@ -117,7 +128,8 @@ class FolderSink:
         checkpoint: Mapping[str, Any] | None = None,
     ) -> None:
         self._folder, saved = folder, checkpoint or {}
-        (folder / REPORT).unlink(missing_ok=True)
+        for name in (REPORT, PATH_TABLE, PATH_LINES):
+            (folder / name).unlink(missing_ok=True)
         self._fields = {
             name: FieldWriter(folder / name, mesh, int(saved.get("outputs", 0))) for name, mesh in meshes.items()
         }

@@ -12,7 +12,7 @@ from farfield.physics.fluid import HEAT
 from farfield.results.curves import Label
 from farfield.simulation.simulation import Simulation
 
-_UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": "", "aperture": "m"}
+_UNITS = {"head": "m", "pressure": "Pa", "temperature": "K", "material": "", "modflow_cell": "", "aperture": "m"}
 _UNITS |= dict.fromkeys(("darcy_flux", "darcy_flux_x", "darcy_flux_y", "darcy_flux_z"), "m/s")
 
 

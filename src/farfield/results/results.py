@@ -12,6 +12,7 @@ from farfield.results.curves import HEADERS, read_curves
 from farfield.results.files import locked, read_json, replacing
 from farfield.results.folder import FIELDS, FRACTURES, MESH, REPORT, SAMPLING_PLAN, SUMMARY, FolderSink, claim
 from farfield.results.names import named
+from farfield.results.paths import read_paths, write_paths
 from farfield.results.run_data import RunData
 from farfield.results.vtkhdf import FieldReader
 
@@ -98,6 +99,8 @@ class Results(RunData):
                         time,
                         {file: {name: own.read(name, output) for name in own.names} for file, own in files.items()},
                     )
+                if "paths" in self.summary:
+                    write_paths(folder, self._paths(), fields.mesh)
                 if self._refined_mesh:
                     with replacing(folder / MESH) as file:
                         file.write(self._refined_mesh().encode())
@@ -124,5 +127,6 @@ def open_results(folder: str | PathLike[str]) -> Results:
         lambda table: read_curves(path / f"{table}.csv", table),
         path,
         lambda: FieldReader(path / FRACTURES),
+        lambda: read_paths(path, summary),
     )
     return with_refined_mesh(results, lambda: (path / MESH).read_text("utf-8")) if (path / MESH).exists() else results

@@ -1,6 +1,6 @@
 """The summary, fields and curves of a run: what plots and reports are made from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Real
 from pathlib import Path
@@ -14,6 +14,7 @@ from farfield.mesh.geometry import StoredMesh
 from farfield.mesh.network import FractureMesh
 from farfield.results.curves import Curve, Curves
 from farfield.results.names import named
+from farfield.results.paths import Paths
 
 
 class Fields(Protocol):
@@ -51,9 +52,11 @@ class RunData:
         curves: Callable[[str], Curves],
         folder: Path | None,
         fractures: Callable[[], Fields] | None = None,
+        paths: Callable[[], Mapping[str, Paths]] = dict,
     ) -> None:
         self.summary, self.folder = summary, folder
         self._fields, self._curves = cache(fields), cache(curves)
+        self._paths = cache(paths)
         self._fractures = cache(fractures) if fractures and "fractures" in summary else None
 
     def __repr__(self) -> str:
@@ -142,6 +145,11 @@ class RunData:
     def dose(self, name: str, nuclide: str = "total") -> Curve:
         """The dose rate of one of the case's `[dose]` tables."""
         return self._curve("dose", name, nuclide)
+
+    def paths(self, name: str) -> Paths:
+        """Those of one of the case's `[paths]` tables. They are traced when the run is complete."""
+        name = named(name, self.summary.get("paths", {}), "table of paths")
+        return self._paths()[name]
 
     def inventory(self, name: str, nuclide: str) -> Curve:
         """How much of a nuclide is in `material:NAME`, `fracture:NAME`, `matrix:NAME` or `waste:NAME`, or has been

@@ -50,6 +50,8 @@ def stored_fields(model: Model, fields: dict[str, Floats]) -> dict[str, dict[str
     if isinstance(mesh, Mesh | FractureMesh) and mesh.dimension == 2:
         flux = flux @ mesh.file_axes
     fields = fields | {"darcy_flux": flux, "material": np.asarray(model.material, float)}
+    if model.flow.given:
+        fields["modflow_cell"] = mesh.cell_arrays["modflow_cell"]
     if not isinstance(geometry, Fractured):
         return {FIELDS: fields}
     count = geometry.mesh.rock_count

@@ -72,7 +72,9 @@ def repository(results: RunData) -> Spot:
     for name in case.get("waste", {}):
         return Spot(name, middle_of(results, f"waste:{name}"))
     for name, table in case.get("sources", {}).items():
-        if table.keys() & {"release", "concentration", "heat", "temperature"}:
+        if table.keys() & {"release", "concentration", "held_concentration", "heat", "temperature"} and any(
+            len(own.regions[f"source:{name}"]) for own in meshes(results)
+        ):
             return _source(results, name)
     for values in (results.field(name, results.times[0]) for name in results.nuclides):
         if np.ptp(values) > 0:

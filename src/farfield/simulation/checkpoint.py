@@ -55,6 +55,7 @@ def save(simulation: Simulation) -> dict[str, Any]:
         return [numbers[flow.version] for flow in flows]
 
     saved["flows"] = numbered(coupling.flow)
+    saved["paths.times"], saved["paths.flows"] = list(simulation.kept_flows), numbered(*simulation.kept_flows.values())
     saved["history.times"] = [(segment.start, segment.end) for segment in segments]
     saved["history.flows"] = [numbered(segment.first, segment.last) for segment in segments]
     for number, group in enumerate(simulation.groups):
@@ -110,6 +111,8 @@ def restore(simulation: Simulation, saved: Saved) -> None:
         if coupling.error:
             vars(coupling.error).update(_loaded(keys.FLOW_ERROR, saved))
         vars(simulation).update(_loaded(keys.WATER, saved))
+        kept = zip(saved.get("paths.times", ()), saved.get("paths.flows", ()), strict=True)
+        simulation.kept_flows = {float(time): flows[number] for time, number in kept}
         parts = zip(saved["history.times"].tolist(), saved["history.flows"], strict=True)
         simulation.parts.history.segments = [FlowSegment(a, b, flows[k[0]], flows[k[1]]) for (a, b), k in parts]
         for number, group in enumerate(simulation.groups):

@@ -22,6 +22,7 @@ from farfield.integration.linear_system import LinearSystem
 from farfield.integration.tableau import SDIRK2
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
+from farfield.physics.time_function import just_after
 from farfield.simulation.assembly import Assembly
 from farfield.simulation.group import Group
 from farfield.tasks import Tasks
@@ -38,6 +39,7 @@ class Simulation:
         record: of the present time.
         tpfa: for the estimate of the mesh's error. Made now, it shares its ordering with the run's own.
         water_passed: through each face and then each source's cells so far, if the flow changes.
+        kept_flows: by their times, those that paths follow, once they are known.
     """
 
     def __init__(self, model: Model, threads: int = 1) -> None:
@@ -54,6 +56,10 @@ class Simulation:
         self.record = self._read(0.0, output=True)
         self.tpfa = TPFA(model.geometry, centroids=True)
         self.monitor = Monitor(model, self.observer, self.record)
+        self.kept_flows, self._path_times = (
+            dict[float, Flow](),
+            {g.time for g in model.particles.groups} if model.particles else set(),
+        )
         self.water_passed = np.zeros(0 if model.flow.steady else model.mesh.face_count + len(model.flow.source_cells))
 
     @property
@@ -110,8 +116,14 @@ class Simulation:
 
     def _step_flow(self) -> None:
         interval, _, result, _ = self.parts.step_flow(lambda: _step(self.groups[0]))
+        for time in (t for t in self._path_times - self.kept_flows.keys() if just_after(t) < interval.end):
+            self.kept_flows[time] = self.parts.history.at(just_after(time))
         if self.water_passed.size:
             self.water_passed += interval.duration * np.append(result.flow.flux, result.flow.source_rates)
+
+    def kept_flow(self, time: float) -> Flow:
+        """That just after one of the paths' times, or that of the end, once the run has finished."""
+        return self.kept_flows.get(time, self.parts.coupling.flow)
 
     def resume_at(self, time: float) -> None:
         """Take up the record at `time`, once the groups have been restored.

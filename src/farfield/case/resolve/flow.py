@@ -41,7 +41,7 @@ def build_flow(scene: Scene, rock: Rock, conditions: Conditions, sources: Sequen
     )
     with scene.findings.at("initial", "head"):
         flow = _with_storage(scene, rock, flow)
-    if scene.findings.sound("sources", "boundaries", "materials", "initial"):
+    if scene.findings.sound("sources", "boundaries", "materials", "initial") and not scene.tables.mesh.modflow:
         with scene.findings.at("sources" if sources else "boundaries"):
             _check_water_balance(flow, scene.end)
     return flow

@@ -45,7 +45,7 @@ def with_apertures(scene: Scene) -> Scene:
 
 
 def onto_fractures(scene: Scene) -> Scene:
-    """The scene with the probes and the point sources that lie in a fracture's aperture moved to its middle."""
+    """The scene with the probes, sources and starts of paths that lie in a fracture's aperture moved to its middle."""
     if not isinstance(geometry := scene.geometry, Fractured):
         return scene
     network, tables = geometry.mesh.network, scene.tables
@@ -67,7 +67,11 @@ def onto_fractures(scene: Scene) -> Scene:
         name: source.model_copy(update={"at": moved(source.at, ("sources", name, "at"))}) if source.at else source
         for name, source in tables.sources.items()
     }
-    return replace(scene, tables=tables.model_copy(update={"probes": probes, "sources": sources}))
+    paths = {
+        name: table.model_copy(update={"from": table.points and [moved(p, ("paths", name)) for p in table.points]})
+        for name, table in tables.paths.items()
+    }
+    return replace(scene, tables=tables.model_copy(update={"probes": probes, "sources": sources, "paths": paths}))
 
 
 def fill_fractures(scene: Scene, rock: Rock) -> None:

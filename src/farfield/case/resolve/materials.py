@@ -65,7 +65,8 @@ def build_rock(scene: Scene) -> Rock:
         if placed and not len(cells):
             findings.warn(key, "it is not used, because later materials cover all its cells")
         with findings.at(*key):
-            rock.conductivity.set(cells, conductivity_of(scene, material, cells, key))
+            if not scene.tables.mesh.modflow:
+                rock.conductivity.set(cells, conductivity_of(scene, material, cells, key))
         fill_pores(scene, rock, material, cells, key)
         with findings.at(*key):
             fill_heat(scene, rock, material, cells, key)

@@ -14,7 +14,6 @@ from farfield.case.resolve.rock import Property, Rock, element_of
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.materials import Material
-from farfield.case.values import Value
 from farfield.errors import InputError
 from farfield.physics.equation import Equation
 from farfield.physics.matrix import Matrix
@@ -24,6 +23,7 @@ from farfield.physics.time_function import TimeFunction
 
 _DECADES = 3, 8, 16  # of the diffusion time that a grid spans: at least, for a thousandth of the depth, and at most
 _BRIEFEST = 1e-5  # of the run: the shortest time that chosen steps are taken to resolve
+_SURFACES = {"slab": 1, "sphere": 3}  # of a block, times its depth, over its volume
 _BYTES = 150  # for each of its volumes and each equation
 _NO_SHARE = 1e-30  # heat is in equilibrium with the matrix, so its cells hold all of it
 
@@ -42,21 +42,27 @@ class _Blocks(NamedTuple):
     decades: int = 0
 
 
+def wetted_surface(scene: Scene, key: Key, cells: Ints) -> Floats:
+    """That of a fracture's walls, or of a matrix's blocks, in a m³ of each of a material's `cells`."""
+    material = scene.materials[key]
+    if (table := material.matrix) and table.wetted_surface:
+        return scene.at_centroids(table.wetted_surface, cells, (*key, "matrix", "wetted_surface"))
+    if isinstance(material, Fracture):
+        return 2 / scene.at_centroids(material.aperture, cells, (*key, "aperture"))
+    if not (table and table.depth):
+        return np.zeros(len(cells))
+    blocks = 1 - scene.at_centroids(material.porosity, cells, (*key, "porosity"))
+    return blocks * _SURFACES[table.shape] / scene.at_centroids(table.depth, cells, (*key, "matrix", "depth"))
+
+
 def _shares(scene: Scene, key: Key, material: Material | Fracture, cells: Ints) -> Floats:
     """The volume of the matrix in each of the `cells`, over the cell's."""
     table = material.matrix
     assert table
-
-    def field(value: Value, *name: str) -> Floats:
-        return scene.at_centroids(value, cells, (*key, *name))
-
-    if table.wetted_surface and table.depth:
-        surface = field(table.wetted_surface, "matrix", "wetted_surface")
-    elif isinstance(material, Fracture) and table.depth:
-        surface = 2 / field(material.aperture, "aperture")
-    else:
-        return 1 - field(material.porosity, "porosity")
-    shares = surface * field(table.depth, "matrix", "depth") / (1 if table.shape == "slab" else 3)
+    if not table.depth:
+        return 1 - scene.at_centroids(material.porosity, cells, (*key, "porosity"))
+    depth = scene.at_centroids(table.depth, cells, (*key, "matrix", "depth"))
+    shares = wetted_surface(scene, key, cells) * depth / _SURFACES[table.shape]
     if isinstance(material, Material) and (shares > 1 + 1e-9).any():
         scene.findings.warn(
             (*key, "matrix"), f"its wetted_surface and depth make it {shares.max():.3g} times the rock's volume"

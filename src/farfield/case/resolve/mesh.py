@@ -37,7 +37,13 @@ def length_scale(table: MeshTable) -> float:
 def stated_dimension(table: MeshTable) -> int | None:
     """That of a built-in mesher's mesh; None if a file decides."""
     layered = table.layers and (table.layers.y or table.layers.outline)
-    return None if table.file else 3 if layered or (table.grid and table.grid.z) or (table.box and table.box.z) else 2
+    return (
+        None
+        if table.file or table.modflow
+        else 3
+        if layered or (table.grid and table.grid.z) or (table.box and table.box.z)
+        else 2
+    )
 
 
 def expected_cells(table: MeshTable) -> float:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import cast
 
 from farfield.case.problems import Findings, Key
+from farfield.case.resolve import modflow
 from farfield.case.resolve.boundaries import build_conditions
 from farfield.case.resolve.data_files import with_data
 from farfield.case.resolve.dose import build_receptor, check_dose_coefficients
@@ -20,6 +21,7 @@ from farfield.case.resolve.mesh import build_geometry, build_mesh, cells_touchin
 from farfield.case.resolve.mesh_features import mesh_features
 from farfield.case.resolve.network import fractured_mesh
 from farfield.case.resolve.nuclides import build_chain
+from farfield.case.resolve.paths import build_particles
 from farfield.case.resolve.probes import build_probes
 from farfield.case.resolve.regions import find_regions
 from farfield.case.resolve.scene import Scene
@@ -27,6 +29,7 @@ from farfield.case.resolve.sources import build_sources
 from farfield.case.resolve.timing import build_timing, shortest_step
 from farfield.case.resolve.waste import build_waste
 from farfield.case.schema.top import Tables
+from farfield.mesh.geometry import ModelMesh
 from farfield.physics.model import Model, SchemeName
 from farfield.physics.time_function import Events
 
@@ -47,11 +50,13 @@ def _scene(tables: Tables, inputs: Inputs, findings: Findings) -> Scene | None:
             cells, needed_bytes(cells, equations, tables.numerics.scheme, 8 * (stated_dimension(tables.mesh) == 3))
         )
         features = mesh_features(tables, inputs.layout)
-        mesh = (
-            fractured_mesh(tables, features, inputs, findings)
-            if tables.fractures
-            else build_mesh(tables.mesh, features, inputs)
-        )
+        if tables.mesh.modflow:
+            mesh: ModelMesh = (site := modflow.site_of(tables.mesh, inputs)).mesh
+            tables = modflow.with_packages(tables, site, findings)
+        elif tables.fractures:
+            mesh = fractured_mesh(tables, features, inputs, findings)
+        else:
+            mesh = build_mesh(tables.mesh, features, inputs)
         check_size(mesh.cell_count, run_bytes(mesh, equations, tables.numerics.scheme))
         geometry = build_geometry(tables.mesh, mesh)
     if geometry is None:
@@ -76,10 +81,18 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     scene = _scene(tables, inputs, findings)
     if scene is None:
         return None
-    tables = scene.tables
+    tables, site = scene.tables, modflow.site_of(tables.mesh, inputs) if tables.mesh.modflow else None
+    if site and not findings.sound("sources", "boundaries"):
+        return None
     fill_fractures(scene, rock := build_rock(scene))
+    if site:
+        modflow.fill_conductivity(scene, rock)
     initial, conditions = build_initial(scene), build_conditions(scene)
-    with_terms, wastes, receptors = build_sources(scene, rock, initial), [], []
+    with_terms, wastes, receptors = (
+        build_sources(scene, rock, initial, modflow.package_sources(scene, site) if site else ()),
+        [],
+        [],
+    )
     sources = [source for source, _ in with_terms]
     for name, waste_table in tables.waste.items():
         with findings.at("waste", name):
@@ -90,11 +103,14 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
     if tables.dose:
         check_dose_coefficients(scene)
     flow = build_flow(scene, rock, conditions, sources)
+    flow = modflow.with_given_flow(scene, site, flow) if site and not findings.mistakes else flow
+    particles = build_particles(scene, rock, flow)
     with findings.at("sources"):
         probes = () if findings.mistakes else build_probes(scene, flow)
     if findings.mistakes:
         return None
     equations = build_equations(scene, rock, initial, conditions, with_terms)
+    equations = modflow.with_pore_water(scene, site, rock, equations) if site else equations
     functions = [function for equation in equations.values() for function in equation.time_functions]
     events = Events.union([flow.events, *(f.events for f in functions), *(waste.events for waste in wastes)])
     matrix, equations = with_matrix(scene, rock, equations, shortest_step(timing, events))
@@ -120,6 +136,7 @@ def build_model(tables: Tables, inputs: Inputs, findings: Findings) -> Model | N
         stated_units=scene.stated_units(),
         matrix=matrix,
         fractures=tuple(tables.fractures),
+        particles=particles,
     )
     note_doubts(model, findings)
     return None if findings.mistakes else model

@@ -81,6 +81,14 @@ def _doubts(mesh: AnyMesh, table: Region, cells: Ints) -> Iterator[str]:
 
 
 def _region(mesh: AnyMesh, table: Region) -> Ints:
+    if table.array is not None and table.between:
+        arrays = {
+            name: a.ravel() for name, a in mesh.cell_arrays.items() if name[0] != "_" and a.size == mesh.cell_count
+        }
+        values, (low, high) = arrays[pick(table.array, arrays, "array of the cells called")], table.between
+        if not (inside := (values >= low) & (values <= high)).any():
+            raise InputError(f"no cell has such a value; the array goes from {values.min():.6g} to {values.max():.6g}")
+        return np.flatnonzero(inside)
     if str(table.tag) in mesh.regions:  # a group whose cells also carry another's tag
         return mesh.regions[str(table.tag)]
     if table.tag is not None:
@@ -92,7 +100,7 @@ def _region(mesh: AnyMesh, table: Region) -> Ints:
 
 
 def _in_shape(mesh: ModelMesh, table: Region, among: Ints) -> Ints:
-    if table.tag is not None:
+    if not (table.box or table.polygon):
         raise InputError("there is no rock, so give a box or a polygon, or make that tag a fracture of its own")
     if table.box:
         check_box(table.box, mesh.dimension)

@@ -139,7 +139,7 @@ def build_sources(
 def _reinjecting(source: Source, table: SourceTable, number: int, pump: Source) -> Source:
     if pump is source or not pump.may_have(-1):
         raise InputError(f"the source {pump.name!r} {'is this one' if pump is source else 'pumps no water'}")
-    if table.water:
+    if source.may_have(1):
         return replace(source, reinjects=number)
     if pump.river:
         raise InputError(f"what {pump.name!r} takes depends on the head, so give this source its own water")

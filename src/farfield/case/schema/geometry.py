@@ -141,16 +141,21 @@ class Outline(Table):
 
 
 class MeshTable(Table):
-    """The mesh. Give one of `file`, `rectangle`, `grid`, `layers`, `box` and `outline`."""
+    """The mesh. Give one of `file`, `rectangle`, `grid`, `layers`, `box`, `outline` and `modflow`."""
 
-    _needed = (("file", "rectangle", "grid", "layers", "box", "outline"),)
+    _needed = (("file", "rectangle", "grid", "layers", "box", "outline", "modflow"),)
     file: File | None = key("A mesh file, in 2D or 3D; see [Meshes](meshes.md).")
     rectangle: Rectangle | None = key("See below.")
     grid: Grid | None = key("See below.")
     layers: Layers | None = key("See below.")
     box: MeshedBox | None = key("See below.")
     outline: Outline | None = key("See below; or just the file's name.")
-    length_unit: str | None = key("Of the coordinates in `file` or `outline`, and in grids; metres by default.")
+    modflow: File | None = key("The `mfsim.nam` of a MODFLOW 6 model that has been run; see [MODFLOW](modflow.md).")
+    length_unit: str | None = key(
+        "Of the coordinates in `file` or `outline`, and in grids, by default metres; or of a MODFLOW model that "
+        "states none."
+    )
+    time_unit: str | None = key("Of a MODFLOW model that states none.")
     view: Annotated[str | None, choice("plan", "section", "axisymmetric")] = key(
         "Of a 2D mesh. In a section gravity acts along -y; an axisymmetric one is also turned about x = 0. "
         "The default is a plan, except for `layers` and vertical meshes."
@@ -180,29 +185,47 @@ class MeshTable(Table):
         return self
 
     @model_validator(mode="after")
+    def _check_modflow(self) -> "MeshTable":
+        if self.modflow and (self.refine or self.tolerance):
+            raise InputError(
+                "a MODFLOW model's flow belongs to its grid, which cannot be refined here; refine the model"
+            )
+        if self.time_unit is not None and not self.modflow:
+            raise InputError("time_unit is that of a MODFLOW model")
+        if self.time_unit is not None:
+            measures.TIME.match(self.time_unit)
+        return self
+
+    @model_validator(mode="after")
     def _check_length_unit(self) -> "MeshTable":
         if (
             self.length_unit is not None
             and measures.LENGTH.match(self.length_unit)[0].factor != 1
-            and not (self.file or self.outline or (self.layers and self.layers.outline))
+            and not (self.file or self.modflow or self.outline or (self.layers and self.layers.outline))
         ):
             raise InputError("length_unit is for a file or an outline; coordinates in the case are in metres")
         return self
 
 
 class Region(Table):
-    """The cells whose centroids lie in a shape, or that carry a tag. Give one of `box`, `polygon` and `tag`."""
+    """The cells whose centroids lie in a shape, or that have a tag or a value. Give one way."""
 
-    _needed = (("box", "polygon", "tag"),)
+    _needed = (("box", "polygon", "tag", "array"),)
     box: Box | None = key("`[x0, y0, x1, y1]`, or in 3D `[x0, y0, z0, x1, y1, z1]`.")
     polygon: Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=3)] | None = key("`[[x, y], ...]`.")
     z: Span | None = key("In 3D, the bottom and the top of a `polygon`; by default it goes all the way through.")
-    tag: Annotated[int, Field(strict=True)] | None = key("A Gmsh physical tag, or a value of `MaterialIDs`.")
+    tag: Annotated[int, Field(strict=True)] | None = key(
+        "A Gmsh physical tag, or a value of `MaterialIDs` or of IDOMAIN."
+    )
+    array: str | None = key("An array of the mesh's cells, whose value must lie `between` two numbers.")
+    between: tuple[float, float] | None = key("`[lowest, highest]`, both included.")
     fracture: str | None = key("A fracture whose cells in the shape are meant, in place of the rock's.")
 
     @model_validator(mode="after")
     def _check_span(self) -> "Region":
-        if self.fracture and self.tag is not None:
+        if (self.array is None) != (self.between is None):
+            raise InputError("array and between go together")
+        if self.fracture and not (self.box or self.polygon):
             raise InputError("a part of a fracture is given by a box or a polygon")
         if self.z and not self.polygon:
             raise InputError("z belongs to a polygon; a box in 3D is [x0, y0, z0, x1, y1, z1]")

@@ -7,7 +7,7 @@ from os import PathLike, fspath
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, model_validator
 from pydantic_core import PydanticCustomError, core_schema
 
 from farfield.case import measures
@@ -202,15 +202,29 @@ def needed(description: str) -> Any:
     return Field(description=description)
 
 
+def validation_context(typed: Mapping[str, Any]) -> dict[str, bool]:
+    """What a case's tables need to know of each other."""
+    meshes = (item for name, item in typed.items() if str(name).lower() == "mesh" and isinstance(item, Mapping))
+    return {
+        "flow is given": any(str(name).lower() == "modflow" and item for mesh in meshes for name, item in mesh.items())
+    }
+
+
+def flow_is_given(info: ValidationInfo) -> bool:
+    return bool(info.context and info.context["flow is given"])
+
+
 class Table(BaseModel):
     """A table of the case file. Its keys may be typed in any letter case.
 
-    `_exclusive` lists groups of keys of which at most one may be given, and `_needed` those of which one must.
+    `_exclusive` lists groups of keys of which at most one may be given, and `_needed` those of which one must,
+    unless they are `_given_with_flow` by another model.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, arbitrary_types_allowed=True)
     _exclusive: ClassVar[tuple[tuple[str, ...], ...]] = ()
     _needed: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    _given_with_flow: ClassVar[bool] = False
 
     @model_validator(mode="before")
     @classmethod
@@ -228,12 +242,12 @@ class Table(BaseModel):
         return table
 
     @model_validator(mode="after")
-    def _check_groups(self) -> "Table":
+    def _check_groups(self, info: ValidationInfo) -> "Table":
         for group in (*self._exclusive, *self._needed):
             given = [name for name in group if getattr(self, name) is not None]
             if len(given) > 1:
                 raise InputError(f"give only one of {' and '.join(given)}")
-            if not given and group in self._needed:
+            if not given and group in self._needed and not (self._given_with_flow and flow_is_given(info)):
                 raise InputError(f"give one of {', '.join(group)}")
         return self
 

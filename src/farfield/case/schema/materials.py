@@ -146,6 +146,7 @@ class Material(Table):
     """A rock. A later material overrides an earlier one, and every cell needs one."""
 
     _needed = (("conductivity", "permeability"),)
+    _given_with_flow = True
     _exclusive = (
         *Pores._exclusive,
         ("thermal_conductivity", "solid_thermal_conductivity"),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from os import PathLike
 from typing import Annotated, Any
 
-from pydantic import Field, StrictBool, model_validator
+from pydantic import Field, StrictBool, ValidationInfo, model_validator
 
 from farfield import limits
 from farfield.case import measures as m
@@ -20,6 +20,7 @@ from farfield.case.schema.keys import (
     Table,
     choice,
     each,
+    flow_is_given,
     key,
     needed,
     one,
@@ -175,10 +176,10 @@ class SourceTable(Table):
     heat: Annotated[Value | None, one(m.HEAT_RATE, True, True)] = key("Heat that comes without water.")
 
     @model_validator(mode="after")
-    def _check_rates(self) -> "SourceTable":
+    def _check_rates(self, info: ValidationInfo) -> "SourceTable":
         if (self.head is None) != (self.conductance is None) or (self.outflow_only and self.head is None):
             raise InputError("a river or a drain needs both head and conductance")
-        watered = self.water or self.head or self.reinjects
+        watered = self.water or self.head or self.reinjects or flow_is_given(info)
         if not watered and (self.concentration is not None or self.temperature is not None):
             raise InputError(
                 "concentration and temperature are those of injected water; give water, or use release or heat"

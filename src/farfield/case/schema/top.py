@@ -12,6 +12,7 @@ from farfield.case.schema.fractures import Fracture
 from farfield.case.schema.geometry import MeshTable, Region
 from farfield.case.schema.keys import Name, Point, Table, key, needed
 from farfield.case.schema.materials import Material
+from farfield.case.schema.paths import PathsTable
 from farfield.errors import InputError
 
 FORMAT_VERSION = 1
@@ -42,6 +43,7 @@ class Tables(Table):
         "`NAME = [x, y]` or `[x, y, z]`: the value at that point is recorded at every step.", {}
     )
     dose: dict[Name, processes.DoseTable] = key("", {})
+    paths: dict[Name, PathsTable] = key("", {})
     time: processes.TimeTable | None = key("")
     numerics: processes.Numerics = key("", {})
     uncertainty: Uncertainty = key("", {})
@@ -53,5 +55,22 @@ class Tables(Table):
         given = {str(name).lower(): item for name, item in typed.items()} if isinstance(typed, Mapping) else {}
         return {**typed, "materials": {}} if given.get("fractures") and "materials" not in given else typed
 
+    @model_validator(mode="after")
+    def _check_fractures(self) -> "Tables":
+        if self.fractures and self.mesh.modflow:
+            raise InputError("a MODFLOW model has no flow in discrete fractures; give its materials a matrix instead")
+        return self
 
-COLLECTIONS = ("regions", "materials", "fractures", "nuclides", "boundaries", "sources", "waste", "probes", "dose")
+
+COLLECTIONS = (
+    "regions",
+    "materials",
+    "fractures",
+    "nuclides",
+    "boundaries",
+    "sources",
+    "waste",
+    "probes",
+    "dose",
+    "paths",
+)

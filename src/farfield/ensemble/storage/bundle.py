@@ -1,5 +1,6 @@
 """A case with its data files, in a form that can be moved to another folder or machine."""
 
+import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from farfield.case.case import Case
+from farfield.case.case import Case, tables_of
 from farfield.errors import InputError
 from farfield.results.files import replacing
 
 INPUTS = "inputs"
-_FILE_KEYS = ("file", "raster", "series")
+_FILE_KEYS = ("file", "raster", "series", "outline", "modflow")
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,18 @@ class Bundle:
 
 
 def bundle(case: Case, files: Mapping[str, Path]) -> Bundle:
-    """Bundle a case with the `files` that it uses. Those that lie together stay together, as a mesh's may need to."""
+    """Bundle a case with the `files` that it uses. Those that lie together stay together, as a mesh's may need to.
+
+    The files of a MODFLOW model name each other, so with one all keep their relative places.
+    """
     folders = list(dict.fromkeys(path.parent for _, path in sorted(files.items())))
     names = {
         name: str(PurePosixPath(INPUTS, str(folders.index(path.parent) + 1) if len(folders) > 1 else "", path.name))
         for name, path in files.items()
     }
+    if tables_of(case).mesh.modflow:
+        root = os.path.commonpath([os.path.normpath(folder) for folder in folders])
+        names = {name: Path(INPUTS, os.path.relpath(path, root)).as_posix() for name, path in files.items()}
     return Bundle(_renamed(case.to_dict(), names), {names[name]: path for name, path in files.items()})
 
 

@@ -101,6 +101,18 @@ def linear_chart(curves: Mapping[str, Curve], time_word: str, label: str, captio
     )
 
 
+def distribution_chart(curves: Mapping[str, Curve], time_word: str, label: str, caption: str) -> Markup:
+    """Cumulative shares in percent, against logarithmic time."""
+    times = np.concatenate([curve.times for curve in curves.values()])
+    x = Axis(max(times[times > 0].min(), 1e-8 * times.max()) / 1.5, 1.5 * times.max(), *_ACROSS, log=True)
+    y = Axis(-2, 102, *_UP)
+    lines = [
+        Line(name, points(x.place(np.maximum(curves[name].times, x.low)), y.place(curves[name].values)), *style)
+        for name, style in _styles(list(curves), []).items()
+    ]
+    return render("chart.html", x=x, y=y, lines=lines, time_word=time_word, label=label, caption=caption)
+
+
 def time_axis(times: Floats, values: Floats, change: float, across: tuple[float, float]) -> Axis:
     """Logarithmic time, from just before any row of `values` has left its first value by `change`."""
     moved = (np.abs(values - values[:, :1]) > change).any(axis=0)

@@ -11,6 +11,7 @@ from farfield.results.report import histories, records
 from farfield.results.report.answer import answer, cautions
 from farfield.results.report.maps import maps
 from farfield.results.report.page import Section, write_page
+from farfield.results.report.paths import travel
 from farfield.results.report.sketch import Sketch, make_sketch, model
 from farfield.results.report.whereabouts import whereabouts
 from farfield.results.run_data import RunData
@@ -56,6 +57,7 @@ def write_report(results: RunData, path: Path) -> None:
         "The model": model(results, sketch),
         "Discharge": histories.discharges(results, order),
         "Maps": maps(results, sketch, order) if sketch else [],
+        "Paths": travel(results),
         "Probes": histories.probes(results, order),
         "Where the nuclides are": whereabouts(results, order),
         "Budgets": records.budgets(summary),

@@ -17,6 +17,7 @@ from farfield.results.report.axes import Axis
 from farfield.results.report.block import block_diagram
 from farfield.results.report.marks import Mark, find_marks, marks_in_fractures, marks_on_network, marks_on_slice
 from farfield.results.report.page import paragraph, remark, render, table
+from farfield.results.report.paths import path_marks
 from farfield.results.report.raster import cell_raster, draw_traces, edges, png
 from farfield.results.run_data import RunData
 from farfield.results.views import View, shown_field, standard_views
@@ -124,7 +125,7 @@ def make_sketch(results: RunData) -> Sketch:
         rock[sketch.pixels_of(panel)] = pixels
         total = np.linalg.norm(np.diff(view.slice.traces, axis=1), axis=2).sum() / (panel.x.high - panel.x.low)
         draw_traces(pixels, view.slice, float(np.clip(_TRACES_COVER * len(pixels) / (total + 1e-9), 2, 7)))
-        marks = list(_marks(results, view, panel))[:_MOST_MARKS]
+        marks = [*path_marks(results, view.slice, panel.x, panel.y), *_marks(results, view, panel)][:_MOST_MARKS]
         sketch.marks.extend(marks)
         sketch.labels.extend(_labels([mark for mark in marks if mark.name], panel.x, panel.y))
     material = np.append(shown_field(results, "material"), -1).astype(np.int32)

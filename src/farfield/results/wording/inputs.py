@@ -97,6 +97,9 @@ def _mesh_rows(mesh: Summary, boundaries: Summary, fractures: Summary) -> Iterat
     )
     view = {"3D": "", "axisymmetric": " in an axisymmetric section"}.get(mesh["view"], f" in a {mesh['view']}")
     yield ["cells", cells + view]
+    if model := mesh.get("modflow"):
+        yield ["MODFLOW", f"{counted(model['cells'], 'cell')} and {counted(model['steps'], 'time step')}"]
+        yield ["its imbalance", f"{model['imbalance']:.1e} of its water, which has been corrected"]
     yield ["extent", ", ".join("{} {:.8g} to {:.8g} m".format(a, *mesh[f"{a}_m"]) for a in "xyz" if f"{a}_m" in mesh)]
     yield ["edges", f"{_span(mesh['edges_m'])} m"]
     if "volumes_m3" in mesh:

@@ -1,0 +1,1 @@
+"""Particle paths through the fluxes that transport uses."""
