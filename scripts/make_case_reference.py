@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from farfield.case.formula import FUNCTIONS
-from farfield.case.schema import distributions, fractures, geometry, processes
+from farfield.case.schema import distributions, fluid, fractures, geometry, materials, paths, processes
 from farfield.case.schema.keys import Read
 from farfield.case.schema.top import Tables
 from farfield.case.units import UNITS
@@ -19,22 +19,25 @@ TABLES = {
     "`mesh.box`": geometry.MeshedBox,
     "`mesh.outline`": geometry.Outline,
     "`[regions.NAME]`": geometry.Region,
-    "`[materials.NAME]`": processes.Material,
-    "`[materials.NAME.matrix]`": processes.MatrixTable,
+    "`[materials.NAME]`": materials.Material,
+    "`materials.NAME.freundlich`": materials.Freundlich,
+    "`[materials.NAME.matrix]`": materials.MatrixTable,
     "`[fractures.NAME]`": fractures.Fracture,
     "`[fractures.NAME.matrix]`": fractures.WallRock,
-    "`[fluid]`": processes.FluidTable,
-    "`fluid.koval`": processes.Koval,
-    "`fluid.brine`": processes.Brine,
+    "`[fluid]`": fluid.FluidTable,
+    "`fluid.koval`": fluid.Koval,
+    "`fluid.brine`": fluid.Brine,
     "`[nuclides.NAME]`": processes.NuclideTable,
     "`[initial]`": processes.Initial,
     "`[boundaries.NAME]`": processes.Boundary,
+    "`boundaries.NAME.sea`": processes.Sea,
     "A table in the `on` of a boundary or a fracture": geometry.Faces,
     "`[sources.NAME]`": processes.SourceTable,
     "`[waste.NAME]`": processes.WasteTable,
     "`waste.NAME.inventory` from a table": processes.InventoryFile,
     "`waste.NAME.dissolution`": processes.Dissolution,
     "`[dose.NAME]`": processes.DoseTable,
+    "`[paths.NAME]`": paths.PathsTable,
     "`[time]`": processes.TimeTable,
     "`[numerics]`": processes.Numerics,
     '`[uncertainty."KEY"]`': distributions.Distribution,
@@ -46,7 +49,7 @@ TABLES = {
 
 def row(name, field):
     form = next((note.form for note in field.metadata if isinstance(note, Read)), "")
-    if field.annotation is bool:
+    if field.annotation is bool or name == "outflow_only":
         form = "`true` or `false`"
     default = "**needed**" if field.is_required() else "" if field.default in (None, {}, "") else f"`{field.default}`"
     return f"| `{name}` | {field.description} | {form} | {default.replace('False', 'false')} |"

@@ -15,7 +15,7 @@ import farfield
 
 FOLDER = Path(__file__).parent.parent / "tests" / "examples"
 EXAMPLES = ["iodine-well", "clay-repository", "five-spot", "heated-repository", "spent-fuel", "uncertain-dose"]
-EXAMPLES += ["canister", "site-3d", "crystalline-repository"]
+EXAMPLES += ["canister", "site-3d", "crystalline-repository", "glacial-cycle"]
 
 
 def rounded(values: np.ndarray) -> list[float]:

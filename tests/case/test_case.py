@@ -111,7 +111,7 @@ def test_all_mistakes_come_at_once_each_with_its_key():
         ({"nuclides.B": {"half_life": "1 a", "decays_to": {"A": 0.7, "B": 0.7}}}, "add up to 1.4"),
         ({"initial.concentration": "1 Bq/L"}, "stable and has no activity"),
         ({"initial.concentration": "1 g/L", "boundaries.left.concentration": "1 mol/L"}, "no molar_mass"),
-        ({"initial.temperature": "20 degC"}, "thermal_conductivity: this key is needed"),
+        ({"initial.temperature": "20 degC"}, "thermal_conductivity: this key, or solid_"),
         ({"boundaries.left.temperature": "20 degC"}, "heat is not solved"),
         ({"boundaries.left.head": "1 m"}, "only one of head and inflow"),
         ({"boundaries.left.concentration": 0, "boundaries.left.inflow_concentration": 0}, "both"),

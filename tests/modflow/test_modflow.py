@@ -1,6 +1,8 @@
 """Transport in the flows of MODFLOW 6. The models in `models` were run by MODFLOW 6.6.2; their script says how."""
 
+import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import flopy
@@ -125,6 +127,16 @@ def test_balancing_closes_every_node_and_keeps_directions_and_given_rates(monkey
     flows, rates = balance.balanced(900, connections, flows, ends, np.append(sizes, -sizes), yielding)
     assert flows == approx(sizes.repeat(29), rel=1e-6, abs=0)
     assert flows == approx(rates[:30].repeat(29), rel=1e-11, abs=0)
+
+
+def test_the_case_of_the_docs_gives_its_well_a_dose():
+    page = (Path(__file__).parents[2] / "docs" / "modflow.md").read_text("utf-8")
+    results = farfield.run(
+        farfield.Case(folder=MODELS, **tomllib.loads(re.search(r"```toml\n(.*?)```", page, re.S)[1]))
+    )
+    assert_sound(results)
+    assert sum(place["I-129"]["fraction"] for place in results.summary["released"].values()) == approx(1, abs=0.01)
+    assert results.summary["doses"]["farm"]["peak_Sv_a"] > 0
 
 
 def edited(tmp_path, model, file, old="", new=None):

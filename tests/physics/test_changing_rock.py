@@ -260,3 +260,26 @@ def test_importance_refuses_an_isotherm():
     tables = {"probes": {"p": [50, 0.5]}, "dose": {"d": {"probe": "p"}}, "time": {"end": "1 a"}}
     with pytest.raises(farfield.InputError, match="not linear"):
         farfield.importance(column(materials=rock(**LANGMUIR), nuclides={"Cs-135": {}}, **tables), "d")
+
+
+def test_the_keys_of_a_site_can_be_uncertain():
+    values = {
+        "mesh.view": "section",
+        "materials.rock.specific_storage": "1e-4 1/m",
+        "boundaries.right": {"sea": {"level": "5 m"}, "leakance": "1 1/a"},
+        "sources.all": {"head": "5 m", "conductance": "1e-3 m2/a"},
+        "paths.all": {"count": 2, "duration": "1 a"},
+    }
+    uncertainty = {
+        "materials.rock.specific_storage": {"uniform": ["1e-4 1/m", "2e-4 1/m"]},
+        "materials.rock.freundlich.exponent.A": {"uniform": [0.6, 0.9]},
+        "boundaries.right.sea.level": {"uniform": ["4 m", "6 m"]},
+        "boundaries.right.leakance": {"uniform": ["1 1/a", "2 1/a"]},
+        "sources.all.conductance": {"uniform": ["1e-3 m2/a", "2e-3 m2/a"]},
+        "paths.all.duration": {"uniform": ["1 a", "2 a"]},
+    }
+    tables = {"nuclides": {"A": STABLE}, "probes": {"p": [1, 0.5]}, "time": {"end": "2 a"}, "uncertainty": uncertainty}
+    samples = farfield.sample(
+        column(10, 10, materials=rock(**FREUNDLICH), **tables).with_values(values | FED), 2, workers=1
+    )
+    assert (len(samples), samples.failures) == (2, {})

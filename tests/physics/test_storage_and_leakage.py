@@ -150,13 +150,14 @@ def test_a_leaky_boundary_is_exact_for_an_oblique_flow():
 
 
 @pytest.mark.parametrize("leakance", [None, "2 1/a"])
-def test_a_drain_starts_when_the_water_reaches_it(leakance):
+@pytest.mark.parametrize("storage", [None, "1e-6 1/m"])
+def test_a_drain_starts_when_the_water_reaches_it(leakance, storage):
     sides = {"left": {"head": series([[0, 0], [100, 10]], "m", "linear")}}
     sides["right"] = {"head": "4 m", "outflow_only": True, "leakance": leakance}
-    results = run(STRIPS["grid"], boundaries=sides, time={"end": "100 a"})
+    results = run(STRIPS["grid"], rock(specific_storage=storage), boundaries=sides, time={"end": "100 a"})
     resistance = 100 + 0.5 * bool(leakance)
     assert total(results, "water", "boundary:right") == approx(-10 * 6 * 60 / 2 / resistance, rel=2e-3)
-    assert results.summary["steps"] < 100
+    assert results.summary["steps"] < 200
 
 
 @strips
@@ -243,6 +244,19 @@ def test_the_shore_above_the_sea_lets_water_out_and_none_in():
     sides = {"right": {"sea": {"level": "4 m", "density": "1000 kg/m3"}}, "left": {"inflow": "1e-4 m/a"}}
     results = run(mesh, boundaries=sides, probes={"p": [99, 9]})
     assert head(results) == approx(4, abs=0.01)
+
+
+def test_a_falling_sea_leaves_a_seepage_face_on_rock_with_storage_in_few_steps():
+    """The storage is too small to matter, so the end is the steady flow at the last level."""
+    mesh = {"view": "section", "grid": {"x": [0, 100], "nx": [20], "y": [0, 20], "ny": [4]}}
+
+    def flow(level, storage, **tables):
+        sides = {"left": {"head": "23 m"}, "right": {"sea": {"level": level}}}
+        return run(mesh, rock(conductivity="10 m/a", specific_storage=storage), boundaries=sides, **tables).summary
+
+    falling = flow(series([[0, 21], [400, 7]], "m", "linear"), "2e-5 1/m", time={"end": "500 a"})
+    assert falling["water_m3_a"] == approx(flow("7 m", None)["water_m3_a"], rel=0.01)
+    assert falling["steps"] < 1000
 
 
 def test_a_conductivity_that_falls_in_one_half_slows_the_flow_as_a_harmonic_mean():

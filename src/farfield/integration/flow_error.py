@@ -12,12 +12,13 @@ import numpy as np
 from farfield import thresholds
 from farfield.integration.flow_reuse import FlowComparison
 from farfield.integration.tableau import SDIRK2
-from farfield.mesh.search import least_extent
+from farfield.mesh.search import least_extent, touching
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
 _FLUX_SHARE = 0.25  # of the tolerance: a flux is measured against all those of its cell, which are twice as large
-_SMALLEST_CHANGE = 0.01  # of the largest anywhere: a head that has changed by less is measured against this
+_SMALLEST_CHANGE = 0.2  # of the largest anywhere: a head that has changed by less is measured against this,
+_AT_A_PROBE = 0.01  # or this
 
 
 class FlowError:
@@ -30,6 +31,9 @@ class FlowError:
     def __init__(self, model: Model) -> None:
         self._model, self._comparison = model, FlowComparison(model, model.equations.values())
         self._faint = thresholds.FAINT * least_extent(model.mesh.points)
+        self._floors = np.full(model.mesh.cell_count, _SMALLEST_CHANGE)
+        for probe in model.probes:
+            self._floors[touching(model.mesh, probe.point)[0]] = _AT_A_PROBE
         self.origin = self.change = np.empty(0)
 
     def restart(self, flow: Flow) -> None:
@@ -48,7 +52,5 @@ class FlowError:
             heads = [flow.head[:, 0] - self.origin for flow in (start, first, last)]
             embedded = sum(weight * head for weight, head in zip(SDIRK2.error_weights, heads, strict=True))
             change = np.maximum(self.change, np.abs(heads[-1]))
-            error = max(
-                error, (np.abs(embedded) / np.maximum(change, _SMALLEST_CHANGE * change.max() + self._faint)).max()
-            )
+            error = max(error, (np.abs(embedded) / np.maximum(change, self._floors * change.max() + self._faint)).max())
         return error / self._model.timing.tolerance

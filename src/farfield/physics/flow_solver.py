@@ -13,6 +13,7 @@ from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
 from farfield.discretisation.leaks import Leaks
 from farfield.discretisation.methods import cell_heads, darcy_solver
+from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.errors import RunError
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.search import connected_components
@@ -93,7 +94,9 @@ class FlowSolver:
             return self._last[1][0]
         guess, rates = near.head if near else self._still(data.head, connections), data.source_rates.copy()
         if connections:
-            head, flux, leaked = self._drain(time, connections, mobility, guess, data, body_force_flux)
+            head, flux, leaked = self._drain(
+                time, connections, mobility, guess, data, body_force_flux, near if stage else None
+            )
             rates[self._rivers] = leaked[: len(self._rivers)]
         else:
             sources = problem.by_cell(rates)
@@ -128,11 +131,14 @@ class FlowSolver:
 
     def _drain(
         self, time: float, connections: _Connections, mobility: Floats, guess: Floats, data: WaterData,
-        body_force_flux: Floats | None,
+        body_force_flux: Floats | None, before: Flow | None,
     ) -> tuple[Floats, Floats, Floats]:  # fmt: skip
         """Solve with every drain open, close those that let water in, and repeat until none does.
 
         This is Newton's method on a convex problem: the heads only fall, so no drain has to open again.
+
+        With storage a face that was dry `before` stays so until the head is above its own all over it. One that is
+        only partly under the water would otherwise open and close without end.
         """
         problem, leaks, piece = self._problem, connections.leaks, self._component
         sources, outer = problem.by_cell(data.source_rates), problem.mesh.boundary_cells
@@ -142,10 +148,19 @@ class FlowSolver:
             raise RunError(
                 f"at {time / YEAR:.6g} a every conductance is zero {self._around(alone)}, so nothing sets the head"
             )
+        dry_faces = np.zeros(len(outer), bool)
+        if before:
+            dry_faces = connections.draining_faces & (before.flux[problem.mesh.boundary_faces] == 0)
+            dry_faces &= self._supported(_without(leaks, dry_faces, connections.draining_cells))[piece[outer]]
+            leaks = _without(leaks, dry_faces, np.zeros(len(leaks.cells), bool))
         while True:
             head, flux, leaked = self._darcy.solve(
                 mobility, guess, data.head, data.inflow, sources, body_force_flux, leaks
             )
+            if dry_faces.any() and (wetted := dry_faces & self._submerged(head, data.head)).any():
+                leaks = leaks._replace(faces=np.where(wetted, connections.leaks.faces, leaks.faces))
+                dry_faces = dry_faces & ~wetted
+                continue
             faces = connections.draining_faces & (flux[problem.mesh.boundary_faces] < 0)
             cells = connections.draining_cells & (leaked > 0)
             dry = ~self._supported(_without(leaks, faces, cells))
@@ -158,6 +173,12 @@ class FlowSolver:
             if not (faces.any() or cells.any()):
                 return head, flux, leaked
             leaks, guess = _without(leaks, faces, cells), head
+
+    def _submerged(self, head: Floats, given: Floats) -> Flags:
+        """The boundary faces at all of whose points the head is above the `given` one."""
+        mesh, points = self._problem.mesh, self._problem.geometry.derived(boundary_subfaces).points
+        own, offsets = head[mesh.boundary_cells, None], points - mesh.centroids[mesh.boundary_cells, None]
+        return np.asarray((own[..., 0] + (own[..., 1:] * offsets).sum(axis=2) > given).all(axis=1))
 
     def _supported(self, leaks: Leaks) -> Flags:
         """Which components have something that sets the level of their heads."""

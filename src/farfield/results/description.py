@@ -176,6 +176,7 @@ def describe(resolved: Resolved) -> dict[str, Any]:
     understood = _in_si(tables_of(resolved.case), model.mesh)
     if model.geometry.revolved or model.mesh.dimension == 3:
         del understood["mesh"]["thickness"]
+    understood["fluid"]["viscosity"] = f"{tables_of(resolved.case).fluid.reference_viscosity:.12g} Pa s"
     if model.timing.end and not model.timing.steps:
         understood["time"]["tolerance"] = model.timing.tolerance
     outer, widths = model.mesh.boundary_faces, np.ones(model.mesh.face_count)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogFormatter, NullFormatter
 
 from farfield.arrays import Floats
 from farfield.case.suggest import nearest
@@ -57,6 +57,8 @@ def _map(results: RunData, view: View, values: Floats, output: int, ax: Axes | N
         LineCollection(list(interfaces(results, view)), colors="#444", linewidths=0.5 if len(cut.faces) else 0.15)
     )
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=stretch)
+    ax.ticklabel_format(style="plain", useOffset=False)
+    ax.locator_params(axis="x", nbins=36 // max(4, len(f"{np.abs([low[0], high[0]]).max():.0f}") + 2))
     ax.set(xlabel=literal(f"{view.axes[0]} (m)"), ylabel=framing.stretch_label(stretch, view.axes[1]))
     when = f"{number(time, 4)} a" if results.summary["end_a"] else "steady flow"
     ax.set_title(literal(f"{view.title}\n{when}" if view.title else when), loc="left")
@@ -130,6 +132,9 @@ def draw_curves(ax: Axes, curves: Mapping[str, Curve], label: str, log: bool = T
         ax.set(yscale="log", xlim=window.times, ylim=window.values)
         if window.times[1] > 10 * window.times[0]:
             ax.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            ax.xaxis.set_major_formatter("{x:g}")
+            ax.xaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
     _legend(ax)
     return ax
 

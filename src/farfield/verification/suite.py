@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield._version import __version__
 from farfield.results.wording.phrases import Listing
-from farfield.verification import adapted, columns, fractures, orders, planes, solid_orders, solids
+from farfield.verification import adapted, columns, fractures, orders, planes, site, solid_orders, solids
 from farfield.verification.check import Finding
 
 CHECKS = (
@@ -41,6 +41,9 @@ CHECKS = (
     fractures.plane_networks,
     fractures.fracture_in_a_cube,
     fractures.network_in_a_cube,
+    site.pumping_test,
+    site.freundlich_front,
+    site.travel_time,
     adapted.thin_skins,
     adapted.pulses,
     adapted.narrow_plume,
