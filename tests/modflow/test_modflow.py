@@ -79,7 +79,8 @@ def test_a_leak_in_the_catchment_is_shared_between_its_well_and_its_river_and_gi
     assert results.summary["materials"]["deep"]["cells"] == 154
     assert results.paths("leak").left[0] in ("source:farm", "source:river")
     assert set(results.paths("farm").left) == {"source:rain"}
-    assert "MODFLOW" in results.write_report().read_text()
+    page = results.write_report().read_text()
+    assert "MODFLOW" in page and "Section through" in page and "left out" not in page
 
 
 def test_a_water_table_falls_and_rises_through_a_layer_with_its_solute(tmp_path):

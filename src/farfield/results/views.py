@@ -1,7 +1,7 @@
 """The cuts through a model that are shown: those asked for, or those through the repository and the receptor."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from farfield.mesh.slices import Slice
 from farfield.results.names import named
 from farfield.results.run_data import RunData
 from farfield.results.wording.answers import doses_by_concern
-from farfield.results.wording.phrases import number
+from farfield.results.wording.phrases import Summary, number
 
 Cut = Mapping[str, float] | Sequence[Sequence[float]] | Literal["fractures"]
 """`{"y": 1000}`, two points of the plan, or that word."""
@@ -60,8 +60,14 @@ def middle_of(results: RunData, region: str) -> Floats:
     return next(_middle(mesh, mesh.regions[region]) for mesh in meshes(results) if len(mesh.regions[region]))
 
 
+def source_tables(summary: Summary, mesh: StoredMesh) -> dict[str, dict[str, Any]]:
+    """Those of the case, and an empty one for each other package of a MODFLOW model."""
+    names = [region.removeprefix("source:") for region in mesh.regions if region.startswith("source:")]
+    return {name: {} for name in names} | dict(summary["resolved_case"].get("sources", {}))
+
+
 def _source(results: RunData, name: str) -> Spot:
-    table, point = results.summary["resolved_case"]["sources"][name], middle_of(results, f"source:{name}")
+    table, point = source_tables(results.summary, results.mesh)[name], middle_of(results, f"source:{name}")
     point[: len(table.get("at", []))] = table.get("at", [])
     return Spot(name, point)
 
@@ -85,7 +91,7 @@ def repository(results: RunData) -> Spot:
 def _receptor(results: RunData, mesh: PolyhedralMesh) -> Spot | None:
     """That of the dose of most concern; or else the first probe, or the first well."""
     case = results.summary["resolved_case"]
-    probes, sources = case.get("probes", {}), case.get("sources", {})
+    probes, sources = case.get("probes", {}), source_tables(results.summary, mesh)
     doses = [results.summary["dose"]] if "dose" in results.summary else doses_by_concern(results.summary)
     tables = [case["dose"][name] for name in doses]
     for table in (

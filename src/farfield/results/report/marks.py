@@ -13,7 +13,7 @@ from farfield.mesh.search import connected_components
 from farfield.mesh.slices import Slice
 from farfield.results.report.axes import Axis, points
 from farfield.results.run_data import RunData
-from farfield.results.views import middle_of
+from farfield.results.views import middle_of, source_tables
 from farfield.results.wording.phrases import Summary
 
 _MOST_EDGES = 20_000  # of one outline; a speckled region has more
@@ -140,8 +140,8 @@ def marks_on_slice(summary: Summary, mesh: PolyhedralMesh, cut: Slice, x: Axis, 
             label = label if kind == "boundary" else (corners[:, 0].mean(), corners[:, 1].max())
             yield Mark(kind, name, float(label[0]), float(label[1]), "".join("M" + points(*part.T) for part in parts))
 
-    for kind, key in (("waste", "waste"), ("source", "sources")):
-        for name, entry in case.get(key, {}).items():
+    for kind, tables in (("waste", case.get("waste", {})), ("source", source_tables(summary, mesh))):
+        for name, entry in tables.items():
             inside = np.bincount(mesh.regions[f"{kind}:{name}"], minlength=mesh.cell_count + 1) > 0
             if "at" in entry:
                 low, high = entry.get("screen", (None, entry["at"][-1]))
