@@ -8,9 +8,10 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.diagnostics.budget import Budget, sums_by_group
 from farfield.diagnostics.probes import Probes
-from farfield.integration.chain import ChainSolver, ChainStep, Snapshot, stacked
+from farfield.integration.chain import ChainSolver, ChainStep, Snapshot
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.integration.tableau import Tableau
+from farfield.kernels.long_arrays import stacked
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain

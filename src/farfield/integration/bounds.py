@@ -9,6 +9,7 @@ from farfield.discretisation.limiter import limit_outflows
 from farfield.integration.integrated_fluxes import IntegratedFluxes
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import BLOCK
 from farfield.physics.solubility import Equilibrium
 
 _ROUND_OFF = 1e-12  # a bound that is not zero may be passed by this share of itself
@@ -148,9 +149,12 @@ def _enforce(sign: int, level: float, fluxes: IntegratedFluxes, row: int, amount
 def _find_extremes(sign: float, amounts: Floats, capacity: Floats, found: Floats) -> None:
     for row in range(len(amounts)):
         least = sign * amounts[row, 0] / capacity[row, 0]
-        for i in range(amounts.shape[1]):
-            if sign * amounts[row, i] < least * capacity[row, i]:
-                least = sign * amounts[row, i] / capacity[row, i]
+        for first in range(0, amounts.shape[1], BLOCK):
+            own, room, beyond = amounts[row, first : first + BLOCK], capacity[row, first : first + BLOCK], 0
+            for i in range(len(own)):
+                beyond += sign * own[i] < least * room[i]
+            for i in range(len(own) if beyond else 0):
+                least = min(least, sign * own[i] / room[i])
         found[row] = sign * least
 
 

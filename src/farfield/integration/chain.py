@@ -25,6 +25,7 @@ from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.integration.supply import Supplies
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import stacked
 from farfield.linalg.ilu import Ordering
 from farfield.physics.flow import Flow
 from farfield.physics.retention import Retention, Retentions
@@ -35,11 +36,6 @@ from farfield.physics.waste import Release
 from farfield.tasks import Tasks
 
 _MAX_NEWTON_STEPS = 40
-
-
-def stacked(parts: Sequence[Floats]) -> Floats:
-    """The batches' rows together."""
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,16 +20,20 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Flags, Floats
+from farfield.arrays import Floats
+from farfield.integration.bounds import UPPER, extreme_values
 from farfield.integration.breakpoints import Interval
-from farfield.integration.chain import ChainSolver, ChainStep, stacked
+from farfield.integration.chain import ChainSolver, ChainStep
 from farfield.integration.forecast import Forecaster
 from farfield.integration.negligible import expected_amounts
 from farfield.integration.tableau import SDIRK2
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import BLOCK
+from farfield.kernels.simd import flush_denormals, restore_denormals
+from farfield.kernels.unchecked import get, put
 from farfield.physics.model import Model
 
-_GAMMA = SDIRK2.gamma
+_GAMMA, _FADING = SDIRK2.gamma, 1 - 1 / thresholds.FORECAST_STEPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,18 +92,26 @@ class ErrorEstimator:
         for row in self._heat:
             negligible[row] = np.abs(end.values[row] - self._chain.equations[row].initial).max()
         negligible, duration = np.maximum(scale.negligible, negligible), interval.duration
-        first, second = (stacked([batch.fluxes.stages[k].amounts for batch in step.batches]) for k in range(2))
-        # Stored water changes the amounts, but no value.
-        before, first = (
-            end.retention.swollen(start.amounts, start.retention),
-            end.retention.swollen(first, step.retentions[0]),
+        reference, noise = np.empty(end.amounts.shape), np.empty(end.amounts.shape)
+        error, species, cell, growth = 0.0, 0, 0, 1.0
+        before = end.retention.swollen(start.amounts, start.retention)  # stored water changes amounts, but no value
+        capacity = end.retention.capacity
+        highest = np.maximum(
+            scale.ceiling, np.maximum(*(extreme_values(UPPER, m, capacity) for m in (before, end.amounts)))
         )
-        reference, noise = np.empty(first.shape), np.empty(first.shape)
-        error, species, cell, growth = _largest_error(
-            before, start.amount_slopes, first, second, end.amounts, duration, start.last_step,
-            end.retention.capacity, self._nuclides, scale.reference, scale.noise, scale.ceiling, negligible,
-            self._tolerance, 1 - 1 / thresholds.FORECAST_STEPS, reference, noise,
-        )  # fmt: skip
+        for batch, own in zip(self._chain.batches, step.batches, strict=True):
+            stages = (
+                end.retention.swollen(own.fluxes.stages[0].amounts, step.retentions[0], batch.rows),
+                own.fluxes.stages[1].amounts,
+            )
+            for row, (first, second) in enumerate(zip(*stages, strict=True), batch.rows.start):
+                worst, place, growth = _largest_error(
+                    before[row], start.amount_slopes[row], first, second, end.amounts[row], duration, start.last_step,
+                    capacity[row], float(self._nuclides[row]), scale.reference[row], scale.noise[row], highest[row],
+                    negligible[row], self._tolerance, error, growth, reference[row], noise[row], np.empty(BLOCK),
+                )  # fmt: skip
+                if worst > error:
+                    error, species, cell = worst, row, place
         growth, horizon = math.log(growth) / duration, scale.forecast_horizon
         after = ErrorScale(reference, noise, scale.ceiling, negligible, growth, horizon, scale.forecast_age + 1)
         return Estimate(error, species, cell, after)
@@ -147,30 +159,30 @@ class ErrorEstimator:
 @kernel
 def _largest_error(
     start: Floats, slopes: Floats, first: Floats, second: Floats, end: Floats, step: float, last_step: float,
-    capacity: Floats, nuclides: Flags, reference: Floats, noise: Floats, ceiling: Floats, negligible: Floats,
-    tolerance: float, fading: float, new_reference: Floats, new_noise: Floats,
-) -> tuple[float, int, int, float]:  # fmt: skip
-    """The largest error over its allowance, with its species and cell, and the largest factor by which a cell rose.
+    capacity: Floats, is_nuclide: float, reference: Floats, noise: Floats, highest: float, negligible: float,
+    tolerance: float, worst: float, growth: float, new_reference: Floats, new_noise: Floats, errors: Floats,
+) -> tuple[float, int, float]:  # fmt: skip
+    """One species' largest error over its allowance, with its cell, and the largest factor by which a cell rose.
 
-    The reference and the noise after the step are written to the last two arrays.
+    They are at least the `worst` and the `growth` so far. The scale after the step is written to the `new_` arrays.
     """
-    worst, species, cell, growth = 0.0, 0, 0, 1.0
-    from_ends = 2 * _GAMMA * (1 - _GAMMA) * step / (step + last_step)
-    for row in range(len(start)):
-        highest = ceiling[row]
-        for i in range(start.shape[1]):
-            if max(start[row, i], end[row, i]) > highest * capacity[row, i]:
-                highest = max(start[row, i], end[row, i]) / capacity[row, i]
-        for i in range(start.shape[1]):
-            before, after, least = start[row, i], end[row, i], negligible[row] * capacity[row, i] + 1e-300
-            size = max(before, after, min(reference[row, i], highest * capacity[row, i])) * nuclides[row]
-            embedded = second[row, i] - before - (first[row, i] - before) * (1 / _GAMMA)
-            error = min(abs(embedded), from_ends * abs(after - before - step * slopes[row, i]))
-            allowed = tolerance * max(size, least) + noise[row, i]
-            if error > worst * allowed:
-                worst, species, cell = error / allowed, row, i
-            if nuclides[row] and after > growth * max(before, least):
-                growth = after / max(before, least)
-            new_noise[row, i] = abs(after - second[row, i])
-            new_reference[row, i] = fading * max(size, new_noise[row, i] * (1 / tolerance))
-    return worst, species, cell, growth
+    control, cell, from_ends = flush_denormals(), 0, 2 * _GAMMA * (1 - _GAMMA) * step / (step + last_step)
+    for block in range(0, len(start), BLOCK):
+        count, beyond = min(BLOCK, len(start) - block), 0
+        for k in range(count):
+            i = block + k
+            before, after, room, last = get(start, i), get(end, i), get(capacity, i), get(second, i)
+            least = negligible * room + 1e-300
+            size = max(before, after, min(get(reference, i), highest * room)) * is_nuclide
+            embedded = last - before - (get(first, i) - before) * (1 / _GAMMA)
+            error = min(abs(embedded), from_ends * abs(after - before - step * get(slopes, i)))
+            error /= tolerance * max(size, least) + get(noise, i)
+            beyond += (error > worst) | (is_nuclide * after > growth * max(before, least))
+            put(errors, k, error), put(new_noise, i, abs(after - last))
+            put(new_reference, i, _FADING * max(size, abs(after - last) * (1 / tolerance)))
+        for i in range(block, block + count if beyond else 0):
+            if errors[i - block] > worst:
+                worst, cell = errors[i - block], i
+            growth = max(growth, is_nuclide * end[i] / max(start[i], negligible * capacity[i] + 1e-300))
+    restore_denormals(control)
+    return worst, cell, growth

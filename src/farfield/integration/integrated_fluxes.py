@@ -11,6 +11,7 @@ from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.tableau import Tableau
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import stacked
 
 
 class Exchange(NamedTuple):
@@ -61,7 +62,12 @@ class IntegratedFluxes:
         rates = [Exchange.at(stage.terms, stage.values, stage.fluxes) for stage in stages]
         self._end_rates, self._unlimited = rates[-1], Exchange(*map(self.integrate, zip(*rates, strict=True)))
         self.boundary, self.gained, self.pumped = (part.copy() for part in self._unlimited)
-        self.decayed = tableau.integrate(duration * decay, [stage.amounts for stage in stages])
+        self.decayed = stacked(
+            [
+                tableau.integrate(duration * rate, [stage.amounts[row, None] for stage in stages])
+                for row, rate in enumerate(decay[:, 0].tolist())
+            ]
+        )
 
     def integrate(self, by_stage: Sequence[Floats]) -> Floats:
         return self.tableau.integrate(self.duration, by_stage)

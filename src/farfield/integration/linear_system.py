@@ -24,6 +24,11 @@ class StepFailed(Exception):
     """This step cannot be taken; a shorter one may."""
 
 
+def _same(first: Floats, second: Floats) -> bool:
+    """Whether two arrays that never change are equal. Views of the same memory need no comparison."""
+    return first.__array_interface__ == second.__array_interface__ or np.array_equal(first, second)
+
+
 class LinearSystem:
     """One system at a time. Its factors, whole or incomplete, are kept for as long as it stays the same.
 
@@ -50,7 +55,7 @@ class LinearSystem:
         elif self.solver is None:
             self.solver = MultifrontalLU(stencil.pattern, tasks=self._tasks, drop_tolerance=thresholds.DROP_TOLERANCE)
         key = operator.version, scale, transposed and stencil.iterative
-        if self._key != key or not np.array_equal(shift, self._shift):
+        if self._key != key or not _same(shift, self._shift):
             fluxes, left, self._condensation = operator.fluxes, shift, None
             if isinstance(fluxes, MatrixFluxOperator):
                 self._condensation = Condensation(fluxes.matrix.outer, scale * fluxes.transmissibilities, shift)

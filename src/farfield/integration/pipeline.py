@@ -10,9 +10,10 @@ import numpy as np
 
 from farfield.integration.batch import BatchStep
 from farfield.integration.breakpoints import Interval
-from farfield.integration.chain import ChainSolver, ChainStep, stacked
+from farfield.integration.chain import ChainSolver, ChainStep
 from farfield.integration.flow_reuse import StageFlows
 from farfield.integration.state import State
+from farfield.kernels.long_arrays import stacked
 from farfield.tasks import Tasks
 
 

@@ -19,6 +19,7 @@ from farfield.integration.linear_system import LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import weighted_sum
 from farfield.linalg.componentwise import ROUND_OFF, Accuracy, ComponentwiseSolver
 from farfield.linalg.ilu import ILU0, Ordering
 from farfield.linalg.krylov import BiCGStab
@@ -99,7 +100,7 @@ class StageSolver:
             corrected = self._correct_defect(system, reuse.lagged, reuse.converge)
             if corrected:
                 return corrected
-        rhs = system.rhs if terms.inflow is None else system.rhs + system.gamma_dt * terms.inflow
+        rhs = system.rhs if terms.inflow is None else weighted_sum(1.0, system.rhs, system.gamma_dt, terms.inflow)
         if terms.operator.fluxes.stencil.iterative:
             return StageSolution(self._follow(system, rhs), balanced=False)
         fluxes = terms.operator.fluxes
@@ -145,7 +146,8 @@ class StageSolver:
         conserved after any number of corrections.
         """
         terms, gamma_dt, values, last = system.terms, system.gamma_dt, system.guess(), 0.0
-        rhs, graph = system.rhs + gamma_dt * terms.cell_gains, lagged.fluxes.graph
+        rhs = weighted_sum(1.0, system.rhs, gamma_dt, terms.cell_gains) if terms.gains.any() else system.rhs
+        graph = lagged.fluxes.graph
         for _ in range(_MAX_CORRECTIONS):
             fluxes = terms.operator.fluxes.fluxes(values, terms.nonzero_data)
             residual = np.empty(values.shape)

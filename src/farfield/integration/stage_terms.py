@@ -99,6 +99,8 @@ class StageTerms:
 
     def lets_in(self, sign: int, level: float) -> Flags:
         """The boundary faces whose value matters and lies above `level`; below it, if `sign` is -1."""
+        if self.nonzero_data is None and sign * level >= 0:
+            return np.zeros(self.boundary_data.shape[:2], bool)
         beyond = (sign * (self.boundary_data[..., VALUES] - level) > 0).any(axis=-1)
         return np.asarray(beyond & self.operator.dirichlet_or_inflow)
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.physics.waste import Release
@@ -67,5 +68,12 @@ class Supplies:
             for share, amounts in terms[1:]:
                 supply[row] += share * amounts
         for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):
-            supply[:, waste.cells] += amounts[:, None] * waste.shares
+            _add_shares(amounts.copy(), waste.cells, waste.shares, supply)
         return supply
+
+
+@kernel
+def _add_shares(amounts: Floats, cells: Ints, shares: Floats, supply: Floats) -> None:
+    for row in range(len(amounts)):
+        for k in range(len(cells)):
+            supply[row, cells[k]] += amounts[row] * shares[k]

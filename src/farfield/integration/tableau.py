@@ -11,7 +11,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 
+import numpy as np
+
 from farfield.arrays import Floats
+from farfield.kernels.long_arrays import extrapolated, weighted_sum
 
 
 @dataclass(frozen=True)
@@ -23,7 +26,7 @@ class Tableau:
         source_nodes: when each stage takes its sources. Backward Euler takes them at the midpoint, which gives the
             exact total of a piecewise linear series.
         gamma: the diagonal coefficient.
-        carry: for each stage, its explicit part as multiples of the earlier stages' increments m_j - m0.
+        carry: the second stage's explicit part, as a multiple of the first one's increment m1 - m0.
         error_weights: of m0 and of each stage's m, in the embedded error estimate.
         error_constant: C in the true local error, C Δt^(order + 1) times the derivative of that order.
     """
@@ -32,41 +35,44 @@ class Tableau:
     source_nodes: tuple[float, ...]
     weights: tuple[float, ...]
     gamma: float
-    carry: tuple[tuple[float, ...], ...]
+    carry: float
     error_weights: tuple[float, ...]
     error_constant: float
 
-    def integrate(self, duration: float | Floats, by_stage: Sequence[Floats]) -> Floats:
+    def integrate(self, duration: float, by_stage: Sequence[Floats]) -> Floats:
         """The integral over a step of something known at each stage."""
-        total = duration * self.weights[0] * by_stage[0]
-        for k in range(1, len(by_stage)):
-            total += duration * self.weights[k] * by_stage[k]
-        return total
+        first, *others = by_stage
+        if others and np.ndim(first):
+            return weighted_sum(duration * self.weights[0], first, duration * self.weights[1], *others)
+        return sum(
+            (duration * w * x for w, x in zip(self.weights[1:], others, strict=True)),
+            duration * self.weights[0] * first,
+        )
 
     def explicit_part(self, start: Floats, earlier: Sequence[Floats]) -> Floats:
         """What the stage after the `earlier` ones starts from."""
-        total = start
-        for weight, amounts in zip(self.carry[len(earlier)], earlier, strict=True):
-            total = total + weight * (amounts - start)
-        return total
+        return extrapolated(start, self.carry, *earlier) if earlier else start
 
     def stage_supplies(self, amount: Floats, end_rate: Floats | None, duration: float) -> list[Floats]:
         """γ Δt times rates at the stages that integrate to exactly the `amount`. A second stage has the `end_rate`."""
         if end_rate is None:
             return [amount]
         first, last = self.weights
-        return [(amount - last * duration * end_rate) * (self.gamma / first), self.gamma * duration * end_rate]
+        return [
+            weighted_sum(self.gamma / first, amount, -self.gamma / first * last * duration, end_rate),
+            self.gamma * duration * end_rate,
+        ]
 
 
 _GAMMA = 1 - sqrt(0.5)
 
-BACKWARD_EULER = Tableau((1.0,), (0.5,), (1.0,), 1.0, carry=((),), error_weights=(-1.0, 1.0), error_constant=0.5)
+BACKWARD_EULER = Tableau((1.0,), (0.5,), (1.0,), 1.0, carry=0.0, error_weights=(-1.0, 1.0), error_constant=0.5)
 SDIRK2 = Tableau(
     nodes=(_GAMMA, 1.0),
     source_nodes=(_GAMMA, 1.0),
     weights=(1 - _GAMMA, _GAMMA),
     gamma=_GAMMA,
-    carry=((), ((1 - _GAMMA) / _GAMMA,)),
+    carry=(1 - _GAMMA) / _GAMMA,
     error_weights=(1 / _GAMMA - 1, -1 / _GAMMA, 1.0),
     error_constant=3 * _GAMMA**2 - 2 * _GAMMA**3 - 1 / 6,
 )
