@@ -61,6 +61,17 @@ def test_steps_land_on_breakpoints_stay_near_the_longest_and_seldom_change():
     assert len(set(lengths)) < math.log(1001) / math.log(thresholds.MIN_GROWTH) + 8  # and a few to start and to land
 
 
+def test_a_longer_step_that_keeps_failing_is_tried_ever_more_seldom():
+    controller, rejected = StepSizeController([Breakpoint(1000.0, True, False)], True, allowed=1.0), 0
+    while not controller.finished:
+        if controller.propose().duration > 1.3:
+            controller.reject(2.0)
+            rejected += 1
+        else:
+            controller.accept(0.1)
+    assert 5 < rejected < 3 * math.log2(1000)
+
+
 def test_steps_after_a_late_jump_can_be_shorter_than_the_time_resolves():
     points = [Breakpoint(1e14, False, True), Breakpoint(2e14, True, False)]
     controller = StepSizeController(points, True, index=1)

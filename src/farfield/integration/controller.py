@@ -3,6 +3,9 @@
 The error estimate is of second order, so a step with the error `err`, in units of the tolerance, would be just right
 at Δt / √err. A new step size costs a factorisation, so steps are equal until one is rejected or they can grow
 by `MIN_GROWTH`, and they divide the way to the next breakpoint.
+
+Where the limiter acts, a change of the step is itself a disturbance, and the error does not follow that law. So after
+each longer step that is rejected, the next attempt waits twice as long.
 """
 
 import math
@@ -32,6 +35,9 @@ class StepSizeController:
         cubes: the sum of the cubes of the steps since then.
         first_step: the last one that was accepted just after a jump.
         attempts: steps tried since `elapsed` was `elapsed_at_check`.
+        accepted: the last step that was.
+        failed_growths: the longer steps that have been rejected since one was accepted.
+        wait: the steps that must pass before a longer one is tried.
     """
 
     breakpoints: Sequence[Breakpoint]
@@ -48,6 +54,9 @@ class StepSizeController:
     first_step: float = math.inf
     attempts: int = 0
     elapsed_at_check: float = 0.0
+    accepted: float = math.inf
+    failed_growths: int = 0
+    wait: int = 0
 
     @property
     def finished(self) -> bool:
@@ -98,8 +107,11 @@ class StepSizeController:
     def accept(self, error: float) -> Breakpoint | None:
         """Move on by the proposed step, which had this `error`; the breakpoint that it ended on, if any."""
         growth = max(1.0, thresholds.SAFETY / math.sqrt(error + 1e-300)) if self.adaptive else math.inf
+        if self.after_jump or (self._has_grown and not self.wait):
+            self.failed_growths = self.wait = 0
         # A step that a breakpoint cut short says little against a longer one.
-        self.allowed = min(growth * self.step, max(thresholds.MAX_GROWTH * self.step, self.allowed))
+        longest = self.allowed if self.wait else max(thresholds.MAX_GROWTH * self.step, self.allowed)
+        self.allowed, self.accepted, self.wait = min(growth * self.step, longest), self.step, max(self.wait - 1, 0)
         if self.after_jump:
             self.last_jump, self.first_step, self.cubes = self.time, self.step, 0.0
         self.cubes += self.step**3
@@ -109,6 +121,10 @@ class StepSizeController:
         reached, self.index = self.breakpoints[self.index], self.index + 1
         self.elapsed, self.attempts, self.elapsed_at_check, self.after_jump = 0.0, 0, 0.0, reached.jump
         return reached
+
+    @property
+    def _has_grown(self) -> bool:
+        return self.step >= math.sqrt(thresholds.MIN_GROWTH) * self.accepted
 
     def following(self) -> Interval | None:
         """With given steps, the one after that which has been proposed."""
@@ -138,6 +154,8 @@ class StepSizeController:
 
         It is the `count`-th in a row. At a jump the error hardly falls with the step, so each shrinks it further.
         """
+        if self.adaptive and count == 1 and self._has_grown:
+            self.wait, self.failed_growths = 2**self.failed_growths - 1, self.failed_growths + 1
         factor = thresholds.SAFETY / math.sqrt(error) if error < math.inf else 0.5
         self.allowed = max(self.step * min(factor, thresholds.MAX_SHRINK**count), self._shortest)
 

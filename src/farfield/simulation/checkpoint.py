@@ -76,7 +76,7 @@ def save(simulation: Simulation) -> dict[str, Any]:
 def _save_group(simulation: Simulation, group: Group) -> dict[str, Any]:
     integrator, samples, observer = group.integrator, group.output.samples, simulation.observer
     controller, workspace = integrator.controller, integrator.workspace
-    saved = _stored(keys.CONTROLLER, controller) | _stored(keys.EXCESS, integrator)
+    saved = _stored(keys.CONTROLLER | keys.GROWTH, controller) | _stored(keys.EXCESS, integrator)
     saved |= {key: integrator.counts[name] for key, name in keys.COUNTS.items()}
     saved["clock.times"] = controller.time, controller.origin, controller.target
     saved |= {key: [getattr(sample, name) for sample in samples] for key, name in keys.SAMPLES.items()}
@@ -155,7 +155,7 @@ def _restore_state(group: Group, saved: Saved, cells: Any, flows: list[Flow], la
 
 def _restore_group(simulation: Simulation, group: Group, saved: Saved, own: Saved, flows: list[Flow]) -> None:
     integrator, observer, first = group.integrator, simulation.observer, group.output.samples[0]
-    vars(integrator.controller).update(_loaded(keys.CONTROLLER, own))
+    vars(integrator.controller).update(_loaded(keys.CONTROLLER | (keys.GROWTH if "clock.wait" in own else {}), own))
     vars(integrator).update(_loaded(keys.EXCESS, own))
     integrator.controller.seek(*own["clock.times"].tolist())
     integrator.counts = Counter(_loaded(keys.COUNTS, own))

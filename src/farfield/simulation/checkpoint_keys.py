@@ -51,6 +51,7 @@ CONTROLLER = {
     "clock.attempts": "attempts",
     "clock.elapsed_at_check": "elapsed_at_check",
 }
+GROWTH = {"clock.accepted": "accepted", "clock.failed_growths": "failed_growths", "clock.wait": "wait"}
 EXCESS = {"excess.error": "worst_excess", "excess.cause": "excess_cause"}
 ERROR_SCALE = {
     "error.reference": "reference",
