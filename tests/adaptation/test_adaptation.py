@@ -8,7 +8,7 @@ import pytest
 from cases import STABLE, THERMAL, formula, series
 from networks import upright
 from pytest import approx
-from scipy.special import exp1
+from scipy.special import exp1, k0e
 
 import farfield
 from farfield.adaptation.estimate import estimated_error
@@ -97,6 +97,42 @@ def test_two_coarse_meshes_that_agree_by_chance_are_not_believed():
     )
     with pytest.warns(farfield.CaseWarning, match="not reached, because the next mesh .* mesh.max_cells is 16,000"):
         assert not farfield.run(plume).summary["adaptation"]["within_tolerance"]
+
+
+@pytest.mark.parametrize("beside", [33, 200])
+def test_a_probe_that_a_coarse_mesh_hides_in_an_undershoot_is_refined_for(beside):
+    """Three widths off the plume's axis, it reads nothing on the first meshes. One that is far off costs nothing."""
+    cos, sin = np.cos(np.radians(20)), np.sin(np.radians(20))
+    head = formula(f"-0.01*({cos}*x + {sin}*y)", "m")
+    plume = farfield.Case(
+        mesh={"rectangle": {"x": [0, 300], "y": [-40, 320], "cells": 1100}, "tolerance": 0.05},
+        materials={"all": {"conductivity": "25 m/a", "porosity": 0.25, "dispersivity": ["10 m", "0.3 m"]}},
+        nuclides={"A": STABLE},
+        sources={"leak": {"at": [50, 50], "release": "1 mol/a"}},
+        boundaries={"around": {"on": ["left", "right", "top", "bottom"], "head": head}},
+        probes={"p": [50 + 200 * cos - beside * sin, 50 + 200 * sin + beside * cos]},
+        time={"end": "1000 a"},
+    )
+    results, distance = farfield.run(plume), np.sqrt(200**2 + beside**2 * 10 / 0.3) / 20
+    exact = k0e(distance) * np.exp(10 - distance) / (2 * np.pi * 0.25 * np.sqrt(10 * 0.3))
+    assert results.probe("p", "A").values.max() == approx(exact, rel=0.05, abs=1e-12)
+    assert results.summary["mesh"]["cells"] < (4000 if beside > 100 else 40000)
+
+
+def test_sea_water_intrudes_as_on_a_fine_mesh():
+    """Henry's problem with half the inflow. The values are of a Chebyshev solution for the stream function."""
+    sea = {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "35 mol/m3"}
+    henry = farfield.Case(
+        mesh={"rectangle": {"x": [0, 2], "y": [0, 1], "cells": 100}, "view": "section", "tolerance": 0.02},
+        materials={"all": {"conductivity": "864 m/d", "porosity": 0.35, "pore_diffusion": "1.62925 m2/d"}},
+        fluid={"brine": {"solute": "salt", "density": "1025 kg/m3", "concentration": "35 mol/m3"}},
+        nuclides={"salt": STABLE},
+        boundaries={"left": {"inflow": "2.8512 m/d", "concentration": 0}, "right": sea},
+        probes={"a": [1.2, 0.05], "b": [1.5, 0.25], "c": [1.8, 0.5]},
+        time={"end": "2 d"},
+    )
+    results = farfield.run(henry)
+    assert [results.probe(name, "salt").values[-1] for name in "abc"] == approx([21.054, 25.07, 26.403], rel=0.005)
 
 
 def test_the_warming_at_a_probe():

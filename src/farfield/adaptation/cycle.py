@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from farfield.adaptation.estimate import UnresolvedLengths, estimated_error
-from farfield.adaptation.goals import Goal, goals
+from farfield.adaptation.goals import Goal, goals, unreached
 from farfield.adaptation.marking import Marker
 from farfield.case.case import tables_of
 from farfield.case.resolved import Resolved, resolve
@@ -107,6 +107,9 @@ class Adaptation:
         chosen = goals(simulation, found, values)
         lengths = UnresolvedLengths(simulation)
         judged = {goal.key: self._error(goal, values[goal.key], lengths) for goal in chosen}
+        if simulation.model.timing.end and simulation.model.chain.names:
+            hidden = [goal for goal in unreached(simulation, chosen, values) if lengths.undershoots(goal)]
+            chosen, judged = chosen + hidden, judged | {goal.key: (math.inf, []) for goal in hidden}
         cells = [*self.history.cells, simulation.model.mesh.cell_count]
         reason = ""
         if unsettled := {goal: error for goal in chosen if (error := judged[goal.key][0]) > self._tolerance}:

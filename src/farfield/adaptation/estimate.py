@@ -10,11 +10,13 @@ which is what warns of a coarse mesh.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 
 from farfield.adaptation.goals import Goal
 from farfield.diagnostics.mesh_error import MeshErrors
 from farfield.diagnostics.pathways import Pathways
+from farfield.discretisation.flux_operator import Discretisation
+from farfield.discretisation.methods import multipoint
 from farfield.integration.linear_system import StepFailed
 from farfield.physics.fluid import HEAT
 from farfield.simulation.simulation import Simulation
@@ -42,18 +44,38 @@ class UnresolvedLengths:
     """The errors from cells that are large beside a depth of penetration, a front or a plume."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self._errors, self._of_route = simulation, cache(self._build), cache(self._estimate)
+        self._simulation, self._of_route = simulation, cache(self._estimate)
 
-    def _build(self) -> MeshErrors:
+    def _pathways(self, fluxes: Discretisation) -> Pathways:
         run = self._simulation
-        return MeshErrors(Pathways(run.model, run.tpfa, run.mean_flow, run.released_from_waste, {}))
+        return Pathways(run.model, fluxes, run.mean_flow, run.released_from_waste, {})
+
+    @cached_property
+    def _errors(self) -> MeshErrors:
+        return MeshErrors(self._pathways(self._simulation.tpfa))
+
+    @cached_property
+    def _second_order(self) -> Pathways:
+        model = self._simulation.model
+        return self._pathways(multipoint(model.geometry, model.reconstruction_zones))
 
     def _estimate(self, species: str, place: int, frequency: float, sharpness: float) -> float:
-        found = None
+        sizes = [0.0]
         if species != HEAT and self._simulation.model.equations[species].paper_source_reference is None:
             with suppress(StepFailed):
-                found = self._errors().of(species, place, frequency, sharpness, _PLUME_POWER)
-        return min(found.size, 1.0) if found else 0.0
+                errors = self._errors.of(species, place, frequency, sharpness)
+                sizes += [error.size for error in errors if error.kind != "plume"]
+                if any(error.kind == "plume" for error in errors):
+                    legs = self._second_order.legs(species, place, frequency)
+                    sizes.append(min(self._errors.across_plume(legs), 1.0) ** _PLUME_POWER)
+        return min(max(sizes), 1.0)
+
+    def undershoots(self, goal: Goal) -> bool:
+        """Whether an answer may read nothing only because the limiter has cut off an undershoot beside a plume."""
+        if self._simulation.model.scheme != "upwind":
+            with suppress(StepFailed):
+                return any(self._second_order.undershoots(route.species, route.place or 0) for route in goal.routes)
+        return False
 
     def error(self, goal: Goal) -> float:
         return sum(r.share * self._of_route(r.species, r.place or 0, r.frequency, r.sharpness) for r in goal.routes)

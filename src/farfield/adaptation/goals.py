@@ -1,6 +1,6 @@
 """The answers of a run whose mesh error is controlled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +63,18 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
         if column >= len(model.probes):
             whole = peak if curves.growth[row, column] > 0 else Route(*peak[:2], 1 / model.timing.end)
             yield Goal(key := keys[("released", *where)], values[key], (whole,))
+
+
+def unreached(simulation: Simulation, chosen: Sequence[Goal], values: dict[AnswerKey, float]) -> Iterator[Goal]:
+    """The probes and doses that none of the `chosen` goals' nuclides has reached. They have no scale."""
+    model, keys = simulation.model, {key[:3]: key for key in values}
+    reached = {route.place for goal in chosen for route in goal.routes if route.species != HEAT}
+    places = [(("peak probe", p.name, n), k, [n]) for k, p in enumerate(model.probes) for n in model.chain.names]
+    for receptor, column, _ in Significance(simulation, _MATTERS).doses():
+        places.append((("peak dose", receptor.name, "total"), column, list(model.chain.names)))
+    for key, column, names in places:
+        if column not in reached and key in keys:
+            yield Goal(keys[key], 0.0, tuple(Route(name, column, 1 / model.timing.end) for name in names))
 
 
 def _of_heat(simulation: Simulation, found: Summary) -> Iterator[Goal]:

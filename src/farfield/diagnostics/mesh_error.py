@@ -5,14 +5,14 @@ front along the flow, or a plume across it. docs/meshes.md has the method, and w
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from farfield.arrays import Floats
 from farfield.diagnostics.passage import Across, CellFlow, Passage
-from farfield.diagnostics.pathways import Pathways
+from farfield.diagnostics.pathways import Leg, Pathways
 from farfield.integration.scheme import Scheme
 
 Kind = Literal["diffusion", "saturation", "advection", "front", "plume"]
@@ -43,6 +43,15 @@ def _total(parts: Sequence[Floats]) -> float:
     return float(sum(part.sum() for part in parts))
 
 
+def _variance(passages: Sequence[Passage], across: Across) -> float:
+    return _total([passage.transverse_variance(across) for passage in passages]) + 1e-150
+
+
+def _without_undershoots(leg: Leg) -> Leg:
+    forward = leg.forward._replace(values=np.maximum(leg.forward.values, 0))
+    return leg._replace(forward=forward, adjoint=np.maximum(leg.adjoint, 0))
+
+
 def _worst(parts: Sequence[Floats]) -> tuple[int, int]:
     """The passage, and the flat index in its array, of the largest entry."""
     number = int(np.argmax([np.abs(part).max() for part in parts]))
@@ -56,22 +65,24 @@ class MeshErrors:
         self._pathways, self._cells = pathways, CellFlow(pathways.model, pathways.flow)
         self._second_order = Scheme.of(pathways.model).multipoint
 
-    def of(
-        self, name: str, place: int, frequency: float, sharpness: float, plume_power: float = 1.0
-    ) -> MeshError | None:
-        """The largest error of a nuclide's peak at a place, with that across its plume raised to a power.
-
-        `sharpness` is the time scale of its curve's fronts.
-        """
+    def of(self, name: str, place: int, frequency: float, sharpness: float) -> list[MeshError]:
+        """The errors of a nuclide's peak at a place. `sharpness` is the time scale of its curve's fronts."""
         passages = [Passage(self._cells, leg) for leg in self._pathways.legs(name, place, frequency)]
         if not passages:
-            return None
+            return []
         errors = [self._diffusion(passages), self._advection(passages), self._front(passages, sharpness)]
         model = self._pathways.model
         if self._second_order and not 0 <= place - len(model.probes) < len(model.boundaries):
-            plumes = (self._plume(passages, across) for across in self._cells.across)
-            errors += [error._replace(size=min(error.size, 1e3) ** plume_power) for error in plumes]
-        return max(errors)
+            errors += [self._plume(passages, across, self._off_axis(passages, across)) for across in self._cells.across]
+        return errors
+
+    def across_plume(self, legs: Iterable[Leg]) -> float:
+        """The size of the error across a plume, along `legs` that were solved with the second-order fluxes.
+
+        Upwinding widens a narrow plume. Its pathways then pass through coarse cells beside those refined for it.
+        """
+        passages = [Passage(self._cells, _without_undershoots(leg)) for leg in legs]
+        return max((self._plume(passages, across).size for across in self._cells.across if passages), default=0.0)
 
     def _diffusion(self, passages: Sequence[Passage]) -> MeshError:
         """Across a cell of height h the flux errs as (h/δ)², with δ the penetration depth, until it is all wrong."""
@@ -132,21 +143,23 @@ class MeshErrors:
             size, "front", passages[number].leg.equation.name, cell, width, cells.extent(cell, cells.along[cell])
         )
 
-    def _plume(self, passages: Sequence[Passage], across: Across) -> MeshError:
+    def _off_axis(self, passages: Sequence[Passage], across: Across) -> float:
+        """ξ², for a result that lies ξ widths off its plume's axis. Mixing lowers it by (1 - ξ²) / 2 in the flanks."""
+        travel = _total([passage.residence for passage in passages])
+        mixing = [passage.advective + passage.diffusive.sum(axis=1) for passage in passages]
+        flanks = min(-2 * _total([np.minimum(part, 0) for part in mixing]), 1.0)
+        lengthwise = _total([p.leg.rate**2 / 2 * np.add(*p.variances_in_time(travel)) for p in passages])
+        mixed = _total([passage.upwind_transverse_variance(across) for passage in passages])
+        return max(2 * (_total(mixing) - lengthwise) + flanks, 0.0) * max(mixed / _variance(passages, across), 1.0)
+
+    def _plume(self, passages: Sequence[Passage], across: Across, off_axis: float = 0.0) -> MeshError:
         """The plume's width against the mesh's smearing, in one direction."""
-        cells, travel = self._cells, _total([passage.residence for passage in passages])
-        variance = _total([passage.transverse_variance(across) for passage in passages]) + 1e-150
+        cells, variance = self._cells, _variance(passages, across)
         parts = [passage.crossings * across.row**2 for passage in passages]
         crossings = _total([passage.crossings for passage in passages])
         row = _total(parts) / (crossings + 1e-300)
         oblique = _total([part * across.row**2 * across.obliquity for part in parts])
         smearing = _ROW_SMEARING * row / variance + _PLUME_SMEARING * oblique / variance / variance
-        # Mixing lowers a result only where the plume has flanks; for ξ widths off its axis, by (1 - ξ²) / 2.
-        mixing = [passage.advective + passage.diffusive.sum(axis=1) for passage in passages]
-        flanks = min(-2 * _total([np.minimum(part, 0) for part in mixing]), 1.0)
-        lengthwise = _total([p.leg.rate**2 / 2 * np.add(*p.variances_in_time(travel)) for p in passages])
-        mixed = _total([passage.upwind_transverse_variance(across) for passage in passages])
-        off_axis = max(2 * (_total(mixing) - lengthwise) + flanks, 0.0) * max(mixed / variance, 1.0)
         number, cell = _worst(parts)
         confined = min(_total([passage.flanks(across) for passage in passages]), crossings / 2, 1.0) ** 2
         size = confined * (1 + min(off_axis, 25.0)) * smearing / (1 + smearing)

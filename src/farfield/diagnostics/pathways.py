@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.flux_operator import VALUES, Discretisation, FluxOperator
 from farfield.integration.linear_system import ROUGH, LinearSystem
@@ -178,6 +179,13 @@ class Pathways:
             )
         return on_cells, (model.boundary == (outlet if source < 0 else -1)).astype(float)
 
+    def undershoots(self, name: str, place: int) -> bool:
+        """Whether a nuclide's mean over the run is negative, and not negligibly so, in or next to a place's cells."""
+        mesh, (weights, on_faces) = self.model.mesh, self._reading(place)
+        cells = np.append(np.flatnonzero(weights), mesh.boundary_cells[on_faces > 0])
+        near, values = np.append(cells, mesh.neighbours[cells]), self._forward(name, 1 / self.model.timing.end).values
+        return bool((values[near[near >= 0]] < -thresholds.NEGLIGIBLE * values.max()).any())
+
     def heat_legs(self, probe: int | None, frequency: float) -> Iterator[Leg]:
         """That of the temperature at a probe, or else where the rock is warmed most."""
         equation, forward = self._equation(HEAT, frequency), self.mean_field(HEAT, frequency)
@@ -194,7 +202,7 @@ class Pathways:
         fluxes = self._operators_of(model.equations[name])[1].fluxes
         assert isinstance(fluxes, FluxOperator)
         weights += fluxes.outflow_weights(on_faces)
-        if not (result := float((weights * self._forward(name, frequency).values).sum())) > 0:
+        if not (result := abs(float((weights * self._forward(name, frequency).values).sum()))) > 0:
             return
         drives = {name: weights / result}
         for member in (member for member in reversed(model.chain.parents_first) if member in drives):

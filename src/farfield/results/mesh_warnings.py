@@ -58,7 +58,8 @@ def _warnings(simulation: Simulation) -> Iterator[str]:
 
     @cache
     def error(row: int, column: int) -> MeshError | None:
-        return estimator().of(model.chain.names[row], column, curves.frequency(row, column), sharpness[row, column])
+        errors = estimator().of(model.chain.names[row], column, curves.frequency(row, column), sharpness[row, column])
+        return max(errors, default=None)
 
     texts, named = [], set()
     for receptor, column, shares in curves.doses():
