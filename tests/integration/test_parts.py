@@ -31,7 +31,10 @@ def test_a_tableau_has_its_order_and_error_constant_and_is_l_stable(tableau, ord
     assert (found[-1] - math.exp(z)) / z ** (order + 1) == approx(tableau.error_constant, rel=0.01)
     assert 1 + tableau.integrate(z, found) == approx(found[-1], rel=1e-15)
     assert abs(stages(tableau, -1e9)[-1]) < 1e-8
-    supplies = tableau.stage_supplies(np.array([3.0]), np.array([7.0]) if len(tableau.nodes) > 1 else None, 2.0)
+    start, end_rate = np.zeros(1), np.array([7.0]) if len(tableau.nodes) > 1 else None
+    supplies = [
+        tableau.supplied_part(start, [start] * k, np.array([3.0]), end_rate, 2.0) for k in range(len(tableau.nodes))
+    ]
     assert tableau.integrate(1 / tableau.gamma, supplies) == approx(3)
 
 

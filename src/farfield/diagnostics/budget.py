@@ -5,6 +5,8 @@ import numpy as np
 from farfield.arrays import Flags, Floats, Ints
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import BLOCK
+from farfield.kernels.unchecked import get
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
@@ -64,9 +66,14 @@ def sums_by_group(values: Floats, groups: Ints, count: int) -> Floats:
 @kernel
 def _add_up(values: Floats, groups: Ints, sums: Floats) -> None:
     for row in range(len(values)):
-        run = 0.0  # neighbouring columns are mostly of one group, and are summed in a register
-        for column in range(len(groups)):
-            run += values[row, column]
-            if column + 1 == len(groups) or groups[column + 1] != groups[column]:
-                sums[row, groups[column]] += run
-                run = 0.0
+        for first in range(0, len(groups), BLOCK):
+            own, numbers, others = values[row, first : first + BLOCK], groups[first : first + BLOCK], 0
+            for k in range(len(own)):
+                others += numbers[k] != numbers[0]
+            whole = 0 if others else len(own) - len(own) % 4  # of one group, they are summed in four registers
+            a = b = c = d = 0.0
+            for k in range(0, whole, 4):
+                a, b, c, d = a + get(own, k), b + get(own, k + 1), c + get(own, k + 2), d + get(own, k + 3)
+            sums[row, numbers[0]] += (a + b) + (c + d)
+            for k in range(whole, len(own)):
+                sums[row, numbers[k]] += own[k]

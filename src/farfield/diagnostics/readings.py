@@ -104,7 +104,7 @@ class SpeciesReader:
         by_material = sums_by_group(state.amounts, domain.model.store, len(model.stores))
         table[:, at.total] = totals = by_material.sum(axis=1)
         table[:, at.inventory] = np.hstack([by_material, snapshot.releases.remaining])
-        table[:, at.maximum], table[:, at.highest] = state.values.max(axis=1), state.highest
+        table[:, at.maximum], table[:, at.highest] = state.maxima, state.highest
         table[:, at.rates] = self._budget.of_species(
             exchange, snapshot.releases.rate, self._decays * totals, self._branches
         )
@@ -177,12 +177,12 @@ class SpeciesReader:
         state, (least, most) = snapshot.state, np.hstack([terms.data_range for terms in snapshot.terms])
         lowest = np.where(self._nuclides, 0.0, np.where(self._unbounded, -np.inf, np.minimum(state.lowest, least)))
         values = self._probes.read(
-            snapshot.domain.extend(state.values),
+            snapshot.domain.extend_cells(state.values),
             lowest,
             np.where(self._unbounded, np.inf, np.maximum(state.highest, most)),
         )
         for rows, equilibrium in state.retention.equilibria.values():
-            solubility = self._probes.largest(snapshot.domain.extend(equilibrium.solubility)) + 1e-300
+            solubility = self._probes.largest(snapshot.domain.extend_cells(equilibrium.solubility)) + 1e-300
             values[rows] /= np.maximum(values[rows].sum(axis=0) / solubility, 1)
         return values
 

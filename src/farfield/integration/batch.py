@@ -122,16 +122,14 @@ class Batch:
         self._lagged = reuse.lagged  # an operator is kept only while something holds it
         gamma_dt, stages, balanced = tableau.gamma * duration, list[Stage](), True
         end_rate = supply.rate() if supply and len(terms) > 1 else None
-        supplied = tableau.stage_supplies(supply.amount, end_rate, duration) if supply else None
         level = np.zeros(len(start)) if self._nuclides else state.lowest[self.rows]
         reuse = reuse._replace(iterate=reuse.iterate and self._physical and self.is_plain and not precipitates)
         for k, retention in enumerate(retentions):
-            rhs, capacity = (
-                tableau.explicit_part(start, [stage.amounts for stage in stages]),
-                retention.capacity[self.rows],
-            )
-            if supplied:
-                rhs = rhs + supplied[k]
+            earlier, capacity = [stage.amounts for stage in stages], retention.capacity[self.rows]
+            if supply:
+                rhs = tableau.supplied_part(start, earlier, supply.amount, end_rate, duration)
+            else:
+                rhs = tableau.explicit_part(start, earlier)
             if precipitates:
                 capacity = capacity + precipitates[k].capacity
                 rhs = rhs - (1 + gamma_dt * self.decay) * precipitates[k].offset

@@ -225,13 +225,14 @@ class ChainSolver:
             amounts,
             retentions[-1],
             np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() else state.lowest,
-            np.maximum(state.highest, values.max(axis=1)),
+            state.highest.copy(),
             slopes,
             {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},
             flows.stages[-1],
             flows.lagged or state.lagged_flow,
             interval.duration,
         )
+        np.maximum(after.highest, after.maxima, out=after.highest)
         self._check(after)
         exchange = Exchange(*map(stacked, zip(*(batch.rates for batch in batches), strict=True)))
         end = Snapshot(self._domain, after, exchange, releases, [batch.fluxes.terms[-1] for batch in batches])

@@ -96,9 +96,11 @@ class ErrorEstimator:
         error, species, cell, growth = 0.0, 0, 0, 1.0
         before = end.retention.swollen(start.amounts, start.retention)  # stored water changes amounts, but no value
         capacity = end.retention.capacity
-        highest = np.maximum(
-            scale.ceiling, np.maximum(*(extreme_values(UPPER, m, capacity) for m in (before, end.amounts)))
-        )
+        highest = np.maximum(scale.ceiling, np.maximum(start.maxima, end.maxima))
+        if self._chain.elements or self._chain.retentions.varies:  # the values then tell too little of the amounts
+            highest = np.max(
+                [scale.ceiling, *(extreme_values(UPPER, m, capacity) for m in (before, end.amounts))], axis=0
+            )
         for batch, own in zip(self._chain.batches, step.batches, strict=True):
             stages = (
                 end.retention.swollen(own.fluxes.stages[0].amounts, step.retentions[0], batch.rows),
@@ -125,21 +127,20 @@ class ErrorEstimator:
         if current or not self._nuclides.any():
             return scale
         flow = state.lagged_flow if step.lagged else state.transport_flow
-        noise = np.minimum(
-            scale.noise / self._tolerance, state.values.max(axis=1, keepdims=True) * state.retention.capacity
-        )
+        start = np.empty(state.amounts.shape)
+        _above_noise(state.amounts, scale.noise, self._tolerance, state.maxima, state.retention.capacity, start)
         forecast = self._forecaster.amounts(
-            np.maximum(state.amounts, noise),
+            start,
             state.retention,
             flow,
             interval.time_at(1.0),
             horizon,
             min(horizon, to_breakpoint),
         )
-        reference = self._forecaster.spread(
-            np.maximum(np.maximum(scale.reference, forecast), state.amounts), state.retention, scale.negligible
-        )
-        ceiling = (forecast / state.retention.capacity).max(axis=1)
+        ceiling = extreme_values(UPPER, forecast, state.retention.capacity)
+        for floor in (scale.reference, state.amounts):
+            np.maximum(forecast, floor, out=forecast)
+        reference = self._forecaster.spread(forecast, state.retention, scale.negligible)
         return replace(scale, reference=reference, ceiling=ceiling, forecast_horizon=horizon, forecast_age=0)
 
     def breakthrough_limit(self, age: float, span: float, cubes: float) -> float:
@@ -154,6 +155,16 @@ class ErrorEstimator:
             return math.inf
         even = span**2 * self._tolerance / (SDIRK2.error_constant * power**3)
         return math.sqrt(max(even, (even * span - cubes / thresholds.SAFETY**2) / (span - age)))
+
+
+@kernel
+def _above_noise(
+    amounts: Floats, noise: Floats, tolerance: float, maxima: Floats, capacity: Floats, raised: Floats
+) -> None:
+    """The amounts, raised to those of which the noise is the tolerance, but not over each species' highest value."""
+    for row in range(len(amounts)):
+        for i in range(amounts.shape[1]):
+            raised[row, i] = max(amounts[row, i], min(noise[row, i] / tolerance, maxima[row] * capacity[row, i]))
 
 
 @kernel

@@ -15,6 +15,7 @@ from farfield.integration.operators import Operators
 from farfield.integration.stage_solver import StageSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import weighted_sum
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.ilu import Ordering
 from farfield.mesh.control_volumes import Links
@@ -39,14 +40,16 @@ class Forecaster:
     ) -> Floats:
         """The amounts a `horizon` after those at `time`, if the sources go on for only `supplied_for`."""
         chain, releases = self._chain, self._chain.supplies.releases(time, supplied_for).amount
-        forecast, decayed = np.zeros(start.shape), np.zeros(start.shape)
-        capacity, middle = retention.capacity.copy(), time + supplied_for / 2
-        present = start + chain.supplies.by_cell(slice(0, len(capacity)), releases)
-        for isotopes, equilibrium in retention.equilibria.values():
-            solid = equilibrium.extra_capacity(present[isotopes])
-            capacity[isotopes] += 0.0 if solid is None else solid
+        forecast, decayed, middle = np.zeros(start.shape), list[Floats](), time + supplied_for / 2
+        capacity = retention.capacity
+        if retention.equilibria:
+            capacity, present = capacity.copy(), start + chain.supplies.by_cell(slice(0, len(capacity)), releases)
+            for isotopes, equilibrium in retention.equilibria.values():
+                solid = equilibrium.extra_capacity(present[isotopes])
+                capacity[isotopes] += 0.0 if solid is None else solid
         for number, batch in enumerate(chain.batches):
             if not batch.equations[0].non_negative:
+                decayed += list(forecast[batch.rows])
                 continue
             rows, operator = batch.rows, self._operators.in_flow(batch.equations[0].name, flow, time)
             terms = self._terms.get(number)
@@ -54,15 +57,16 @@ class Forecaster:
                 terms = self._terms[number] = StageTerms.of(batch.equations, operator, self._model.flow, middle, middle)
             rhs = start[rows] + chain.supplies.by_cell(rows, releases, decayed)
             if terms.inflow is not None:
-                rhs += supplied_for * np.maximum(terms.inflow, 0)
-            shift = capacity[rows] * (1 + horizon * batch.decay) + horizon * np.abs(terms.cell_sinks)
+                rhs = weighted_sum(1.0, rhs, supplied_for, np.maximum(terms.inflow, 0))
+            shift = capacity[rows] * (1 + horizon * batch.decay)
+            np.add.at(shift.T, terms.problem.source_cells, horizon * np.abs(terms.sinks)[:, None])
             if terms.held is not None:
                 _, _, shift, rhs, _, _ = with_penalty(StageSystem(terms, horizon, shift, rhs, start.copy, np.empty(0)))
             for row in np.flatnonzero(rhs.any(axis=1)):
                 self._systems[rows.start + row].prepare(operator, horizon, shift[row])
                 values = self._systems[rows.start + row].solve(rhs[row], ROUGH)
-                forecast[rows.start + row] = capacity[rows.start + row] * values
-            decayed[rows] = supplied_for * batch.decay * forecast[rows]
+                np.multiply(capacity[rows.start + row], values, out=forecast[rows.start + row])
+            decayed += list(supplied_for * batch.decay * forecast[rows])
         return forecast
 
     def spread(self, amounts: Floats, retention: Retention, negligible: Floats) -> Floats:

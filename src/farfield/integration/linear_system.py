@@ -25,8 +25,8 @@ class StepFailed(Exception):
 
 
 def _same(first: Floats, second: Floats) -> bool:
-    """Whether two arrays that never change are equal. Views of the same memory need no comparison."""
-    return first.__array_interface__ == second.__array_interface__ or np.array_equal(first, second)
+    """Whether two arrays that never change are equal. Each is a whole row, so two that overlap are one."""
+    return np.may_share_memory(first, second) or np.array_equal(first, second)
 
 
 class LinearSystem:

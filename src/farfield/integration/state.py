@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from farfield.arrays import Floats
 from farfield.physics.flow import Flow
@@ -35,6 +38,11 @@ class State:
     transport_flow: Flow
     lagged_flow: Flow
     last_step: float
+
+    @cached_property
+    def maxima(self) -> Floats:
+        """Each species' highest value now."""
+        return np.asarray(self.values.max(axis=1))
 
     def mapped(self, function: Callable[[Floats], Floats], retention: Retention) -> "State":
         """The state on other cells, with their `retention`, and the `function` applied to each array."""

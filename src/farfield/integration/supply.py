@@ -58,8 +58,11 @@ class Supplies:
     ) -> Floats:
         """What each cell gets of the species in `rows`, `from_waste` and from what has `decayed` of each parent.
 
-        With decay `rates`, that is each parent's amount, and the result is per second.
+        With decay `rates`, that is each parent's amount, and the result is per second. It is not to be changed.
         """
+        (only, *others), own = self._parents[rows], from_waste[rows]
+        if len(decayed) and not (others or rates or own.any()) and [share for _, share in only] == [1]:
+            return decayed[only[0][0]][None]
         supply = np.empty((rows.stop - rows.start, self._cell_count))
         for row, parents in enumerate(self._parents[rows]):
             terms = [(share * rates[p] if rates else share, decayed[p]) for p, share in parents if len(decayed)]
@@ -67,7 +70,7 @@ class Supplies:
             np.multiply(share, amounts, out=supply[row])
             for share, amounts in terms[1:]:
                 supply[row] += share * amounts
-        for waste, amounts in zip(self._wastes, from_waste[rows].T, strict=True):
+        for waste, amounts in zip(self._wastes, own.T, strict=True):
             _add_shares(amounts.copy(), waste.cells, waste.shares, supply)
         return supply
 

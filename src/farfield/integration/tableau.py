@@ -14,7 +14,7 @@ from math import sqrt
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.kernels.long_arrays import extrapolated, weighted_sum
+from farfield.kernels.long_arrays import extrapolated, plus_multiples, weighted_sum
 
 
 @dataclass(frozen=True)
@@ -53,15 +53,19 @@ class Tableau:
         """What the stage after the `earlier` ones starts from."""
         return extrapolated(start, self.carry, *earlier) if earlier else start
 
-    def stage_supplies(self, amount: Floats, end_rate: Floats | None, duration: float) -> list[Floats]:
-        """γ Δt times rates at the stages that integrate to exactly the `amount`. A second stage has the `end_rate`."""
+    def supplied_part(
+        self, start: Floats, earlier: Sequence[Floats], amount: Floats, end_rate: Floats | None, duration: float
+    ) -> Floats:
+        """The same, plus γ Δt times a supply's rate. Over the stages that integrates to exactly the `amount`.
+
+        A second stage has the `end_rate`.
+        """
         if end_rate is None:
-            return [amount]
-        first, last = self.weights
-        return [
-            weighted_sum(self.gamma / first, amount, -self.gamma / first * last * duration, end_rate),
-            self.gamma * duration * end_rate,
-        ]
+            return start + amount
+        if earlier:
+            return plus_multiples(start, self.carry, earlier[0], self.gamma * duration, end_rate, of_change=True)
+        share = self.gamma / self.weights[0]
+        return plus_multiples(start, share, amount, -share * self.weights[1] * duration, end_rate)
 
 
 _GAMMA = 1 - sqrt(0.5)

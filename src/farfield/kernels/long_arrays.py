@@ -31,6 +31,21 @@ def extrapolated(start: Floats, share: float, towards: Floats) -> Floats:
     return total
 
 
+def plus_multiples(start: Floats, a: float, x: Floats, b: float, y: Floats, of_change: bool = False) -> Floats:
+    """start + a x + b y; or the same with the multiple `of_change`, x - start."""
+    total = np.empty(start.shape)
+    _add_multiples(start.ravel(), float(of_change), a, x.ravel(), b, y.ravel(), total.ravel())
+    return total
+
+
+@kernel
+def _add_multiples(start: Floats, origin: float, a: float, x: Floats, b: float, y: Floats, total: Floats) -> None:
+    control = flush_denormals()
+    for i in range(len(total)):
+        total[i] = start[i] + (a * (x[i] - origin * start[i]) + b * y[i])
+    restore_denormals(control)
+
+
 @kernel
 def _weighted_sum(a: float, x: Floats, b: float, y: Floats, total: Floats) -> None:
     control = flush_denormals()

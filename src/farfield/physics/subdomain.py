@@ -35,7 +35,11 @@ class Domain:
         return by_cell
 
     def extend(self, by_cell: Floats) -> Floats:
-        """An array over its own as one over all, with zeros elsewhere; likewise the next two."""
+        """An array over its own as one over all, with zeros elsewhere; likewise the next three."""
+        return by_cell
+
+    def extend_cells(self, by_cell: Floats) -> Floats:
+        """It may leave out the matrix."""
         return by_cell
 
     def extend_boundary(self, by_face: Floats) -> Floats:
@@ -126,6 +130,9 @@ class Subdomain(Domain):
 
     def extend(self, by_cell: Floats) -> Floats:
         return _scattered(by_cell, self._volumes, len(self._kept))
+
+    def extend_cells(self, by_cell: Floats) -> Floats:
+        return _scattered(by_cell[..., : len(self._cells)], self._cells, len(self.inside))
 
     def extend_boundary(self, by_face: Floats) -> Floats:
         return _scattered(by_face[:, self._outer], self._boundary, len(self.whole.boundary))
