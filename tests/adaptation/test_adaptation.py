@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import meshio
 import numpy as np
 import pytest
 from cases import STABLE, THERMAL, formula, series
@@ -133,6 +134,15 @@ def test_sea_water_intrudes_as_on_a_fine_mesh():
     )
     results = farfield.run(henry)
     assert [results.probe(name, "salt").values[-1] for name in "abc"] == approx([21.054, 25.07, 26.403], rel=0.005)
+
+
+def test_a_boundary_file_names_the_same_faces_on_every_mesh(tmp_path):
+    corners = np.array([[0, 0, 0], [2, 0, 0], [2, 2, 0], [0, 2, 0], [1, 1, 0]], float)
+    meshio.write(tmp_path / "clay.vtu", meshio.Mesh(corners, [("triangle", [[k, (k + 1) % 4, 4] for k in range(4)])]))
+    meshio.write(tmp_path / "top.vtu", meshio.Mesh(corners[2:4], [("line", [[0, 1]])]))
+    mesh = {"file": str(tmp_path / "clay.vtu"), "tolerance": 0.02}
+    results = farfield.run(skin(**{"mesh": mesh, "boundaries.top.on": {"file": str(tmp_path / "top.vtu")}}))
+    assert abs(error(results)) < 0.02 and len(results.summary["adaptation"]["cells"]) > 3
 
 
 def test_the_warming_at_a_probe():
