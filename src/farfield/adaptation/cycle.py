@@ -113,7 +113,7 @@ class Adaptation:
         cells = [*self.history.cells, simulation.model.mesh.cell_count]
         reason = ""
         if unsettled := {goal: error for goal in chosen if (error := judged[goal.key][0]) > self._tolerance}:
-            finer = self._refined(marks := Marker(simulation).marks(unsettled, self._tolerance))
+            finer = self._refined(marks := Marker(simulation, lengths).marks(unsettled, self._tolerance))
             if isinstance(finer, Resolved):
                 self.resolved, self.history = (
                     finer,

@@ -55,9 +55,12 @@ class UnresolvedLengths:
         return MeshErrors(self._pathways(self._simulation.tpfa))
 
     @cached_property
-    def _second_order(self) -> Pathways:
-        model = self._simulation.model
-        return self._pathways(multipoint(model.geometry, model.reconstruction_zones))
+    def pathways(self) -> Pathways:
+        """Those with the run's own fluxes."""
+        model, tpfa = self._simulation.model, self._simulation.tpfa
+        return self._pathways(
+            tpfa if model.scheme == "upwind" else multipoint(model.geometry, model.reconstruction_zones)
+        )
 
     def _estimate(self, species: str, place: int, frequency: float, sharpness: float) -> float:
         sizes = [0.0]
@@ -66,7 +69,7 @@ class UnresolvedLengths:
                 errors = self._errors.of(species, place, frequency, sharpness)
                 sizes += [error.size for error in errors if error.kind != "plume"]
                 if any(error.kind == "plume" for error in errors):
-                    legs = self._second_order.legs(species, place, frequency)
+                    legs = self.pathways.legs(species, place, frequency)
                     sizes.append(min(self._errors.across_plume(legs), 1.0) ** _PLUME_POWER)
         return min(max(sizes), 1.0)
 
@@ -74,7 +77,7 @@ class UnresolvedLengths:
         """Whether an answer may read nothing only because the limiter has cut off an undershoot beside a plume."""
         if self._simulation.model.scheme != "upwind":
             with suppress(StepFailed):
-                return any(self._second_order.undershoots(route.species, route.place or 0) for route in goal.routes)
+                return any(self.pathways.undershoots(route.species, route.place or 0) for route in goal.routes)
         return False
 
     def error(self, goal: Goal) -> float:

@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
+from farfield.adaptation.estimate import UnresolvedLengths
 from farfield.adaptation.goals import Goal, Route
 from farfield.arrays import Flags, Floats, Ints
 from farfield.diagnostics.indicators import Differences, Indicators
 from farfield.diagnostics.passage import CellFlow
-from farfield.diagnostics.pathways import Pathways
-from farfield.discretisation.methods import cell_heads, multipoint
+from farfield.discretisation.methods import cell_heads
 from farfield.integration.linear_system import StepFailed
 from farfield.mesh.divisions import POSITIONS, Marks
 from farfield.mesh.fractured import FracturedMesh
@@ -75,16 +75,13 @@ def _bulk(indicators: Floats, error: float, tolerance: float) -> Flags:
 
 
 class Marker:
-    """Marks the mesh of a finished run."""
+    """Marks the mesh of a finished run, along the pathways that its `lengths` were judged on."""
 
-    def __init__(self, simulation: Simulation) -> None:
+    def __init__(self, simulation: Simulation, lengths: UnresolvedLengths) -> None:
         self._model, self._flow = model, flow = simulation.model, simulation.mean_flow
         self._cells, self._last_flow = CellFlow(model, flow), simulation.parts.coupling.flow
         self._candidates, self._indicators = _Candidates(model.mesh, self._cells.normals), cache(self._build_indicators)
-        if model.equations:
-            upwind = model.scheme == "upwind"
-            fluxes = simulation.tpfa if upwind else multipoint(model.geometry, model.reconstruction_zones)
-            self._pathways = Pathways(model, fluxes, flow, simulation.released_from_waste, {})
+        self._lengths = lengths
         self._along = cache(self._along_route)
 
     def _build_indicators(self, name: str) -> Indicators:
@@ -93,7 +90,7 @@ class Marker:
         return Indicators(model, self._cells, conductivity, equation.dirichlet, equation.advection_coefficient)
 
     def _along_route(self, species: str, place: int | None, frequency: float) -> Floats:
-        total, pathways = np.zeros(len(self._candidates)), self._pathways
+        total, pathways = np.zeros(len(self._candidates)), self._lengths.pathways
         with suppress(StepFailed):  # all is then refined
             legs = (
                 pathways.heat_legs(place, frequency)
@@ -122,7 +119,7 @@ class Marker:
             with suppress(StepFailed):
                 indicators, field = (
                     self._indicators(model.representatives[name]),
-                    self._pathways.mean_field(name, 1 / end),
+                    self._lengths.pathways.mean_field(name, 1 / end),
                 )
                 yield indicators, indicators.differences(field.values, field.boundary_values), field.values.max()
 

@@ -41,7 +41,7 @@ def check_linear(model: Model, receptor: Receptor) -> None:
         "sorption or diffusion varies in time": any(e.changes.keys() - {"solubility"} for e in nuclides),
         "the rock takes water into storage": model.flow.stores,
         "a source holds a concentration": any(term.held for e in nuclides for term in e.sources),
-        "pumped water is injected again": any(source.reinjects is not None for source in model.flow.sources),
+        "pumped water is injected again": model.flow.reinjects,
     }
     for reason in (reason for reason, holds in reasons.items() if holds):
         raise InputError(f"importance is not solved where {reason}; leave that out, or run the case for each place")

@@ -14,6 +14,7 @@ from farfield.integration.tableau import Tableau
 from farfield.kernels.long_arrays import stacked
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
+from farfield.physics.retention import Retention
 from farfield.physics.subdomain import Domain
 
 
@@ -89,6 +90,7 @@ class SpeciesReader:
         self._decays = np.array([equation.decay for equation in equations])
         self._nuclides = np.array([equation.non_negative for equation in equations])
         self._unbounded = np.array([model.has_supply(equation) for equation in equations])
+        self._limits: tuple[Retention | None, list[tuple[list[int], Floats]]] = None, []
         self._places = [
             np.flatnonzero((model.boundary if r.kind == "boundary" else model.flow.source_numbers) == r.place)
             for r in model.receptors
@@ -181,10 +183,21 @@ class SpeciesReader:
             lowest,
             np.where(self._unbounded, np.inf, np.maximum(state.highest, most)),
         )
-        for rows, equilibrium in state.retention.equilibria.values():
-            solubility = self._probes.largest(snapshot.domain.extend_cells(equilibrium.solubility)) + 1e-300
+        for rows, solubility in self._solubilities(state.retention, snapshot.domain):
             values[rows] /= np.maximum(values[rows].sum(axis=0) / solubility, 1)
         return values
+
+    def _solubilities(self, retention: Retention, domain: Domain) -> list[tuple[list[int], Floats]]:
+        """Each element's rows, and its highest solubility around each probe. They last as long as the `retention`."""
+        if self._limits[0] is not retention:
+            self._limits = (
+                retention,
+                [
+                    (rows, self._probes.largest(domain.extend_cells(equilibrium.solubility)) + 1e-300)
+                    for rows, equilibrium in retention.equilibria.values()
+                ],
+            )
+        return self._limits[1]
 
 
 def _extended(exchange: Exchange, domain: Domain) -> Exchange:

@@ -63,7 +63,7 @@ class Batch:
         self.decay = np.array([[equation.decay] for equation in equations])
         self._nuclides = first.non_negative
         self._physical, self.varies = first.paper_source_reference is None, any(e.varies for e in equations)
-        self._loops = any(source.reinjects is not None for source in problem.sources)
+        self._loops = problem.reinjects
         self.is_plain = not (self._loops or any(term.held for e in equations for term in e.sources))
         self._solubility: tuple[Retention | None, Floats] = None, np.empty(0)
         self._terms: StageTerms | None = None

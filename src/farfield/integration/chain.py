@@ -99,7 +99,7 @@ class ChainSolver:
                 self.names += members
         self.equations = [model.equations[name] for name in self.names]
         self.retentions = Retentions(domain, self.names)
-        changing = self.retentions.varies or any(equation.diffusion_varies for equation in self.equations)
+        changing = self.retentions.varies or any(equation.changing_diffusion for equation in self.equations)
         self.is_plain = not changing and all(batch.is_plain for batch in self.batches)
         self.supplies = Supplies(model, self.names)
         self._decays = [equation.decay for equation in self.equations]

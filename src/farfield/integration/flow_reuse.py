@@ -50,9 +50,7 @@ class FlowComparison:
             np.array([e.diffusivity * opening, e.capacity[: len(opening)]]) / e.advection_coefficient for e in equations
         ]
         self._diffusion, self._volume = np.min(scales or [np.outer([0, thresholds.FAINT], cells.volumes)], axis=0)
-        self._neumann_faces = cells.graph.boundary_faces[
-            ~model.flow.dirichlet & ~(model.flow.leakage.faces if model.flow.leakage else model.flow.dirichlet)
-        ]
+        self._neumann_faces = cells.graph.boundary_faces[~model.flow.has_outer_head]
         self._everywhere = np.ones(cells.graph.cell_count, bool)
 
     def face_weights(self, flow: Flow, duration: float) -> Floats:

@@ -56,7 +56,7 @@ class Operators:
     def in_flow(self, name: str, flow: Flow, time: float = 0.0) -> TransportOperator:
         """The operator of the equation `name`, in a flow of the whole mesh."""
         equation = self._model.equations[name := self.representative[name]]
-        changing = [equation.changes[n] for n in ("diffusivity", "matrix_transmissibilities") if n in equation.changes]
+        changing = equation.changing_diffusion
         coefficients = hash(tuple(function.at(time).tobytes() for function in changing)) if changing else 0
         with self._locks[name]:
             operator = self._built.get((name, flow.version, coefficients))
@@ -76,5 +76,5 @@ class Operators:
     def fix_flow(self, flow: Flow) -> None:
         """Build every operator in the only flow there will be, and free what it takes to discretise."""
         self._kept = [self.in_flow(name, flow) for name in self._locks]
-        if not any(equation.diffusion_varies for equation in self._model.equations.values()):
+        if not any(equation.changing_diffusion for equation in self._model.equations.values()):
             self._discretisation = None

@@ -41,13 +41,12 @@ class Tableau:
 
     def integrate(self, duration: float, by_stage: Sequence[Floats]) -> Floats:
         """The integral over a step of something known at each stage."""
-        first, *others = by_stage
-        if others and np.ndim(first):
-            return weighted_sum(duration * self.weights[0], first, duration * self.weights[1], *others)
-        return sum(
-            (duration * w * x for w, x in zip(self.weights[1:], others, strict=True)),
-            duration * self.weights[0] * first,
-        )
+        first, last = (duration * self.weights[k] for k in (0, -1))
+        if len(by_stage) == 1:
+            return first * by_stage[0]
+        if np.ndim(by_stage[0]):
+            return weighted_sum(first, by_stage[0], last, by_stage[1])
+        return first * by_stage[0] + last * by_stage[1]
 
     def explicit_part(self, start: Floats, earlier: Sequence[Floats]) -> Floats:
         """What the stage after the `earlier` ones starts from."""

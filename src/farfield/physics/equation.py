@@ -86,8 +86,9 @@ class Equation:
         return [self.boundary_data, *of_sources, *self.changes.values()]
 
     @cached_property
-    def diffusion_varies(self) -> bool:
-        return bool(self.changes.keys() & {"diffusivity", "matrix_transmissibilities"})
+    def changing_diffusion(self) -> list[TimeFunction]:
+        """The coefficients of its operator that vary in time."""
+        return [self.changes[name] for name in ("diffusivity", "matrix_transmissibilities") if name in self.changes]
 
     @cached_property
     def varies(self) -> bool:
@@ -96,7 +97,7 @@ class Equation:
     def shares_operator_with(self, other: "Equation") -> bool:
         """Whether the two have the same advection-dispersion operator."""
         return self is other or (
-            not (self.diffusion_varies or other.diffusion_varies)
+            not (self.changing_diffusion or other.changing_diffusion)
             and self.advection_coefficient == other.advection_coefficient
             and np.array_equal(self.dispersivity, other.dispersivity)  # type: ignore[arg-type]
             and np.array_equal(self.diffusivity, other.diffusivity)

@@ -118,6 +118,15 @@ class FlowProblem:
         """Whether any water enters or leaves at a rate that depends on the head."""
         return bool(self.leakage or self.storage or any(source.river for source in self.sources))
 
+    @property
+    def has_outer_head(self) -> Flags:
+        """The boundary faces whose flux depends on the head: those that are held at one, and those that leak."""
+        return self.dirichlet | self.leakage.faces if self.leakage else self.dirichlet
+
+    @property
+    def reinjects(self) -> bool:
+        return any(source.reinjects is not None for source in self.sources)
+
     @cached_property
     def storing(self) -> Flags:
         """The cells that can take water into storage."""
@@ -180,12 +189,9 @@ class FlowProblem:
     @cached_property
     def closed(self) -> Flags:
         """Which connected components have nothing that sets the level of their heads."""
-        piece, opened = (
-            self.mesh.derived(connected_components),
-            self.dirichlet | (self.leakage.faces if self.leakage else False),
-        )
+        piece = self.mesh.derived(connected_components)
         cells = [
-            self.mesh.boundary_cells[opened],
+            self.mesh.boundary_cells[self.has_outer_head],
             np.flatnonzero(self.storing),
             *(s.cells for s in self.sources if s.river),
         ]

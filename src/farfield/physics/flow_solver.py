@@ -37,12 +37,13 @@ class FlowSolver:
     """Solves one flow problem again and again. An unchanged problem gives back the same `Flow`.
 
     Attributes:
-        blends: those of the first `DarcySolver`.
+        blends: those of its `DarcySolver`.
     """
 
     def __init__(self, problem: FlowProblem, tasks: Tasks = SERIAL) -> None:
         self._problem, self._tasks, self._component = problem, tasks, problem.mesh.derived(connected_components)
-        self._past_work, self._last = Counter[str](), (list[Floats](), list[Flow]())
+        self._past_work = Counter[str]()
+        self._last: tuple[list[Floats], Flow] | None = None
         self._rivers = np.flatnonzero([problem.sources[k].river is not None for k in problem.source_numbers])
         self._discretise(*problem.conductivities(0.0))
 
@@ -82,7 +83,7 @@ class FlowSolver:
         if problem.conductivity_changes and not all(
             map(np.array_equal, now := problem.conductivities(time), self._conductivities)  # type: ignore[arg-type]
         ):
-            self._past_work, self._last = Counter(self.work), ([], [])
+            self._past_work, self._last = Counter(self.work), None
             self._discretise(*now)
         data, values = problem.data(time), {name: by_volume[: mesh.cell_count] for name, by_volume in values.items()}
         mobility = problem.fluid.mobility(values, mesh.cell_count)
@@ -90,8 +91,8 @@ class FlowSolver:
         connections = self._connections(time, stage) if problem.leaks else None
         key = [*data, mobility, *([] if body_force_flux is None else [body_force_flux])]
         key += [np.asarray(part, float) for part in (*connections.leaks, *connections[1:])] if connections else []
-        if self._last[1] and all(map(np.array_equal, key, self._last[0])):
-            return self._last[1][0]
+        if self._last and all(map(np.array_equal, key, self._last[0])):
+            return self._last[1]
         guess, rates = near.head if near else self._still(data.head, connections), data.source_rates.copy()
         if connections:
             head, flux, leaked = self._drain(
@@ -105,8 +106,8 @@ class FlowSolver:
             volumes, piece = problem.geometry.control_volumes.volumes, self._component
             means = np.bincount(piece, volumes * cell_heads(mesh, head)) / np.bincount(piece, volumes)
             head -= self._darcy.level((means * problem.closed)[piece])
-        self._last = key, [Flow(head, flux, rates, mobility=mobility)]
-        return self._last[1][0]
+        self._last = key, Flow(head, flux, rates, mobility=mobility)
+        return self._last[1]
 
     def _connections(self, time: float, stage: StorageStage | None) -> _Connections:
         """The rivers' cells come first, and then those that store water."""

@@ -44,7 +44,7 @@ class Assembly:
         self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
         self.integrators = [self._integrator(driving, self.coupling, workspace)]
         for names in passive if followers else ():
-            whole = model.fractures or any(source.reinjects is not None for source in model.flow.sources)
+            whole = model.fractures or model.flow.reinjects
             workspace = self._workspace(names, local=self._scheme.adaptive and HEAT not in names and not whole)
             self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
 

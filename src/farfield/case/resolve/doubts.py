@@ -46,7 +46,7 @@ def _note_isolated(model: Model, findings: Findings) -> None:
     """Fractures that no water reaches do no harm, unless something has been put in them."""
     pieces, flow = model.mesh.derived(connected_components), model.flow
     crossed = np.append(
-        np.flatnonzero(flow.dirichlet | (flow.leakage.faces if flow.leakage else False)),
+        np.flatnonzero(flow.has_outer_head),
         np.flatnonzero(flow.inflow.at(0.0) + flow.inflow.varies),
     )
     wells = [source.cells for source in flow.sources if source.may_have(1) or source.may_have(-1)]
