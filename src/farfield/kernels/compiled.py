@@ -20,7 +20,12 @@ from numba.core.runtime import rtsys
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
-_TESTED_UP_TO = (0, 68)  # the last Numba whose cache is known to work as `_QuickCache` needs
+_TESTED_UP_TO = (0, 68)  # the last Numba whose private parts are known to work as they are used here
+_IS_TESTED = numba.version_info.short <= _TESTED_UP_TO
+if _IS_TESTED:
+    from farfield.kernels.pipeline import ShortPipeline
+
+    _OPTIONS["pipeline_class"] = ShortPipeline
 
 
 class _MachineCode(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -93,7 +98,7 @@ class _Kernel:
         if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
             return compiled
         with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
-            if numba.version_info.short <= _TESTED_UP_TO:
+            if _IS_TESTED:
                 compiled._cache = _QuickCache(function)
             else:
                 compiled.enable_caching()
