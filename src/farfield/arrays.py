@@ -19,3 +19,8 @@ def ranges(starts: Ints, counts: Ints) -> Ints:
 def cross(a: Floats, b: Floats) -> Floats:
     """The cross product of vectors in a plane."""
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def sum_in_order(values: Floats, axis: int) -> Floats:
+    """The sum along a short axis. Unlike NumPy's, its digits do not depend on the lengths of the other axes."""
+    return sum(np.moveaxis(values, axis, 0), np.zeros(np.delete(values.shape, axis)))

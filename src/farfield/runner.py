@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 
 Progress = Callable[[float, float], None]
 
+_ROWS_AT_ONCE = 256
 _CHECKPOINT_SECONDS = 2.0  # at least this far apart,
 _CHECKPOINT_SHARE = 0.01  # and taking at most this share of the time
 
@@ -110,10 +111,15 @@ class _Run:
         self._ready, self.paths = perf_counter(), dict[str, Paths]()
 
     def write(self, sink: FolderSink | MemorySink) -> None:
-        simulation, time = self.simulation, in_years(self.simulation.time)
-        sink.add_rows(time, self.layout.rows(simulation.record))
-        if simulation.record.output:
-            sink.add_fields(time, stored_fields(simulation.model, simulation.fields()))
+        """The fields if they are due, and the rows if enough have gathered."""
+        simulation = self.simulation
+        self.write_rows(sink, 0 if simulation.at_output else _ROWS_AT_ONCE)
+        if simulation.at_output:
+            sink.add_fields(in_years(simulation.time), stored_fields(simulation.model, simulation.fields()))
+
+    def write_rows(self, sink: FolderSink | MemorySink, at_least: int = 0) -> None:
+        for records in self.simulation.take_records(at_least):
+            sink.add_rows([in_years(time) for time in records.time.tolist()], self.layout.rows(records))
 
     def step(self, progress: Progress | None) -> None:
         self.simulation.advance()
@@ -247,11 +253,15 @@ def _fill(
                 current.step(progress)
                 current.write(sink)
                 if (now := perf_counter()) > due and not simulation.finished:
+                    current.write_rows(sink)
                     sink.checkpoint(save(simulation))
                     sink.summarise(current.summary("interrupted"))
                     due = perf_counter() + max(_CHECKPOINT_SECONDS, (perf_counter() - now) / _CHECKPOINT_SHARE)
+            current.write_rows(sink)
             sink.checkpoint(save(simulation))
         except Exception as error:
+            with suppress(OSError):
+                current.write_rows(sink)
             with suppress(OSError):
                 sink.close()
                 sink.summarise(current.summary("failed", error=str(error) or type(error).__name__))

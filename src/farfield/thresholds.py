@@ -27,6 +27,12 @@ rock's."""
 STEEPEST_POWER = 10.0
 """The fastest growth, as a power of time, that steps keep right at the end. The steps go as its power 3/2."""
 
+LONGEST_DECAY = 3.0
+"""The e-foldings of decay that one step takes exactly. In a longer one, all would pass before its first stage."""
+
+ROW_DECAY = 0.25
+"""The e-foldings of such decay between rows of the results. A straight line between two is then within 1%."""
+
 # The step size controller
 
 SAFETY = 0.9

@@ -21,7 +21,7 @@ def test_a_peak_is_found_between_steps():
 def test_a_plateau_is_not_overshot():
     peaks = Peaks.starting(np.zeros(1))
     for time, value in enumerate([0, 1, 1, 1, 0.2, 0], 1):
-        peaks.add(time, np.array([value]))
+        peaks.add(np.array([time]), np.array([[value]]))
     assert peaks.values == [1]
 
 

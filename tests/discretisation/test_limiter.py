@@ -36,8 +36,8 @@ def test_the_limiter_makes_any_transfers_positive_and_conserves(seed, log_size):
     start, sinks = rng.random((2, graph.cell_count)) * rng.choice([0, 1], (2, graph.cell_count))
     transfers = rng.normal(size=graph.face_count) * 10**log_size
     linear = start - sinks - net_outflow(graph, transfers)
-    assert not limit_outflows(graph, np.abs(linear), transfers, sinks).any()
-    factors = limit_outflows(graph, linear, transfers, sinks)
+    assert not limit_outflows(graph, np.abs(linear)[None], transfers[None], sinks[None]).any()
+    factors = limit_outflows(graph, linear[None], transfers[None], sinks[None])[0]
     assert 0 <= factors.min() <= factors.max() <= 1
     balance = start - (1 - factors) * sinks - net_outflow(graph, transfers)
     assert np.maximum(linear, 0) * (1 - factors) == approx(balance, abs=1e-12 * max(1, 10**log_size))

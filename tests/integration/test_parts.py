@@ -12,6 +12,8 @@ from farfield.integration.controller import StepSizeController
 from farfield.integration.flow_history import FlowHistory, FlowSegment
 from farfield.integration.tableau import BACKWARD_EULER, SDIRK2
 from farfield.physics.flow import Flow
+from farfield.integration.step_weights import step_weights
+from farfield.kernels.long_arrays import combined
 from farfield.physics.model import Timing
 from farfield.physics.time_function import Events
 
@@ -31,11 +33,28 @@ def test_a_tableau_has_its_order_and_error_constant_and_is_l_stable(tableau, ord
     assert (found[-1] - math.exp(z)) / z ** (order + 1) == approx(tableau.error_constant, rel=0.01)
     assert 1 + tableau.integrate(z, found) == approx(found[-1], rel=1e-15)
     assert abs(stages(tableau, -1e9)[-1]) < 1e-8
-    start, end_rate = np.zeros(1), np.array([7.0]) if len(tableau.nodes) > 1 else None
-    supplies = [
-        tableau.supplied_part(start, [start] * k, np.array([3.0]), end_rate, 2.0) for k in range(len(tableau.nodes))
-    ]
-    assert tableau.integrate(1 / tableau.gamma, supplies) == approx(3)
+
+
+@pytest.mark.parametrize(("tableau", "rate"), [(BACKWARD_EULER, 0), *((SDIRK2, rate) for rate in (0, 1e-14, 0.1, 1.5))])
+def test_a_step_conserves_whatever_decay_is_factored_out(tableau, rate):
+    """m' = s - (λ + k) m, in which k is an outflow."""
+    step, decay, outflow, start, amount = 2.0, 1.5, 0.3, np.array([[5.0]]), np.array([[3.0]])
+    weights, found = step_weights(tableau, step, (decay,), (rate,), True), []
+    for _ in tableau.nodes:
+        rhs = weights.explicit_part(start, found, amount, np.array([[0.7]]) if tableau is SDIRK2 else None)
+        found.append(rhs / (1 + tableau.gamma * step * (weights.decay + outflow)))
+    decayed = combined(weights.decayed, start, found[0], found[-1])
+    assert found[-1] + decayed + outflow * weights.integrate(found) == approx(start + amount, rel=1e-14)
+
+
+@pytest.mark.parametrize("exponent", [1e-13, 0.3, 3.0])
+def test_decay_that_is_factored_out_has_no_error(exponent):
+    weights, start = step_weights(SDIRK2, 1.0, (exponent,), (exponent,), False), np.ones((1, 1))
+    first = weights.explicit_part(start, [])
+    second, lost = weights.explicit_part(start, [first]), -math.expm1(-exponent)
+    assert second == approx(math.exp(-exponent), rel=1e-14)
+    assert combined(weights.decayed, start, first, second) == approx(lost, rel=1e-13, abs=0)
+    assert weights.integrate([first, second]) == approx(lost / exponent, rel=1e-14)
 
 
 def test_near_times_merge_and_each_family_keeps_only_its_own():

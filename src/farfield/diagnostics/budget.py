@@ -9,6 +9,7 @@ from farfield.kernels.long_arrays import BLOCK
 from farfield.kernels.unchecked import get
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
+from farfield.physics.subdomain import Domain
 
 WATER = "water"
 
@@ -33,31 +34,57 @@ class Budget:
         self.applies: Flags = np.ones((len(self.quantities), len(self.terms) + 2), bool)
         self.applies[0, self.outlets : -2] = self.applies[: 1 + model.heated, -4:-2] = False
 
-    def _outlets(self, exchange: Exchange) -> Floats:
-        table, boundaries = np.zeros((len(exchange.boundary), len(self.terms))), len(self._model.boundaries)
-        table[:, :boundaries] -= sums_by_group(exchange.boundary, self._model.boundary, boundaries + 1)[:, :-1]
-        by_source = sums_by_group(
-            exchange.gained - exchange.pumped, self._model.flow.source_numbers, self.outlets - boundaries
-        )
-        table[:, boundaries : self.outlets] = by_source
-        return table
-
     def of_water(self, flow: Flow) -> Floats:
         """The water's row, per second."""
-        outflows = flow.flux[self._model.control_volumes.graph.boundary_faces]
-        return np.asarray(self._outlets(Exchange(outflows[None], flow.source_rates[None], np.zeros(1)))[0])
-
-    def of_species(self, exchange: Exchange, from_waste: Floats, decayed: Floats, branches: Floats) -> Floats:
-        """The rows of a family, as rates or as amounts."""
-        table = self._outlets(exchange)
-        table[:, self.outlets : -2], table[:, -2], table[:, -1] = from_waste, branches @ decayed, 0.0 - decayed
+        outflows, table = flow.flux[self._model.control_volumes.graph.boundary_faces], np.zeros(len(self.terms))
+        boundaries, sources = len(self._model.boundaries), self._model.flow.source_numbers
+        table[:boundaries] -= np.bincount(self._model.boundary, outflows, boundaries)[:boundaries]
+        table[boundaries : self.outlets] = np.bincount(sources, flow.source_rates, self.outlets - boundaries)
         return table
+
+    def outlets_on(self, domain: Domain) -> tuple[Ints, Ints]:
+        """The term of each of a domain's boundary faces, or -1 if it has none; and that of each of its source cells."""
+        model, own = self._model, domain.boundary_numbers
+        faces, named = (
+            np.full(len(domain.model.mesh.boundary_faces), -1),
+            (own >= 0) & (model.boundary < len(model.boundaries)),
+        )
+        faces[own[named]] = model.boundary[named]
+        return faces, len(model.boundaries) + model.flow.source_numbers[domain.source_cell_numbers >= 0]
+
+    def of_species(
+        self, outlets: tuple[Ints, Ints], exchange: Exchange, from_waste: Floats, decayed: Floats, branches: Floats
+    ) -> tuple[Floats, Floats]:
+        """The rows of a family, as rates or as amounts; and all that crosses the boundary, either way, or is pumped."""
+        table, gross = np.zeros((len(decayed), len(self.terms))), np.empty(len(decayed))
+        _fill_rows(*outlets, *exchange, from_waste, decayed, branches, table, gross)
+        return table, gross
+
+
+@kernel
+def _fill_rows(
+    face_terms: Ints, cell_terms: Ints, boundary: Floats, gained: Floats, pumped: Floats, from_waste: Floats,
+    decayed: Floats, branches: Floats, table: Floats, gross: Floats,
+) -> None:  # fmt: skip
+    ingrowth, wastes = table.shape[1] - 2, from_waste.shape[1]
+    for row in range(len(table)):
+        moved = 0.0
+        for k in range(len(face_terms)):
+            moved += abs(boundary[row, k])
+            if face_terms[k] >= 0:
+                table[row, face_terms[k]] -= boundary[row, k]
+        for k in range(len(cell_terms)):
+            moved += abs(pumped[row, k])
+            table[row, cell_terms[k]] += gained[row, k] - pumped[row, k]
+        for k in range(wastes):
+            table[row, ingrowth - wastes + k] = from_waste[row, k]
+        for parent in range(len(table)):
+            table[row, ingrowth] += branches[row, parent] * decayed[parent]
+        table[row, ingrowth + 1], gross[row] = 0.0 - decayed[row], moved
 
 
 def sums_by_group(values: Floats, groups: Ints, count: int) -> Floats:
     """(rows, `count`) sums of the columns of `values` that have each number in `groups`."""
-    if count == 1:
-        return np.asarray(values.sum(axis=1, keepdims=True))
     sums = np.zeros((len(values), count))
     _add_up(values, groups, sums)
     return sums

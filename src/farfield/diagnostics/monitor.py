@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,37 +40,47 @@ class Monitor:
         self._jumps, self._kinks = sorted({0.0, *events.jumps}), sorted(events.kinks)
 
     def _peak_outputs(self, record: Record) -> Floats:
-        hottest = record.species[: self._model.heated, self._observer.columns.maximum]
-        parts = record.probes, 0.0 - record.rates[:, : self._observer.budget.outlets], record.doses, hottest
-        return np.concatenate([part.ravel() for part in parts])
+        hottest = record.species[..., : self._model.heated, self._observer.columns.maximum]
+        parts = record.probes, 0.0 - record.rates[..., : self._observer.budget.outlets], record.doses, hottest
+        return np.concatenate([part.reshape(*record.time.shape, part.size // record.time.size) for part in parts], -1)
 
     def _nuclide_outputs(self, record: Record) -> Floats:
         """(nuclides, places): each one's value at the probes, and its discharge through the boundaries and sources."""
-        at, table = self._observer.columns, record.species[self._observer.nuclides]
-        return np.hstack([table[:, at.probes], 0.0 - table[:, at.rates][:, : self._observer.budget.outlets]])
+        at, table = self._observer.columns, record.species[..., self._observer.nuclides, :]
+        discharges = 0.0 - table[..., at.rates][..., : self._observer.budget.outlets]
+        return np.concatenate([table[..., at.probes], discharges], axis=-1)
 
-    def add(self, before: Record, record: Record) -> None:
-        """Take in the `record` that follows the one `before`."""
-        after_jump = _is_among(before.time, self._jumps)
-        if after_jump or _is_among(before.time, self._kinks):
+    def add(self, before: Record, records: Record) -> None:
+        """Take in several `records` that follow the one `before`."""
+        starts = np.append(before.time, records.time[:-1]).tolist()
+        jumps = {k for k, time in enumerate(starts) if _is_among(time, self._jumps)}
+        kinks = {k for k, time in enumerate(starts) if _is_among(time, self._kinks)}
+        for first, end in pairwise(sorted({0, *jumps, *(k + 1 for k in jumps), *kinks, len(starts)})):
+            if first in jumps or first in kinks:
+                self.peaks.forget()
+            self._add_smooth(records[first - 1] if first else before, records[first:end], first in jumps)
+
+    def _add_smooth(self, before: Record, records: Record, after_jump: bool) -> None:
+        """Records with no jump or kink among them; or the single one `after_jump`."""
+        self.peaks.add(records.time, self._peak_outputs(records))
+        if after_jump and not self._model.timing.steps and records.time[0] < self._model.timing.end:
             self.peaks.forget()
-        self.peaks.add(record.time, self._peak_outputs(record))
-        if after_jump and not self._model.timing.steps and record.time < self._model.timing.end:
-            self.peaks.forget()
-        self.worst_doses = np.where(record.doses[-1] > self.worst_doses[-1], record.doses, self.worst_doses)
-        start, end = self._nuclide_outputs(before), self._nuclide_outputs(record)
-        self.integrals = self.integrals + np.abs(end) * (record.time - before.time)
+        worst = np.take_along_axis(records.doses, records.doses[:, -1:].argmax(axis=0)[None], axis=0)[0]
+        self.worst_doses = np.where(worst[-1] > self.worst_doses[-1], worst, self.worst_doses)
+        ends, steps = self._nuclide_outputs(records), np.diff(records.time, prepend=before.time)[:, None, None]
+        starts = np.concatenate([self._nuclide_outputs(before)[None], ends[:-1]])
+        self.integrals = np.concatenate([self.integrals[None], np.abs(ends) * steps]).cumsum(axis=0)[-1]
         if not after_jump:
-            self.steepest = np.maximum(self.steepest, np.abs(end - start) / (record.time - before.time))
+            self.steepest = np.maximum(self.steepest, (np.abs(ends - starts) / steps).max(axis=0))
         if self._model.timing.steps and self.resolution.widest.size:
-            inside = record.species[self._observer.nuclides, self._observer.columns.inside]
-            self.resolution = self.resolution.after(start, inside, end, self._output_scale(record), after_jump)
+            inside = records.species[:, self._observer.nuclides, self._observer.columns.inside]
+            self.resolution = self.resolution.after(starts, inside, ends, self._output_scale(records), after_jump)
 
     def _output_scale(self, record: Record) -> Floats:
         """What each of the nuclides' outputs would be if all that there is of its nuclide reached it."""
-        at, table = self._observer.columns, record.species[self._observer.nuclides]
-        sizes = np.column_stack([table[:, at.highest], table[:, at.total] / self._model.timing.end])
-        return np.repeat(sizes, [len(self._model.probes), self._observer.budget.outlets], axis=1)
+        at, table = self._observer.columns, record.species[..., self._observer.nuclides, :]
+        sizes = np.stack([table[..., at.highest], table[..., at.total] / self._model.timing.end], axis=-1)
+        return np.repeat(sizes, [len(self._model.probes), self._observer.budget.outlets], axis=-1)
 
     def _of_nuclides(self, by_peak: Floats) -> Floats:
         """(nuclides, places): their part of an array with an entry for each of the `peaks`."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, sum_in_order
 from farfield.diagnostics.budget import Budget
 from farfield.diagnostics.fields import TEMPERATURE, pressure
 from farfield.diagnostics.probes import Probes
@@ -16,7 +16,7 @@ from farfield.physics.model import Model
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """What a run reports at one time.
+    """What a run reports at one time; or at several, which are then the first axis of every array.
 
     Attributes:
         species: the (equations, `Columns`) readings that the rest comes from, with those of the `flow`.
@@ -24,10 +24,9 @@ class Record:
         probes: (`Observer.probe_quantities`, probes).
         doses: (nuclides and their total, receptors).
         inventory: (nuclides, materials and wastes).
-        output: whether the fields are to be written.
     """
 
-    time: float
+    time: Floats
     species: Floats
     flow: Floats
     rates: Floats
@@ -35,7 +34,9 @@ class Record:
     probes: Floats
     doses: Floats
     inventory: Floats
-    output: bool
+
+    def __getitem__(self, index: int | slice) -> "Record":
+        return Record(*(part[index] for part in vars(self).values()))
 
 
 class Observer:
@@ -56,34 +57,33 @@ class Observer:
     def species_reader(self, chain: ChainSolver) -> SpeciesReader:
         return SpeciesReader(self._model, chain, self.budget, self._probes, self.columns)
 
-    def record(self, time: float, species: Floats, flow: Floats, output: bool) -> Record:
-        """The record that goes with these readings."""
+    def records(self, times: Floats, species: Floats, flow: Floats) -> Record:
+        """Those that go with the readings at several times. Together they cost little more than one."""
         at, water = self.columns, self.flow_reader
-        rates, amounts = (
-            np.vstack([flow[water.rates], species[:, at.rates]]),
-            np.vstack([flow[water.cumulative], species[:, at.cumulative]]),
-        )
-        errors, stored = (
-            np.append(flow[water.error_rate], species[:, at.error_rate]),
-            np.append(flow[water.stored], species[:, at.total]) - self._initial_totals,
-        )
-        head, *flux = flow[water.probes].reshape(1 + self._model.mesh.dimension, -1)
-        doses = self.dose_factors * species[self.nuclides, at.receptors]
+
+        def by_quantity(of_water: slice | int, of_species: slice | int) -> Floats:
+            return np.concatenate([flow[:, None, of_water], species[:, :, of_species]], axis=1)
+
+        rates, amounts = by_quantity(water.rates, at.rates), by_quantity(water.cumulative, at.cumulative)
+        errors = by_quantity(water.error_rate, at.error_rate)
+        stored = by_quantity(water.stored, at.total) - self._initial_totals
+        of_flow = flow[:, water.probes].reshape(len(times), 1 + self._model.mesh.dimension, len(self._elevations))
+        head, flux = of_flow[:, :1], of_flow[:, 1:]
+        doses = self.dose_factors * species[:, self.nuclides, at.receptors]
         return Record(
-            time,
+            times,
             species,
             flow,
-            np.column_stack([rates, rates.sum(axis=1) + errors, errors]),
-            np.column_stack([amounts, stored, stored - amounts.sum(axis=1)]),
-            np.vstack([head, pressure(self._model, head, self._elevations), *flux, species[:, at.probes]]),
-            np.vstack([doses, doses.sum(axis=0)]),
-            species[self.nuclides, at.inventory],
-            output,
+            np.dstack([rates, sum_in_order(rates, 2) + errors, errors]),
+            np.dstack([amounts, stored, stored - sum_in_order(amounts, 2)]),
+            np.hstack([head, pressure(self._model, head, self._elevations), flux, species[:, :, at.probes]]),
+            np.hstack([doses, sum_in_order(doses, 1)[:, None]]),
+            species[:, self.nuclides, at.inventory],
         )
 
     def mass_balance_errors(self, record: Record) -> Floats:
         """Each budget's error, as a share of its largest term, of what is held, or of all that crossed the boundary."""
-        at, time, species = self.columns, record.time, record.species
+        at, time, species = self.columns, float(record.time), record.species
         terms = record.cumulative if time else record.rates
         gross = np.append(record.flow[self.flow_reader.largest] * (time or 1.0), species[:, at.exchanged])
         sizes = [np.abs(terms[:, :-2]).max(axis=1), np.append(0.0, species[:, at.total]), self._initial_totals, gross]

@@ -26,30 +26,31 @@ class Peaks:
     def starting(first: Floats) -> "Peaks":
         return Peaks(first.copy(), np.zeros(len(first)), np.zeros(1), first[None])
 
-    def add(self, time: float, sample: Floats) -> None:
-        self.recent_times = np.append(self.recent_times[-3:], time)
-        self.recent = np.vstack([self.recent[-3:], sample])
-        self._offer(sample, np.full(len(sample), time))
-        if len(self.recent_times) < 4:
+    def add(self, times: Floats, samples: Floats) -> None:
+        """Take in the `samples`, which have a row for each of the rising `times`."""
+        clock, curves = np.append(self.recent_times[-3:], times), np.vstack([self.recent[-3:], samples])
+        self.recent_times, self.recent = clock[-4:], curves[-4:]
+        self._offer(samples, np.broadcast_to(times[:, None], samples.shape))
+        if len(clock) < 4:
             return
-        steps = np.diff(self.recent_times)
-        if not steps.min() > 0:
-            return
-        slopes = np.diff(self.recent, axis=0) / steps[:, None]
-        bends = np.diff(slopes, axis=0) / (steps[1:] + steps[:-1])[:, None]
-        bend = bends.max(axis=0)
-        inside = np.abs(slopes[1]) < -bend * steps[1]
-        offset = np.divide(slopes[1], -2 * bend, out=np.zeros(len(bend)), where=inside) + steps[1] / 2
-        top = self.recent[1] + offset * (slopes[1] + bend * (offset - steps[1]))
-        self._offer(np.where(inside, top, -np.inf), self.recent_times[1] + offset)
+        steps = np.diff(clock)[:, None]
+        slopes = np.diff(curves, axis=0) / steps
+        bends = np.diff(slopes, axis=0) / (steps[1:] + steps[:-1])
+        bend, slope, step = np.maximum(bends[:-1], bends[1:]), slopes[1:-1], steps[1:-1]
+        inside = np.abs(slope) < -bend * step
+        offset = np.divide(slope, -2 * bend, out=np.zeros(bend.shape), where=inside) + step / 2
+        top = curves[1:-2] + offset * (slope + bend * (offset - step))
+        self._offer(np.where(inside, top, -np.inf), clock[1:-2, None] + offset)
 
     def forget(self) -> None:
         """Keep only the last sample, so that no parabola is laid across a jump or a kink."""
         self.recent_times, self.recent = self.recent_times[-1:], self.recent[-1:]
 
     def _offer(self, values: Floats, times: Floats) -> None:
-        higher = values > self.values
-        self.values, self.times = np.where(higher, values, self.values), np.where(higher, times, self.times)
+        """Of equal values, the earliest counts."""
+        best = values.argmax(axis=0), np.arange(values.shape[1])
+        higher = (values[best] > self.values) | ((values[best] == self.values) & (times[best] < self.times))
+        self.values, self.times = np.where(higher, values[best], self.values), np.where(higher, times[best], self.times)
 
     def _growth(self) -> Floats:
         """The power of time with which each curve grew in the last step; zero if it did not."""

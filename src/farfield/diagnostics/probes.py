@@ -1,18 +1,22 @@
 """Values at points."""
 
+import math
+
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation import fracture_values, gradients, reconstruction
 from farfield.discretisation.points import head_weights
 from farfield.discretisation.velocities import darcy_fluxes
+from farfield.kernels.compiled import kernel
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import ModelMesh, Slab
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.search import angles_at, cells_at, touching, widened
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
+from farfield.physics.subdomain import Domain
 
 
 class Probes:
@@ -73,26 +77,43 @@ class Probes:
         """The largest of `values` around each probe."""
         return np.maximum.reduceat(values[self._cells], self._cell_starts)
 
-    def read(self, fields: Floats, lowest: Floats, highest: Floats) -> Floats:
-        """(fields, probes): each field's values, within its bounds.
+    def cells_on(self, domain: Domain) -> Ints:
+        """The cells that the probes read, in a domain's own numbers; -1 for one outside it."""
+        return domain.cell_numbers[self._cells]
+
+    def read(self, fields: Floats, cells: Ints, lowest: Floats, highest: Floats) -> Floats:
+        """(fields, probes): each field's values, within its bounds. The `cells` are those of `cells_on`.
 
         Inside a material the probe lies among the centroids, so it cannot read less than the least of them. On a
         steep front a straight line would dive under zero, so the logarithm is interpolated instead.
         """
-        near, starts = fields.T[self._cells], self._cell_starts
-        weights = self._cell_weights[:, None]
-        found = np.add.reduceat(near * weights, starts)
-        least, most = np.minimum.reduceat(near, starts), np.maximum.reduceat(near, starts)
-        own = np.add.reduceat(near * self._own_shares[:, None], starts)
-        steep = (most > thresholds.STEEP_FRONT * own) & (own > 0)
-        if steep.any():
-            floors = np.repeat(1e-3 * np.abs(own), np.diff(starts, append=len(near)), axis=0) + 1e-300
-            geometric = np.minimum(np.exp(np.add.reduceat(np.log(np.maximum(near, floors)) * weights, starts)), most)
-            share = np.clip(
-                np.divide(most, thresholds.STEEP_FRONT * own, out=np.ones(own.shape), where=steep) - 1, 0, 1
-            )
-            found = (1 - share) * found + share * geometric
-        return np.asarray(np.clip(found, np.where(self._sheltered[:, None], least, lowest), highest).T)
+        found, weights = np.empty((len(fields), len(self._sheltered))), (self._cell_weights, self._own_shares)
+        _read(
+            fields, cells, self._cell_starts, *weights, self._sheltered, lowest, highest, thresholds.STEEP_FRONT, found
+        )
+        return found
+
+
+@kernel
+def _read(
+    fields: Floats, cells: Ints, starts: Ints, weights: Floats, own_shares: Floats, sheltered: Flags, lowest: Floats,
+    highest: Floats, steep: float, found: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(fields)):
+        for probe in range(len(starts)):
+            end = starts[probe + 1] if probe + 1 < len(starts) else len(cells)
+            linear, own, logarithm, least, most = 0.0, 0.0, 0.0, math.inf, -math.inf
+            for k in range(starts[probe], end):
+                value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
+                linear, own = linear + weights[k] * value, own + own_shares[k] * value
+                least, most = min(least, value), max(most, value)
+            if most > steep * own > 0:
+                for k in range(starts[probe], end):
+                    value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
+                    logarithm += weights[k] * math.log(max(value, 1e-3 * own + 1e-300))
+                share = min(most / (steep * own) - 1, 1.0)
+                linear = (1 - share) * linear + share * min(math.exp(logarithm), most)
+            found[row, probe] = min(max(linear, least if sheltered[probe] else lowest[row]), highest[row])
 
 
 def _is_sheltered(mesh: ModelMesh, zones: Floats, cells: Ints) -> bool:

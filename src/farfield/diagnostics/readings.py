@@ -5,12 +5,15 @@ from itertools import accumulate
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield import thresholds
+from farfield.arrays import Flags, Floats, Ints
 from farfield.diagnostics.budget import Budget, sums_by_group
+from farfield.diagnostics.exposure import Exposures
 from farfield.diagnostics.probes import Probes
 from farfield.integration.chain import ChainSolver, ChainStep, Snapshot
 from farfield.integration.integrated_fluxes import Exchange
 from farfield.integration.tableau import Tableau
+from farfield.kernels.compiled import kernel
 from farfield.kernels.long_arrays import stacked
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -28,7 +31,7 @@ class Columns:
     Attributes:
         rates: the budget's terms per second; `cumulative` has their totals.
         receptors: what each receptor's dose factors apply to.
-        inventory: in each of the model's stores, and then in each waste.
+        inventory: in each of the model's `stores`, and then in each waste.
         inside: with given steps, the probes in a step's first stage and the mean discharges over it.
         error_rate: the budget's error in the last step, per second.
         exchanged: all that has crossed the boundary, either way, or been pumped.
@@ -41,6 +44,7 @@ class Columns:
         _, self.rates, self.cumulative, self.probes, self.receptors, self.inventory, self.inside = _slices(
             5, terms, terms, probes, len(model.receptors), places, probes + budget.outlets
         )
+        self.stores = slice(self.inventory.start, self.inventory.start + len(model.stores))
         self.count = self.inside.stop
 
 
@@ -85,48 +89,40 @@ class SpeciesReader:
 
     def __init__(self, model: Model, chain: ChainSolver, budget: Budget, probes: Probes, columns: Columns) -> None:
         self._model, self._budget, self._probes, self._columns = model, budget, probes, columns
-        self._branches, self._instant = chain.supplies.branches, chain.supplies.instant_releases(0.0)
-        equations = [model.equations[name] for name in chain.names]
+        self.branches, self._instant = chain.supplies.branches, chain.supplies.instant_releases(0.0)
+        self._names, equations = chain.names, [model.equations[name] for name in chain.names]
         self._decays = np.array([equation.decay for equation in equations])
         self._nuclides = np.array([equation.non_negative for equation in equations])
-        self._unbounded = np.array([model.has_supply(equation) for equation in equations])
-        self._limits: tuple[Retention | None, list[tuple[list[int], Floats]]] = None, []
-        self._places = [
-            np.flatnonzero((model.boundary if r.kind == "boundary" else model.flow.source_numbers) == r.place)
-            for r in model.receptors
-        ]
-        rows = [list(model.equations).index(name) for name in chain.names]  # heat comes first, and has no weight
-        self._weights = [np.pad(r.weights, ((int(model.heated), 0), (0, 0)))[rows] for r in model.receptors]
+        self._bounded = [row for row, equation in enumerate(equations) if not model.has_supply(equation)]
+        self._no_bounds = np.where(self._nuclides, 0.0, -np.inf), np.full(len(equations), np.inf)
+        self._limits: tuple[Retention | None, Floats, Floats] = None, np.empty(0), np.empty(0)
+        self._dosed_outlets = np.array([-1 if r.kind == "probe" else model.outlet_of(r) for r in model.receptors], int)
+        self._domain: Domain | None = None
+
+    def _move_to(self, domain: Domain) -> None:
+        self._domain, self._outlets = domain, self._budget.outlets_on(domain)
+        self._probe_cells, self._exposures = self._probes.cells_on(domain), Exposures(self._model, domain, self._names)
 
     def read(self, snapshot: Snapshot, before: Floats | None = None) -> Floats:
         """The table of a snapshot, with the totals over time of the table `before`."""
-        model, at, state, domain = self._model, self._columns, snapshot.state, snapshot.domain
-        exchange = _extended(snapshot.exchange, domain)
-        table = np.zeros((len(state.values), at.count)) if before is None else before.copy()
-        by_material = sums_by_group(state.amounts, domain.model.store, len(model.stores))
-        table[:, at.total] = totals = by_material.sum(axis=1)
-        table[:, at.inventory] = np.hstack([by_material, snapshot.releases.remaining])
+        model, at, state, exchange = self._model, self._columns, snapshot.state, snapshot.exchange
+        if snapshot.domain is not self._domain:
+            self._move_to(snapshot.domain)
+        table, totals = np.zeros((len(state.values), at.count)) if before is None else before.copy(), state.totals
+        table[:, at.stores] = sums_by_group(state.amounts, snapshot.domain.model.store, len(model.stores))
+        table[:, at.stores.stop : at.inventory.stop], table[:, at.total] = snapshot.releases.remaining, totals
         table[:, at.maximum], table[:, at.highest] = state.maxima, state.highest
-        table[:, at.rates] = self._budget.of_species(
-            exchange, snapshot.releases.rate, self._decays * totals, self._branches
-        )
-        if model.probes:
-            table[:, at.probes] = self._at_probes(snapshot)
-        exposures = zip(model.receptors, self._places, self._weights, strict=True)
-        for column, (receptor, places, weights) in enumerate(exposures, at.receptors.start):
-            if receptor.kind == "probe":
-                table[:, column] = weights[:, 0] * table[:, at.probes.start + receptor.place]
-            elif receptor.kind == "boundary":
-                table[:, column] = receptor.from_boundary(weights * exchange.boundary[:, places])
-            else:
-                water = state.transport_flow.source_rates[places]
-                table[:, column] = receptor.from_well(weights * exchange.pumped[:, places], water)
+        losses = self._decays * totals, self.branches
+        table[:, at.rates] = self._budget.of_species(self._outlets, exchange, snapshot.releases.rate, *losses)[0]
+        table[:, at.probes] = probes = self._at_probes(snapshot) if model.probes else np.empty((len(table), 0))
+        if model.receptors:
+            table[:, at.receptors] = self._exposures.read(exchange, probes, state.transport_flow.source_rates).T
         return table
 
     def at_start(self, snapshot: Snapshot) -> Floats:
         """The table at time 0, when waste still holds what it is about to release at once."""
-        table, inventory = self.read(snapshot), self._columns.inventory
-        table[:, inventory.stop - len(self._model.wastes) : inventory.stop] += self._instant
+        table, at = self.read(snapshot), self._columns
+        table[:, at.stores.stop : at.inventory.stop] += self._instant
         return table
 
     def after_jump(self, before: Floats, snapshot: Snapshot, released: Floats) -> Floats:
@@ -136,70 +132,86 @@ class SpeciesReader:
 
     def after_step(self, before: Floats, step: ChainStep, duration: float) -> Floats:
         at, table, moved = self._columns, self.read(step.end, before), [batch.fluxes for batch in step.batches]
-        exchange = Exchange(
-            *map(stacked, zip(*((part.boundary, part.gained, part.pumped) for part in moved), strict=True))
-        )
-        exchange = _extended(exchange, step.end.domain)
+        exchange, outlets = Exchange.stacked([part.exchange for part in moved]), self._budget.outlets
         decayed = stacked([part.decayed.sum(axis=1) for part in moved])
-        amounts = self._budget.of_species(exchange, step.end.releases.amount, decayed, self._branches)
-        table[:, at.cumulative] += amounts
-        table[:, at.error_rate] = (table[:, at.total] - before[:, at.total] - amounts.sum(axis=1)) / duration
-        table[:, at.exchanged] += np.abs(exchange.boundary).sum(axis=1) + np.abs(exchange.pumped).sum(axis=1)
-        means = -amounts[:, : self._budget.outlets] / duration
-        if not self._model.timing.steps:
-            if any(batch.limited for batch in step.batches):
-                self._match_discharges(table, before, means)
-            return table
-        table[:, at.inside.stop - self._budget.outlets :] = means
-        if self._model.probes:
-            inside = self._probes.read(step.stage_values(0), np.zeros(len(table)), np.full(len(table), np.inf))
-            table[:, at.inside.start : at.inside.stop - self._budget.outlets] = inside
+        amounts, gross = self._budget.of_species(
+            self._outlets, exchange, step.end.releases.amount, decayed, self.branches
+        )
+        _accumulate(amounts, gross, duration, before, at.cumulative.start, at.total, at.error_rate, at.exchanged, table)
+        if self._model.timing.steps:
+            table[:, at.inside.stop - outlets :] = -amounts[:, :outlets] / duration
+            if self._model.probes:
+                inside = self._probes.read(
+                    step.stage_values(0), self._probe_cells, np.zeros(len(table)), self._no_bounds[1]
+                )
+                table[:, at.inside.start : at.inside.stop - outlets] = inside
+        elif any(batch.limited for batch in step.batches):
+            columns = at.rates.start, len(self._model.boundaries), outlets, at.receptors.start
+            means, rows = (1 / duration) * amounts, self._nuclides
+            if step.start.factored_decay:  # the trapezoidal rule does not hold for an exponential
+                rows = rows & (duration * np.array(step.start.factored_decay) <= thresholds.ROW_DECAY)
+            _match_discharges(means, before, rows, self._dosed_outlets, *columns, table)
         return table
-
-    def _match_discharges(self, table: Floats, before: Floats, means: Floats) -> None:
-        """Keep each nuclide's discharge at the end of a step no further from its mean than the trapezoidal rule says.
-
-        The limiter acts once a step, so near it the rates at the stages differ even in a steady state. Elsewhere
-        this changes a rate only in the second order of the step.
-        """
-        at, boundaries = self._columns, len(self._model.boundaries)
-        outlets = slice(at.rates.start, at.rates.start + self._budget.outlets)
-        ends, trapezoidal = -table[:, outlets], 2 * means + before[:, outlets]
-        matched = np.clip(ends, np.minimum(means, trapezoidal), np.maximum(means, trapezoidal))
-        changes = np.where((means > 0) & (ends > 0) & self._nuclides[:, None], matched - ends, 0.0)
-        np.minimum(changes[:, :boundaries], 0, out=changes[:, :boundaries])  # their rates have been capped
-        table[:, outlets] -= changes
-        ratios = 1 + changes / np.where(ends > 0, ends, 1.0)
-        for column, receptor in enumerate(self._model.receptors, at.receptors.start):
-            if receptor.kind != "probe":
-                table[:, column] *= ratios[:, self._model.outlet_of(receptor)]
 
     def _at_probes(self, snapshot: Snapshot) -> Floats:
         """The values at the probes: under the solubility, and in the data's range if a maximum principle holds."""
-        state, (least, most) = snapshot.state, np.hstack([terms.data_range for terms in snapshot.terms])
-        lowest = np.where(self._nuclides, 0.0, np.where(self._unbounded, -np.inf, np.minimum(state.lowest, least)))
-        values = self._probes.read(
-            snapshot.domain.extend_cells(state.values),
-            lowest,
-            np.where(self._unbounded, np.inf, np.maximum(state.highest, most)),
-        )
-        for rows, solubility in self._solubilities(state.retention, snapshot.domain):
-            values[rows] /= np.maximum(values[rows].sum(axis=0) / solubility, 1)
+        state, (lowest, highest) = snapshot.state, self._no_bounds
+        if rows := self._bounded:
+            least, most = np.hstack([terms.data_range for terms in snapshot.terms])
+            lowest, highest = lowest.copy(), highest.copy()
+            lowest[rows] = np.where(self._nuclides, 0.0, np.minimum(state.lowest, least))[rows]
+            highest[rows] = np.maximum(state.highest, most)[rows]
+        values = self._probes.read(state.values, self._probe_cells, lowest, highest)
+        if state.retention.equilibria:
+            isotopes, solubility = self._solubilities(state.retention, snapshot.domain)
+            values /= np.maximum(np.einsum("ij,jp->ip", isotopes, values) / solubility, 1)
         return values
 
-    def _solubilities(self, retention: Retention, domain: Domain) -> list[tuple[list[int], Floats]]:
-        """Each element's rows, and its highest solubility around each probe. They last as long as the `retention`."""
+    def _solubilities(self, retention: Retention, domain: Domain) -> tuple[Floats, Floats]:
+        """Which species are each one's isotopes, and their highest solubility around each probe."""
         if self._limits[0] is not retention:
-            self._limits = (
-                retention,
-                [
-                    (rows, self._probes.largest(domain.extend_cells(equilibrium.solubility)) + 1e-300)
-                    for rows, equilibrium in retention.equilibria.values()
-                ],
-            )
-        return self._limits[1]
+            count = len(self._names)
+            isotopes, limits = np.zeros((count, count)), np.ones((count, len(self._model.probes)))
+            for rows, equilibrium in retention.equilibria.values():
+                isotopes[np.ix_(rows, rows)] = 1
+                limits[rows] = self._probes.largest(domain.extend(equilibrium.solubility)) + 1e-300
+            self._limits = retention, isotopes, limits
+        return self._limits[1:]
 
 
-def _extended(exchange: Exchange, domain: Domain) -> Exchange:
-    boundary, gained, pumped = exchange
-    return Exchange(domain.extend_boundary(boundary), domain.extend_sources(gained), domain.extend_sources(pumped))
+@kernel
+def _accumulate(
+    amounts: Floats, gross: Floats, duration: float, before: Floats, cumulative: int, total: int, error_rate: int,
+    exchanged: int, table: Floats,
+) -> None:  # fmt: skip
+    """Add a step's `amounts` to the totals over time, and find its error. The integers are `Columns`."""
+    for row in range(len(table)):
+        net = 0.0
+        for term in range(amounts.shape[1]):
+            table[row, cumulative + term] += amounts[row, term]
+            net += amounts[row, term]
+        table[row, error_rate] = (table[row, total] - before[row, total] - net) / duration
+        table[row, exchanged] += gross[row]
+
+
+@kernel
+def _match_discharges(
+    means: Floats, before: Floats, nuclides: Flags, dosed_outlets: Ints, rates: int, boundaries: int,
+    outlets: int, receptors: int, table: Floats,
+) -> None:  # fmt: skip
+    """Keep each nuclide's discharge at the end of a step no further from its mean than the trapezoidal rule says.
+
+    The limiter acts once a step, so near it the rates at the stages differ even in a steady state. Elsewhere this
+    changes a rate only in the second order of the step. The rates at boundaries have been capped, and are not raised.
+    """
+    for row in range(len(table)):
+        for outlet in range(outlets if nuclides[row] else 0):
+            mean, end = -means[row, outlet], -table[row, rates + outlet]
+            if mean > 0 and end > 0:
+                trapezoidal = 2 * mean + before[row, rates + outlet]
+                matched = min(max(end, min(mean, trapezoidal)), max(mean, trapezoidal))
+                matched = min(matched, end) if outlet < boundaries else matched
+                table[row, rates + outlet] = -matched
+                for receptor in range(len(dosed_outlets)):
+                    if dosed_outlets[receptor] == outlet:
+                        table[row, receptors + receptor] *= matched / end

@@ -30,10 +30,14 @@ class StepResolution:
         return StepResolution(np.zeros(first.shape), np.maximum(first, 0), np.zeros(first.shape))
 
     def after(self, start: Floats, inside: Floats, end: Floats, output_scale: Floats, jumped: bool) -> "StepResolution":
-        """With one more step. If the data `jumped` at its start, a curve may rightly jump too and then stay."""
+        """With more steps, which are the first axis of the arrays.
+
+        If the data `jumped` at their start, a curve may rightly jump too and then stay.
+        """
         values = np.maximum([np.where(jumped & np.isclose(inside, end, rtol=0.1, atol=0), end, start), inside, end], 0)
+        found = np.ptp(values, axis=0), values.max(axis=0), output_scale
         return StepResolution(
-            *map(np.maximum, vars(self).values(), (np.ptp(values, axis=0), values.max(axis=0), output_scale))
+            *(np.maximum(old, new.max(axis=0)) for old, new in zip(vars(self).values(), found, strict=True))
         )
 
     @property

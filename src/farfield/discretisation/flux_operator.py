@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.stencil import Stencil
-from farfield.kernels.compiled import kernel
+from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.control_volumes import CellGraph, Links
@@ -141,7 +141,7 @@ class Discretisation(Protocol):
 
         A boundary face that is not `dirichlet` has Danckwerts' conditions: only advection leaves through it, and
         exactly the inflow value times the entering advective flux comes in, plus the Neumann flux. Calls with the
-        same `key` promise the same tensors and Dirichlet faces.
+        same `key` promise the same Dirichlet faces, and may reuse what their tensors leave unchanged.
         """
 
 
@@ -164,14 +164,19 @@ def net_outflow(graph: CellGraph, fluxes: Floats) -> Floats:
     return net
 
 
+@inner
+def outflow(links: Links, fluxes: Floats, cell: int) -> float:
+    """That of one cell."""
+    (start, faces, signs, _), total = links, 0.0
+    for link in range(get(start, cell), get(start, cell + 1)):
+        total += get(signs, link) * get(fluxes, get(faces, link))
+    return total
+
+
 @kernel
 def _sum_outflow(links: Links, fluxes: Floats, net: Floats) -> None:
-    start, faces, signs, _ = links
     for cell in range(len(net)):
-        total = 0.0
-        for link in range(get(start, cell), get(start, cell + 1)):
-            total += get(signs, link) * get(fluxes, get(faces, link))
-        net[cell] = total
+        net[cell] = outflow(links, fluxes, cell)
 
 
 @kernel

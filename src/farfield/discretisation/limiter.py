@@ -13,7 +13,7 @@ round in a circle move nothing and are cancelled first, so the system is triangu
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.kernels.compiled import kernel
+from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get, put
 from farfield.mesh.control_volumes import CellGraph, Links
 
@@ -23,20 +23,34 @@ _UNSEEN, _ON_PATH, _LISTED = 0, 1, 2
 def limit_outflows(graph: CellGraph, amounts: Floats, transfers: Floats, sinks: Floats) -> Floats:
     """Reduce the `transfers` in place, and return each cell's reduction factor b.
 
+    All arrays have a row for each species.
+
     Args:
         amounts: m, which may be negative.
         transfers: out of each face's owner, of either sign.
         sinks: what each cell loses within itself, to decay or to wells; not negative.
     """
-    count, links = graph.cell_count, graph.links
-    sent, factors = np.empty(len(links.faces)), np.zeros(count)
-    order, path, next_link = np.empty((3, count), np.int32)
-    reached = _order_downstream(links, amounts, transfers, sent, order, path, next_link, np.zeros(count, np.int8))
-    _reduce(links, order[:reached], amounts, sent, sinks, factors, transfers)
+    links, factors = graph.links, np.zeros(amounts.shape)
+    _limit(
+        links, amounts, transfers, sinks, factors, np.empty(len(links.faces)), np.empty((4, graph.cell_count), np.int32)
+    )
     return factors
 
 
 @kernel
+def _limit(
+    links: Links, amounts: Floats, transfers: Floats, sinks: Floats, factors: Floats, sent: Floats, work: Ints
+) -> None:
+    for row in range(len(amounts)):
+        own, negative = amounts[row], False
+        for cell in range(len(own)):
+            negative |= own[cell] < 0
+        if negative:
+            reached = _order_downstream(links, own, transfers[row], sent, work[0], work[1], work[2], work[3])
+            _reduce(links, work[0, :reached], own, sent, sinks[row], factors[row], transfers[row])
+
+
+@inner
 def _order_downstream(
     links: Links,
     amounts: Floats,
@@ -55,7 +69,7 @@ def _order_downstream(
     for link in range(len(sent)):
         put(sent, link, max(get(signs, link) * get(transfers, get(faces, link)), 0.0))
     for cell in range(len(amounts)):
-        put(next_link, cell, get(start, cell))
+        put(next_link, cell, get(start, cell)), put(state, cell, _UNSEEN)
     count = 0
     for seed in range(len(amounts)):
         if amounts[seed] >= 0 or state[seed]:
@@ -92,7 +106,7 @@ def _order_downstream(
     return count
 
 
-@kernel
+@inner
 def _reduce(
     links: Links, order: Ints, amounts: Floats, sent: Floats, sinks: Floats, factors: Floats, transfers: Floats
 ) -> None:

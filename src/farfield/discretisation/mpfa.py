@@ -106,8 +106,8 @@ class MPFA:
         self._mesh = mesh
         self.stencil, self._regions, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
         self._face_values = FaceValues(mesh, self.stencil, zones, mesh.midpoints)
-        self._boundary_vertices = np.unique(mesh.faces[mesh.boundary_faces]).astype(np.int64)
-        self._known: dict[str, Floats] = {}
+        self._on_boundary = np.bincount(mesh.faces[mesh.boundary_faces].ravel(), minlength=len(mesh.points)) > 0
+        self._known: dict[str, tuple[Floats, Floats]] = {}
         self._widest = int(np.diff(self._regions.half_start).max())
 
     def flux_operator(
@@ -116,13 +116,15 @@ class MPFA:
         mesh = self._mesh
         entering = np.maximum(-advective_flux[mesh.boundary_faces], 0) / 2
         known, responses = self._known.get(key or ""), np.zeros(len(self._driven_faces))
-        weights = np.empty(len(self.stencil.cells)) if known is None else known.copy()
+        weights = np.empty(len(self.stencil.cells)) if known is None else known[1].copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
-        # With the same tensors only the boundary's vertices change, through the water that enters there.
-        vertices = np.arange(len(mesh.points)) if known is None else self._boundary_vertices
-        _diffuse(self._regions, vertices, tensors, dirichlet, entering, weights, responses, *work)
+        # A vertex changes with the tensors around it, and on the boundary with the water that enters.
+        changed = self._on_boundary | (known is None)
+        if known is not None:
+            _mark_changes(mesh.cells, known[0], tensors, changed)
+        _diffuse(self._regions, np.flatnonzero(changed), tensors, dirichlet, entering, weights, responses, *work)
         if key and known is None:
-            self._known[key] = weights.copy()
+            self._known[key] = tensors, weights.copy()
         self._face_values.add_advection(advective_flux, weights)
 
         boundary_face, end = np.divmod(self._driving_halves, 2)
@@ -135,6 +137,13 @@ class MPFA:
         )
         boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
         return FluxOperator(self.stencil, weights, boundary, advective_flux, 3)
+
+
+@kernel
+def _mark_changes(cells: Ints, before: Floats, tensors: Floats, changed: Flags) -> None:
+    for i in range(tensors.size):
+        if get(tensors, i) != get(before, i):
+            changed[cells[i // 3, 0]] = changed[cells[i // 3, 1]] = changed[cells[i // 3, 2]] = True
 
 
 @kernel

@@ -1,6 +1,6 @@
 """One implicit step of a batch: species that share an operator and of which none decays to another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration import bounds, held_cells, reinjection
-from farfield.integration.breakpoints import Interval
 from farfield.integration.integrated_fluxes import Exchange, IntegratedFluxes, Stage
 from farfield.integration.linear_system import ROUGH, StepFailed
 from farfield.integration.matrix_fluxes import MatrixFluxOperator
@@ -18,6 +17,8 @@ from farfield.integration.scheme import Scheme
 from farfield.integration.stage_solver import Reuse, StageSolution, StageSolver, StageSystem
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
+from farfield.integration.step_weights import StepWeights, step_weights
+from farfield.kernels.long_arrays import same, weighted_sum
 from farfield.physics.equation import Equation
 from farfield.physics.flow import FlowProblem
 from farfield.physics.retention import Retention
@@ -26,10 +27,10 @@ _CLOSED = 1e-13  # of all that a step's budget adds up: round-off
 
 
 class Supply(NamedTuple):
-    """What ingrowth and waste give each cell: the `amount` over a step, and the `rate` at its end, on demand."""
+    """What ingrowth and waste give each cell: the `amount` over a step, and for SDIRK2 the `rate` at its end."""
 
     amount: Floats
-    rate: Callable[[], Floats]
+    rate: Floats | None
 
 
 class Precipitate(NamedTuple):
@@ -60,21 +61,33 @@ class Batch:
     ) -> None:
         self.equations, self.rows, self.solver = equations, rows, solver
         self._problem, self._scheme, first = problem, scheme, equations[0]
-        self.decay = np.array([[equation.decay] for equation in equations])
+        self._decays = tuple(equation.decay for equation in equations)
+        self.decay, self._zeros = np.array(self._decays)[:, None], np.zeros(len(equations))
         self._nuclides = first.non_negative
         self._physical, self.varies = first.paper_source_reference is None, any(e.varies for e in equations)
-        self._loops = problem.reinjects
+        self._loops, self._has_dirichlet = problem.reinjects, bool(first.dirichlet.any())
         self.is_plain = not (self._loops or any(term.held for e in equations for term in e.sources))
         self._solubility: tuple[Retention | None, Floats] = None, np.empty(0)
         self._terms: StageTerms | None = None
-        self._stages_are_judged = scheme.adaptive or any(
-            e.solubility is not None or e.isotherm is not None for e in equations
+        self._has_isotherm = any(equation.isotherm is not None for equation in equations)
+        self._stages_are_judged = (
+            scheme.adaptive or self._has_isotherm or any(e.solubility is not None for e in equations)
         )
-        self._last_shift: tuple[float, int, Retention | None, Floats] = 0.0, -1, None, np.empty(0)
+        self._last_shift: tuple[StepWeights | None, Floats | None, Retention | None, Floats] = (
+            None,
+            None,
+            None,
+            self._zeros,
+        )
         self._lagged: TransportOperator | None = None
 
     def terms(self, operator: TransportOperator, time: float, dirichlet_time: float) -> StageTerms:
-        if self._terms is None or self.varies or self._terms.operator.version != operator.version:
+        last = self._terms
+        if last and not self.varies and last.operator.version == operator.version:
+            return last
+        if last and not self.varies and same(last.operator.flow.source_rates, operator.flow.source_rates):
+            self._terms = last.with_operator(operator)
+        else:
             self._terms = StageTerms.of(self.equations, operator, self._problem, time, dirichlet_time)
         return self._terms
 
@@ -98,43 +111,44 @@ class Batch:
         if terms.held is not None:
             losses = self.decay * state.amounts[self.rows] + terms.cell_sinks * values
             rates = rates._replace(gained=held_cells.gains(terms, values, losses))
-        rates, solubility = (
-            rates.admissible(terms.sinks, terms.feeding_faces),
-            self._boundary_solubility(state.retention),
-        )
+        bounds.make_admissible(rates, terms.sinks, terms.feeding_faces)
         highest = np.maximum(state.highest[self.rows], values.max(axis=1))
-        return rates._replace(boundary=bounds.cap_outflow(terms, rates.boundary, highest, None, solubility))
+        bounds.cap_outflow(terms, rates.boundary, highest, None, self._boundary_solubility(state.retention))
+        return rates
 
     def step(
         self,
         state: State,
-        interval: Interval,
+        duration: float,
+        times: Sequence[tuple[float, float]],
         operators: Sequence[TransportOperator],
         retentions: Sequence[Retention],
         reuse: Reuse,
         supply: Supply | None,
         precipitates: Sequence[Precipitate] | None,
     ) -> BatchStep:
-        """Solve each stage, integrate the fluxes, and then keep the result within its bounds."""
-        tableau, start, duration = self._scheme.tableau, state.amounts[self.rows], interval.duration
-        times = zip(operators, tableau.source_nodes, tableau.nodes, strict=True)
-        terms = [self.terms(operator, interval.time_at(a), interval.time_at(b)) for operator, a, b in times]
+        """Solve each stage, integrate the fluxes, and then keep the result within its bounds.
+
+        Args:
+            times: for each stage, that of its sources and that of its Dirichlet values.
+        """
+        tableau, start = self._scheme.tableau, state.amounts[self.rows]
+        terms = [self.terms(operator, *at) for operator, at in zip(operators, times, strict=True)]
+        weights = step_weights(tableau, duration, self._decays, state.factored_decay[self.rows], supply is not None)
         self._lagged = reuse.lagged  # an operator is kept only while something holds it
         gamma_dt, stages, balanced = tableau.gamma * duration, list[Stage](), True
-        end_rate = supply.rate() if supply and len(terms) > 1 else None
-        level = np.zeros(len(start)) if self._nuclides else state.lowest[self.rows]
-        reuse = reuse._replace(iterate=reuse.iterate and self._physical and self.is_plain and not precipitates)
+        supplied, end_rate = supply or (None, None)
+        level = self._zeros if self._nuclides else state.lowest[self.rows]
+        if reuse.iterate and (precipitates or not (self._physical and self.is_plain)):
+            reuse = reuse._replace(iterate=False)
         for k, retention in enumerate(retentions):
-            earlier, capacity = [stage.amounts for stage in stages], retention.capacity[self.rows]
-            if supply:
-                rhs = tableau.supplied_part(start, earlier, supply.amount, end_rate, duration)
-            else:
-                rhs = tableau.explicit_part(start, earlier)
+            capacity = retention.capacity[self.rows]
+            rhs = weights.explicit_part(start, [stage.amounts for stage in stages], supplied, end_rate)
             if precipitates:
                 capacity = capacity + precipitates[k].capacity
-                rhs = rhs - (1 + gamma_dt * self.decay) * precipitates[k].offset
-            shift = self._shift(capacity, None if precipitates else retention, gamma_dt, terms[k])
-            guess = partial(self._guess, state, duration, tuple(stages), retentions, precipitates)
+                rhs = rhs - (1 + gamma_dt * weights.decay) * precipitates[k].offset
+            shift = self._shift(capacity, None if precipitates else retention, gamma_dt, weights, terms[k])
+            guess = partial(self._guess, state, duration, weights, tuple(stages), retentions, precipitates)
             system, (values, fluxes, exact) = self._solve(
                 StageSystem(terms[k], gamma_dt, shift, rhs, guess, level), reuse, k
             )
@@ -142,35 +156,35 @@ class Batch:
             amounts = capacity * values + precipitates[k].offset if precipitates else capacity * values
             stages.append(Stage(terms[k], values, amounts, fluxes))
             balanced &= exact
-            self._check_definite()
-
-        moved = IntegratedFluxes(tableau, duration, stages, self.decay)
+            if not self._physical:
+                self._check_definite()
+        moved = IntegratedFluxes(weights, duration, start, stages)
         given = rhs if self._scheme.papers and not precipitates else start + supply.amount if supply else start
         amounts = amounts.copy() if self._stages_are_judged else amounts
         operator = reuse.lagged or terms[-1].operator
-        held_cells.restore(moved, given, amounts)
+        if is_held := terms[-1].held is not None:
+            held_cells.restore(moved, given, amounts)
         if not balanced:
             self._absorb_residuals(terms[-1].operator, system, moved, given, amounts, capacity)
-        elif operator.dirichlet.any():
+        elif self._has_dirichlet:
             used = operator if stages[-1].fluxes is not None else terms[-1].operator
             self._refine(used, system, moved, given, amounts, capacity)
         limited = self._limit(state, retention, moved, amounts, capacity, given, precipitates)
-        held_cells.restore(moved, given, amounts)
         rates = moved.end_rates()
-        if terms[-1].held is not None:
+        if is_held:
+            held_cells.restore(moved, given, amounts)
             rates = rates._replace(gained=held_cells.gains(terms[-1], values, (shift * values - rhs) / gamma_dt))
         if self._nuclides and not self._scheme.papers:
-            rates = rates.admissible(terms[-1].sinks, moved.feeding_faces)
+            bounds.make_admissible(rates, terms[-1].sinks, moved.feeding_faces)
         if self._nuclides and self._scheme.multipoint:
             highest = np.maximum(state.highest[self.rows], bounds.extreme_values(bounds.UPPER, amounts, capacity))
-            capped = bounds.cap_outflow(
-                terms[-1], rates.boundary, highest, end_rate, self._boundary_solubility(retention)
-            )
-            rates = rates._replace(boundary=capped)
+            bounds.cap_outflow(terms[-1], rates.boundary, highest, end_rate, self._boundary_solubility(retention))
         return BatchStep(amounts, moved, rates, limited)
 
     def _solve(self, system: StageSystem, reuse: Reuse, stage: int) -> tuple[StageSystem, StageSolution]:
         """The system with its held cells and with what is injected again, and its solution."""
+        if self.is_plain:
+            return system, self.solver.solve(system, reuse, first=not stage)
         if system.terms.held is not None:
             system = held_cells.with_penalty(system)
 
@@ -185,23 +199,27 @@ class Batch:
             system = system._replace(terms=closed)
         return system, solve(system.terms)
 
-    def _shift(self, capacity: Floats, retention: Retention | None, gamma_dt: float, terms: StageTerms) -> Floats:
+    def _shift(
+        self, capacity: Floats, retention: Retention | None, gamma_dt: float, weights: StepWeights, terms: StageTerms
+    ) -> Floats:
         """The diagonal of storage, decay and pumping. Equal steps share one, if the capacity is the `retention`'s."""
-        if retention is None or self._last_shift[:3] != (gamma_dt, terms.operator.flow.version, retention):
-            shift = capacity * (1 + gamma_dt * self.decay) + gamma_dt * terms.cell_sinks
-            self._last_shift = gamma_dt, terms.operator.flow.version, retention, shift
+        last_weights, sinks, last_retention, _ = self._last_shift
+        if not (retention and retention is last_retention and weights is last_weights and terms.sinks is sinks):
+            shift = capacity * (1 + gamma_dt * weights.decay) + gamma_dt * terms.cell_sinks
+            self._last_shift = weights, terms.sinks, retention, shift
         return self._last_shift[3]
 
     def _guess(
-        self, state: State, duration: float, earlier: Sequence[Stage], retentions: Sequence[Retention],
-        precipitates: Sequence[Precipitate] | None,
+        self, state: State, duration: float, weights: StepWeights, earlier: Sequence[Stage],
+        retentions: Sequence[Retention], precipitates: Sequence[Precipitate] | None,
     ) -> Floats:  # fmt: skip
         """The next stage's values: the amounts keep their slopes, and are off by as much as in the last stage."""
         nodes, k, slopes = self._scheme.tableau.nodes, len(earlier), state.amount_slopes[self.rows]
-        if earlier:
-            amounts = earlier[-1].amounts + (nodes[k] - nodes[k - 1]) * duration * slopes
+        before, ahead = (earlier[-1].amounts, nodes[k] - nodes[k - 1]) if k else (state.amounts[self.rows], nodes[0])
+        if (survival := weights.survival) is None:
+            amounts = weighted_sum(1.0, before, ahead * duration, slopes)
         else:
-            amounts = state.amounts[self.rows] + nodes[0] * duration * slopes
+            amounts = survival[k] * (before / (survival[k - 1] if k else 1.0) + ahead * duration * slopes)
         amounts = retentions[k].swollen(amounts, retentions[k - 1] if earlier else state.retention, self.rows)
         capacity = retentions[k].capacity[self.rows]
         if precipitates:
@@ -210,8 +228,7 @@ class Batch:
 
     def _check_definite(self) -> None:
         for equation, system in zip(self.equations, self.solver.systems, strict=True):
-            solver = None if self._physical else system.solver
-            if solver and not solver.definite:
+            if system.solver and not system.solver.definite:
                 raise StepFailed(f"with the published source terms, pumping makes {equation.name} grow too fast")
 
     def _refine(
@@ -230,7 +247,7 @@ class Batch:
         for row in np.flatnonzero(gaps > _CLOSED * (np.abs(before) + np.abs(lost).sum(axis=1))).tolist():
             residual = given[row] - amounts[row] - moved.net_loss(row)
             change = self._correct(row, operator, system, moved, residual)[0]
-            moved.add_exposure(row, system.gamma_dt * change, capacity[row] * self.decay[row])
+            moved.add_exposure(row, system.gamma_dt * change, capacity[row])
             amounts[row] += capacity[row] * change
 
     def _absorb_residuals(
@@ -253,7 +270,7 @@ class Batch:
                 moved.add_fluxes(row, fluxes.with_matrix(nothing, system.gamma_dt * change[None])[0])
             else:
                 change = residual / system.shift[row]
-            moved.add_exposure(row, system.gamma_dt * change, capacity[row] * self.decay[row])
+            moved.add_exposure(row, system.gamma_dt * change, capacity[row])
             amounts[row] += capacity[row] * change
 
     def _correct(
@@ -281,12 +298,12 @@ class Batch:
         if not self._physical:
             return limited
         highest, before = state.highest[self.rows], state.retention.capacity[self.rows]
-        given, before = (retention.swollen(part, state.retention, self.rows) for part in (given, before))
         if retention is not state.retention:  # what the rock gives back raises any value
+            given, before = (retention.swollen(part, state.retention, self.rows) for part in (given, before))
             highest = highest * np.maximum((before / retention.capacity[self.rows]).max(axis=1), 1)
         if not self._nuclides:
             limited |= bounds.keep_within_data(bounds.LOWER, moved, amounts, capacity, given, state.lowest[self.rows])
-        for (first, *others), equilibrium in retention.equilibria.values():
+        for (first, *others), equilibrium in retention.equilibria.values() if self._has_isotherm else ():
             alone = self.rows.start <= first < self.rows.stop and not others
             if alone and equilibrium.isotherm is not None and equilibrium.solubility.min() == np.inf:
                 limited |= bounds.keep_under_isotherm(

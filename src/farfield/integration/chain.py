@@ -1,10 +1,8 @@
 """One step of a group of species in given flows: parents before daughters, and solubility by Newton's method."""
 
 from bisect import bisect_right
-from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -29,7 +27,6 @@ from farfield.kernels.long_arrays import stacked
 from farfield.linalg.ilu import Ordering
 from farfield.physics.flow import Flow
 from farfield.physics.retention import Retention, Retentions
-from farfield.physics.solubility import Element
 from farfield.physics.subdomain import Domain
 from farfield.physics.time_function import just_after
 from farfield.physics.waste import Release
@@ -102,7 +99,6 @@ class ChainSolver:
         changing = self.retentions.varies or any(equation.changing_diffusion for equation in self.equations)
         self.is_plain = not changing and all(batch.is_plain for batch in self.batches)
         self.supplies = Supplies(model, self.names)
-        self._decays = [equation.decay for equation in self.equations]
         self.elements = {element: rows for element, (rows, _) in self.retentions.first.equilibria.items()}
         homes = [(number, row) for number, batch in enumerate(self.batches) for row in range(len(batch.equations))]
         self._homes = {element: [homes[row] for row in rows] for element, rows in self.elements.items()}
@@ -168,6 +164,8 @@ class ChainSolver:
     def _stage_retentions(self, state: State, interval: Interval, flows: StageFlows) -> list[Retention]:
         """Stored water is integrated by the same method and in the same flows as the species, so they stay uniform."""
         tableau, found = self._scheme.tableau, list[Retention]()
+        if not self.retentions.varies:
+            return [self.retentions.first] * len(tableau.nodes)
         for node, flow in zip(tableau.nodes, flows.stages, strict=True):
             if (stored := state.retention.stored).size:
                 stored = tableau.explicit_part(stored, [retention.stored for retention in found])
@@ -182,22 +180,14 @@ class ChainSolver:
             terms.append(batch.terms(self._operators.in_flow(batch.equations[0].name, flow, now), now, now))
             rates.append(batch.rates(terms[-1], state))
         state = replace(state, transport_flow=flow)
-        return Snapshot(
-            self._domain,
-            state,
-            Exchange(*map(stacked, zip(*rates, strict=True))),
-            self.supplies.releases(time, 0.0),
-            terms,
-        )
+        return Snapshot(self._domain, state, Exchange.stacked(rates), self.supplies.releases(time, 0.0), terms)
 
     def step(self, state: State, interval: Interval, flows: StageFlows, solved: Sequence[BatchStep] = ()) -> ChainStep:
         """The step over the `interval`, whatever its error. Its first generations may have been `solved` already."""
         releases = self.supplies.releases(interval.start, interval.duration)
         retentions = self._stage_retentions(state, interval, flows)
-        precipitates, corrections = (
-            self._precipitation.predict(state, interval.duration, retentions),
-            Counter[Element](),
-        )
+        precipitates = self._precipitation.predict(state, interval.duration, retentions) if self.elements else {}
+        corrections = dict.fromkeys(precipitates, 0)
         batches, generation = list(solved), self._first_batches.index(len(solved))
         while len(batches) < len(self.batches):
             batches += self.solve_generation(
@@ -206,7 +196,9 @@ class ChainSolver:
             complete, generation = [e for e, (_, last) in self._spans.items() if last == generation], generation + 1
             for element in complete:
                 isotopes = [(batches[number].fluxes, row) for number, row in self._homes[element]]
-                if corrected := self._precipitation.corrected(element, isotopes, interval.duration, retentions):
+                if corrected := self._precipitation.corrected(
+                    element, precipitates[element], isotopes, interval.duration, retentions
+                ):
                     precipitates[element], generation = corrected, min(generation, self._spans[element][0])
                     corrections[element] += 1
                 if corrections[element] > _MAX_NEWTON_STEPS:
@@ -224,7 +216,7 @@ class ChainSolver:
             values,
             amounts,
             retentions[-1],
-            np.minimum(state.lowest, values.min(axis=1)) if state.lowest.any() else state.lowest,
+            np.minimum(state.lowest, values.min(axis=1)) if np.count_nonzero(state.lowest) else state.lowest,
             state.highest.copy(),
             slopes,
             {element.name: solids[-1].capacity for element, solids in precipitates.items() if solids},
@@ -234,7 +226,7 @@ class ChainSolver:
         )
         np.maximum(after.highest, after.maxima, out=after.highest)
         self._check(after)
-        exchange = Exchange(*map(stacked, zip(*(batch.rates for batch in batches), strict=True)))
+        exchange = Exchange.stacked([batch.rates for batch in batches])
         end = Snapshot(self._domain, after, exchange, releases, [batch.fluxes.terms[-1] for batch in batches])
         return ChainStep(state, end, batches, bool(flows.lagged), retentions)
 
@@ -243,26 +235,29 @@ class ChainSolver:
         retentions: Sequence[Retention], releases: Release, precipitates: Precipitates,
     ) -> list[BatchStep]:  # fmt: skip
         """The steps of one generation's batches, after those of all earlier ones, the `parents`."""
-        decayed = [row for step in parents for row in step.fluxes.decayed]
-        ended = [row for step in parents for row in step.amounts]
+        tableau, operators = self._scheme.tableau, self._operators
+        nodes = zip(tableau.source_nodes, tableau.nodes, strict=True)
+        times = [(interval.time_at(of_sources), interval.time_at(node)) for of_sources, node in nodes]
 
         def solve(batch: Batch) -> BatchStep:
-            supply, operator = None, partial(self._operators.in_flow, batch.equations[0].name)
-            if self.supplies.is_supplied(batch.rows, releases):
-                by_cell = partial(self.supplies.by_cell, batch.rows)
-                supply = Supply(by_cell(releases.amount, decayed), partial(by_cell, releases.rate, ended, self._decays))
-            reuse = Reuse(operator(flows.lagged) if flows.lagged else None, flows.converge, flows.iterate)
-            solids = self._precipitation.in_batch(batch, precipitates)
-            operators = list(map(operator, flows.stages, map(interval.time_at, self._scheme.tableau.source_nodes)))
-            return batch.step(state, interval, operators, retentions, reuse, supply, solids)
+            supply, rows, name = None, batch.rows, batch.equations[0].name
+            if self.supplies.is_supplied(rows, releases):
+                amount = self.supplies.by_cell(rows, releases.amount, [step.fluxes.decayed for step in parents])
+                ended = [step.amounts for step in parents]
+                supply = Supply(amount, self.supplies.by_cell(rows, releases.rate, ended, True) if times[1:] else None)
+            lagged = operators.in_flow(name, flows.lagged) if flows.lagged else None
+            own = [operators.in_flow(name, flow, at[0]) for flow, at in zip(flows.stages, times, strict=True)]
+            solids = self._precipitation.in_batch(batch, precipitates) if precipitates else None
+            reuse = Reuse(lagged, flows.converge, flows.iterate)
+            return batch.step(state, interval.duration, times, own, retentions, reuse, supply, solids)
 
         return self._tasks.map(
             solve, self.batches[self._first_batches[generation] : self._first_batches[generation + 1]]
         )
 
     def _check(self, state: State) -> None:
-        for row, equation in enumerate(self.equations):
-            if not state.highest[row] < 1e150:
+        for row, (equation, highest) in enumerate(zip(self.equations, state.highest.tolist(), strict=True)):
+            if not highest < 1e150:
                 cell, what = np.argmin(state.values[row] < 1e150), f"{equation.name} grows beyond all bounds"
             elif not equation.non_negative and state.lowest[row] <= 0:
                 cell, what = np.argmin(state.values[row]), "the temperature falls to absolute zero"

@@ -10,6 +10,7 @@
   the trailing edge of a plume is thus measured against the plume.
 - Noise is the limiter's last correction of the cell, which no shorter step would remove.
 
+Where decay is factored out of the step, m is taken times exp(μ t).
 Temperature is measured in every cell against its largest change anywhere.
 """
 
@@ -73,9 +74,14 @@ class ErrorEstimator:
         self._tolerance, self._chain, self._forecaster = model.timing.tolerance, chain, forecaster
         self._nuclides = np.array([equation.non_negative for equation in chain.equations])
         self._heat = np.flatnonzero(~self._nuclides).tolist()
-        self._total_capacity = np.array([model.equations[name].capacity.sum() for name in chain.names])
+        self._share = thresholds.NEGLIGIBLE / np.array([model.equations[name].capacity.sum() for name in chain.names])
+        self._counted, self._no_decay, self._errors = (
+            self._nuclides.astype(float),
+            np.zeros(len(chain.names)),
+            np.empty(BLOCK),
+        )
         nothing = np.zeros(chain.retentions.first.capacity.shape)
-        negligible = thresholds.NEGLIGIBLE * expected_amounts(model, chain) / self._total_capacity
+        negligible = self._share * expected_amounts(model, chain)
         for row in self._heat:
             negligible[row] = thresholds.FAINT * chain.equations[row].initial.max()
         self.scale = ErrorScale(nothing, nothing, np.zeros(len(nothing)), negligible)
@@ -88,7 +94,7 @@ class ErrorEstimator:
     def estimate(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> Estimate:
         """Judge a step that ends `to_breakpoint` before the next change of the data or output."""
         scale, start, end = self._with_forecast(step, interval, to_breakpoint), step.start, step.end.state
-        negligible = thresholds.NEGLIGIBLE * end.amounts.sum(axis=1) / self._total_capacity
+        negligible = self._share * end.totals
         for row in self._heat:
             negligible[row] = np.abs(end.values[row] - self._chain.equations[row].initial).max()
         negligible, duration = np.maximum(scale.negligible, negligible), interval.duration
@@ -96,26 +102,27 @@ class ErrorEstimator:
         error, species, cell, growth = 0.0, 0, 0, 1.0
         before = end.retention.swollen(start.amounts, start.retention)  # stored water changes amounts, but no value
         capacity = end.retention.capacity
-        highest = np.maximum(scale.ceiling, np.maximum(start.maxima, end.maxima))
         if self._chain.elements or self._chain.retentions.varies:  # the values then tell too little of the amounts
-            highest = np.max(
-                [scale.ceiling, *(extreme_values(UPPER, m, capacity) for m in (before, end.amounts))], axis=0
-            )
+            maxima = extreme_values(UPPER, before, capacity), extreme_values(UPPER, end.amounts, capacity)
+        else:
+            maxima = start.maxima, end.maxima
+        highest, ceiling, exponents = np.maximum(scale.ceiling, maxima[0]), scale.ceiling, self._no_decay
+        if start.factored_decay:
+            survival = np.exp(-(exponents := duration * np.array(start.factored_decay)))
+            highest, ceiling = survival * highest, survival * ceiling
+        np.maximum(highest, maxima[1], out=highest)
         for batch, own in zip(self._chain.batches, step.batches, strict=True):
-            stages = (
-                end.retention.swollen(own.fluxes.stages[0].amounts, step.retentions[0], batch.rows),
-                own.fluxes.stages[1].amounts,
-            )
-            for row, (first, second) in enumerate(zip(*stages, strict=True), batch.rows.start):
-                worst, place, growth = _largest_error(
-                    before[row], start.amount_slopes[row], first, second, end.amounts[row], duration, start.last_step,
-                    capacity[row], float(self._nuclides[row]), scale.reference[row], scale.noise[row], highest[row],
-                    negligible[row], self._tolerance, error, growth, reference[row], noise[row], np.empty(BLOCK),
-                )  # fmt: skip
-                if worst > error:
-                    error, species, cell = worst, row, place
+            first, second = own.fluxes.stages
+            worst, row, place, growth = _largest_error(
+                batch.rows.start, before, start.amount_slopes,
+                end.retention.swollen(first.amounts, step.retentions[0], batch.rows), second.amounts, end.amounts,
+                duration, start.last_step, exponents, capacity, self._counted, scale.reference, scale.noise, highest,
+                negligible, self._tolerance, error, growth, reference, noise, self._errors,
+            )  # fmt: skip
+            if worst > error:
+                error, species, cell = worst, row, place
         growth, horizon = math.log(growth) / duration, scale.forecast_horizon
-        after = ErrorScale(reference, noise, scale.ceiling, negligible, growth, horizon, scale.forecast_age + 1)
+        after = ErrorScale(reference, noise, ceiling, negligible, growth, horizon, scale.forecast_age + 1)
         return Estimate(error, species, cell, after)
 
     def _with_forecast(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> ErrorScale:
@@ -124,7 +131,7 @@ class ErrorEstimator:
         horizon = max(thresholds.FORECAST_STEPS * interval.duration, thresholds.SHORTEST_FORECAST * to_breakpoint)
         horizon = 4.0 ** round(math.log(horizon, 4))
         current = horizon == scale.forecast_horizon and scale.forecast_age < thresholds.FORECAST_INTERVAL
-        if current or not self._nuclides.any():
+        if current or len(self._heat) == len(self._nuclides):
             return scale
         flow = state.lagged_flow if step.lagged else state.transport_flow
         start = np.empty(state.amounts.shape)
@@ -169,31 +176,38 @@ def _above_noise(
 
 @kernel
 def _largest_error(
-    start: Floats, slopes: Floats, first: Floats, second: Floats, end: Floats, step: float, last_step: float,
-    capacity: Floats, is_nuclide: float, reference: Floats, noise: Floats, highest: float, negligible: float,
-    tolerance: float, worst: float, growth: float, new_reference: Floats, new_noise: Floats, errors: Floats,
-) -> tuple[float, int, float]:  # fmt: skip
-    """One species' largest error over its allowance, with its cell, and the largest factor by which a cell rose.
+    first_row: int, start: Floats, slopes: Floats, first: Floats, second: Floats, end: Floats, step: float,
+    last_step: float, exponents: Floats, capacity: Floats, nuclides: Floats, reference: Floats, noise: Floats,
+    all_highest: Floats, all_negligible: Floats, tolerance: float, worst: float, growth: float,
+    new_reference: Floats, new_noise: Floats, errors: Floats,
+) -> tuple[float, int, int, float]:  # fmt: skip
+    """A batch's largest error over its allowance, with its row and cell, and the largest factor by which a cell rose.
 
-    They are at least the `worst` and the `growth` so far. The scale after the step is written to the `new_` arrays.
+    They are at least the `worst` and the `growth` so far. The stages have the batch's rows, and the other arrays those
+    of the chain. The scale after the step is written to the `new_` arrays.
     """
-    control, cell, from_ends = flush_denormals(), 0, 2 * _GAMMA * (1 - _GAMMA) * step / (step + last_step)
-    for block in range(0, len(start), BLOCK):
-        count, beyond = min(BLOCK, len(start) - block), 0
-        for k in range(count):
-            i = block + k
-            before, after, room, last = get(start, i), get(end, i), get(capacity, i), get(second, i)
-            least = negligible * room + 1e-300
-            size = max(before, after, min(get(reference, i), highest * room)) * is_nuclide
-            embedded = last - before - (get(first, i) - before) * (1 / _GAMMA)
-            error = min(abs(embedded), from_ends * abs(after - before - step * get(slopes, i)))
-            error /= tolerance * max(size, least) + get(noise, i)
-            beyond += (error > worst) | (is_nuclide * after > growth * max(before, least))
-            put(errors, k, error), put(new_noise, i, abs(after - last))
-            put(new_reference, i, _FADING * max(size, abs(after - last) * (1 / tolerance)))
-        for i in range(block, block + count if beyond else 0):
-            if errors[i - block] > worst:
-                worst, cell = errors[i - block], i
-            growth = max(growth, is_nuclide * end[i] / max(start[i], negligible * capacity[i] + 1e-300))
+    control, species, cell, cells = flush_denormals(), 0, 0, start.shape[1]
+    from_ends = 2 * _GAMMA * (1 - _GAMMA) * step / (step + last_step)
+    for row in range(first_row, first_row + len(first)):
+        is_nuclide, highest, negligible = nuclides[row], all_highest[row], all_negligible[row]
+        of_start, of_first = math.exp(-exponents[row]), math.exp((_GAMMA - 1) * exponents[row])
+        for block in range(row * cells, (row + 1) * cells, BLOCK):
+            count, beyond = min(BLOCK, (row + 1) * cells - block), 0
+            for k in range(count):
+                i, j = block + k, block + k - first_row * cells
+                before, after, room, last = of_start * get(start, i), get(end, i), get(capacity, i), get(second, j)
+                least = negligible * room + 1e-300
+                size = max(max(before, after), min(get(reference, i), highest * room)) * is_nuclide
+                embedded = last - before - (of_first * get(first, j) - before) * (1 / _GAMMA)
+                error = min(abs(embedded), from_ends * abs(after - before - of_start * step * get(slopes, i)))
+                error /= tolerance * max(size, least) + get(noise, i)
+                beyond += (error > worst) | (is_nuclide * after > growth * max(get(start, i), least))
+                put(errors, k, error), put(new_noise, i, abs(after - last))
+                put(new_reference, i, _FADING * max(size, abs(after - last) * (1 / tolerance)))
+            for i in range(block, block + count if beyond else 0):
+                if errors[i - block] > worst:
+                    worst, species, cell = errors[i - block], row, i - row * cells
+                least = negligible * get(capacity, i) + 1e-300
+                growth = max(growth, is_nuclide * get(end, i) / max(get(start, i), least))
     restore_denormals(control)
-    return worst, cell, growth
+    return worst, species, cell, growth

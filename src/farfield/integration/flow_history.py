@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from farfield import thresholds
+from farfield.kernels.long_arrays import extrapolated, same
 from farfield.physics.flow import Flow
 
 
@@ -37,7 +38,10 @@ class FlowHistory:
         if first.version == last.version:
             return first
         share = min(max((time - start) / (end - start), 0.0), 1.0)
-        rates = first.source_rates + share * (last.source_rates - first.source_rates)
+        rates = first.source_rates
+        if not same(rates, last.source_rates):
+            rates = rates + share * (last.source_rates - rates)
+        return Flow(last.head, extrapolated(first.flux, share, last.flux), rates)
         return Flow(last.head, first.flux + share * (last.flux - first.flux), rates)
 
     def mean(self, start: float, end: float) -> Flow:

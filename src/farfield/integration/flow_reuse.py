@@ -11,6 +11,7 @@ from farfield.arrays import Flags, Floats
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.kernels.compiled import kernel
+from farfield.kernels.long_arrays import same
 from farfield.kernels.unchecked import get
 from farfield.mesh.control_volumes import Links
 from farfield.mesh.fractured import FracturedMesh
@@ -68,10 +69,11 @@ class FlowComparison:
         if first.version == second.version:
             return True
         faces = self._neumann_faces
-        same = np.array_equal(first.source_rates, second.source_rates) and np.array_equal(
-            first.flux[faces], second.flux[faces]
+        return (
+            same(first.source_rates, second.source_rates)
+            and self.within(first, second, share, time, cells)
+            and same(first.flux.take(faces), second.flux.take(faces))
         )
-        return same and self.within(first, second, share, time, cells)
 
     def as_given(self, flows: Sequence[Flow]) -> StageFlows:
         """Stage flows that are used as they are, and once only."""

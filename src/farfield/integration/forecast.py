@@ -49,7 +49,7 @@ class Forecaster:
                 capacity[isotopes] += 0.0 if solid is None else solid
         for number, batch in enumerate(chain.batches):
             if not batch.equations[0].non_negative:
-                decayed += list(forecast[batch.rows])
+                decayed.append(forecast[batch.rows])
                 continue
             rows, operator = batch.rows, self._operators.in_flow(batch.equations[0].name, flow, time)
             terms = self._terms.get(number)
@@ -66,7 +66,7 @@ class Forecaster:
                 self._systems[rows.start + row].prepare(operator, horizon, shift[row])
                 values = self._systems[rows.start + row].solve(rhs[row], ROUGH)
                 np.multiply(capacity[rows.start + row], values, out=forecast[rows.start + row])
-            decayed += list(supplied_for * batch.decay * forecast[rows])
+            decayed.append(supplied_for * batch.decay * forecast[rows])
         return forecast
 
     def spread(self, amounts: Floats, retention: Retention, negligible: Floats) -> Floats:

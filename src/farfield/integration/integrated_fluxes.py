@@ -1,7 +1,6 @@
 """What moved in one step of a batch of species: the single record that the limiter and the budget both use."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +8,9 @@ import numpy as np
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.flux_operator import net_outflow
 from farfield.integration.stage_terms import StageTerms
-from farfield.integration.tableau import Tableau
+from farfield.integration.step_weights import StepWeights
 from farfield.kernels.compiled import kernel
-from farfield.kernels.long_arrays import stacked
+from farfield.kernels.long_arrays import combined
 
 
 class Exchange(NamedTuple):
@@ -32,10 +31,9 @@ class Exchange(NamedTuple):
             return Exchange(operator.boundary_fluxes(values, terms.nonzero_data), terms.gains, pumped)
         return Exchange(fluxes.take(operator.graph.boundary_faces, axis=1), terms.gains, pumped)
 
-    def admissible(self, sinks: Floats, feeding_faces: Flags) -> "Exchange":
-        """Nuclides' rates, less what an undershoot would draw out of a well or in from a clean boundary."""
-        boundary = np.where(feeding_faces, self.boundary, np.maximum(self.boundary, 0))
-        return Exchange(boundary, self.gained, np.where(sinks > 0, np.maximum(self.pumped, 0), self.pumped))
+    @staticmethod
+    def stacked(parts: Sequence["Exchange"]) -> "Exchange":
+        return parts[0] if len(parts) == 1 else Exchange(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Stage(NamedTuple):
@@ -48,91 +46,94 @@ class Stage(NamedTuple):
 
 
 class IntegratedFluxes:
-    """Amounts over a step, with a row for each species. The limiter scales them in place.
+    """Amounts over a step from the `start`, with a row for each species. The limiter scales them in place.
 
     Attributes:
-        boundary: as in an `Exchange`; likewise `gained` and `pumped`.
+        exchange: holds what went through the `boundary`, and what was `gained` and `pumped`.
         decayed: in each cell.
     """
 
-    def __init__(self, tableau: Tableau, duration: float, stages: Sequence[Stage], decay: Floats) -> None:
-        self.tableau, self.duration, self.stages = tableau, duration, stages
-        self.terms = [stage.terms for stage in stages]
-        self.graph, self.problem = self.terms[0].operator.fluxes.graph, self.terms[0].problem
-        rates = [Exchange.at(stage.terms, stage.values, stage.fluxes) for stage in stages]
-        self._end_rates, self._unlimited = rates[-1], Exchange(*map(self.integrate, zip(*rates, strict=True)))
-        self.boundary, self.gained, self.pumped = (part.copy() for part in self._unlimited)
-        self.decayed = stacked(
-            [
-                tableau.integrate(duration * rate, [stage.amounts[row, None] for stage in stages])
-                for row, rate in enumerate(decay[:, 0].tolist())
-            ]
-        )
+    def __init__(self, weights: StepWeights, duration: float, start: Floats, stages: Sequence[Stage]) -> None:
+        self.weights, self.duration, self.stages = weights, duration, stages
+        first, last, self.terms = stages[0], stages[-1], [stage.terms for stage in stages]
+        self.graph, self.problem = first.terms.operator.fluxes.graph, first.terms.problem
+        self._end_rates = late = Exchange.at(last.terms, last.values, last.fluxes)
+        early = late if first is last else Exchange.at(first.terms, first.values, first.fluxes)
+        self.exchange = Exchange(*map(weights.integrate, zip(early, late, strict=True)))
+        self.boundary, self.gained, self.pumped = self.exchange
+        self._unlimited = self.boundary.copy(), self.pumped.copy()
+        self.decayed = combined(weights.decayed, start, first.amounts, last.amounts)
+        self._faces: Floats | None = None
 
-    def integrate(self, by_stage: Sequence[Floats]) -> Floats:
-        return self.tableau.integrate(self.duration, by_stage)
-
-    @cached_property
+    @property
     def feeding_faces(self) -> Flags:
         """The boundary faces through which each nuclide can come in at any stage."""
-        return self.terms[0].feeding_faces | self.terms[-1].feeding_faces
+        first, last = self.terms[0].feeding_faces, self.terms[-1].feeding_faces
+        return first if first is last else first | last
 
-    @cached_property
-    def pumping(self) -> Floats:
-        """What each source cell would lose of a unit value."""
-        return self.integrate([terms.sinks for terms in self.terms])
+    @property
+    def sinks(self) -> Floats:
+        """For each source cell, a rate that is positive if it pumps at any stage."""
+        first, last = self.terms[0].sinks, self.terms[-1].sinks
+        return first if first is last else self.weights.integrate_shared(0, (first, last))
 
-    @cached_property
+    @property
     def faces(self) -> Floats:
         """Out of each face's owner. A step that needs no limiter never needs the inner ones."""
-        first = self.terms[0].operator
-        if all(stage.fluxes is None and stage.terms.operator.version == first.version for stage in self.stages):
-            given = any(terms.nonzero_data is not None for terms in self.terms)
-            data = self.integrate([terms.boundary_data for terms in self.terms]) if given else None
-            faces = first.fluxes.fluxes(self.integrate([stage.values for stage in self.stages]), data)
-        else:
-            faces = self.integrate(
-                [
-                    t.operator.fluxes.fluxes(c, t.nonzero_data) if known is None else known
-                    for t, c, _, known in self.stages
-                ]
-            )
-        faces[:, self.graph.boundary_faces] = self.boundary
-        return faces
+        if self._faces is None:
+            self._faces = self._through_faces()
+            self._faces[:, self.graph.boundary_faces] = self.boundary
+        return self._faces
+
+    def _through_faces(self) -> Floats:
+        first, last, integrate = self.stages[0], self.stages[-1], self.weights.integrate
+        operator = first.terms.operator
+        if first.fluxes is None and last.fluxes is None and last.terms.operator.version == operator.version:
+            given = first.terms.nonzero_data is not None or last.terms.nonzero_data is not None
+            data = integrate([terms.boundary_data for terms in self.terms]) if given else None
+            return operator.fluxes.fluxes(integrate([first.values, last.values]), data)
+        return integrate(
+            [t.operator.fluxes.fluxes(c, t.nonzero_data) if known is None else known for t, c, _, known in self.stages]
+        )
 
     def net_loss(self, row: int) -> Floats:
         """What each cell loses of one species, through its faces, to sources and by decay."""
-        lost = net_outflow(self.graph, self.faces[row]) + self.terms[0].by_cell(self.pumped[row] - self.gained[row])
-        return np.asarray(lost + self.decayed[row])
+        lost = net_outflow(self.graph, self.faces[row])
+        np.add.at(lost, self.problem.source_cells, self.pumped[row] - self.gained[row])
+        lost += self.decayed[row]
+        return lost
 
     def add_fluxes(self, row: int, faces: Floats) -> None:
         """Correct what crosses each face."""
         self.faces[row] += faces
         self.boundary[row] += faces[self.graph.boundary_faces]
 
-    def add_exposure(self, row: int, exposure: Floats, decay_rates: Floats) -> None:
+    def add_exposure(self, row: int, exposure: Floats, capacity: Floats) -> None:
         """Correct what is pumped and what decays, for a change in each cell's integral of its value over time."""
         self.pumped[row] += self.terms[-1].sinks * exposure[self.problem.source_cells]
-        self.decayed[row] += decay_rates * exposure
+        self.decayed[row] += capacity * self.weights.decay[row] * exposure
 
     def end_rates(self) -> Exchange:
         """The rates at the end of the step: the last stage's, scaled as the limiter scaled the amounts.
 
-        So in a steady state they are what the budget accumulates, whatever the limiter has to do.
+        So in a steady state they are what the budget accumulates, whatever the limiter has to do. Ask for them once.
         """
-        boundary, pumped = np.empty(self.boundary.shape), np.empty(self.pumped.shape)
-        _scale(self._end_rates.boundary, self._unlimited.boundary, self.boundary, self.duration, boundary)
-        _scale(self._end_rates.pumped, self._unlimited.pumped, self.pumped, self.duration, pumped)
-        return Exchange(boundary, self._end_rates.gained, pumped)
+        (boundary, pumped), rates = self._unlimited, self._end_rates
+        _scale(rates.boundary, self.boundary, self.duration, boundary)
+        _scale(rates.pumped, self.pumped, self.duration, pumped)
+        return Exchange(boundary, rates.gained, pumped)
 
 
 @kernel
-def _scale(rates: Floats, unlimited: Floats, limited: Floats, duration: float, scaled: Floats) -> None:
-    """A rate whose amount has shrunk shrinks with it; any other is shifted by the mean change."""
+def _scale(rates: Floats, limited: Floats, duration: float, unlimited: Floats) -> None:
+    """A rate whose amount has shrunk shrinks with it; any other is shifted by the mean change.
+
+    The results take the place of the `unlimited` amounts.
+    """
     for row in range(rates.shape[0]):
         for i in range(rates.shape[1]):
             before, after = unlimited[row, i], limited[row, i]
             if 0 <= after < before or before < after <= 0:
-                scaled[row, i] = rates[row, i] * (after / before)
+                unlimited[row, i] = rates[row, i] * (after / before)
             else:
-                scaled[row, i] = rates[row, i] + (after - before) / duration
+                unlimited[row, i] = rates[row, i] + (after - before) / duration

@@ -122,7 +122,7 @@ class Integrator:
 
     def _transport(self, interval: Interval, flows: Sequence[Flow], exact: bool) -> ChainStep:
         assert self.workspace
-        state, chosen = self.workspace.state, StageFlows(flows)
+        state, chosen = self.workspace.start_of(interval), StageFlows(flows)
         if self.workspace.pipeline:
             return self.workspace.pipeline.step(state, interval, chosen, self.controller.following())
         if self._comparison and exact:

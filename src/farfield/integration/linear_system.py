@@ -8,6 +8,7 @@ from farfield import thresholds
 from farfield.arrays import Floats
 from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.integration.operators import TransportOperator
+from farfield.kernels.long_arrays import same
 from farfield.linalg.componentwise import Accuracy, ComponentwiseSolver
 from farfield.linalg.condensation import Condensation
 from farfield.linalg.ilu import Ordering
@@ -26,7 +27,7 @@ class StepFailed(Exception):
 
 def _same(first: Floats, second: Floats) -> bool:
     """Whether two arrays that never change are equal. Each is a whole row, so two that overlap are one."""
-    return np.may_share_memory(first, second) or np.array_equal(first, second)
+    return np.may_share_memory(first, second) or same(first, second)
 
 
 class LinearSystem:
@@ -66,6 +67,8 @@ class LinearSystem:
 
     def solve(self, rhs: Floats, accuracy: Accuracy | None = None, guess: Floats | None = None) -> Floats:
         """The solution: to round-off from factors, and else to the `accuracy`, starting from the `guess`."""
+        if self._condensation is None:
+            return self._solve(rhs, accuracy, guess)
         return self._condensed(
             rhs, lambda left: self._solve(left, accuracy, None if guess is None else guess[: len(left)])
         )

@@ -64,7 +64,7 @@ class Operators:
                 assert self._discretisation
                 flow = self._domain.flow(flow)
                 tensors = dispersion_tensors(equation, self._model.geometry, flow.flux, time)
-                key = name if equation.dispersivity is None and not changing else None
+                key = None if self._domain.whole.flow.steady else name
                 advective_flux = equation.advection_coefficient * flow.flux
                 fluxes = self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
                 matrix, inward = self._model.matrix, equation.function("matrix_transmissibilities")

@@ -21,6 +21,7 @@ from farfield.integration.operators import TransportOperator
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.integration.tableau import Tableau
+from farfield.kernels.compiled import kernel
 from farfield.linalg.componentwise import Accuracy
 from farfield.linalg.ilu import Ordering
 from farfield.physics.model import Model
@@ -51,11 +52,13 @@ class Precipitation:
 
     def predict(self, state: State, duration: float, retentions: Sequence[Retention]) -> Precipitates:
         offsets, lagged = [node * duration for node in self._tableau.nodes], state.precipitate_capacity
+        rates = np.array(state.factored_decay or [0.0] * len(state.amounts))
         return {
             element: _predict(
                 [each.equilibria[element][1] for each in (state.retention, *retentions)],
-                state.amounts[rows],
-                state.amount_slopes[rows],
+                state,
+                rows,
+                rates,
                 offsets,
                 lagged.get(element.name),
             )
@@ -78,22 +81,31 @@ class Precipitation:
     def corrected(
         self,
         element: Element,
+        used: list[Precipitate] | None,
         isotopes: Sequence[tuple[IntegratedFluxes, int]],
         duration: float,
         retentions: Sequence[Retention],
     ) -> list[Precipitate] | None:
-        """A better precipitate, or None if the step meets the limit. The `isotopes` are rows of batches' steps."""
-        values, amounts = (
-            np.array(
-                [
-                    [getattr(step.stages[k], part)[row] for step, row in isotopes]
-                    for k in range(len(self._tableau.nodes))
-                ]
+        """A better precipitate than was `used`, or None if the step meets the limit.
+
+        The `isotopes` are rows of batches' steps.
+        """
+        equilibria, numbers = [each.equilibria[element][1] for each in retentions], range(len(retentions))
+        amounts = np.array([[step.stages[k].amounts[row] for step, row in isotopes] for k in numbers])
+        extras = list(map(Equilibrium.extra_capacity, equilibria, amounts))
+        if used is None and all(extra is None for extra in extras):
+            return None
+        values = np.array([[step.stages[k].values[row] for step, row in isotopes] for k in numbers])
+        if all(
+            _is_converged(
+                values[k],
+                amounts[k],
+                equilibria[k].capacities + (0.0 if extra is None else extra),
+                self._tolerance,
+                thresholds.FAINT,
             )
-            for part in ("values", "amounts")
-        )
-        equilibria = [retention.equilibria[element][1] for retention in retentions]
-        if all(_is_converged(*stage, self._tolerance) for stage in zip(equilibria, values, amounts, strict=True)):
+            for k, extra in enumerate(extras)
+        ):
             return None
         commonest, row = isotopes[values[-1].max(axis=1).argmax()]
         self.systems[element].forget()  # the commonest isotope, and so the operator, may have changed
@@ -105,16 +117,19 @@ class Precipitation:
 
 
 def _predict(
-    equilibria: Sequence[Equilibrium], amounts: Floats, slopes: Floats, offsets: Sequence[float], lagged: Floats | None
-) -> list[Precipitate] | None:
+    equilibria: Sequence[Equilibrium], state: State, rows: Sequence[int], rates: Floats, offsets: Sequence[float],
+    lagged: Floats | None,
+) -> list[Precipitate] | None:  # fmt: skip
     """The isotopes' precipitate, so far into a step, if their amounts keep their slopes; None if there is none yet.
 
     The `lagged` capacity is kept if it is near, so that the matrix does not change. The `equilibria` are those of the
-    start and of the stages.
+    start and of the stages, and the `rates` are the state's `factored_decay`.
     """
+    amounts = state.amounts.take(rows, axis=0)
     if equilibria[0].extra_capacity(amounts) is None:
         return None
-    ahead = [np.maximum(amounts + offset * slopes, 0) for offset in offsets]
+    slopes, rates = state.amount_slopes.take(rows, axis=0), rates.take(rows)[:, None]
+    ahead = [np.maximum(amounts + offset * slopes, 0) * np.exp(-offset * rates) for offset in offsets]
     solids = [
         np.zeros(amounts.shape[1]) if s is None else s for s in map(Equilibrium.extra_capacity, equilibria[1:], ahead)
     ]
@@ -130,13 +145,18 @@ def _predict(
     ]
 
 
-def _is_converged(equilibrium: Equilibrium, values: Floats, amounts: Floats, tolerance: float) -> bool:
-    """Whether the isotopes moved with the concentrations that their amounts give."""
-    true = equilibrium.dissolved(amounts)
-    size = np.abs(true)
-    return bool(
-        (np.abs(values - true) <= tolerance * (size + thresholds.FAINT * size.max(axis=1, keepdims=True))).all()
-    )
+@kernel
+def _is_converged(values: Floats, amounts: Floats, capacities: Floats, tolerance: float, faint: float) -> bool:
+    """Whether the isotopes moved with the concentrations that their amounts give, at their whole `capacities`."""
+    off = 0
+    for row in range(len(values)):
+        largest = 0.0
+        for i in range(values.shape[1]):
+            largest = max(largest, abs(amounts[row, i] / capacities[row, i]))
+        for i in range(values.shape[1]):
+            true = amounts[row, i] / capacities[row, i]
+            off += not abs(values[row, i] - true) <= tolerance * (abs(true) + faint * largest)
+    return off == 0
 
 
 def _newton_update(

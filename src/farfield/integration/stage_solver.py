@@ -14,7 +14,7 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats
-from farfield.discretisation.flux_operator import FluxOperator, net_outflow
+from farfield.discretisation.flux_operator import FluxOperator, outflow
 from farfield.integration.linear_system import LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_terms import StageTerms
@@ -24,6 +24,7 @@ from farfield.linalg.componentwise import ROUND_OFF, Accuracy, ComponentwiseSolv
 from farfield.linalg.ilu import ILU0, Ordering
 from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.solver import NotConverged, Target
+from farfield.mesh.control_volumes import Links
 from farfield.tasks import Tasks
 
 _ROUND_OFF = 1e-13
@@ -113,7 +114,7 @@ class StageSolver:
 
     def _solve_directly(self, operator: TransportOperator, system: StageSystem, rhs: Floats) -> Floats:
         def solve(row: int) -> Floats:
-            if not (rhs[row, ::_GLANCE].any() or rhs[row].any()):
+            if not (np.count_nonzero(rhs[row, ::_GLANCE]) or rhs[row].any()):
                 return np.zeros(rhs.shape[1])
             self.systems[row].prepare(operator, system.gamma_dt, system.shift[row])
             return self.systems[row].solve(rhs[row])
@@ -146,14 +147,12 @@ class StageSolver:
         conserved after any number of corrections.
         """
         terms, gamma_dt, values, last = system.terms, system.gamma_dt, system.guess(), 0.0
-        rhs = weighted_sum(1.0, system.rhs, gamma_dt, terms.cell_gains) if terms.gains.any() else system.rhs
+        rhs = weighted_sum(1.0, system.rhs, gamma_dt, terms.cell_gains) if terms.inflow is not None else system.rhs
         graph = lagged.fluxes.graph
         for _ in range(_MAX_CORRECTIONS):
             fluxes = terms.operator.fluxes.fluxes(values, terms.nonzero_data)
             residual = np.empty(values.shape)
-            for row in range(len(values)):
-                outflow = net_outflow(graph, fluxes[row])
-                _residual(rhs[row], system.shift[row], values[row], gamma_dt, outflow, residual[row])
+            _residual(graph.links, rhs, system.shift, values, gamma_dt, fluxes, residual)
             change = self._solve_directly(lagged, system, residual)
             values = values + change
             size = max(map(_correction_size, change, values, system.level)) if converge else 0.0
@@ -192,9 +191,12 @@ def _correction_size(change: Floats, values: Floats, level: float) -> float:
 
 
 @kernel
-def _residual(rhs: Floats, shift: Floats, values: Floats, gamma_dt: float, outflow: Floats, residual: Floats) -> None:
-    for i in range(len(rhs)):
-        residual[i] = rhs[i] - shift[i] * values[i] - gamma_dt * outflow[i]
+def _residual(
+    links: Links, rhs: Floats, shift: Floats, values: Floats, gamma_dt: float, fluxes: Floats, residual: Floats
+) -> None:
+    for row in range(len(rhs)):
+        for i in range(rhs.shape[1]):
+            residual[row, i] = rhs[row, i] - shift[row, i] * values[row, i] - gamma_dt * outflow(links, fluxes[row], i)
 
 
 @kernel

@@ -68,6 +68,14 @@ class StageTerms:
             operator, problem, data, injected, releases, brought + releases, sinks, np.maximum(rates, 0), held
         )
 
+    def with_operator(self, operator: TransportOperator) -> "StageTerms":
+        """The same terms in a flow with the same sources. Without boundary data, what is derived from them holds."""
+        if self.nonzero_data is not None:
+            return replace(self, operator=operator)
+        moved = object.__new__(StageTerms)
+        vars(moved).update(vars(self), operator=operator)
+        return moved
+
     def with_injected(self, injected: Floats) -> "StageTerms":
         return replace(self, injected=injected, gains=self.inflows * injected + self.releases)
 
@@ -108,6 +116,14 @@ class StageTerms:
     def feeding_faces(self) -> Flags:
         """The boundary faces through which each nuclide can come in."""
         return self.lets_in(1, 0.0)
+
+    @cached_property
+    def entering_range(self) -> Floats:
+        """(2, species) the lowest and the highest value that comes in from outside, or that a cell is held at."""
+        data, count = self.boundary_data[:, self.operator.dirichlet_or_inflow, VALUES], len(self.injected)
+        parts = [data.reshape(count, -1), self.injected[:, self.operator.flow.source_rates > 0]]
+        values = np.hstack(parts if self.held is None else [*parts, self.held])
+        return np.array([np.fmin.reduce(values, 1, initial=np.inf), np.fmax.reduce(values, 1, initial=-np.inf)])
 
     @cached_property
     def data_range(self) -> Floats:

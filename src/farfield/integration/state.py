@@ -26,6 +26,8 @@ class State:
         transport_flow: the flow that the species last moved in.
         lagged_flow: the last flow whose factors served a step.
         last_step: the length of the step that led here; zero after a jump.
+        factored_decay: if a step is about to start from here, the rates μ of its `StepWeights`, if any is not zero.
+            The slopes are then those of the amounts times exp(μ t).
     """
 
     values: Floats
@@ -38,11 +40,16 @@ class State:
     transport_flow: Flow
     lagged_flow: Flow
     last_step: float
+    factored_decay: tuple[float, ...] = ()
 
     @cached_property
     def maxima(self) -> Floats:
         """Each species' highest value now."""
         return np.asarray(self.values.max(axis=1))
+
+    @cached_property
+    def totals(self) -> Floats:
+        return np.asarray(self.amounts.sum(axis=1))
 
     def mapped(self, function: Callable[[Floats], Floats], retention: Retention) -> "State":
         """The state on other cells, with their `retention`, and the `function` applied to each array."""

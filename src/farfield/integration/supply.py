@@ -30,7 +30,9 @@ class Supplies:
             self.inventories[self._nuclides, column] = waste.inventory[numbers]
         self.branches = np.zeros((len(names), len(names)))
         self.branches[np.ix_(self._nuclides, self._nuclides)] = model.chain.branches()[np.ix_(numbers, numbers)]
-        self._parents = [[(names.index(p), share) for p, share in model.equations[name].parents] for name in names]
+        self._decays = np.array([model.equations[name].decay for name in names])
+        self._ingrowth: dict[tuple[int, int, bool], list[tuple[int, Floats]]] = {}
+        self._is_daughter = [bool(model.equations[name].parents) for name in names]
 
     def releases(self, start: float, duration: float) -> Release:
         """(species, wastes) what the packages give up in a step."""
@@ -39,7 +41,7 @@ class Supplies:
             if self._heat:
                 table[:2, self._heat[0], column] = waste.heat(start, duration)
             if own:
-                table[:, self._nuclides, column] = own.release(start, duration)
+                table[:, self._nuclides if self._heat else slice(None), column] = own.release(start, duration)
         return Release(*table)
 
     def instant_releases(self, time: float) -> Floats:
@@ -51,32 +53,44 @@ class Supplies:
         return table
 
     def is_supplied(self, rows: slice, releases: Release) -> bool:
-        return any(self._parents[rows]) or bool(releases.amount[rows].any() or releases.rate[rows].any())
+        return any(self._is_daughter[rows]) or any(np.count_nonzero(part[rows]) for part in releases[:2])
 
-    def by_cell(
-        self, rows: slice, from_waste: Floats, decayed: Sequence[Floats] | Floats = (), rates: Sequence[float] = ()
-    ) -> Floats:
-        """What each cell gets of the species in `rows`, `from_waste` and from what has `decayed` of each parent.
+    def by_cell(self, rows: slice, from_waste: Floats, parents: Sequence[Floats] = (), as_rate: bool = False) -> Floats:
+        """What each cell gets of the species in `rows`, `from_waste` and by ingrowth. It is not to be changed.
 
-        With decay `rates`, that is each parent's amount, and the result is per second. It is not to be changed.
+        Args:
+            parents: what has decayed of all the earlier rows, in blocks; or `as_rate`, their amounts.
         """
-        (only, *others), own = self._parents[rows], from_waste[rows]
-        if len(decayed) and not (others or rates or own.any()) and [share for _, share in only] == [1]:
-            return decayed[only[0][0]][None]
-        supply = np.empty((rows.stop - rows.start, self._cell_count))
-        for row, parents in enumerate(self._parents[rows]):
-            terms = [(share * rates[p] if rates else share, decayed[p]) for p, share in parents if len(decayed)]
-            share, amounts = terms[0] if terms else (0.0, np.zeros(1))
-            np.multiply(share, amounts, out=supply[row])
-            for share, amounts in terms[1:]:
-                supply[row] += share * amounts
-        for waste, amounts in zip(self._wastes, own.T, strict=True):
-            _add_shares(amounts.copy(), waste.cells, waste.shares, supply)
+        own, blocks = from_waste[rows], self._blocks(rows, parents, as_rate) if parents else []
+        if len(blocks) == 1 == blocks[0][1].size == blocks[0][1][0, 0] and not np.count_nonzero(own):
+            return parents[blocks[0][0]]
+        supply = np.zeros((rows.stop - rows.start, self._cell_count))
+        for number, shares in blocks:
+            _add_ingrowth(shares, parents[number], supply)
+        for column, waste in enumerate(self._wastes):
+            _add_shares(own, column, waste.cells, waste.shares, supply)
         return supply
+
+    def _blocks(self, rows: slice, parents: Sequence[Floats], as_rate: bool) -> list[tuple[int, Floats]]:
+        """The numbers of the blocks of `parents` that give the `rows` anything, and how much of each of their rows."""
+        if (key := (rows.start, len(parents), as_rate)) not in self._ingrowth:
+            shares = self.branches[rows] * (self._decays if as_rate else 1.0)
+            blocks = np.hsplit(shares, np.cumsum([len(block) for block in parents]))[:-1]
+            self._ingrowth[key] = [(number, block.copy()) for number, block in enumerate(blocks) if block.any()]
+        return self._ingrowth[key]
 
 
 @kernel
-def _add_shares(amounts: Floats, cells: Ints, shares: Floats, supply: Floats) -> None:
+def _add_ingrowth(shares: Floats, parents: Floats, supply: Floats) -> None:
+    for row in range(len(shares)):
+        for parent in range(len(parents)):
+            share, own, given = shares[row, parent], supply[row], parents[parent]
+            for i in range(len(own) if share else 0):
+                own[i] += share * given[i]
+
+
+@kernel
+def _add_shares(amounts: Floats, column: int, cells: Ints, shares: Floats, supply: Floats) -> None:
     for row in range(len(amounts)):
         for k in range(len(cells)):
-            supply[row, cells[k]] += amounts[row] * shares[k]
+            supply[row, cells[k]] += amounts[row, column] * shares[k]

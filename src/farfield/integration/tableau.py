@@ -14,10 +14,10 @@ from math import sqrt
 import numpy as np
 
 from farfield.arrays import Floats
-from farfield.kernels.long_arrays import extrapolated, plus_multiples, weighted_sum
+from farfield.kernels.long_arrays import extrapolated, weighted_sum
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tableau:
     """A Butcher tableau whose last row is its weights.
 
@@ -51,20 +51,6 @@ class Tableau:
     def explicit_part(self, start: Floats, earlier: Sequence[Floats]) -> Floats:
         """What the stage after the `earlier` ones starts from."""
         return extrapolated(start, self.carry, *earlier) if earlier else start
-
-    def supplied_part(
-        self, start: Floats, earlier: Sequence[Floats], amount: Floats, end_rate: Floats | None, duration: float
-    ) -> Floats:
-        """The same, plus γ Δt times a supply's rate. Over the stages that integrates to exactly the `amount`.
-
-        A second stage has the `end_rate`.
-        """
-        if end_rate is None:
-            return start + amount
-        if earlier:
-            return plus_multiples(start, self.carry, earlier[0], self.gamma * duration, end_rate, of_change=True)
-        share = self.gamma / self.weights[0]
-        return plus_multiples(start, share, amount, -share * self.weights[1] * duration, end_rate)
 
 
 _GAMMA = 1 - sqrt(0.5)

@@ -14,8 +14,10 @@ from farfield import thresholds
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.methods import cell_heads, multipoint
 from farfield.discretisation.tpfa import TPFA
+from farfield.integration.breakpoints import Interval
 from farfield.integration.chain import ChainSolver
 from farfield.integration.error_estimate import ErrorEstimator
+from farfield.integration.exact_decay import ExactDecay
 from farfield.integration.forecast import Forecaster
 from farfield.integration.operators import Operators
 from farfield.integration.pipeline import Pipeline
@@ -104,19 +106,23 @@ class Workspace:
             )
         self.domain, self.iterative = parts.domain, parts.operators.iterative
         self.chain = ChainSolver(parts.domain, self._names, parts.operators, parts.ordering, self._tasks)
-        self.estimator = None
+        self.estimator, self._exact_decay = None, ExactDecay(self.chain)
         if parts.forecast_operators and self._model.timing.end:
             forecaster = Forecaster(
                 parts.domain.model, self.chain, parts.forecast_operators, parts.ordering, self._tasks
             )
             self.estimator = ErrorEstimator(self._model, self.chain, forecaster)
 
+    def start_of(self, interval: Interval) -> State:
+        """The state as a step takes it. Chosen steps have the decay of dying nuclides factored out."""
+        return self._exact_decay.factored(self.state, self.estimator.scale, interval) if self.estimator else self.state
+
     def outgrown(self, trial: State) -> bool:
         """Whether a trial step has reached the rim. If so, the domain is widened and the step must be taken again."""
         if not (self.estimator and self.domain.rim.size):
             return False
         least = np.minimum(self.estimator.scale.negligible, thresholds.NEGLIGIBLE * trial.highest)[:, None]
-        if not (trial.values[:, self.domain.rim] > least).any():
+        if not (trial.values.take(self.domain.rim, axis=1) > least).any():
             return False
         reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0
         reached = reached[: len(self.domain.inside)]

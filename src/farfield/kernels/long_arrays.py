@@ -7,6 +7,7 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.kernels.compiled import kernel
 from farfield.kernels.simd import flush_denormals, restore_denormals
+from farfield.kernels.unchecked import get, put
 
 BLOCK = 256
 """A search first counts the candidates among so many entries, which the compiler vectorises, and then looks closer."""
@@ -17,44 +18,44 @@ def stacked(parts: Sequence[Floats]) -> Floats:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
+def same(first: Floats, second: Floats) -> bool:
+    """Whether two arrays of one shape are equal. Unlike NumPy's test, it stops at the first difference."""
+    return first is second or _equal(first.ravel(), second.ravel())
+
+
 def weighted_sum(a: float, x: Floats, b: float, y: Floats) -> Floats:
     """a x + b y, for arrays of one shape."""
-    total = np.empty(x.shape)
-    _weighted_sum(a, x.ravel(), b, y.ravel(), total.ravel())
-    return total
+    return combined(np.array([[a, b, 0.0, 0.0]]), x, y, y)
 
 
 def extrapolated(start: Floats, share: float, towards: Floats) -> Floats:
     """start + share (towards - start), for arrays of one shape."""
-    total = np.empty(start.shape)
-    _extrapolate(start.ravel(), share, towards.ravel(), total.ravel())
+    return combined(np.array([[1.0, share, 0.0, 1.0]]), start, towards, towards)
+
+
+def combined(coefficients: Floats, x: Floats, y: Floats, z: Floats) -> Floats:
+    """a x + b (y - d x) + c z, for arrays of one shape, with a row of `coefficients` (a, b, c, d) for each row."""
+    total = np.empty(x.shape)
+    _combine(coefficients, x.ravel(), y.ravel(), z.ravel(), total.ravel())
     return total
 
 
-def plus_multiples(start: Floats, a: float, x: Floats, b: float, y: Floats, of_change: bool = False) -> Floats:
-    """start + a x + b y; or the same with the multiple `of_change`, x - start."""
-    total = np.empty(start.shape)
-    _add_multiples(start.ravel(), float(of_change), a, x.ravel(), b, y.ravel(), total.ravel())
-    return total
+@kernel
+def _equal(first: Floats, second: Floats) -> bool:
+    for block in range(0, len(first), BLOCK):
+        others = 0
+        for i in range(block, min(block + BLOCK, len(first))):
+            others += get(first, i) != get(second, i)
+        if others:
+            return False
+    return True
 
 
 @kernel
-def _add_multiples(start: Floats, origin: float, a: float, x: Floats, b: float, y: Floats, total: Floats) -> None:
-    control = flush_denormals()
-    for i in range(len(total)):
-        total[i] = start[i] + (a * (x[i] - origin * start[i]) + b * y[i])
+def _combine(coefficients: Floats, x: Floats, y: Floats, z: Floats, total: Floats) -> None:
+    control, width = flush_denormals(), len(total) // len(coefficients)
+    for row in range(len(coefficients)):
+        a, b, c, d = coefficients[row, 0], coefficients[row, 1], coefficients[row, 2], coefficients[row, 3]
+        for i in range(row * width, (row + 1) * width):
+            put(total, i, a * get(x, i) + (b * (get(y, i) - d * get(x, i)) + c * get(z, i)))
     restore_denormals(control)
-
-
-@kernel
-def _weighted_sum(a: float, x: Floats, b: float, y: Floats, total: Floats) -> None:
-    control = flush_denormals()
-    for i in range(len(total)):
-        total[i] = a * x[i] + b * y[i]
-    restore_denormals(control)
-
-
-@kernel
-def _extrapolate(start: Floats, share: float, towards: Floats, total: Floats) -> None:
-    for i in range(len(total)):
-        total[i] = start[i] + share * (towards[i] - start[i])

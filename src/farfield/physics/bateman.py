@@ -6,6 +6,7 @@ case, and a daughter twenty decades under its parent keeps its digits.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +28,14 @@ class DecayPropagator(NamedTuple):
 
 def bateman_propagator(matrix: Floats, longest: float) -> DecayPropagator:
     """The tables for times up to `longest`. `matrix` holds -λ on its diagonal and b λ off it; it has no cycle."""
-    size, rates = len(matrix), -np.diag(matrix)
+    return _tables(np.asarray(matrix, float).tobytes(), len(matrix), longest)
+
+
+@lru_cache(maxsize=64)
+def _tables(entries: bytes, size: int, longest: float) -> DecayPropagator:
+    """They are kept, since most runs of an ensemble need the same ones."""
+    matrix = np.frombuffer(entries).reshape(size, size)
+    rates = -np.diag(matrix)
     fastest = max(float(rates.max()), 1 / longest)
     shortest = 2.0 ** math.floor(math.log2(2.0**-56 / fastest))
     shortest = min(shortest, 2.0 ** math.floor(math.log2(longest) - 110))
@@ -35,9 +43,10 @@ def bateman_propagator(matrix: Floats, longest: float) -> DecayPropagator:
     rows, columns = np.nonzero(transitive_closure(matrix))
     exponentials, integrals = np.empty((2, levels, len(rows)))
     exponential, integral = (np.eye(size) + matrix * shortest, (np.eye(size) + matrix * shortest / 2) * shortest)
-    for level in range(levels):
-        exponential[np.diag_indices(size)] = np.exp(-rates * shortest * 2.0**level)
-        exponentials[level], integrals[level] = exponential[rows, columns], integral[rows, columns]
+    places = rows * size + columns
+    for level, diagonal in enumerate(np.exp(np.outer(2.0 ** np.arange(levels), -rates * shortest))):
+        exponential.flat[:: size + 1] = diagonal
+        exponentials[level], integrals[level] = exponential.take(places), integral.take(places)
         exponential, integral = exponential @ exponential, integral + exponential @ integral
     return DecayPropagator(
         shortest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals
@@ -55,16 +64,18 @@ def transitive_closure(matrix: Floats) -> Floats:
 def decay(powers: DecayPropagator, amounts: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Each row of `amounts` after its time, and its integral over that time."""
     after, integrals = np.array(amounts, dtype=float, order="C"), np.zeros(amounts.shape)
-    _decay(powers, np.array(times, dtype=float), after, integrals, np.empty(amounts.shape[1]))
+    _decay(*powers, np.asarray(times, dtype=float), after, integrals, np.empty(amounts.shape[1]))
     return after, integrals
 
 
 @kernel
-def _decay(powers: DecayPropagator, times: Floats, amounts: Floats, totals: Floats, before: Floats) -> None:
-    shortest, row_start, columns, exponentials, integrals = powers
-    size = len(before)
+def _decay(
+    shortest: float, row_start: Ints, columns: Ints, exponentials: Floats, integrals: Floats,
+    times: Floats, amounts: Floats, totals: Floats, before: Floats,
+) -> None:  # fmt: skip
+    size, longest = len(before), shortest * 2.0 ** (len(exponentials) - 1.0)
     for case in range(len(times)):
-        left, length = times[case], shortest * 2.0 ** (len(exponentials) - 1)
+        left, length = times[case], longest
         for level in range(len(exponentials) - 1, -1, -1):
             if left == 0:
                 break

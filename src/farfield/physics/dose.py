@@ -32,18 +32,13 @@ class Receptor:
     dilution: float = 1.0
     limit: float | None = None
 
-    def from_well(self, pumped: Floats, water: Floats) -> Floats:
-        """What the `factors` apply to, from the rates at which a well's cells lose each nuclide, and gain `water`.
+    def well_shares(self, water: Floats) -> Floats:
+        """What the `factors` apply to, for a unit rate of pumping from each of a well's cells, which gain `water`.
 
         A well gives nothing while it does not pump.
         """
         pumping = water < 0
-        flow = 1.0 if self.discharged else water[pumping].sum() or 1.0
-        return np.asarray(np.abs(pumped[:, pumping].sum(axis=1) / flow))
-
-    def from_boundary(self, outflows: Floats) -> Floats:
-        """What the `factors` apply to, from each nuclide's `outflows` through a boundary's faces."""
-        return np.asarray(np.maximum(outflows, 0).sum(axis=1) / self.dilution)
+        return np.asarray(pumping / (1.0 if self.discharged else -water[pumping].sum() or 1.0))
 
 
 def dose_per_mole(chain: Chain) -> Floats:

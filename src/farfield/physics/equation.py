@@ -81,9 +81,13 @@ class Equation:
         return replace(self, **first, changes=changes)
 
     @cached_property
+    def feeds(self) -> list[TimeFunction]:
+        """The data of its boundaries and its sources."""
+        return [self.boundary_data, *(function for source in self.sources for function in source.time_functions)]
+
+    @cached_property
     def time_functions(self) -> list[TimeFunction]:
-        of_sources = (function for source in self.sources for function in source.time_functions)
-        return [self.boundary_data, *of_sources, *self.changes.values()]
+        return [*self.feeds, *self.changes.values()]
 
     @cached_property
     def changing_diffusion(self) -> list[TimeFunction]:

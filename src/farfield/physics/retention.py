@@ -40,7 +40,7 @@ class Retention:
     def equilibrated(self, amounts: Floats, values: Floats) -> Floats:
         """The `values`, in which those of the elements have been replaced by what dissolves of their `amounts`."""
         for rows, equilibrium in self.equilibria.values():
-            values[rows] = equilibrium.dissolved(amounts[rows])
+            values[rows] = equilibrium.dissolved(amounts.take(rows, axis=0))
         return values
 
     def amounts(self, values: Floats) -> Floats:

@@ -19,12 +19,17 @@ class Domain:
         whole: the model on the whole mesh.
         inside: which cells of the whole mesh it has.
         rim: its own cells that border on the rest of the mesh.
+        cell_numbers: its own number for each cell of the whole mesh, or -1; likewise `boundary_numbers` for each
+            boundary face and `source_cell_numbers` for each source cell.
     """
 
     def __init__(self, model: Model) -> None:
         self.model = self.whole = model
         self.inside: Flags = np.ones(model.mesh.cell_count, bool)
         self.rim: Ints = np.empty(0, int)
+        self.cell_numbers: Ints = np.arange(model.mesh.cell_count)
+        self.boundary_numbers: Ints = np.arange(len(model.boundary))
+        self.source_cell_numbers: Ints = np.arange(len(model.flow.source_cells))
 
     def flow(self, flow: Flow) -> Flow:
         """Its part of a flow in the whole mesh."""
@@ -35,18 +40,8 @@ class Domain:
         return by_cell
 
     def extend(self, by_cell: Floats) -> Floats:
-        """An array over its own as one over all, with zeros elsewhere; likewise the next three."""
+        """An array over its own as one over all, with zeros elsewhere."""
         return by_cell
-
-    def extend_cells(self, by_cell: Floats) -> Floats:
-        """It may leave out the matrix."""
-        return by_cell
-
-    def extend_boundary(self, by_face: Floats) -> Floats:
-        return by_face
-
-    def extend_sources(self, by_source_cell: Floats) -> Floats:
-        return by_source_cell
 
 
 class Subdomain(Domain):
@@ -69,7 +64,10 @@ class Subdomain(Domain):
         self._boundary = np.searchsorted(whole.mesh.boundary_faces, self._faces[mesh.boundary_faces[self._outer]])
         self._source_cells = np.flatnonzero(inside[whole.flow.source_cells])
 
-        number = np.cumsum(inside) - 1
+        self.cell_numbers = number = _numbered(self._cells, len(inside))
+        self.source_cell_numbers = _numbered(self._source_cells, len(whole.flow.source_cells))
+        self.boundary_numbers = np.full(len(whole.boundary), -1)
+        self.boundary_numbers[self._boundary] = np.flatnonzero(self._outer)
         sources = tuple(
             Source(s.name, number[s.cells[kept]], s.shares[kept], _rows(s.water, kept))
             for s in whole.flow.sources
@@ -129,16 +127,9 @@ class Subdomain(Domain):
         return by_cell.take(self._volumes, axis=-1)
 
     def extend(self, by_cell: Floats) -> Floats:
-        return _scattered(by_cell, self._volumes, len(self._kept))
-
-    def extend_cells(self, by_cell: Floats) -> Floats:
-        return _scattered(by_cell[..., : len(self._cells)], self._cells, len(self.inside))
-
-    def extend_boundary(self, by_face: Floats) -> Floats:
-        return _scattered(by_face[:, self._outer], self._boundary, len(self.whole.boundary))
-
-    def extend_sources(self, by_source_cell: Floats) -> Floats:
-        return _scattered(by_source_cell, self._source_cells, len(self.whole.flow.source_cells))
+        wide = np.zeros((*by_cell.shape[:-1], len(self._kept)))
+        wide[..., self._volumes] = by_cell
+        return wide
 
 
 def supplied_cells(model: Model, names: Collection[str]) -> Flags:
@@ -159,7 +150,7 @@ def _rows(function: TimeFunction, kept: Flags) -> TimeFunction:
     return function.map(lambda values: values[kept])
 
 
-def _scattered(values: Floats, columns: Ints, width: int) -> Floats:
-    wide = np.zeros((*values.shape[:-1], width))
-    wide[..., columns] = values
-    return wide
+def _numbered(kept: Ints, count: int) -> Ints:
+    numbers = np.full(count, -1)
+    numbers[kept] = np.arange(len(kept))
+    return numbers

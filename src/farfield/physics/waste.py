@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints
+from farfield.kernels.compiled import kernel
 from farfield.physics.bateman import DecayPropagator, bateman_propagator, decay
 from farfield.physics.time_function import Events, just_after, just_before
 
@@ -109,28 +110,33 @@ class Waste:
                 return Release(nothing, nothing, self.total_inventory(end))
             return Release(*self._dissolve(self._matrix_at_failure[None], np.array([max(start - law, 0.0)]), duration))
         # Earlier failures have dissolved by now, or are summed once for each power of two of the time.
-        since = (
-            max(start - self.duration, 0.0)
-            if self.duration
-            else 2.0 ** math.floor(math.log2(start))
-            if start >= 1
-            else 0.0
-        )
+        since = 2.0 ** math.floor(math.log2(start)) if start >= 1 else 0.0
+        if self.duration:
+            since = max(start - self.duration, 0.0)
         times, at_failure = self._failures(law, since, start, end)
-        matrices, ages = (1 - self.instant) * at_failure, start - times
+        matrices, ages = self._kept * at_failure, start - times
         if since and not self.duration:
-            matrices, ages = np.vstack([matrices, self._undissolved(law, since)]), np.append(ages, start - since)
+            matrices = np.concatenate([matrices, self._undissolved(law, since)[None]])
+            ages = np.concatenate([ages, [start - since]])
         amount, rate, remaining = self._dissolve(matrices, ages, duration)
+        if len(times):
+            amount = amount + self.instant * at_failure[times > start].sum(axis=0)
         hazard = min(end / law.scale, 1e3 ** (1 / law.shape)) ** law.shape
-        intact = math.exp(-hazard) * self.total_inventory(end)
+        if not (surviving := math.exp(-hazard)):
+            return Release(amount, rate, remaining)
+        intact = surviving * self.total_inventory(end)
         failing = law.shape * hazard / end * intact if end else nothing
-        instant = self.instant * at_failure[times > start].sum(axis=0)
-        return Release(amount + instant, rate + self.instant * failing, remaining + intact)
+        return Release(amount, rate + self.instant * failing, remaining + intact)
+
+    @cached_property
+    def _kept(self) -> Floats:
+        """The share of each nuclide that stays in the matrix when a package fails."""
+        return 1 - self.instant
 
     @cached_property
     def _matrix_at_failure(self) -> Floats:
         assert not isinstance(self.failure, Weibull)
-        return (1 - self.instant) * self.total_inventory(self.failure)
+        return self._kept * self.total_inventory(self.failure)
 
     @cached_property
     def _undissolved_at(self) -> dict[float, Floats]:
@@ -140,19 +146,19 @@ class Waste:
         """What is left at `time` in the matrices of the packages that have failed, under first-order dissolution."""
         if time not in self._undissolved_at:
             times, at_failure = self._failures(law, 0.0, time, time)
-            self._undissolved_at[time] = self._dissolve((1 - self.instant) * at_failure, time - times, 0.0)[2]
+            self._undissolved_at[time] = self._dissolve(self._kept * at_failure, time - times, 0.0)[2]
         return self._undissolved_at[time]
 
     def _dissolve(self, matrices: Floats, ages: Floats, step: float) -> tuple[Floats, Floats, Floats]:
         """The amount, end rate and remainder for matrices that failed `ages` before the step; negative in it."""
-        waiting, age = np.maximum(-ages, 0), np.maximum(ages, 0)
-        powers = self._intact if self.duration else self._dissolving
-        span = step - waiting
+        powers, age = self._intact if self.duration else self._dissolving, np.maximum(ages, 0)
+        span = step + (ages - age)
         if self.duration:
             span = np.clip(self.duration - age, 0, span)
         after, integral = decay(powers, decay(powers, matrices, age)[0], span)
         if not self.duration:
-            return self.rate * integral.sum(axis=0), self.rate * after.sum(axis=0), after.sum(axis=0)
+            remaining = after.sum(axis=0)
+            return self.rate * integral.sum(axis=0), self.rate * remaining, remaining
         left = 1 - (ages + step) / self.duration
         active = (left > -1e-12) & (age < self.duration * (1 - 1e-12))
         return (
@@ -166,22 +172,42 @@ class Waste:
 
         The times are crowded wherever the integrand turns quickly.
         """
-        with np.errstate(over="ignore", under="ignore"):
-            spaced = law.scale * _HAZARDS ** (1 / law.shape)
-        if since >= min(end, spaced[-1]):
+        spaced, fastest = self._panel_edges, self._fastest
+        if since >= (last := min(end, spaced[-1])):
             return np.empty(0), np.empty((0, len(self.inventory)))
-        fastest = self.rate - self.decay_matrix.diagonal().min()
-        reach = 4.0 ** np.arange(np.log(max(end * fastest, 1)) // np.log(4) + 1) / max(fastest, 1 / end)
-        kinks = np.array([start, end, start - (self.duration or 0), end - (self.duration or 0)])
+        reach = [4.0**k / max(fastest, 1 / end) for k in range(int(math.log(max(end * fastest, 1), 4)) + 1)]
+        turns = [time - back for time in (start, end) for back in (0.0, self.duration or 0.0, *reach)]
+        inner = {time for time in (*turns, *spaced, *reach, *(end / 4.0**k for k in range(12))) if since < time < last}
+        times, shares = np.empty((2, (len(inner) + 1) * len(_NODES)))
+        _quadrature(
+            np.array([since, *sorted(inner), last]), float(law.shape), float(law.scale), _NODES, _WEIGHTS, times, shares
+        )
+        return times, decay(self._intact, shares[:, None] * self.inventory, times)[0]
+
+    @cached_property
+    def _panel_edges(self) -> list[float]:
+        assert isinstance(self.failure, Weibull)
         with np.errstate(over="ignore", under="ignore"):
-            edges = np.concatenate([kinks, spaced, reach, start - reach, end - reach, end / 4.0 ** np.arange(12), [0]])
-            edges = np.unique(np.clip(edges, since, min(end, spaced[-1])))
-            hazards = (edges / law.scale) ** law.shape
-            times = edges[:-1, None] + np.diff(edges)[:, None] * (_NODES + 1) / 2
+            return [float(edge) for edge in self.failure.scale * _HAZARDS ** (1 / self.failure.shape)]
+
+    @cached_property
+    def _fastest(self) -> float:
+        return float(self.rate - self.decay_matrix.diagonal().min())
+
+
+@kernel
+def _quadrature(
+    edges: Floats, shape: float, scale: float, nodes: Floats, weights: Floats, times: Floats, shares: Floats
+) -> None:
+    """The Gauss points of each panel, and the shares of the packages that fail at them."""
+    for panel in range(len(edges) - 1):
+        start, end, total = edges[panel], edges[panel + 1], 0.0
+        hazard, first = (start / scale) ** shape, panel * len(nodes)
+        for k in range(len(nodes)):
+            times[first + k] = time = start + (end - start) * (nodes[k] + 1) / 2
             # The density is taken against its value at the panel's end, so that it cannot underflow.
-            density = _WEIGHTS * (times / edges[1:, None]) ** (law.shape - 1)
-            density *= np.exp(hazards[:-1, None] - (times / law.scale) ** law.shape)
-        chances = np.exp(-hazards[:-1]) * -np.expm1(-np.diff(hazards))
-        shares = density * (chances / np.maximum(density.sum(axis=1), 1e-300))[:, None]
-        inventories = decay(self._intact, np.tile(self.inventory, (times.size, 1)), times.ravel())[0]
-        return times.ravel(), shares.reshape(-1, 1) * inventories
+            shares[first + k] = weights[k] * (time / end) ** (shape - 1) * math.exp(hazard - (time / scale) ** shape)
+            total += shares[first + k]
+        chance = -math.exp(-hazard) * math.expm1(hazard - (end / scale) ** shape)
+        for k in range(first, first + len(nodes)):
+            shares[k] *= chance / max(total, 1e-300)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from pydantic_core import to_json
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
@@ -63,9 +64,15 @@ def csv_line(cells: Iterable[object]) -> str:
 
 
 def row_template(labels: Sequence[Label], columns: int) -> str:
-    """One time's rows, with `\\0` for the time and `%r` for each value."""
+    """One time's rows, with `\\0` for the time and `%s` for each value."""
     cells = ([as_text(label.first), as_text(label.second), *["\1"] * columns, label.unit] for label in labels)
-    return "".join("\0," + csv_line(row) for row in cells).replace("%", "%%").replace("\1", "%r")
+    return "".join("\0," + csv_line(row) for row in cells).replace("%", "%%").replace("\1", "%s")
+
+
+def filled_rows(template: str, time: float, values: Floats) -> str:
+    """Each value has the fewest digits that give it back. A JSON writer finds those five times as fast as `repr`."""
+    numbers = to_json(values.ravel().tolist()).decode()[1:-1].split(",") if values.size else []
+    return (template % tuple(numbers)).replace("\0", repr(time))
 
 
 def read_curves(path: Path, table: str) -> Curves:

@@ -12,7 +12,7 @@ from farfield.arrays import Floats
 from farfield.case.resolve.inputs import FIRST_LAYOUT, LAYOUT
 from farfield.errors import InputError
 from farfield.mesh.geometry import StoredMesh
-from farfield.results.curves import HEADERS, Curves, Label, csv_line, row_template
+from farfield.results.curves import HEADERS, Curves, Label, csv_line, filled_rows, row_template
 from farfield.results.files import CHECKPOINT_VERSION, Journal, read_json, replacing, write_json
 from farfield.results.paths import PATH_LINES, PATH_TABLE
 from farfield.results.vtkhdf import FieldWriter
@@ -141,9 +141,10 @@ class FolderSink:
                 if not journal.length:
                     journal.add(csv_line(header))
 
-    def add_rows(self, time: float, rows: Mapping[str, Floats]) -> None:
+    def add_rows(self, times: Sequence[float], rows: Mapping[str, Floats]) -> None:
         for name, (journal, template) in self._tables.items():
-            journal.add((template % tuple(rows[name].ravel().tolist())).replace("\0", repr(time)))
+            for time, values in zip(times, rows[name], strict=True):
+                journal.add(filled_rows(template, time, values))
 
     def add_fields(self, time: float, fields: Mapping[str, Mapping[str, Floats]]) -> None:
         for name in sorted(fields, key=FIELDS.__eq__):  # readers go by the times of that one
@@ -194,15 +195,15 @@ class MemorySink:
 
     def __init__(self, meshes: Mapping[str, StoredMesh], labels: Labels) -> None:
         self.fields, self._labels = {name: MemoryFields(mesh) for name, mesh in meshes.items()}, labels
-        self._rows: list[tuple[float, Mapping[str, Floats]]] = []
+        self._rows: list[tuple[Sequence[float], Mapping[str, Floats]]] = []
 
-    def add_rows(self, time: float, rows: Mapping[str, Floats]) -> None:
-        self._rows.append((time, rows))
+    def add_rows(self, times: Sequence[float], rows: Mapping[str, Floats]) -> None:
+        self._rows.append((times, rows))
 
     def add_fields(self, time: float, fields: Mapping[str, Mapping[str, Floats]]) -> None:
         for name, own in fields.items():
             self.fields[name].outputs.append((time, own))
 
     def curves(self, table: str) -> Curves:
-        times, values = (np.array([time for time, _ in self._rows]), np.array([rows[table] for _, rows in self._rows]))
-        return Curves(self._labels[table], times, values)
+        times = np.concatenate([times for times, _ in self._rows])
+        return Curves(self._labels[table], times, np.concatenate([rows[table] for _, rows in self._rows]))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, sum_in_order
 from farfield.constants import YEAR
 from farfield.diagnostics.budget import WATER
 from farfield.diagnostics.observer import Record
@@ -70,19 +70,20 @@ class Layout:
 
     def decayed(self, record: Record) -> Floats:
         """How much of each nuclide has decayed so far, in the rock and in waste."""
-        totals = record.cumulative[len(record.cumulative) - len(self._packed) :]
-        held = record.inventory[:, len(self._model.stores) :].sum(axis=1)
-        in_waste = np.maximum(self._lineage @ (self._packed - held - totals[:, self._outlets : -4].sum(axis=1)), 0)
-        return np.asarray(in_waste - totals[:, -3])
+        totals = record.cumulative[..., record.cumulative.shape[-2] - len(self._packed) :, :]
+        held = sum_in_order(record.inventory[..., len(self._model.stores) :], -1)
+        gone = self._packed - held - sum_in_order(totals[..., self._outlets : -4], -1)
+        return np.asarray(np.maximum(sum_in_order(self._lineage * gone[..., None, :], -1), 0) - totals[..., -3])
 
-    def rows(self, record: Record) -> dict[str, Floats]:
-        """Each table's (labels, columns) values at the record's time."""
-        used = self._budget.applies
-        left = -record.cumulative[len(record.cumulative) - len(self._packed) :, : self._outlets]
-        gone = np.maximum(left, 0).sum(axis=1), self.decayed(record)
-        return {
-            "probes": record.probes.reshape(-1, 1),
-            "budget": np.column_stack([record.rates[used] * YEAR, record.cumulative[used]]),
-            "dose": record.doses.reshape(-1, 1) * YEAR,
-            "inventory": np.column_stack([record.inventory, *gone]).reshape(-1, 1),
+    def rows(self, records: Record) -> dict[str, Floats]:
+        """Each table's (times, labels, columns) values, for records at several times."""
+        used, count = self._budget.applies, len(records.time)
+        left = -records.cumulative[:, len(used) - len(self._packed) :, : self._outlets]
+        gone = sum_in_order(np.maximum(left, 0), 2), self.decayed(records)
+        columns = {
+            "probes": records.probes,
+            "dose": records.doses * YEAR,
+            "inventory": np.dstack([records.inventory, *gone]),
         }
+        found = {name: values.reshape(count, values.size // count, 1) for name, values in columns.items()}
+        return found | {"budget": np.dstack([records.rates[:, used] * YEAR, records.cumulative[:, used]])}

@@ -88,12 +88,9 @@ class Results(RunData):
             )
             try:
                 sink.summarise(self.summary | {"status": "interrupted"})
-                for row, time in enumerate(
-                    tables["budget"].times[: min(len(t.times) for t in tables.values() if t.labels)]
-                ):
-                    sink.add_rows(
-                        float(time), {name: t.values[row] if t.labels else np.empty(0) for name, t in tables.items()}
-                    )
+                times = tables["budget"].times[: min(len(t.times) for t in tables.values() if t.labels)]
+                rows = {name: t.values if t.labels else np.empty((len(times), 0)) for name, t in tables.items()}
+                sink.add_rows(times.tolist(), {name: values[: len(times)] for name, values in rows.items()})
                 for output, time in enumerate(fields.times):
                     sink.add_fields(
                         time,

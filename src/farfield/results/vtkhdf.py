@@ -14,6 +14,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
@@ -150,14 +151,22 @@ def _resize(grid: Any, outputs: int, cells: int) -> None:
 
 
 def _append(grid: Any, time: float, fields: Mapping[str, Floats]) -> None:
-    steps, cells = grid["Steps"], int(grid["NumberOfCells"][0])
-    index = int(steps.attrs["NSteps"])
-    _resize(grid, index + 1, cells)
+    cells, index = int(grid["NumberOfCells"][0]), int(grid["Steps"].attrs["NSteps"])
     for name, value in {"Values": time, **_SAME_EVERY_STEP}.items():
-        steps[name][index] = value
+        _extend(grid, f"Steps/{name}", index, np.array([value]))
     for name, values in fields.items():
-        grid["CellData"][name][index * cells :] = values
-        steps["CellDataOffsets"][name][index] = index * cells
+        _extend(grid, f"CellData/{name}", index * cells, values)
+        _extend(grid, f"Steps/CellDataOffsets/{name}", index, np.array([index * cells]))
+    grid["Steps"].attrs.modify("NSteps", index + 1)
+
+
+def _extend(grid: Any, name: str, start: int, values: NDArray[Any]) -> None:
+    """Put rows at the end of a dataset. The high-level interface takes ten times as long for small ones."""
+    data = h5py.h5d.open(grid.id, name.encode())
+    data.set_extent((start + len(values), *values.shape[1:]))
+    space = data.get_space()
+    space.select_hyperslab((start, *[0] * (values.ndim - 1)), values.shape)
+    data.write(h5py.h5s.create_simple(values.shape), space, np.ascontiguousarray(values))
 
 
 def _read_mesh(grid: Any, own: Any) -> StoredMesh:

@@ -150,6 +150,7 @@ def _restore_state(group: Group, saved: Saved, cells: Any, flows: list[Flow], la
         transport_flow=flows[0],
         lagged_flow=flows[1],
         last_step=last_step,
+        factored_decay=(),
     )
 
 

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.diagnostics.dense_output import DenseOutput, Sample
 from farfield.diagnostics.observer import Observer
+from farfield.diagnostics.within_step import decaying_readings
 from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
 from farfield.physics.flow import Flow
@@ -28,6 +30,7 @@ class Group:
             integrator.workspace.chain if integrator.workspace else None,
         )
         self.rows = np.array([list(model.equations).index(name) for name in (chain.names if chain else ())], int)
+        self._columns = observer.columns
         self._flow_reader = observer.flow_reader if reads_flow else None
         self._reader, species = observer.species_reader(chain) if chain else None, np.empty((0, observer.columns.count))
         if self._reader and chain and integrator.workspace:
@@ -54,11 +57,19 @@ class Group:
                 np.array_equal(species, last.species) and np.array_equal(flow, last.flow)
             ):
                 samples.append(Sample(last.time, interval.duration, False, species, flow))
+        start, step = (species, flow), interval.duration
         if self._reader and result.transport:
             species = self._reader.after_step(species, result.transport, interval.duration)
         if self._flow_reader:
             flow = self._flow_reader.after_step(
                 flow, result.flow, result.stage_flows, self._scheme.tableau, interval.duration
             )
-        samples.append(Sample(interval.end, interval.duration, reached is not None, species, flow))
+        rates = result.transport.start.factored_decay if result.transport else ()
+        if self._reader and rates and (count := math.ceil(max(rates) * step / thresholds.ROW_DECAY - 1e-9)) > 1:
+            shares, exponents, step = np.arange(1, count) / count, step * np.array(rates), step / count
+            tables = decaying_readings(self._columns, start[0], species, exponents, self._reader.branches, shares)
+            for share, table in zip(shares.tolist(), tables, strict=True):
+                between = start[1] + share * (flow - start[1]) if self._flow_reader else flow
+                samples.append(Sample(interval.time_at(share), step, False, table, between))
+        samples.append(Sample(interval.end, step, reached is not None, species, flow))
         return accepted

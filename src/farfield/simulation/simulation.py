@@ -5,6 +5,7 @@ as the fastest steps, and at every breakpoint.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Simulation:
 
     Attributes:
         groups: that of the flow, and then the families that only follow it.
-        record: of the present time.
+        time: of the present row; `at_output` tells whether the fields are to be written then.
         tpfa: for the estimate of the mesh's error. Made now, it shares its ordering with the run's own.
         water_passed: through each face and then each source's cells so far, if the flow changes.
         kept_flows: by their times, those that paths follow, once they are known.
@@ -53,9 +54,11 @@ class Simulation:
         points = parts.integrators[0].controller.breakpoints
         self._outputs = {point.time for point in points if point.output}
         self._end = points[-1].time if points else 0.0
-        self.record = self._read(0.0, output=True)
+        self.time, self.at_output, self._unrecorded = 0.0, True, list[tuple[float, Floats, Floats]]()
+        self._untaken = [self._records([self._read(0.0)])]
+        self._record = self._untaken[0][0]
         self.tpfa = TPFA(model.geometry, centroids=True)
-        self.monitor = Monitor(model, self.observer, self.record)
+        self._monitor = Monitor(model, self.observer, self._record)
         self.kept_flows, self._path_times = (
             dict[float, Flow](),
             {g.time for g in model.particles.groups} if model.particles else set(),
@@ -63,8 +66,34 @@ class Simulation:
         self.water_passed = np.zeros(0 if model.flow.steady else model.mesh.face_count + len(model.flow.source_cells))
 
     @property
-    def time(self) -> float:
-        return self.record.time
+    def record(self) -> Record:
+        """That of the present time."""
+        self._catch_up()
+        return self._record
+
+    @property
+    def monitor(self) -> Monitor:
+        self._catch_up()
+        return self._monitor
+
+    def take_records(self, at_least: int = 0) -> list[Record]:
+        """Those since the last call, in blocks; but none unless that is `at_least` so many rows."""
+        if len(self._unrecorded) < at_least:
+            return []
+        self._catch_up()
+        taken, self._untaken = self._untaken, []
+        return taken
+
+    def _catch_up(self) -> None:
+        """Turn readings into records. No digit depends on how many are taken at once."""
+        if self._unrecorded:
+            records, self._unrecorded = self._records(self._unrecorded), []
+            self._monitor.add(self._record, records)
+            self._record = records[-1]
+            self._untaken.append(records)
+
+    def _records(self, readings: Sequence[tuple[float, Floats, Floats]]) -> Record:
+        return self.observer.records(*map(np.array, zip(*readings, strict=True)))
 
     @property
     def spare_systems(self) -> dict[str, LinearSystem]:
@@ -78,9 +107,9 @@ class Simulation:
 
     def advance(self) -> None:
         """Go on to the next row of the results."""
-        before, time = self.record, self._next_row()
-        self.record = self._read(time, time in self._outputs)
-        self.monitor.add(before, self.record)
+        self.time = self._next_row()
+        self.at_output = self.time in self._outputs
+        self._unrecorded.append(self._read(self.time))
         self.parts.history.forget(min(group.time for group in self.groups))
 
     def _next_row(self) -> float:
@@ -131,15 +160,16 @@ class Simulation:
         A later end can bring new outputs, and those that a group has already passed are left out.
         """
         self._outputs = {output for output in self._outputs if output >= max(group.time for group in self.groups)}
-        self.record = self._read(time)
+        self.time, self.at_output, self._untaken, self._unrecorded = time, False, [], []
+        self._record = self._records([self._read(time)])[0]
 
-    def _read(self, time: float, output: bool = False) -> Record:
-        """The record at a time that every group has reached."""
+    def _read(self, time: float) -> tuple[float, Floats, Floats]:
+        """A time that every group has reached, and the readings of the species and of the flow then."""
         species = np.empty((len(self.model.equations), self.observer.columns.count))
         readings = [group.output.move_to(time) for group in self.groups]
         for group, (table, _) in zip(self.groups, readings, strict=True):
             species[group.rows] = table
-        return self.observer.record(time, species, readings[0][1], output)
+        return time, species, readings[0][1]
 
     def fields(self) -> dict[str, Floats]:
         """Every field at an output. No group steps past an output before its row is reached."""
