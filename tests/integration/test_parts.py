@@ -10,10 +10,10 @@ from farfield import thresholds
 from farfield.integration.breakpoints import Breakpoint, breakpoints, own_breakpoints
 from farfield.integration.controller import StepSizeController
 from farfield.integration.flow_history import FlowHistory, FlowSegment
-from farfield.integration.tableau import BACKWARD_EULER, SDIRK2
-from farfield.physics.flow import Flow
 from farfield.integration.step_weights import step_weights
+from farfield.integration.tableau import BACKWARD_EULER, SDIRK2
 from farfield.kernels.long_arrays import combined
+from farfield.physics.flow import Flow
 from farfield.physics.model import Timing
 from farfield.physics.time_function import Events
 

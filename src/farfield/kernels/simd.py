@@ -1,4 +1,4 @@
-"""SIMD vectors of four doubles, for the dense kernels of the direct solver.
+"""SIMD vectors of four doubles, for the kernels of the linear solvers.
 
 The blocks of a sparse factor are too short for the compiler's own vectoriser or for a BLAS call. These
 functions emit LLVM vector instructions, which every processor target supports. They work only inside
@@ -40,6 +40,18 @@ def load(_: Any, array: Any, at: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_vector_address(context, builder, signature, args), align=8, typ=_VECTOR)
+
+    return _LANES(array, at), emit
+
+
+@instruction(lambda array, at: checked_view(array, at, 4).astype(float))
+def load_singles(_: Any, array: Any, at: Any) -> Any:
+    """The same from an array in single precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        singles = ir.VectorType(ir.FloatType(), 4)
+        pointer = builder.bitcast(address(context, builder, signature, args, 4), singles.as_pointer())
+        return builder.fpext(builder.load(pointer, align=4, typ=singles), _VECTOR)
 
     return _LANES(array, at), emit
 
@@ -92,6 +104,12 @@ def fnmadd(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
 def add(_: Any, first: Any, second: Any) -> Any:
     """`first + second`."""
     return _LANES(first, second), lambda context, builder, signature, args: builder.fadd(*args)
+
+
+@instruction(np.subtract)
+def subtract(_: Any, first: Any, second: Any) -> Any:
+    """`first - second`."""
+    return _LANES(first, second), lambda context, builder, signature, args: builder.fsub(*args)
 
 
 @instruction(np.multiply)

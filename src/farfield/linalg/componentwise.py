@@ -8,7 +8,6 @@ where x̄_i is the size of x around the unknown: the sum of the sizes of the row
 checked on the true residual, so a solve that has not converged is never taken for one that has.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +17,9 @@ from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
 from farfield.kernels.simd import flush_denormals, restore_denormals
 from farfield.kernels.unchecked import get
-from farfield.linalg.ilu import ILU0, Ordering
-from farfield.linalg.krylov import BiCGStab
+from farfield.linalg.ilu import Ordering
+from farfield.linalg.krylov import bicgstab
+from farfield.linalg.sliced_system import SlicedSystem
 from farfield.linalg.solver import NotConverged
 from farfield.linalg.sparsity import BalanceMatrix
 
@@ -39,15 +39,15 @@ class Accuracy(NamedTuple):
 
 
 class ComponentwiseSolver:
-    """BiCGStab with ILU(0), in passes."""
+    """BiCGStab with ILU(0), in passes. A pass has its matrix in single precision; the next mends that."""
 
     def __init__(self, ordering: Ordering) -> None:
-        self._krylov = BiCGStab(partial(ILU0, ordering, thresholds.RELAXATION), _MAX_ITERATIONS)
-        self.work = self._krylov.work
+        self._ordering, self.work = ordering, {"iterations": 0}
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
         self.matrix, self._inverse = matrix, 1 / np.abs(matrix.diagonal)
-        self._krylov.set_matrix(matrix, similar)
+        self._system: SlicedSystem | None = None  # before another is made
+        self._system = SlicedSystem(self._ordering, thresholds.RELAXATION, matrix)
         self.stiffness = float(1 / (self._inverse * np.abs(matrix.shift)).min())
 
     @property
@@ -61,7 +61,8 @@ class ComponentwiseSolver:
         Raises:
             NotConverged: if it is not found.
         """
-        matrix, solution, (tolerance, depth, level) = self.matrix, guess, accuracy
+        matrix, system, solution, (tolerance, depth, level) = self.matrix, self._system, guess, accuracy
+        assert system
         terms = matrix.pattern.row_start, matrix.pattern.columns, matrix.entries, matrix.scale, matrix.shift
         residual, allowed, failures = np.empty(len(rhs)), np.empty(len(rhs)), 0
         for _ in range(_MAX_PASSES):
@@ -71,8 +72,12 @@ class ComponentwiseSolver:
             if failures > 1 or not floor < np.inf:
                 break
             _aim(residual, self._inverse, allowed)
-            change, converged = self._krylov.iterate(residual, allowed)
-            solution, failures = solution + change, failures + (not converged)
+            aim = system.in_order(allowed, 1.0)
+            change, converged, count = bicgstab(
+                system.preconditioned(aim), system.in_order(residual, 0.0) / aim, _MAX_ITERATIONS
+            )
+            solution, failures = system.plus(solution, change), failures + (not converged)
+            self.work["iterations"] += count
         raise NotConverged
 
 

@@ -53,19 +53,23 @@ class Ordering:
 
 
 class ILU0:
-    """A `Preconditioner`: the incomplete factors of a matrix, in single precision."""
+    """A `Preconditioner`: the incomplete factors of a matrix, in single precision.
+
+    Attributes:
+        factors: in the order of the `Ordering`'s triangles; `inverse_pivots` are by rank.
+    """
 
     def __init__(self, ordering: Ordering, relaxation: float, matrix: BalanceMatrix) -> None:
         self._triangles = triangles = ordering.triangles(matrix.pattern)
         diagonal = matrix.diagonal
-        self._factors, self._work = np.empty(len(triangles.places), np.float32), np.zeros(len(diagonal))
-        self._inverse_pivots = np.empty(len(diagonal))
+        self.factors, self._work = np.empty(len(triangles.places), np.float32), np.zeros(len(diagonal))
+        self.inverse_pivots = np.empty(len(diagonal))
         terms, marks = (matrix.entries, matrix.scale, diagonal), np.full(len(diagonal), -1, np.int32)
-        _factorise(triangles, *terms, relaxation, self._factors, self._inverse_pivots, self._work, marks)
+        _factorise(triangles, *terms, relaxation, self.factors, self.inverse_pivots, self._work, marks)
 
     def apply(self, vector: Floats, scales: Floats) -> Floats:
         result = np.empty(len(vector))
-        _substitute(self._triangles, self._factors, self._inverse_pivots, vector, scales, self._work, result)
+        _substitute(self._triangles, self.factors, self.inverse_pivots, vector, scales, self._work, result)
         return result
 
 

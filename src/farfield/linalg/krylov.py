@@ -19,6 +19,11 @@ class Preconditioner(Protocol):
         """Roughly the matrix's inverse times the product of the two arrays."""
 
 
+Preconditioned = Callable[[Floats, Floats], tuple[Floats, Floats, float, float]]
+"""Takes a weighted residual and an other vector. It gives the preconditioned residual, which holds until the next call;
+the weighted product of that with the matrix; and its scalar products with the other vector and with itself."""
+
+
 class BiCGStab:
     """A `LinearSolver` by van der Vorst's method, with the preconditioner that it is told to `prepare`.
 
@@ -53,34 +58,40 @@ class BiCGStab:
     def iterate(self, rhs: Floats, allowed: Floats) -> tuple[Floats, bool]:
         """A solution, from zero, and whether it leaves no more than the `allowed` residual in any row."""
         assert self._prepared
-        preconditioner, weights, solution = self._prepared[1], 1 / allowed, np.zeros(len(rhs))
-        residual = rhs * weights
-        if not residual.any():
-            return solution, True
+        preconditioner, weights = self._prepared[1], 1 / allowed
 
         def preconditioned(vector: Floats, other: Floats) -> tuple[Floats, Floats, float, float]:
-            self.work["iterations"] += 1
             change = preconditioner.apply(vector, allowed)
             return change, *self._product(change, weights, other)
 
-        shadow, direction = _shadow(len(rhs)), residual.copy()
-        rho, start = _dot(shadow, residual), _dot(residual, residual)
-        for _ in range(self._max_iterations // 2):
-            change, image, along, _ = preconditioned(direction, shadow)
-            if not abs(alpha := rho / (along or np.nan)) < np.inf:
-                break
-            if not _move(alpha, change, image, solution, residual):
-                return solution, True
-            change, smoothed, along, square = preconditioned(residual, residual)
-            if not 0 < abs(omega := along / (square or np.nan)) < np.inf:
-                break
-            if not _move(omega, change, smoothed, solution, residual):
-                return solution, True
-            rho, before = _dot(shadow, residual), rho
-            if not 0 < abs(rho) < np.inf:
-                break
-            _turn(rho / before * alpha / omega, omega, residual, image, direction)
-        return solution if _dot(residual, residual) < start else np.zeros(len(rhs)), False
+        solution, converged, iterations = bicgstab(preconditioned, rhs * weights, self._max_iterations)
+        self.work["iterations"] += iterations
+        return solution, converged
+
+
+def bicgstab(preconditioned: Preconditioned, residual: Floats, max_iterations: int) -> tuple[Floats, bool, int]:
+    """A solution from zero, whether it leaves no row of the weighted `residual` over one, and the iterations."""
+    solution, count = np.zeros(len(residual)), 0
+    if not (start := _dot(residual, residual)):
+        return solution, True, 0
+    shadow, direction = _shadow(len(residual)), residual.copy()
+    rho = _dot(shadow, residual)
+    for count in range(2, max_iterations + 1, 2):
+        change, image, along, _ = preconditioned(direction, shadow)
+        if not abs(alpha := rho / (along or np.nan)) < np.inf:
+            break
+        if not _move(alpha, change, image, solution, residual):
+            return solution, True, count - 1
+        change, smoothed, along, square = preconditioned(residual, residual)
+        if not 0 < abs(omega := along / (square or np.nan)) < np.inf:
+            break
+        if not _move(omega, change, smoothed, solution, residual):
+            return solution, True, count
+        rho, before = _dot(shadow, residual), rho
+        if not 0 < abs(rho) < np.inf:
+            break
+        _turn(rho / before * alpha / omega, omega, residual, image, direction)
+    return solution if _dot(residual, residual) < start else np.zeros(len(residual)), False, count
 
 
 @lru_cache(maxsize=4)
