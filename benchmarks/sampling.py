@@ -19,7 +19,7 @@ from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolved import resolve
 from farfield.ensemble import sample
 from farfield.examples import example_file
-from farfield.runner import run_in_memory
+from farfield.runner import Machine, run_in_memory
 
 RUNS = 16
 SMALL_RUNS = 300
@@ -30,7 +30,7 @@ def plain_seconds(cases: list[farfield.Case]) -> list[float]:
     inputs, seconds = Inputs(cases[0].folder), []
     for case in [cases[0], *cases]:
         start = perf_counter()
-        run_in_memory(resolve(case, inputs), threads=1)
+        run_in_memory(resolve(case, inputs), Machine(1))
         seconds.append(perf_counter() - start)
     return seconds[1:]
 

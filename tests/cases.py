@@ -75,3 +75,42 @@ def random_mesh(seed, points=60, stretch=1.0):
 
 def farfield_command(*words, cwd=None, **options):
     return subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, cwd=cwd, timeout=300, **options)
+
+
+def families_case(heated):
+    """Four families, one of them a chain with a solubility, from waste to a well. Heat makes the flow change."""
+    lives = {"A": "30 a", "B": "1e4 a", "C": "300 a", "D": "50 a"}
+    nuclides = {name: {"half_life": life, "dose_coefficient": "1e-9 Sv/Bq"} for name, life in lives.items()}
+    nuclides["P"] = {**nuclides["A"], "decays_to": {"D": 1}}
+    keys = {"dispersivity": ["4 m", "1 m"], "retardation": {"C": 50, "default": 2}, "solubility": {"P": "0.01 mol/m3"}}
+    sources = {"well": {"at": [70, 12], "water": "-2 m3/a"}}
+    sources |= {"vault": {"heat": formula("0.05*exp(-t/50)", "W/m3")}} if heated else {}
+    return farfield.Case(
+        mesh={"rectangle": {"x": [0, 200], "y": [0, 100], "cells": 1800}},
+        regions={"vault": {"box": [20, 0, 40, 20]}},
+        materials=rock(conductivity="40 m/a", **keys, **THERMAL),
+        nuclides=nuclides,
+        waste={
+            "vault": {
+                "inventory": dict.fromkeys("ABCP", "100 mol"),
+                "failure": "20 a",
+                "instant_release": 0.5,
+                "dissolution": {"rate": "0.01 1/a"},
+            }
+        },
+        boundaries={"left": {"head": "1 m"}, "right": {"head": 0}},
+        sources=sources,
+        probes={"p": [60, 10]},
+        dose={"farm": {"source": "well"}},
+        time={"end": "400 a", "outputs": ["100 a"]},
+        **({"fluid": {"activation_temperature": "1800 K"}, "initial": {"temperature": "20 degC"}} if heated else {}),
+    )
+
+
+def assert_same_results(found, expected):
+    """To the last digit."""
+    assert found.summary["peaks"] == expected.summary["peaks"]
+    assert found.summary["released"] == expected.summary["released"]
+    assert np.array_equal(found.dose("farm").values, expected.dose("farm").values)
+    for time in expected.times:
+        assert all(np.array_equal(found.field(name, time), expected.field(name, time)) for name in "ABCDP")

@@ -1,4 +1,5 @@
 import os
+import time
 import warnings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -21,3 +22,14 @@ def only_numerical_warnings_fail():
         warnings.simplefilter("ignore", farfield.CaseWarning)
         warnings.simplefilter("error", RuntimeWarning)
         yield
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def wait(condition):
+        deadline = time.monotonic() + 240  # only so that a broken test ends
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+
+    return wait

@@ -1,12 +1,12 @@
 """Run a case from start to end, into memory or into a folder."""
 
 import warnings
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from farfield.case.case import Case, load_case, tables_of
 from farfield.case.resolve.inputs import Inputs
@@ -16,6 +16,7 @@ from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
 from farfield.machine import return_freed_memory, usable_cores
 from farfield.mesh.formats.msh_writer import msh_text
+from farfield.parallel.connection import connect
 from farfield.results.description import describe
 from farfield.results.doubts import doubts
 from farfield.results.files import locked, replacing, write_json
@@ -37,6 +38,7 @@ from farfield.results.paths import Paths, summarise_paths, trace_paths, write_pa
 from farfield.results.results import Results, open_results, with_refined_mesh
 from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.summary import answers
+from farfield.simulation.assembly import divide
 from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
 
@@ -58,6 +60,7 @@ def run(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    scheduler: Any = None,
 ) -> Results:
     """Run a case, or the case file at a path. No file is written unless `out` names a folder.
 
@@ -66,6 +69,7 @@ def run(
         resume: go on from the checkpoint in `out`.
         overwrite: replace whatever results `out` holds.
         progress: called after each step with the time reached and the end, in years.
+        scheduler: the address of a Dask scheduler, or a `Client`, over whose workers the nuclide families are spread.
 
     Raises:
         InputError: before any work, if the case is wrong or the folder holds other results.
@@ -78,13 +82,34 @@ def run(
         warnings.warn(text, CaseWarning, stacklevel=2)
     if out is None and resume:
         raise InputError("resume needs out, the folder of the run to go on with")
-    if out is None:
-        results = run_in_memory(resolved, threads, progress)
-    else:
-        results = run_in_folder(resolved, Path(out), threads, resume, overwrite, progress)
+    with machine_for(resolved, threads, scheduler) as machine:
+        if out is None:
+            results = run_in_memory(resolved, machine, progress)
+        else:
+            results = run_in_folder(resolved, Path(out), machine, resume, overwrite, progress)
     for text in (text for text in results.warnings if text not in resolved.warnings):
         warnings.warn(text, CaseWarning, stacklevel=2)
     return results
+
+
+class Machine(NamedTuple):
+    """What a run may use: `threads`, by default all that the process may, and the `client` of a Dask scheduler."""
+
+    threads: int | None = None
+    client: Any = None
+
+
+@contextmanager
+def machine_for(resolved: Resolved, threads: int | None, scheduler: Any) -> Iterator[Machine]:
+    if threads is not None and threads < 1:
+        raise InputError("threads must be at least 1")
+    if scheduler is not None and not divide(resolved.model)[1]:
+        raise InputError(
+            "a scheduler spreads the nuclide families that only follow the flow, and this case has none: it has no "
+            "nuclides, or they all drive the flow, or time.steps is given for a flow that changes"
+        )
+    with ExitStack() as stack:
+        yield Machine(threads, None if scheduler is None else connect(scheduler, stack))
 
 
 def resolve_to_resume(case: Case, folder: Path | None) -> Resolved:
@@ -98,13 +123,11 @@ class _Run:
     """A simulation, and what has to be said of it. With an `adaptation`, it is complete only on the last mesh."""
 
     def __init__(
-        self, resolved: Resolved, description: dict[str, Any], threads: int | None, adaptation: "Adaptation | None"
+        self, resolved: Resolved, description: dict[str, Any], machine: Machine, adaptation: "Adaptation | None"
     ) -> None:
-        if threads is not None and threads < 1:
-            raise InputError("threads must be at least 1")
         self._started, self._description, self._adaptation = perf_counter(), description, adaptation
         try:
-            self.simulation = Simulation(resolved.model, threads or usable_cores())
+            self.simulation = Simulation(resolved.model, machine.threads or usable_cores(), machine.client)
         except (RunError, InputError) as error:
             raise RunError(f"at the start: {error}") from None
         self.layout = Layout(self.simulation)
@@ -124,7 +147,7 @@ class _Run:
     def step(self, progress: Progress | None) -> None:
         self.simulation.advance()
         if progress:
-            progress(self.simulation.time / YEAR, self._description["end_a"])
+            progress(self.simulation.progress / YEAR, self._description["end_a"])
 
     def summary(self, status: str, **more: Any) -> dict[str, Any]:
         timings = {"setup_s": self._ready - self._started, "steps_s": perf_counter() - self._ready}
@@ -154,28 +177,28 @@ def _adaptation(resolved: Resolved, folder: Path | None = None) -> "Adaptation |
 
 
 def adapt(
-    resolved: Resolved, threads: int | None, progress: Progress | None = None
+    resolved: Resolved, machine: Machine, progress: Progress | None = None
 ) -> tuple["Adaptation | None", Results]:
     """Run a case in memory, on one mesh after another if it has a `mesh.tolerance`."""
     if not (adaptation := _adaptation(resolved)):
-        return None, run_on_its_mesh(resolved, threads, progress)
+        return None, run_on_its_mesh(resolved, machine, progress)
     while not adaptation.finished:
-        results = run_on_its_mesh(adaptation.resolved, threads, progress, adaptation)
+        results = run_on_its_mesh(adaptation.resolved, machine, progress, adaptation)
     return adaptation, results
 
 
-def run_in_memory(resolved: Resolved, threads: int | None = None, progress: Progress | None = None) -> Results:
-    return adapt(resolved, threads, progress)[1]
+def run_in_memory(resolved: Resolved, machine: Machine, progress: Progress | None = None) -> Results:
+    return adapt(resolved, machine, progress)[1]
 
 
 def run_on_its_mesh(
-    resolved: Resolved, threads: int | None, progress: Progress | None, adaptation: "Adaptation | None" = None
+    resolved: Resolved, machine: Machine, progress: Progress | None, adaptation: "Adaptation | None" = None
 ) -> Results:
     """Run once, in memory, whatever the `mesh.tolerance`."""
-    current = _Run(resolved, describe(resolved), threads, adaptation)
-    sink = MemorySink(stored_meshes(resolved.model), current.layout.labels)
-    current.write(sink)
+    current = _Run(resolved, describe(resolved), machine, adaptation)
     with closing(current.simulation):
+        sink = MemorySink(stored_meshes(resolved.model), current.layout.labels)
+        current.write(sink)
         while not current.simulation.finished:
             current.step(progress)
             current.write(sink)
@@ -187,7 +210,7 @@ def run_on_its_mesh(
 
 
 def run_in_folder(
-    resolved: Resolved, folder: Path, threads: int | None, resume: bool, overwrite: bool, progress: Progress | None
+    resolved: Resolved, folder: Path, machine: Machine, resume: bool, overwrite: bool, progress: Progress | None
 ) -> Results:
     if resume and overwrite:
         raise InputError("give only one of resume and overwrite")
@@ -197,10 +220,10 @@ def run_in_folder(
         adaptation = _adaptation(resolved, folder)
         try:
             if not adaptation:
-                _fill(resolved, description, folder, checkpoint, threads, progress, None)
+                _fill(resolved, description, folder, checkpoint, machine, progress, None)
             while adaptation and not adaptation.finished:
                 own = describe(adaptation.resolved) | {"fingerprint": description["fingerprint"]}
-                _fill(adaptation.resolved, own, folder, checkpoint, threads, progress, adaptation)
+                _fill(adaptation.resolved, own, folder, checkpoint, machine, progress, adaptation)
                 if not adaptation.finished:
                     clear(folder)
                     adaptation.history.write(folder / REFINEMENTS)
@@ -220,7 +243,7 @@ def _fill(
     description: dict[str, Any],
     folder: Path,
     checkpoint: dict[str, Any] | None,
-    threads: int | None,
+    machine: Machine,
     progress: Progress | None,
     adaptation: "Adaptation | None",
 ) -> None:
@@ -229,22 +252,20 @@ def _fill(
     if checkpoint is None:
         write_json(folder / SUMMARY, description | blank)
     try:
-        current = _Run(resolved, description, threads, adaptation)
+        current = _Run(resolved, description, machine, adaptation)
     except RunError as error:
         if checkpoint is None:
             write_json(folder / SUMMARY, description | blank | {"status": "failed", "error": str(error)})
         raise
-    simulation = current.simulation
-    resolved.model.mesh.forget()  # no other run will use it
-    return_freed_memory()
-    if checkpoint is not None:
-        restore(simulation, checkpoint)
-    write_json(folder / SUMMARY, current.summary("interrupted"))
-    with (
-        deferred_interrupts() as asked,
-        closing(simulation),
-        closing(FolderSink(folder, stored_meshes(resolved.model), current.layout.labels, checkpoint)) as sink,
-    ):
+    with ExitStack() as stack:
+        simulation = stack.enter_context(closing(current.simulation))
+        resolved.model.mesh.forget()  # no other run will use it
+        return_freed_memory()
+        if checkpoint is not None:
+            restore(simulation, checkpoint)
+        write_json(folder / SUMMARY, current.summary("interrupted"))
+        asked, meshes = stack.enter_context(deferred_interrupts()), stored_meshes(resolved.model)
+        sink = stack.enter_context(closing(FolderSink(folder, meshes, current.layout.labels, checkpoint)))
         try:
             if checkpoint is None:
                 current.write(sink)
@@ -271,7 +292,7 @@ def _fill(
             with replacing(folder / MESH) as file:
                 file.write(msh_text(resolved.model.mesh).encode())
         if current.paths:
-            write_paths(folder, current.paths, stored_meshes(resolved.model)[FIELDS])
+            write_paths(folder, current.paths, meshes[FIELDS])
         sink.summarise(summary)
     if summary["status"] != "complete" and asked.is_set():
         raise KeyboardInterrupt

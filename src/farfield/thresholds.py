@@ -127,6 +127,12 @@ RELAXATION = 0.85
 THREADED_MESH = 10_000
 """Cells from which kernels outlast the interpreter's lock, so that threads gain."""
 
+HELPED_RUN = 50_000
+"""Cells times species from which a run on a smaller mesh outlasts the start of a second process, so that one gains."""
+
+TURN_STEPS = 24
+"""Steps of one family in a row, after which its factors are freed for the next. Making them again adds little."""
+
 MAX_ITERATIONS = 50
 """Of BiCGStab. A factorisation costs about as much, and takes its place."""
 

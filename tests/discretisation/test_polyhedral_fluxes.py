@@ -12,7 +12,7 @@ from farfield.discretisation.methods import darcy_solver
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.discretisation.velocities import cell_velocities
 from farfield.mesh.geometry import Revolution, Solid
-from farfield.tasks import SERIAL
+from farfield.parallel.tasks import SERIAL
 from farfield.verification.check import distorted
 from farfield.verification.meshes import distorted_hexahedra
 

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import time
 
 import pytest
 
@@ -43,14 +42,3 @@ def lethal(box):
         regions={"leak": {"box": [0, 0, 6, 2]}},
         sources={"leak": {"release": {"formula": release, "unit": "mol/m3/a"}}},
     )
-
-
-@pytest.fixture(scope="session")
-def wait_until():
-    def wait(condition):
-        deadline = time.monotonic() + 240  # only so that a broken test ends
-        while not condition():
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
-
-    return wait

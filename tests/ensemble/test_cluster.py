@@ -5,22 +5,33 @@ import pickle
 import socket
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
+from cases import assert_same_results, families_case
 
+import farfield
 from farfield import CaseWarning, InputError, RunError
 from farfield.ensemble import sample
 from farfield.ensemble.workers.job import Job
 
 distributed = pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
-delivery = pytest.importorskip("farfield.ensemble.workers.cluster")
+cluster_outcomes = pytest.importorskip("farfield.ensemble.workers.cluster").cluster_outcomes
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
+    with two_workers(tmp_path_factory.mktemp("dask")) as connected:
+        yield connected
+
+
+@contextmanager
+def two_workers(folder):
     import dask
 
     with (
@@ -33,7 +44,7 @@ def client(tmp_path_factory):
             dashboard_address=None,
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            local_directory=str(tmp_path_factory.mktemp("dask")),
+            local_directory=str(folder),
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as connected,
     ):
@@ -92,7 +103,7 @@ def test_an_address_where_no_scheduler_answers_is_wrong_input(box, tmp_path):
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_paused_workers_are_passed_over_or_named(box, client, monkeypatch, count):
-    monkeypatch.setattr("farfield.ensemble.workers.cluster.PATIENCE", 1.0)
+    monkeypatch.setattr("farfield.parallel.cluster.PATIENCE", 1.0)
     client.wait_for_workers(2)
     case, paused = box({"probes.tap.0": {"uniform": [1, 2]}}), sorted(client.nthreads())[:count]
 
@@ -131,7 +142,30 @@ farfield.sample(case, 64, scheduler={client.scheduler.address!r}, progress=lambd
     assert not [name for name in plugins if "farfield" in name]
 
 
+def test_one_run_spreads_its_families_survives_a_killed_worker_and_keeps_its_digits(tmp_path, monkeypatch):
+    from farfield.simulation.crews import _Cluster
+
+    submit, turns = _Cluster.submit, []
+
+    def submit_and_kill(crew, turn):
+        turns.append(submit(crew, turn))
+        if len(turns) == 7:  # with turns under way
+            victim.kill()
+
+    monkeypatch.setattr(_Cluster, "submit", submit_and_kill)
+    with two_workers(tmp_path / "dask") as client:
+        victim = psutil.Process(min(client.run(os.getpid).values()))
+        for heated in (True, False):
+            remote = farfield.run(families_case(heated), tmp_path / str(heated), scheduler=client.scheduler.address)
+            assert len(turns) > 7 and remote.summary["counts"]["transport_solves"] > 0
+            assert_same_results(remote, farfield.run(families_case(heated), threads=1))
+
+
 def test_no_path_of_the_client_travels(tmp_path):
     (tmp_path / "a.csv").write_text("0,1\n")
-    job = Job({}, {"inputs/a.csv": tmp_path / "a.csv"}, [], np.zeros(1))
-    assert b"pathlib" not in pickle.dumps(delivery._Delivery(job))
+    job, sent = Job({}, {"inputs/a.csv": tmp_path / "a.csv"}, [], np.zeros(1)), []
+    client = SimpleNamespace(id="", status="running", register_plugin=lambda plugin, name: sent.append(plugin))
+    stop = threading.Event()
+    stop.set()
+    assert list(cluster_outcomes(client, job, iter([]), stop)) == []
+    assert b"0,1" in pickle.dumps(sent[1]) and b"pathlib" not in pickle.dumps(sent[1])

@@ -15,7 +15,7 @@ from farfield.ensemble.workers.job import Job, Performer
 
 SCRIPT = """
 import sys, numba
-from farfield.ensemble.workers.compiling import take_turns_compiling
+from farfield.parallel.compiling import take_turns_compiling
 
 @numba.njit(cache=True)
 def double(x):

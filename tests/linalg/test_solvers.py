@@ -21,7 +21,7 @@ from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.generate import grid, rectangle
 from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 
 def pattern_of(mesh, wide):

@@ -13,7 +13,7 @@ from vtkmodules.vtkIOHDF import vtkHDFReader
 import farfield
 from farfield.case.resolved import resolve
 from farfield.results.files import locked
-from farfield.runner import resolve_to_resume, run_in_memory
+from farfield.runner import Machine, resolve_to_resume, run_in_memory
 from farfield.simulation.checkpoint import restore, save
 from farfield.simulation.simulation import Simulation
 
@@ -121,7 +121,7 @@ def test_a_stored_run_that_was_cut_off_resumes_to_the_answers_of_a_fresh_one(tmp
     assert before.status == "interrupted"
     times, doses, _ = before.dose("d")
     resumed = farfield.run(folder / "case.toml", folder / "results", resume=True)
-    fresh = run_in_memory(resolve_to_resume(farfield.load_case(folder / "case.toml"), folder / "results"))
+    fresh = run_in_memory(resolve_to_resume(farfield.load_case(folder / "case.toml"), folder / "results"), Machine())
     assert (
         np.array_equal(resumed.dose("d").values[: len(times)], doses) and (np.diff(resumed.dose("d").times) > 0).all()
     )

@@ -218,15 +218,16 @@ def test_each_pixel_has_the_cell_under_its_centre():
 
 
 def test_a_page_embeds_a_figure_and_cuts_a_long_table(tmp_path):
-    figure = page.new_figure(2, 1)
-    figure.set_facecolor("red")
+    x, y = Axis(0, 1, 100, 200), Axis(0, 1, 50, 0, categories=())
+    figure = charts.chart(
+        [charts.Panel(x, y, "", "", [charts.dots("", x, y, np.array([0.5]), np.array([0.2]), "red")])], NAME
+    )
     long = Listing("<rows>", ["n"], [[str(n)] for n in range(10)])
-    sections = [page.Section("Full", [page.image(figure, NAME), page.table(long, most=3)]), page.Section("Empty", [])]
+    sections = [page.Section("Full", [figure, page.table(long, most=3)]), page.Section("Empty", [])]
     page.write_page(tmp_path / "p.html", "Title", sections)
-    assert f"Full {NAME} <rows> n 0 1 2 Left out: the last 7 rows." in words(tmp_path / "p.html")
+    assert f"{NAME} <rows> n 0 1 2 Left out: the last 7 rows." in words(tmp_path / "p.html")
     assert "Empty" not in words(tmp_path / "p.html")
-    data = re.search(r'base64,([^"]+)', (tmp_path / "p.html").read_text(encoding="utf-8"))[1]
-    assert imread(io.BytesIO(base64.b64decode(data)))[0, 0].tolist() == [1, 0, 0, 1]
+    assert 'd="M150.0,40.0h0"' in (tmp_path / "p.html").read_text(encoding="utf-8")
 
 
 def text_of(tab, selector):

@@ -11,7 +11,6 @@ from solids import AROUND, AWKWARD, block, mixed_cells, small_site
 import farfield
 from farfield import thresholds
 from farfield.constants import YEAR
-from farfield.linalg.ilu import ILU0
 from farfield.linalg.multigrid import Multigrid
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.verification.meshes import write_mesh
@@ -242,7 +241,7 @@ def test_short_lived_daughters_keep_their_equilibrium_through_long_steps(solver)
 
 
 def test_a_solve_that_does_not_converge_is_not_taken_for_one_that_did(iterative, monkeypatch):
-    monkeypatch.setattr(ILU0, "apply", lambda self, vector, scales: 0 * vector)
+    monkeypatch.setattr("farfield.linalg.slices.substitute", lambda *arguments: None)
     with pytest.raises(farfield.RunError, match="does not converge"):
         farfield.run(small_site())
     monkeypatch.setattr(Multigrid, "apply", lambda self, vector, scales: 0 * vector)

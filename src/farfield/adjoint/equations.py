@@ -19,9 +19,9 @@ from farfield.integration.linear_system import ROUGH, LinearSystem
 from farfield.integration.operators import Operators, TransportOperator
 from farfield.integration.workspace import Discretised
 from farfield.linalg.componentwise import Accuracy
+from farfield.parallel.tasks import SERIAL
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
-from farfield.tasks import SERIAL
 
 _ITERATION = 1e-3  # of the steps' tolerance
 

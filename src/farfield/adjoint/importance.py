@@ -17,6 +17,7 @@ from farfield.errors import CaseWarning, InputError
 from farfield.machine import usable_cores
 from farfield.mesh.geometry import StoredMesh
 from farfield.mesh.network import FractureMesh
+from farfield.parallel.tasks import Tasks
 from farfield.physics.model import Model
 from farfield.results.description import describe
 from farfield.results.files import locked, write_json
@@ -26,7 +27,6 @@ from farfield.results.names import named
 from farfield.results.run_data import RunData
 from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.vtkhdf import FieldWriter
-from farfield.tasks import Tasks
 
 _FILES = {FIELDS: "importance.vtkhdf", FRACTURES: "importance-fractures.vtkhdf"}
 _SUMMARY, _PAGE = "importance.json", "importance.html"

@@ -13,12 +13,12 @@ from farfield.arrays import Floats
 from farfield.errors import InputError
 from farfield.integration.families import families
 from farfield.integration.flow_history import FlowHistory, FlowSegment
+from farfield.parallel.tasks import Tasks
 from farfield.physics.dose import Receptor
 from farfield.physics.flow import Flow
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.simulation.assembly import Assembly
-from farfield.tasks import Tasks
 
 
 class NuclideImportance(NamedTuple):

@@ -11,7 +11,7 @@ import typer
 
 from farfield._version import __version__
 from farfield.cli import sample, studies
-from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, Threads, load
+from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Scheduler, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
 from farfield.machine import reuse_freed_memory
@@ -41,6 +41,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The results folder.  [default: CASE-results]")
     ] = None,
     threads: Threads = None,
+    scheduler: Scheduler = None,
     settings: Settings = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -49,13 +50,14 @@ def run(
 ) -> None:
     """Run a case and write its results."""
     from farfield.cli.answers import print_answers
-    from farfield.runner import resolve_to_resume, run_in_folder
+    from farfield.runner import machine_for, resolve_to_resume, run_in_folder
 
     loaded, folder = load(case, settings), out or case.with_name(f"{case.stem}-results")
     with progress_bar(quiet) as bar:
         resolved = resolve_to_resume(loaded, folder if resume else None)
         warn(resolved.warnings)
-        results = run_in_folder(resolved, folder, threads, resume, overwrite, bar.timeline(resolved.model.timing))
+        with machine_for(resolved, threads, scheduler) as machine:
+            results = run_in_folder(resolved, folder, machine, resume, overwrite, bar.timeline(resolved.model.timing))
         warn([text for text in results.warnings if text not in resolved.warnings])
         if not no_report:
             bar.show("writing the report")

@@ -17,6 +17,7 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value, as in materials.clay.porosity=0.2. Repeatable."),
 ]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use at most.  [default: all]")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on with what the folder holds.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace whatever results the folder holds.")]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")]

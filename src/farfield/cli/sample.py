@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Settings, load
+from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Scheduler, Settings, load
 from farfield.cli.terminal import progress_bar, say, table, warn
 
 if TYPE_CHECKING:
@@ -26,9 +26,7 @@ def sample(
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes.  [default: one a core]")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use the Dask cluster of this scheduler.")
-    ] = None,
+    scheduler: Scheduler = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop a run after so long, and count it as failed.")
     ] = None,

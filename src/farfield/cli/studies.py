@@ -63,14 +63,16 @@ def converge(case: CaseFile, threads: Threads = None, settings: Settings = None)
     """Show how far answers move with a finer mesh and steps."""
     from farfield.case.resolved import resolve
     from farfield.results.wording.phrases import number
-    from farfield.runner import run_in_memory
+    from farfield.runner import Machine, run_in_memory
     from farfield.verification.convergence import changes, refined
 
     with progress_bar(quiet=False) as bar:
         coarse = resolve(load(case, settings).with_values({"mesh.tolerance": None, "mesh.max_cells": None}))
         both = coarse, resolve(refined(coarse))
         warn(coarse.warnings)
-        before, after = (run_in_memory(each, threads, bar.timeline(each.model.timing)).summary for each in both)
+        before, after = (
+            run_in_memory(each, Machine(threads), bar.timeline(each.model.timing)).summary for each in both
+        )
     warn(before["warnings"][len(coarse.warnings) :])
     found = changes(before, after)
     rows = [

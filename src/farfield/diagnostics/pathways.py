@@ -21,13 +21,13 @@ from farfield.integration.operators import TransportOperator
 from farfield.integration.workspace import sweep_order
 from farfield.linalg.condensation import Condensation
 from farfield.mesh.search import touching
+from farfield.parallel.tasks import SERIAL
 from farfield.physics.dispersion import dispersion_tensors
 from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.physics.time_function import TimeFunction
-from farfield.tasks import SERIAL
 
 _TIMES = 200  # at most, at which data are averaged
 _HELD = 1e6  # times all its other terms: what holds a saturated cell at the solubility

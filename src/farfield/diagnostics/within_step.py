@@ -11,7 +11,7 @@ def decaying_readings(
 ) -> Floats:
     """A family's tables at some `shares` of a step, in which each species fell by about exp(-exponent).
 
-    What falls is interpolated geometrically, and what accumulates follows that exponential. Decay closes the budget of
+    What falls is interpolated geometrically, and what accumulates follows its rate. Decay closes the budget of
     such a species, and its daughters gain the same, so every identity between the ends also holds here.
     """
     dying, shares = exponents > 0, shares[:, None, None]
@@ -21,10 +21,10 @@ def decaying_readings(
     falls[:, at.rates.stop - 2] = (ratios[:, at.rates.stop - 2] > 0) & (branches @ dying > 0)  # the rate of ingrowth
     falls[:, [at.error_rate, *range(at.cumulative.start, at.cumulative.stop)]] = False
     tables = np.where(falls, before * np.where(falls, ratios, 1.0) ** shares, linear)
-    z, outer = exponents[dying, None], slice(at.cumulative.start, at.cumulative.stop - 2)
-    tables[:, dying, outer] = (
-        before[dying, outer] + np.expm1(-z * shares) / np.expm1(-z) * (after - before)[dying, outer]
-    )
+    outer, rates = slice(at.cumulative.start, at.cumulative.stop - 2), slice(at.rates.start, at.rates.stop - 2)
+    z = np.where(falls[dying, rates], -np.log(np.where(falls, ratios, 1.0)[dying, rates]), exponents[dying, None])
+    passed = np.expm1(-z * shares) / np.expm1(-z)
+    tables[:, dying, outer] = before[dying, outer] + passed * (after - before)[dying, outer]
 
     # Beside the straight line, a dying species has decayed by all that it has gained more and holds less.
     surplus = (tables - linear)[..., outer].sum(axis=2) - (tables - linear)[..., at.stores].sum(axis=2)

@@ -17,7 +17,7 @@ from farfield.mesh.mesh import Mesh
 from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
 from farfield.mesh.search import angles_at, cells_at, touching, widened
-from farfield.tasks import SERIAL
+from farfield.parallel.tasks import SERIAL
 
 _FLAT = 0.05  # the sine of the angle up to which cells count as in one plane
 _RINGS = 4  # of cells around a well, beyond which its head is resolved

@@ -24,7 +24,7 @@ from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.multigrid import Multigrid
 from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.geometry import Fractured, Geometry
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 _GAIN = 1e-6  # the most that one pass of an iterative solver is asked to reduce the residual by
 _MAX_ITERATIONS = 100  # in a pass

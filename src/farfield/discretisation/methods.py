@@ -8,7 +8,7 @@ from farfield.discretisation.leaks import Leaks
 from farfield.discretisation.mixed import FaceCentredDarcy
 from farfield.discretisation.mpfa import MPFA
 from farfield.mesh.geometry import Fractured, Geometry, ModelMesh, Slab
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 
 class DarcySolver(Protocol):

@@ -20,7 +20,7 @@ from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 from farfield.mesh.geometry import Slab
 from farfield.mesh.mesh import Mesh
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 _MAX_REFINEMENTS = 8
 

@@ -1,7 +1,7 @@
 """Draw a case's runs, have them done, and keep them."""
 
 import warnings
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import partial
@@ -28,17 +28,19 @@ from farfield.ensemble.storage.ledger import Ledger
 from farfield.ensemble.storage.store import Store, claim
 from farfield.ensemble.workers.grid import time_grid
 from farfield.ensemble.workers.job import Job, Task
-from farfield.ensemble.workers.local import local_outcomes
+from farfield.ensemble.workers.local import local_outcomes, new_process
 from farfield.ensemble.workers.outcome import Outcome
 from farfield.errors import CaseWarning, InputError, RunError
 from farfield.interrupts import deferred_interrupts
 from farfield.machine import machine_bytes, usable_cores
+from farfield.parallel.connection import connect
+from farfield.parallel.process import WorkerProcess
 from farfield.physics.model import Model
 from farfield.results.description import describe
 from farfield.results.files import locked
 from farfield.results.folder import REFINEMENTS, stored_layout
 from farfield.results.layout import in_years
-from farfield.runner import adapt
+from farfield.runner import Machine, adapt
 
 Progress = Callable[[int, int], None]
 Executor = Callable[[Job, Iterator[Task], Event], Generator[Outcome, None, None]]
@@ -129,6 +131,13 @@ def sample(
 
 
 def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
+    with ExitStack() as stack:  # local workers import what they need while the case is read and the values are drawn
+        count = min(int(request.workers or 1), int(request.runs), usable_cores()) * (request.scheduler is None)
+        waiting = [stack.enter_context(closing(new_process())) for _ in range(count)]
+        return _sample(case, request, progress, waiting)
+
+
+def _sample(case: Case, request: Request, progress: Progress | None, waiting: Sequence[WorkerProcess]) -> Samples:
     study = prepare(case, stored_layout(request.out if request.resume else None))
     packed, folder = bundle(study.certain, study.resolved.inputs.files), request.out
     plan = _plan(study, packed, request)
@@ -157,7 +166,7 @@ def fulfil(case: Case, request: Request, progress: Progress | None) -> Samples:
                     mesh.inputs.refinements,
                 ),
                 values,
-                cluster or _local_workers(mesh.model, request),
+                cluster or _local_workers(mesh.model, request, waiting),
                 progress,
             )
     except OSError as error:
@@ -230,7 +239,7 @@ def _adapted(study: Study, ledger: Ledger) -> Resolved:
 
     if isinstance(ledger, Store) and "adaptation" in ledger.plan:
         return Adaptation(study.resolved, History.read(ledger.folder / REFINEMENTS)).resolved
-    adaptation, results = adapt(study.resolved, None)
+    adaptation, results = adapt(study.resolved, Machine())
     assert adaptation
     if isinstance(ledger, Store):
         adaptation.history.write(ledger.folder / REFINEMENTS)
@@ -238,22 +247,19 @@ def _adapted(study: Study, ledger: Ledger) -> Resolved:
     return adaptation.resolved
 
 
-def _local_workers(model: Model, request: Request) -> Executor:
+def _local_workers(model: Model, request: Request, waiting: Sequence[WorkerProcess]) -> Executor:
     each = run_bytes(model.mesh, len(model.equations), model.scheme)
     workers = request.workers or max(1, min(usable_cores(), int(machine_bytes() // each)))
-    return partial(local_outcomes, min(int(workers), int(request.runs)))
+    return partial(local_outcomes, min(int(workers), int(request.runs)), waiting)
 
 
 def _cluster(request: Request, stack: ExitStack) -> Executor | None:
     if request.scheduler is None:
         return None
-    try:
-        from farfield.ensemble.workers import cluster
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"a scheduler needs the package {error.name}; install farfield with its extra cluster"
-        ) from None
-    return partial(cluster.cluster_outcomes, cluster.connect(request.scheduler, stack))
+    client = connect(request.scheduler, stack)
+    from farfield.ensemble.workers.cluster import cluster_outcomes
+
+    return partial(cluster_outcomes, client)
 
 
 def _fill(ledger: Ledger, job: Job, values: Floats, execute: Executor, progress: Progress | None) -> None:

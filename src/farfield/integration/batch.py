@@ -91,6 +91,9 @@ class Batch:
             self._terms = StageTerms.of(self.equations, operator, self._problem, time, dirichlet_time)
         return self._terms
 
+    def release(self) -> None:
+        self._terms, self._lagged, self._last_shift = None, None, (None, None, None, self._zeros)
+
     def _boundary_solubility(self, retention: Retention) -> Floats:
         """That of each species behind each boundary face."""
         if self._solubility[0] is not retention:

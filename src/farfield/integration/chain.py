@@ -25,12 +25,12 @@ from farfield.integration.supply import Supplies
 from farfield.kernels.compiled import kernel
 from farfield.kernels.long_arrays import stacked
 from farfield.linalg.ilu import Ordering
+from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.retention import Retention, Retentions
 from farfield.physics.subdomain import Domain
 from farfield.physics.time_function import just_after
 from farfield.physics.waste import Release
-from farfield.tasks import Tasks
 
 _MAX_NEWTON_STEPS = 40
 
@@ -115,13 +115,20 @@ class ChainSolver:
     @property
     def work(self) -> list[dict[str, int]]:
         """That of each linear solver."""
-        newton = [system.solver.work for system in self._precipitation.systems.values() if system.solver]
+        newton = [system.work for system in self._precipitation.systems.values()]
         return [*(work for batch in self.batches for work in batch.solver.work), *newton]
 
     @property
     def systems(self) -> list[LinearSystem]:
         """That of each species."""
         return [system for batch in self.batches for system in batch.solver.systems]
+
+    def release(self) -> None:
+        """Free the factors and the operators that are kept between steps."""
+        for system in (*self.systems, *self._precipitation.systems.values()):
+            system.release()
+        for batch in self.batches:
+            batch.release()
 
     def initial_state(self, flow: Flow) -> State:
         values, retention = np.array([equation.initial for equation in self.equations]), self.retentions.first

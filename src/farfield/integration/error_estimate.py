@@ -71,7 +71,7 @@ class ErrorEstimator:
     """Judges the steps of one chain, which may be on a part of the `model`'s mesh."""
 
     def __init__(self, model: Model, chain: ChainSolver, forecaster: Forecaster) -> None:
-        self._tolerance, self._chain, self._forecaster = model.timing.tolerance, chain, forecaster
+        self._tolerance, self._chain, self.forecaster = model.timing.tolerance, chain, forecaster
         self._nuclides = np.array([equation.non_negative for equation in chain.equations])
         self._heat = np.flatnonzero(~self._nuclides).tolist()
         self._share = thresholds.NEGLIGIBLE / np.array([model.equations[name].capacity.sum() for name in chain.names])
@@ -136,7 +136,7 @@ class ErrorEstimator:
         flow = state.lagged_flow if step.lagged else state.transport_flow
         start = np.empty(state.amounts.shape)
         _above_noise(state.amounts, scale.noise, self._tolerance, state.maxima, state.retention.capacity, start)
-        forecast = self._forecaster.amounts(
+        forecast = self.forecaster.amounts(
             start,
             state.retention,
             flow,
@@ -147,7 +147,7 @@ class ErrorEstimator:
         ceiling = extreme_values(UPPER, forecast, state.retention.capacity)
         for floor in (scale.reference, state.amounts):
             np.maximum(forecast, floor, out=forecast)
-        reference = self._forecaster.spread(forecast, state.retention, scale.negligible)
+        reference = self.forecaster.spread(forecast, state.retention, scale.negligible)
         return replace(scale, reference=reference, ceiling=ceiling, forecast_horizon=horizon, forecast_age=0)
 
     def breakthrough_limit(self, age: float, span: float, cubes: float) -> float:

@@ -19,10 +19,10 @@ from farfield.kernels.long_arrays import weighted_sum
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.ilu import Ordering
 from farfield.mesh.control_volumes import Links
+from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.retention import Retention
-from farfield.tasks import Tasks
 
 
 class Forecaster:
@@ -34,6 +34,11 @@ class Forecaster:
         self._model, self._chain, self._operators = model, chain, operators
         self._systems = [LinearSystem(ordering, tasks) for _ in chain.names]
         self._terms: dict[int, StageTerms] = {}
+
+    def release(self) -> None:
+        self._terms.clear()
+        for system in self._systems:
+            system.release()
 
     def amounts(
         self, start: Floats, retention: Retention, flow: Flow, time: float, horizon: float, supplied_for: float

@@ -1,5 +1,6 @@
 """The systems (diag(shift) + scale · A) c = b of one equation, by factors or by iteration as the mesh suits."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,7 +16,7 @@ from farfield.linalg.ilu import Ordering
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.projection import RecentSolutions
 from farfield.linalg.solver import NotConverged
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 ROUGH = Accuracy(1e-2, thresholds.DROP_TOLERANCE)
 """For a correction, a forecast or an estimate."""
@@ -42,11 +43,22 @@ class LinearSystem:
         self.solver: MultifrontalLU | ComponentwiseSolver | None = None
         self._key, self._shift = ((-1, 0), 0.0, False), np.empty(0)
         self._condensation: Condensation | None = None
+        self._past_work = Counter[str]()
         self.recent: RecentSolutions | None = None
 
     def forget(self) -> None:
         """Make the next solve factorise, whatever its system."""
         self._key = (-1, 0), 0.0, False
+
+    def release(self) -> None:
+        """Free the factors. No digit depends on that."""
+        self._past_work.update(self.solver.work if self.solver else {})
+        self.solver, self._condensation, self._shift = None, None, np.empty(0)
+        self.forget()
+
+    @property
+    def work(self) -> Counter[str]:
+        return self._past_work + Counter(self.solver.work if self.solver else {})
 
     def prepare(self, operator: TransportOperator, scale: float, shift: Floats, transposed: bool = False) -> None:
         """Take this system, or its transpose. All operators are of one equation, and the `shift` is kept as it is."""

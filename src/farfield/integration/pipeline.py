@@ -14,7 +14,7 @@ from farfield.integration.chain import ChainSolver, ChainStep
 from farfield.integration.flow_reuse import StageFlows
 from farfield.integration.state import State
 from farfield.kernels.long_arrays import stacked
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 
 class Pipeline:

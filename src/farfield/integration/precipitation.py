@@ -24,11 +24,11 @@ from farfield.integration.tableau import Tableau
 from farfield.kernels.compiled import kernel
 from farfield.linalg.componentwise import Accuracy
 from farfield.linalg.ilu import Ordering
+from farfield.parallel.tasks import Tasks
 from farfield.physics.model import Model
 from farfield.physics.retention import Retention
 from farfield.physics.solubility import Element, Equilibrium
 from farfield.physics.sorption import excess_capacities
-from farfield.tasks import Tasks
 
 _NEWTON = Accuracy(thresholds.SOLVER_TOLERANCE, thresholds.SOLVER_TOLERANCE * thresholds.FAINT)
 _MAX_SWITCHES = 2000

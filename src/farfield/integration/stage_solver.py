@@ -25,7 +25,7 @@ from farfield.linalg.ilu import ILU0, Ordering
 from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.solver import NotConverged, Target
 from farfield.mesh.control_volumes import Links
-from farfield.tasks import Tasks
+from farfield.parallel.tasks import Tasks
 
 _ROUND_OFF = 1e-13
 _GLANCE = 97  # cells between those that are looked at first, to see whether a species is there at all
@@ -87,7 +87,7 @@ class StageSolver:
 
     @property
     def work(self) -> list[dict[str, int]]:
-        return [solver.work for solver in (*(system.solver for system in self.systems), *self._krylov) if solver]
+        return [*(system.work for system in self.systems), *(solver.work for solver in self._krylov)]
 
     def too_stiff(self, row: int) -> bool:
         """Whether round-off has kept the last iterative solve from its tolerance."""

@@ -5,7 +5,7 @@ that part alone. When a step reaches its rim the part is widened, and the step i
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -26,10 +26,10 @@ from farfield.integration.state import State
 from farfield.linalg.ilu import Ordering
 from farfield.mesh.geometry import ModelMesh
 from farfield.mesh.search import layer_numbers, widened
+from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain, Subdomain, supplied_cells
-from farfield.tasks import Tasks
 
 
 def sweep_order(mesh: ModelMesh, flow: Flow) -> Ordering:
@@ -147,6 +147,18 @@ class Workspace:
             self.estimator.scale = replace(
                 scale, reference=moved(scale.reference), noise=moved(scale.noise), forecast_horizon=0.0
             )
+
+    def release(self, finished: bool) -> None:
+        """Free all that can be made again; and if the species are `finished`, what iteration would start from."""
+        self.chain.release()
+        if self.estimator:
+            self.estimator.forecaster.release()
+        for system in self.chain.systems if finished else ():
+            system.recent = None
+
+    def count_work(self, done: Mapping[str, int]) -> None:
+        """Add what was `done` for these species in another process."""
+        self._past_work.update(done)
 
     @property
     def work(self) -> Counter[str]:

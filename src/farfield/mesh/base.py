@@ -97,3 +97,6 @@ class BaseMesh(ABC):
     def forget(self) -> None:
         """Let go of what has been `derived`."""
         self._derived.clear()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_derived"}

@@ -1,5 +1,6 @@
 """Darcy flow:  div u = s,   u = f - K μ0/μ (∇h + (ρ/ρ0 - 1) e_z),   with h the fresh-water head and e_z up."""
 
+import secrets
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -58,14 +59,15 @@ class Flow:
         head: as the `DarcySolver` gives it, in m.
         flux: out of each face's owner, in m³/s.
         source_rates: the water that enters each of the problem's `source_cells`, in m³/s.
-        version: two flows with the same number are equal. Operators and factors are reused by it.
+        version: two flows with the same number are equal. Operators and factors are reused by it. Each process counts
+            from a start of its own, since flows travel between them.
         mobility: the factor on each cell's conductivity, if this flow has been solved for.
     """
 
     head: Floats
     flux: Floats
     source_rates: Floats
-    version: int = field(default_factory=count().__next__)
+    version: int = field(default_factory=count(secrets.randbits(62)).__next__)
     mobility: Floats | None = None
 
 

@@ -17,10 +17,10 @@ from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.errors import RunError
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.search import connected_components
+from farfield.parallel.tasks import SERIAL, Tasks
 from farfield.physics.flow import Flow, FlowProblem, WaterData
 from farfield.physics.storage import StorageStage
 from farfield.physics.time_function import just_after
-from farfield.tasks import SERIAL, Tasks
 
 _ROUND_OFF = 1e-9  # of the gross rate of the sources and inflows
 

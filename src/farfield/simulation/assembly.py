@@ -1,24 +1,25 @@
 """Put together the integrators of a model: one for the flow and what drives it, and one for each other family."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from farfield.integration.breakpoints import breakpoints, own_breakpoints
 from farfield.integration.controller import StepSizeController
-from farfield.integration.coupling import Coupling, OneWayCoupling, TwoWayCoupling
+from farfield.integration.coupling import OneWayCoupling, TwoWayCoupling
 from farfield.integration.families import families
 from farfield.integration.flow_history import FlowHistory, FlowSegment
 from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
 from farfield.integration.workspace import Discretised, Workspace
+from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.flow_solver import FlowSolver, GivenFlowReader
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
 from farfield.physics.retention import Retentions
 from farfield.physics.subdomain import Domain
-from farfield.tasks import Tasks
 
 
 class Assembly:
@@ -33,20 +34,19 @@ class Assembly:
 
     def __init__(self, model: Model, tasks: Tasks, followers: bool = True) -> None:
         """Without `followers`, the families that only follow the flow get no integrators."""
-        self._model, self._tasks, self._scheme, self.history = model, tasks, Scheme.of(model), FlowHistory()
-        self._shared = breakpoints(model.timing, model.events(model.equations))
+        self._model, self._tasks, self.history = model, tasks, FlowHistory()
         self.whole: Discretised | None = None
         tasks.map(lambda work: work(), [self._solve_first_flow, self._discretise])
         if self.whole:
             self.whole.start_in(self._flow, model.flow.steady)
-        driving, passive = self._divide()
-        workspace = self._workspace(driving, local=False) if driving else None
+        driving, passive = divide(model)
+        workspace = Workspace(model, driving, self.whole, self._flow, tasks, False) if self.whole and driving else None
         self.coupling = TwoWayCoupling(model, self._solver, self._flow, workspace.chain if workspace else None)
-        self.integrators = [self._integrator(driving, self.coupling, workspace)]
-        for names in passive if followers else ():
-            whole = model.fractures or model.flow.reinjects
-            workspace = self._workspace(names, local=self._scheme.adaptive and HEAT not in names and not whole)
-            self.integrators.append(self._integrator(names, OneWayCoupling(self.history, self._scheme), workspace))
+        self.integrators = [Integrator(model, _controller(model, driving), self.coupling, workspace)]
+        if self.whole and followers:
+            self.integrators += [
+                follower(model, names, self.whole, self._flow, self.history, tasks) for names in passive
+            ]
 
     def step_flow(self, advance: Callable[[], AcceptedStep]) -> AcceptedStep:
         """Take the first integrator's next step by `advance`, and add its flow to the `history`."""
@@ -74,24 +74,35 @@ class Assembly:
     def _discretise(self) -> None:
         self.whole = Discretised(Domain(self._model)) if self._model.equations else None
 
-    def _divide(self) -> tuple[list[str], list[list[str]]]:
-        """The species that step with the flow, and the families that do not.
 
-        Given steps are the same for all, so in a flow that changes all then step with it and share its operators.
-        """
-        model, everything = self._model, families(self._model)
-        if not (self._scheme.adaptive or model.flow.steady):
-            return list(model.equations), []
-        passive = [family for family in everything if model.flow.fluid.drivers.isdisjoint(family)]
-        return [name for family in everything if family not in passive for name in family], passive
+def divide(model: Model) -> tuple[list[str], list[list[str]]]:
+    """The species that step with the flow, and the families that do not.
 
-    def _workspace(self, names: Sequence[str], local: bool) -> Workspace:
-        assert self.whole
-        return Workspace(self._model, names, self.whole, self._flow, self._tasks, local)
+    Given steps are the same for all, so in a flow that changes all then step with it and share its operators.
+    """
+    if not (Scheme.of(model).adaptive or model.flow.steady):
+        return list(model.equations), []
+    everything = families(model)
+    passive = [family for family in everything if model.flow.fluid.drivers.isdisjoint(family)]
+    return [name for family in everything if family not in passive for name in family], passive
 
-    def _integrator(self, names: Sequence[str], coupling: Coupling, workspace: Workspace | None) -> Integrator:
-        controller = StepSizeController(self._shared, adaptive=False)
-        if self._scheme.adaptive:
-            events, adaptive = self._model.events(names), bool(names) or not self._model.flow.follows_its_data
-            controller = StepSizeController(own_breakpoints(self._shared, events), adaptive, events.sample_times)
-        return Integrator(self._model, controller, coupling, workspace)
+
+def follower(
+    model: Model, names: Sequence[str], whole: Discretised, flow: Flow, history: FlowHistory, tasks: Tasks
+) -> Integrator:
+    """That of a family which starts in the `flow`, and takes the later ones from the `history`."""
+    scheme = Scheme.of(model)
+    local = scheme.adaptive and not (HEAT in names or model.fractures or model.flow.reinjects)
+    workspace = Workspace(model, names, whole, flow, tasks, local)
+    return Integrator(model, _controller(model, names), OneWayCoupling(history, scheme), workspace)
+
+
+def _controller(model: Model, names: Sequence[str]) -> StepSizeController:
+    shared = _shared_breakpoints(model.timing, model.events(model.equations))
+    if not Scheme.of(model).adaptive:
+        return StepSizeController(shared, adaptive=False)
+    events, adaptive = model.events(names), bool(names) or not model.flow.follows_its_data
+    return StepSizeController(own_breakpoints(shared, events), adaptive, events.sample_times)
+
+
+_shared_breakpoints = lru_cache(maxsize=1)(breakpoints)

@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from farfield import thresholds
+from farfield.constants import YEAR
 from farfield.diagnostics.dense_output import DenseOutput, Sample
 from farfield.diagnostics.observer import Observer
 from farfield.diagnostics.within_step import decaying_readings
+from farfield.errors import InputError, RunError
+from farfield.integration.flow_history import FlowHistory
 from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
 from farfield.physics.flow import Flow
@@ -21,6 +24,7 @@ class Group:
 
     Attributes:
         rows: of its species among the model's equations.
+        steps_in_turn: those that it has taken since it last had to wait for the others.
     """
 
     def __init__(self, model: Model, observer: Observer, integrator: Integrator, flow: Flow, reads_flow: bool) -> None:
@@ -30,7 +34,7 @@ class Group:
             integrator.workspace.chain if integrator.workspace else None,
         )
         self.rows = np.array([list(model.equations).index(name) for name in (chain.names if chain else ())], int)
-        self._columns = observer.columns
+        self._columns, self.steps_in_turn = observer.columns, 0
         self._flow_reader = observer.flow_reader if reads_flow else None
         self._reader, species = observer.species_reader(chain) if chain else None, np.empty((0, observer.columns.count))
         if self._reader and chain and integrator.workspace:
@@ -44,9 +48,19 @@ class Group:
         """That of its last sample."""
         return self.output.samples[-1].time
 
+    def limit_towards(self, output: float, history: FlowHistory) -> float | None:
+        """That of a family's next step; None if it has reached the `output`, or the flow is not known far enough."""
+        controller = self.integrator.controller
+        if controller.finished or controller.origin >= output:
+            return None
+        return history.step_limit(controller.time, controller.target)
+
     def advance(self, limit: float = math.inf) -> AcceptedStep:
         """Take one step of at most the `limit`, and read its results."""
-        accepted = self.integrator.advance(limit)
+        try:
+            accepted = self.integrator.advance(limit)
+        except (RunError, InputError) as error:
+            raise RunError(f"in the step from {self.time / YEAR:.6g} a: {error}") from None
         (interval, jump, result, reached), samples = accepted, self.output.samples
         _, _, _, species, flow = last = samples[-1]
         if jump:

@@ -4,29 +4,32 @@ Each group of species takes its own steps, by its `Integrator`. The results have
 as the fastest steps, and at every breakpoint.
 """
 
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Floats
-from farfield.constants import YEAR
 from farfield.diagnostics.fields import fields, species_fields
 from farfield.diagnostics.monitor import Monitor
 from farfield.diagnostics.observer import Observer, Record
 from farfield.discretisation.tpfa import TPFA
-from farfield.errors import InputError, RunError
 from farfield.integration.breakpoints import RESOLUTION
-from farfield.integration.integrator import AcceptedStep
 from farfield.integration.linear_system import LinearSystem
 from farfield.integration.tableau import SDIRK2
+from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 from farfield.physics.time_function import just_after
 from farfield.simulation.assembly import Assembly
+from farfield.simulation.crews import Crew, crew_for
 from farfield.simulation.group import Group
-from farfield.tasks import Tasks
+from farfield.simulation.schedule import Schedule
 
 _JUST_AFTER = 1e-3  # of the first step after a jump: where the row that shows the jump stands
 _COUNTS = ("steps", "rejected_steps", "limited_steps", "oscillating_steps", "unresolved_steps")
@@ -43,16 +46,25 @@ class Simulation:
         kept_flows: by their times, those that paths follow, once they are known.
     """
 
-    def __init__(self, model: Model, threads: int = 1) -> None:
-        self.model, self.observer = model, Observer(model)
-        self._tasks = Tasks(threads if model.mesh.cell_count >= thresholds.THREADED_MESH else 1)
-        self.parts = parts = Assembly(model, self._tasks)
+    def __init__(self, model: Model, threads: int = 1, client: Any = None) -> None:
+        """With the `client` of a Dask scheduler, its workers step the families that follow the flow."""
+        self.model, self.observer, self._resources = model, Observer(model), ExitStack()
+        with self._resources as resources:
+            crew = resources.enter_context(crew_for(model, threads, client))
+            tasks = Tasks(threads if model.mesh.cell_count >= thresholds.THREADED_MESH else 1)
+            self._start(resources.enter_context(closing(tasks)), crew)
+            self._resources = resources.pop_all()
+
+    def _start(self, tasks: Tasks, crew: Crew | None) -> None:
+        model = self.model
+        self.parts = parts = Assembly(model, tasks)
         self.groups = [
             Group(model, self.observer, each, parts.coupling.flow, not k) for k, each in enumerate(parts.integrators)
         ]
+        self._schedule = Schedule(model, self.observer, self.groups, parts.history, parts.coupling.flow, tasks, crew)
         self.workspaces = [each.workspace for each in parts.integrators if each.workspace]
         points = parts.integrators[0].controller.breakpoints
-        self._outputs = {point.time for point in points if point.output}
+        self._outputs = [point.time for point in points if point.output]
         self._end = points[-1].time if points else 0.0
         self.time, self.at_output, self._unrecorded = 0.0, True, list[tuple[float, Floats, Floats]]()
         self._untaken = [self._records([self._read(0.0)])]
@@ -105,17 +117,26 @@ class Simulation:
     def finished(self) -> bool:
         return self.time >= self._end
 
-    def advance(self) -> None:
-        """Go on to the next row of the results."""
-        self.time = self._next_row()
-        self.at_output = self.time in self._outputs
-        self._unrecorded.append(self._read(self.time))
-        self.parts.history.forget(min(group.time for group in self.groups))
+    @property
+    def progress(self) -> float:
+        """The time that the work has got to. Families that take turns are ahead of the rows."""
+        if self.finished or not self._schedule.takes_turns:
+            return self.time
+        return sum(group.time for group in self.groups[1:]) / len(self.groups[1:])
 
-    def _next_row(self) -> float:
+    def advance(self) -> None:
+        """Go on to the next row of the results; or, where families take turns, for a while towards it."""
+        self.at_output, output = False, self._outputs[bisect_right(self._outputs, self.time)]
+        if (time := self._next_row(partial(self._schedule.step_beyond, self._step_flow, output))) is not None:
+            self.time, self.at_output = time, time == output
+            self._unrecorded.append(self._read(time))
+            self.parts.history.forget(min(group.time for group in self.groups))
+
+    def _next_row(self, step_beyond: Callable[[float], bool]) -> float | None:
         """Just after a jump; or else the first end of a step that is a breakpoint, or far enough from the last row."""
         time, earliest = self.time, self.time * (1 + RESOLUTION)
-        self._step_beyond(earliest)
+        if not step_beyond(earliest):
+            return None
         steps = [step for group in self.groups if (step := group.output.step_after_jump(time))]
         if steps:
             return min(max(time + _JUST_AFTER * min(steps), earliest), *(group.time for group in self.groups))
@@ -126,25 +147,11 @@ class Simulation:
                 far = time >= max(self.time + thresholds.ROW_SPACING * sample.step, earliest)
                 if sample.time == time and (far or sample.at_breakpoint):
                     return time
-            self._step_beyond(time)
-
-    def _step_beyond(self, time: float) -> None:
-        """Step every group until it has passed `time`. The families step side by side, after the flow."""
-        flow_group, *families = self.groups
-        while flow_group.time <= time and not flow_group.integrator.controller.finished:
-            self._step_flow()
-        while due := [group for group in families if group.time <= time and not group.integrator.controller.finished]:
-            self._tasks.map(lambda pair: _step(*pair), [(group, self._step_limit(group)) for group in due])
-
-    def _step_limit(self, group: Group) -> float:
-        """How far a family may step, once the flow is known that far."""
-        controller = group.integrator.controller
-        while (limit := self.parts.history.step_limit(controller.time, controller.target)) is None:
-            self._step_flow()
-        return limit
+            if not step_beyond(time):
+                return None
 
     def _step_flow(self) -> None:
-        interval, _, result, _ = self.parts.step_flow(lambda: _step(self.groups[0]))
+        interval, _, result, _ = self.parts.step_flow(self.groups[0].advance)
         for time in (t for t in self._path_times - self.kept_flows.keys() if just_after(t) < interval.end):
             self.kept_flows[time] = self.parts.history.at(just_after(time))
         if self.water_passed.size:
@@ -159,7 +166,7 @@ class Simulation:
 
         A later end can bring new outputs, and those that a group has already passed are left out.
         """
-        self._outputs = {output for output in self._outputs if output >= max(group.time for group in self.groups)}
+        self._outputs = [output for output in self._outputs if output >= max(group.time for group in self.groups)]
         self.time, self.at_output, self._untaken, self._unrecorded = time, False, [], []
         self._record = self._records([self._read(time)])[0]
 
@@ -220,7 +227,7 @@ class Simulation:
 
     @property
     def counts(self) -> dict[str, int]:
-        """The steps of the group that took the most, and the work done by this process."""
+        """The steps of the group that took the most, and the work done since the run was started or resumed."""
         integrators, work = self.parts.integrators, sum((each.work for each in self.workspaces), Counter[str]())
         return {
             **{name: int(max(each.counts[name] for each in integrators)) for name in _COUNTS},
@@ -229,11 +236,4 @@ class Simulation:
         }
 
     def close(self) -> None:
-        self._tasks.close()
-
-
-def _step(group: Group, limit: float = np.inf) -> AcceptedStep:
-    try:
-        return group.advance(limit)
-    except (RunError, InputError) as error:
-        raise RunError(f"in the step from {group.time / YEAR:.6g} a: {error}") from None
+        self._resources.close()

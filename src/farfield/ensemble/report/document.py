@@ -69,7 +69,6 @@ def _over_time(samples: SampleData, output: Output) -> Markup:
     if traces is None:
         return Markup()
     resolved = wording.is_resolved(traces, peaks)
-    figure = figures.bands(np.array(ledger_of(samples).plan["times_a"]), traces, peaks, resolved, output)
     caption = (
         f"The {output.title.removeprefix('peak ')} in {len(peaks):,} runs. The percentiles are taken at each time, "
         "so none of these lines is one run."
@@ -79,13 +78,13 @@ def _over_time(samples: SampleData, output: Output) -> Markup:
             " Pulses are shorter than the spacing of these times. So the percentiles can miss them, and the mean is "
             "also over each interval; add time.outputs where they arrive to see more."
         )
-    return page.image(figure, caption)
+    return figures.bands(np.array(ledger_of(samples).plan["times_a"]), traces, peaks, resolved, output, caption)
 
 
 def _exceedance(samples: SampleData, output: Output) -> Markup:
     caption = f"The chance that the {output.title} exceeds each value. The band holds for each value by itself"
     caption += ", whatever the failed runs would have given." if samples.failures else "."
-    return page.image(figures.exceedance(output.values(samples), output), caption)
+    return figures.exceedance(output.values(samples), output, caption)
 
 
 def _convergence(samples: SampleData, output: Output) -> Markup:
@@ -93,7 +92,7 @@ def _convergence(samples: SampleData, output: Output) -> Markup:
     caption = f"The mean {output.title} as runs are added, with its 95% confidence interval."
     if values.min() >= 0 and (share := values.max() / values.sum()) > max(0.1, 3 / len(values)):
         caption += f" One run makes up {percent(share)} of the mean, so the interval may be too narrow; add runs."
-    return page.image(figures.convergence(values, output), caption)
+    return figures.convergence(values, output, caption)
 
 
 def _drivers(samples: SampleData, output: Output) -> Iterator[Markup]:
@@ -103,14 +102,16 @@ def _drivers(samples: SampleData, output: Output) -> Iterator[Markup]:
         caption = f"Rank correlation with the {output.title}. A bar within the grey band could be chance."
         if plan["correlated"]:
             caption += " Correlated keys share their effect: each ranks high if one of them matters."
-        yield page.image(figures.ranking(bars, wording.noise(len(output.complete(samples)))), caption)
+        yield figures.ranking(bars, wording.noise(len(output.complete(samples))), caption)
         keys, drawn = [slot.key for slot in ledger_of(samples).slots], {}
         for key in list(correlations)[:3]:
             unit, factor, offset, logarithmic = plan["axes"][keys.index(key)]
             values = (counted_column(samples, key) - offset) / factor
-            drawn[f"{key}\n({unit})" if unit else key] = values, logarithmic and not offset
-        caption = "The leading keys, one dot a run" + ("; a red cross is a failed run." if samples.failures else ".")
-        yield page.image(figures.scatter(drawn, output.values(samples), output), caption)
+            drawn[f"{key} ({unit})" if unit else key] = values, logarithmic and not offset
+        caption = "The leading keys, one dot a run" + (
+            "; a red one at the foot is a failed run." if samples.failures else "."
+        )
+        yield figures.scatter(drawn, output.values(samples), output, caption)
         yield page.table(wording.ranking(samples, output), folded=True)
     yield page.table(wording.shares(samples, output))
     if output.complete(samples).min() > 0 and output.unit != "K" and not samples.failures:

@@ -1,7 +1,7 @@
 """What a worker is given once, and what it does with it for each run."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event, Thread
 from time import monotonic
@@ -12,11 +12,11 @@ from farfield.case.case import Case
 from farfield.case.resolve.inputs import LAYOUT, Inputs
 from farfield.case.resolved import resolve
 from farfield.ensemble.drawing.parameters import Slot, with_drawn
-from farfield.ensemble.workers.compiling import is_compiling, take_turns_compiling
 from farfield.ensemble.workers.outcome import Outcome, summarise
 from farfield.errors import InputError, RunError
 from farfield.mesh.divisions import Marks
-from farfield.runner import run_on_its_mesh
+from farfield.parallel.compiling import is_compiling, take_turns_compiling
+from farfield.runner import Machine, run_on_its_mesh
 
 Task = tuple[int, list[float]]
 """A run's number and its drawn values."""
@@ -41,6 +41,10 @@ class Job:
     time_limit: float | None = None
     layout: int = LAYOUT
     refinements: Sequence[Marks] = ()
+    thread_safe = False
+
+    def performer(self, files: dict[str, Path] | None = None) -> "Performer":
+        return Performer(self if files is None else replace(self, files=files))
 
 
 class Performer:
@@ -80,7 +84,7 @@ class Performer:
         try:
             resolved = resolve(with_drawn(self._case, self._job.slots, values), self._inputs)
             warnings = resolved.warnings
-            return summarise(run, run_on_its_mesh(resolved, 1, stop_if_given_up), self._job.times)
+            return summarise(run, run_on_its_mesh(resolved, Machine(1), stop_if_given_up), self._job.times)
         except (InputError, RunError) as error:
             return Outcome(run, str(error), warnings)
         except Exception as error:  # whatever ends one run must not end the others

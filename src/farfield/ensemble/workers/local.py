@@ -1,95 +1,61 @@
-"""Do runs in processes on this machine.
+"""Do runs in processes on this machine."""
 
-The workers are fresh interpreters that talk through pipes. Unlike those of `multiprocessing`, they never import the
-user's script, so it needs no `__main__` guard; and unlike a pool's, one's death says which run caused it.
-"""
-
-import os
-import pickle
-import subprocess
-import sys
-from collections.abc import Generator, Iterator
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Generator, Iterator, Sequence
 from queue import Empty, SimpleQueue
 from threading import Event, Lock, Semaphore, Thread
-from typing import Any
 
 from farfield.ensemble.workers.job import KILLED, Job, Task
 from farfield.ensemble.workers.outcome import Outcome
-from farfield.ensemble.workers.worker import send
-from farfield.errors import InputError, RunError
+from farfield.errors import RunError
+from farfield.parallel.job import pickled
+from farfield.parallel.process import DIED, WorkerProcess
 
-_START = "import gc; gc.disable(); from farfield.ensemble.workers.worker import serve; serve()"
-_ONE_THREAD = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")}
-_ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1"}
 _TRIES = 2  # a worker may die through no fault of its run
-_DIED = (EOFError, OSError, pickle.UnpicklingError)
 
 
-def pickled(job: Any) -> bytes:
-    """With the functions of a script or a notebook by value, since a worker cannot import those."""
-    import cloudpickle  # type: ignore[import-untyped]
-
-    try:
-        return bytes(cloudpickle.dumps(job))
-    except Exception as error:  # whatever a function's own objects raise
-        raise InputError(f"a Python function of the case cannot be sent to the workers: {error}") from None
+def new_process() -> WorkerProcess:
+    return WorkerProcess(Job.__module__)
 
 
 class _Worker:
-    """A process that is started when it is needed, and again when it has died."""
+    """A process that is started when it is needed, unless one is `waiting`, and again when it has died."""
 
-    def __init__(self, job: bytes) -> None:
-        self._job, self._guard, self._closed = job, Lock(), False
-        self._process: subprocess.Popen[bytes] | None = None
+    def __init__(self, job: bytes, waiting: WorkerProcess | None) -> None:
+        self._job, self._guard, self._closed, self._waiting = job, Lock(), False, waiting
+        self._process: WorkerProcess | None = None
 
     def perform(self, task: Task) -> Outcome:
         for _ in range(_TRIES):
-            if self._process is None:
-                self._start()
+            process = self._process or self._start()
             try:
-                outcome: Outcome = self._ask(task)
+                outcome: Outcome = process.ask(task)
                 return outcome
-            except _DIED:
+            except DIED:
                 self.reap()
         return Outcome(task[0], KILLED)
 
-    def _start(self) -> None:
-        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    def _start(self) -> WorkerProcess:
         for _ in range(_TRIES):
             with self._guard:
                 if self._closed:
                     raise RunError("the workers were stopped")
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _START],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=os.environ | _ONE_THREAD | {"PYTHONPATH": path},
-                    start_new_session=True,  # Ctrl-C is for the coordinator
-                )
+                process = self._process = self._waiting or new_process()
+                self._waiting = None
             try:
-                complaint = self._ask(self._job)
-            except _DIED:
+                complaint = process.ask(self._job)
+            except DIED:
                 self.reap()
                 continue
             if complaint:
                 raise RunError(f"a worker could not take up the case: {complaint}")
-            return
+            return process
         raise RunError("the worker processes die as they start; if memory is short, give fewer --workers")
-
-    def _ask(self, message: Any) -> Any:
-        assert self._process and self._process.stdin and self._process.stdout
-        send(self._process.stdin, message)
-        return pickle.load(self._process.stdout)
 
     def reap(self) -> None:
         with self._guard:
             process, self._process = self._process, None
         if process:
-            process.kill()
-            with suppress(OSError), process:  # closes the pipes
-                process.wait()
+            process.close()
 
     def stop(self) -> None:
         """From another thread."""
@@ -99,8 +65,10 @@ class _Worker:
                 self._process.kill()
 
 
-def local_outcomes(workers: int, job: Job, tasks: Iterator[Task], stop: Event) -> Generator[Outcome, None, None]:
-    """The outcome of each task, as it comes, until `stop` is set."""
+def local_outcomes(
+    workers: int, waiting: Sequence[WorkerProcess], job: Job, tasks: Iterator[Task], stop: Event
+) -> Generator[Outcome, None, None]:
+    """The outcome of each task, as it comes, until `stop` is set. Some processes may be `waiting` already."""
     payload, turn = pickled(job), Lock()
     done: SimpleQueue[Outcome | Exception | None] = SimpleQueue()
     room = Semaphore(4 * workers)  # outcomes must not pile up behind a slow disk
@@ -119,7 +87,7 @@ def local_outcomes(workers: int, job: Job, tasks: Iterator[Task], stop: Event) -
             worker.reap()
             done.put(None)
 
-    crew = [_Worker(payload) for _ in range(workers)]
+    crew = [_Worker(payload, waiting[k] if k < len(waiting) else None) for k in range(workers)]
     threads = [Thread(target=drive, args=(worker,), daemon=True) for worker in crew]
     for thread in threads:
         thread.start()

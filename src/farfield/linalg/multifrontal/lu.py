@@ -33,7 +33,7 @@ from farfield.linalg.multifrontal.panels import drop_small_tiles, eliminate_corn
 from farfield.linalg.multifrontal.symbolic import EliminationTree, Fronts, elimination_tree
 from farfield.linalg.solver import Target
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
-from farfield.tasks import SERIAL, Tasks
+from farfield.parallel.tasks import SERIAL, Tasks
 
 _AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
 _MOST_BRANCHES = 8  # with more, the separators above them are most of the work

@@ -21,13 +21,17 @@ class Tick(NamedTuple):
 
 @dataclass(frozen=True)
 class Axis:
-    """Values from `low` to `high`, laid out from `start` to `end` in a drawing's units."""
+    """Values from `low` to `high`, laid out from `start` to `end` in a drawing's units.
+
+    If it has `categories`, they stand at 0, 1, 2 and so on in place of numbers.
+    """
 
     low: float
     high: float
     start: float
     end: float
     log: bool = False
+    categories: tuple[str, ...] | None = None
 
     def place(self, values: ArrayLike) -> Floats:
         ends, values = np.array([self.low, self.high]), np.asarray(values, dtype=float)
@@ -37,6 +41,8 @@ class Axis:
 
     def ticks(self, most: int = 10) -> list[Tick]:
         """At most about this many ticks, at round values."""
+        if self.categories is not None:
+            return [Tick(round(float(self.place(k)), 1), name) for k, name in enumerate(self.categories)]
         labels = _powers(self.low, self.high, most) if self.log else _multiples(self.low, self.high, most)
         return [Tick(round(float(self.place(value)), 1), label) for value, label in labels.items()]
 

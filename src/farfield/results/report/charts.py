@@ -1,4 +1,4 @@
-"""Curves against time, drawn as SVG."""
+"""The charts of all reports, drawn as SVG."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -14,16 +14,59 @@ from farfield.results.report.page import remark, render
 from farfield.results.wording.phrases import listed
 
 MOST_CURVES = 12
-_ACROSS, _UP = (72.0, 912.0), (312.0, 8.0)
+ACROSS, UP = (72.0, 912.0), (312.0, 8.0)
 _STYLES = [(colour, dash) for dash in ("none", "8 4", "2 3") for colour in framing.COLOURS]
 
 
 class Line(NamedTuple):
+    """What is drawn through some `points`: a `line`, a filled `band`, or `dots`. One with a name is in the key."""
+
     name: str
     points: str
     colour: str
     dash: str = "none"
     width: float = 1.8
+    kind: str = "line"
+
+
+class Panel(NamedTuple):
+    x: Axis
+    y: Axis
+    x_label: str
+    y_label: str
+    lines: Sequence[Line]
+
+
+def chart(panels: Sequence[Panel], caption: str) -> Markup:
+    """Panels side by side, with the key of the first."""
+    return render("chart.html", panels=panels, caption=caption)
+
+
+def line(name: str, x: Axis, y: Axis, across: Floats, up: Floats, colour: str) -> Line:
+    return Line(name, points(*_placed(x, y, across, up)), colour)
+
+
+def limit_line(x: Axis, y: Axis, across: Floats, up: Floats) -> Line:
+    return Line("limit", points(x.place(across), y.place(up)), "#b3261e", "12 5", 2)
+
+
+def band(name: str, x: Axis, y: Axis, across: Floats, low: Floats, high: Floats, colour: str) -> Line:
+    under, over = _placed(x, y, across, low), _placed(x, y, across, high)
+    return Line(
+        name, points(*(np.append(a, b[::-1]) for a, b in zip(under, over, strict=True))), colour, width=12, kind="band"
+    )
+
+
+def dots(name: str, x: Axis, y: Axis, across: Floats, up: Floats, colour: str) -> Line:
+    """Of those that fall on one spot, one is drawn."""
+    spots = np.unique(np.round([x.place(across), y.place(up)]), axis=1)
+    return Line(name, points(*spots), colour, width=5, kind="dots")
+
+
+def _placed(x: Axis, y: Axis, across: Floats, up: Floats) -> tuple[Floats, Floats]:
+    across, up = x.place(across), y.place(up)
+    kept = thinned(across, up)
+    return across[kept], up[kept]
 
 
 def thinned(x: Floats, y: Floats) -> Ints:
@@ -36,9 +79,7 @@ def thinned(x: Floats, y: Floats) -> Ints:
 
 def _trace(curve: Curve, x: Axis, y: Axis) -> str:
     first = max(int(np.searchsorted(curve.times, x.low, "right")) - 1, int(x.log))
-    across, up = x.place(curve.times[first:]), y.place(curve.values[first:])
-    kept = thinned(across, up)
-    return points(across[kept], up[kept])
+    return points(*_placed(x, y, curve.times[first:], curve.values[first:]))
 
 
 def _styles(names: Sequence[str], order: Sequence[str]) -> dict[str, tuple[str, str]]:
@@ -78,15 +119,15 @@ def log_chart(
         )
     window = framing.log_window(list(shown.values()))
     widened = framing.with_limit(window.values, limit)
-    x, y = Axis(*window.times, *_ACROSS, log=True), Axis(*(widened or window.values), *_UP, log=True)
+    x, y = Axis(*window.times, *ACROSS, log=True), Axis(*(widened or window.values), *UP, log=True)
     lines = _lines(shown, order, x, y)
     if limit and widened:
-        lines.append(Line("limit", points(np.array(_ACROSS), y.place([limit, limit])), "#b3261e", "12 5", 2))
+        lines.append(limit_line(x, y, np.array(window.times), np.array([limit, limit])))
     elif limit:
         caption += " The limit lies far above the chart."
     if others := [name for name in curves if name not in shown]:
         caption += f" Lower, and not drawn: {listed(others)}."
-    return render("chart.html", x=x, y=y, lines=lines, time_word=time_word, label=label, caption=caption)
+    return chart([Panel(x, y, f"time ({time_word})", label, lines)], caption)
 
 
 def linear_chart(curves: Mapping[str, Curve], time_word: str, label: str, caption: str) -> Markup:
@@ -94,23 +135,21 @@ def linear_chart(curves: Mapping[str, Curve], time_word: str, label: str, captio
     times, values = next(iter(curves.values())).times, np.array([curve.values for curve in curves.values()])
     if len(times) < 3:
         return Markup()
-    x = time_axis(times, values, 0.01 * float(np.ptp(values, axis=1).max()), _ACROSS)
-    y = Axis(*padded(float(values.min()), float(values.max()), 0.05), *_UP)
-    return render(
-        "chart.html", x=x, y=y, lines=_lines(curves, [], x, y), time_word=time_word, label=label, caption=caption
-    )
+    x = time_axis(times, values, 0.01 * float(np.ptp(values, axis=1).max()), ACROSS)
+    y = Axis(*padded(float(values.min()), float(values.max()), 0.05), *UP)
+    return chart([Panel(x, y, f"time ({time_word})", label, _lines(curves, [], x, y))], caption)
 
 
 def distribution_chart(curves: Mapping[str, Curve], time_word: str, label: str, caption: str) -> Markup:
     """Cumulative shares in percent, against logarithmic time."""
     times = np.concatenate([curve.times for curve in curves.values()])
-    x = Axis(max(times[times > 0].min(), 1e-8 * times.max()) / 1.5, 1.5 * times.max(), *_ACROSS, log=True)
-    y = Axis(-2, 102, *_UP)
+    x = Axis(max(times[times > 0].min(), 1e-8 * times.max()) / 1.5, 1.5 * times.max(), *ACROSS, log=True)
+    y = Axis(-2, 102, *UP)
     lines = [
         Line(name, points(x.place(np.maximum(curves[name].times, x.low)), y.place(curves[name].values)), *style)
         for name, style in _styles(list(curves), []).items()
     ]
-    return render("chart.html", x=x, y=y, lines=lines, time_word=time_word, label=label, caption=caption)
+    return chart([Panel(x, y, f"time ({time_word})", label, lines)], caption)
 
 
 def time_axis(times: Floats, values: Floats, change: float, across: tuple[float, float]) -> Axis:

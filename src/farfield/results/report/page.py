@@ -5,18 +5,17 @@ is escaped, so users' text stays text; only `Markup` is taken for HTML.
 
     write_page(path, title, lead=[notice("Only 40 of 50 runs finished.")], sections=[
         Section("The answer", [headline("The median peak is 0.01 mSv/a."), facts([Fact("runs", "50")])]),
-        Section("Spread", [paragraph("One line a run."), image(figure, "Dose against time"), table(listing)]),
+        Section("Spread", [paragraph("One line a run."), chart(panels, "Dose against time"), table(listing)]),
     ])
 """
 
 import base64
 import hashlib
-import io
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
@@ -24,9 +23,6 @@ from markupsafe import Markup
 from farfield._version import __version__
 from farfield.results.files import replacing
 from farfield.results.wording.phrases import Listing
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PACKAGE = "farfield.results.report"
 
@@ -101,25 +97,6 @@ def table(listing: Listing, *, folded: bool = False, most: int = 500) -> Markup:
     if not listing.rows:
         return Markup()
     return render("table.html", listing=listing, folded=folded, most=most)
-
-
-def new_figure(width: float = 8.5, height: float = 4.0) -> "Figure":
-    """A Matplotlib figure of this size in inches that pyplot does not know, so it opens no window.
-
-    Pass users' text through `plots.literal` before drawing it.
-    """
-    from matplotlib.figure import Figure
-
-    return Figure(figsize=(width, height), layout="constrained")
-
-
-def image(figure: "Figure", caption: str) -> Markup:
-    """A Matplotlib figure as an embedded PNG image over its caption."""
-    file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=150, metadata={"Software": None})
-    return Markup(
-        '<figure><img alt="{0}" src="data:image/png;base64,{1}"><figcaption>{0}</figcaption></figure>'
-    ).format(caption, base64.b64encode(file.getvalue()).decode())
 
 
 def write_page(

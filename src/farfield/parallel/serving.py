@@ -1,4 +1,4 @@
-"""A local worker process. It reads a job and then tasks from its input, and writes an outcome for each."""
+"""What a `WorkerProcess` does: it reads a job and then tasks from its input, and writes a result for each."""
 
 import gc
 import os
@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import IO, Any
 
-from farfield.ensemble.workers.job import Performer
+from farfield.machine import reuse_freed_memory
 
 
 def send(stream: IO[bytes], message: Any) -> None:
@@ -35,10 +35,11 @@ def serve() -> None:
     inbox: SimpleQueue[Any] = SimpleQueue()
     Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     try:
-        performer = Performer(pickle.loads(inbox.get()))
+        performer = pickle.loads(inbox.get()).performer()
     except Exception as error:
         send(replies, traceback.format_exception_only(error)[-1].strip())
         return
+    reuse_freed_memory()
     gc.freeze()
     gc.enable()
     send(replies, None)
