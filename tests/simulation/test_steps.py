@@ -102,3 +102,20 @@ def test_a_jump_after_nine_million_years_is_followed():
     assert early.sum() > 5 and values[early] == approx(
         293.15 + 70 * erfc(0.05 / np.sqrt(1e-6 * seconds[early])), abs=0.4
     )
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_outputs_that_cut_given_steps_cost_no_factorisations_on_a_large_mesh(monkeypatch, threads):
+    case = column(
+        materials=rock(dispersivity=["2 m", "1 m"]),
+        nuclides={"P": {"half_life": "9 a", "decays_to": {"D": 1}}, "D": STABLE},
+        initial={"concentration": {"P": formula("exp(-(x - 20)**2/30)", "mol/m3")}},
+        time={"end": "10 a", "steps": 70, "outputs": {"log": 25, "first": "0.3 a"}},
+    )
+    direct = farfield.run(case)
+    monkeypatch.setattr("farfield.thresholds.LARGE_MESH", 0)
+    monkeypatch.setattr("farfield.thresholds.THREADED_MESH", 0)
+    results = farfield.run(case, threads=threads)
+    assert (results.summary["counts"]["transport_factorisations"], results.summary["steps"] > 90) == (2, True)
+    assert results.field("D") == approx(direct.field("D"), rel=1e-4, abs=1e-9)
+    assert_sound(results)

@@ -26,6 +26,7 @@ class StepSizeController:
     Attributes:
         adaptive: if not, the breakpoints are the steps, and one is halved only if it cannot be solved.
         sample_times: those of the `Events`.
+        usual_step: the length of given steps that nothing cuts. It is kept to the last digit, and so are its factors.
         index: of the next breakpoint.
         elapsed: since the last breakpoint. It is counted apart, so that steps after a late jump keep their digits.
         step: the last one that was proposed; `steps_left` of them reach the next breakpoint.
@@ -43,6 +44,7 @@ class StepSizeController:
     breakpoints: Sequence[Breakpoint]
     adaptive: bool
     sample_times: Collection[Sequence[float]] = ()
+    usual_step: float = 0.0
     index: int = 0
     elapsed: float = 0.0
     step: float = 0.0
@@ -90,6 +92,8 @@ class StepSizeController:
         too_long = self.step > min(self.allowed, limit) * (1 + 1e-9)
         # Under a limit the step cannot wait for that gain, so it takes a smaller one.
         gain = math.sqrt(thresholds.MIN_GROWTH) if self.allowed >= thresholds.MIN_GROWTH * self.step else math.inf
+        if not self.steps_left and math.isclose(left, self.usual_step, rel_tol=1e-11):
+            self.step, self.steps_left = self.usual_step, 1.0
         if not self.steps_left or too_long or left / count >= gain * self.step:
             self.step, self.steps_left = left / count, float(count)
         end = self.target if self.steps_left == 1 else self.origin + (self.elapsed + self.step)

@@ -18,6 +18,7 @@ from farfield.integration.coupling import CoupledStep, Coupling
 from farfield.integration.error_estimate import Estimate
 from farfield.integration.flow_reuse import FlowComparison, StageFlows
 from farfield.integration.linear_system import StepFailed
+from farfield.integration.scheme import Scheme
 from farfield.integration.workspace import Workspace
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -65,6 +66,9 @@ class Integrator:
         self._comparison = None
         if workspace and not model.flow.steady:
             self._comparison = FlowComparison(model, [model.equations[name] for name in workspace.chain.names])
+        # A given step that an output cuts comes only once, so iteration spares two factorisations.
+        large = model.mesh.cell_count >= thresholds.LARGE_MESH
+        self._iterates_cut_steps = large and model.flow.steady and Scheme.of(model).multipoint and not controller.adaptive
         # A plume's last chance to reach a receptor is the end of the run, or a jump of the flow such as a well's stop.
         self._deadlines = sorted({*(t for t in model.events([]).jumps if t < model.timing.end), model.timing.end})
 
@@ -123,8 +127,13 @@ class Integrator:
     def _transport(self, interval: Interval, flows: Sequence[Flow], exact: bool) -> ChainStep:
         assert self.workspace
         state, chosen = self.workspace.start_of(interval), StageFlows(flows)
+        if self._iterates_cut_steps and interval.duration != self.controller.usual_step:
+            return self.workspace.chain.step(state, interval, StageFlows(flows, iterate=True))
         if self.workspace.pipeline:
-            return self.workspace.pipeline.step(state, interval, chosen, self.controller.following())
+            following = self.controller.following()
+            if following and self._iterates_cut_steps and following.duration != self.controller.usual_step:
+                following = None
+            return self.workspace.pipeline.step(state, interval, chosen, following)
         if self._comparison and exact:
             chosen = self._comparison.as_given(flows)
         elif self._comparison:

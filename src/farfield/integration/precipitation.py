@@ -139,9 +139,16 @@ def _predict(
         or (np.maximum(lagged, last) + own[0] > thresholds.PRECIPITATE_LAG * (np.minimum(lagged, last) + own[0])).any()
     ):
         lagged = last
+    return _with_capacity(lagged, equilibria[1:], solids, ahead)
+
+
+def _with_capacity(
+    capacity: Floats, equilibria: Sequence[Equilibrium], extras: Sequence[Floats], amounts: Sequence[Floats]
+) -> list[Precipitate]:
+    """Each stage's precipitate as one `capacity` for all, and the offset that is right at its own `amounts`."""
     return [
-        Precipitate(lagged, (solid - lagged) / (each.capacities + solid) * at)
-        for each, solid, at in zip(equilibria[1:], solids, ahead, strict=True)
+        Precipitate(capacity, (extra - capacity) / (each.capacities + extra) * at)
+        for each, extra, at in zip(equilibria, extras, amounts, strict=True)
     ]
 
 
@@ -172,7 +179,7 @@ def _newton_update(
     """The precipitate at each stage after one Newton step, in which all isotopes move with the stage's operator."""
     gamma_dt = tableau.gamma * duration
     decays, nothing = np.array([isotope.decay for isotope in element.isotopes]), np.zeros(len(equilibria[0].solubility))
-    precipitates, changes = [], list[Floats]()
+    extras, targets, changes = [], [], list[Floats]()
     for equilibrium, (terms, values, amounts, _) in zip(equilibria, stages, strict=True):
         capacities, solubility, total = equilibrium.capacities, equilibrium.solubility, values.sum(axis=0)
         solid = (amounts - capacities * values).sum(axis=0)
@@ -207,10 +214,12 @@ def _newton_update(
             element.name,
         )
         changes.append(capacity * change + faded / fading - solid)
-        sorbed = equilibrium.sorbed_capacity(amounts + fractions * changes[-1])
-        extra = faded / fading / solubility + (0.0 if sorbed is None else sorbed)
-        precipitates.append(Precipitate(extra, np.zeros(capacities.shape)))
-    return precipitates
+        targets.append(amounts + fractions * changes[-1])
+        sorbed = equilibrium.sorbed_capacity(targets[-1])
+        extras.append(faded / fading / solubility + (0.0 if sorbed is None else sorbed))
+    if len(decays) == 1 and equilibria[0].isotherm is None:  # the step is then exact, so the stages can share a matrix
+        return _with_capacity(extras[-1], equilibria, extras, targets)
+    return [Precipitate(extra, np.zeros(target.shape)) for extra, target in zip(extras, targets, strict=True)]
 
 
 def _solve_active_set(

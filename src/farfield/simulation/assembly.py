@@ -99,8 +99,8 @@ def follower(
 
 def _controller(model: Model, names: Sequence[str]) -> StepSizeController:
     shared = _shared_breakpoints(model.timing, model.events(model.equations))
-    if not Scheme.of(model).adaptive:
-        return StepSizeController(shared, adaptive=False)
+    if model.timing.steps is not None:
+        return StepSizeController(shared, adaptive=False, usual_step=model.timing.end / (model.timing.steps or 1))
     events, adaptive = model.events(names), bool(names) or not model.flow.follows_its_data
     return StepSizeController(own_breakpoints(shared, events), adaptive, events.sample_times)
 
