@@ -1,7 +1,7 @@
 """Time farfield beside its peers, and by itself. Run it on a quiet machine: python benchmarks/measure.py [PART...]
 
-The parts are plume, chain, coupled, scaling, solves, example and start; by default all, which can take an
-hour. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
+The parts are plume, chain, coupled, fractures, site, scaling, site_scaling, solves, example and start; by default all,
+which takes over an hour. They need the extra `peers`. MODFLOW 6 joins when `mf6` is on PATH or in $MF6.
 """
 
 import argparse
@@ -30,7 +30,12 @@ def drive(code, workload, cells, *options):
     result = json.loads(subprocess.check_output(command, text=True).splitlines()[-1])
     if result["status"] != "ok":
         sys.exit(f"{code} {result['status']}: {result.get('error', '')}")
-    answer = f"error {result['l2']:.2%}" if "l2" in result else f"mass {result['species'][0]['mass']:.5g}"
+    if "l2" in result:
+        answer = f"error {result['l2']:.2%}"
+    elif "remaining" in result:
+        answer = "remaining " + " ".join(f"{share:.4f}" for share in result["remaining"][:4])
+    else:
+        answer = "mass {mass:.5g}, highest {max:.4g}, centroid at {centroid[0]:.1f} m".format(**result["species"][0])
     words = " ".join(map(str, (code, workload, cells, *options)))
     print(f"{words}: {result['wall']:.2f} s, {result['rss_mb']:.0f} MB, {answer}", flush=True)
     return result
@@ -102,6 +107,31 @@ def race(workload, peers):
             f"=> {workload} {scheme}: {one:.2f} s, {best / one:.1f} times the fastest peer;"
             f" two threads {median(gains):.2f} ({gains[0]:.2f} to {gains[-1]:.2f})"
         )
+
+
+def fractures():
+    own = {scheme: ours("fractures", 60_000, "--scheme", scheme, repeats=1)["wall"] for scheme in SCHEMES}
+    peer = drive("ogs", "fractures", 60_000)["wall"]
+    print("=> fractures: " + ", ".join(f"{scheme} {peer / wall:.1f} times OpenGeoSys" for scheme, wall in own.items()))
+
+
+def site():
+    drive("site", "farfield", 15_000)  # fills the compiler's cache
+    own = {
+        s: [drive("site", "farfield", 120_000, "--scheme", s, "--threads", n)["wall"] for n in (1, 2)] for s in SCHEMES
+    }
+    peer = drive("site", "mf6", 120_000)["wall"] if HAS_MF6 else float("nan")
+    for scheme, (one, two) in own.items():
+        print(f"=> site {scheme}: {peer / one:.1f} times MODFLOW 6; two threads {one / two:.2f}")
+
+
+def site_scaling():
+    for scheme in SCHEMES:
+        small, large = (drive("site", "farfield", n, "--scheme", scheme, "--nuclides", 1) for n in (50_000, 500_000))
+        cells, time, memory = (large[key] / small[key] for key in ("boxes", "wall", "rss_mb"))
+        print(f"=> {scheme}, {cells:.1f} times the cells: time {time:.1f}, memory {memory:.1f}")
+    few, many = (drive("site", "farfield", 50_000, "--scheme", "upwind", "--nuclides", n) for n in (2, 16))
+    print(f"=> a further family takes {(many['rss_mb'] - few['rss_mb']) / 14 * 2**20 / few['boxes']:.0f} bytes a cell")
 
 
 def scaling():
@@ -205,7 +235,7 @@ if __name__ == "__main__":
         "plume": lambda: plume(arguments.plot),
         "chain": lambda: race("chain", [("ogs",), ("mf6",)]),
         "coupled": lambda: race("coupled", [("fipy",), ("mf6", "--two-point-flow")]),
-        **{part.__name__: part for part in (scaling, solves, example, start)},
+        **{part.__name__: part for part in (fractures, site, scaling, site_scaling, solves, example, start)},
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()}")

@@ -19,8 +19,12 @@ def case_text(w, scheme):
     names = [f"N{i}" for i in range(len(w.R))]
     lines = [
         '[mesh]\nfile = "mesh.vtu"',
-        f'[materials.rock]\nregion = "all"\nporosity = {wl.POROSITY}',
+        '[fractures.joints]\non = "all"\naperture = "1 cm"\n'
+        f'transmissivity = {{ formula = "{PATCHY}/100", unit = "m2/s" }}'
+        if w.name == "fractures"
+        else '[materials.rock]\nregion = "all"\n'
         f'conductivity = {{ formula = "{1e-5 if w.name == "plume" else PATCHY}", unit = "m/s" }}',
+        f"porosity = {wl.POROSITY}",
         f'pore_diffusion = "{w.diffusion} m2/s"\ndispersivity = ["{wl.ALPHA_L} m", "{wl.ALPHA_T} m"]',
         *(f"retardation.{name} = {R}" for name, R in zip(names, w.R, strict=False)),
         f'thermal_conductivity = "{wl.CONDUCTIVITY} W/m/K"\nheat_capacity = "{wl.HEAT_BULK} J/m3/K"' if w.heat else "",
@@ -45,8 +49,8 @@ def final_figures(path, w):
     with h5py.File(path) as file:
         grid, n = file["VTKHDF"], len(w.tri)
         corners = grid["Points"][:][grid["Connectivity"][: 3 * n].reshape(-1, 3)]
-        w.centres = corners.mean(axis=1)[:, :2]  # the cells may come back in another order
-        w.area = abs(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2]) / 2
+        w.centres = corners.mean(axis=1)[:, : w.points.shape[1]]  # the cells may come back in another order
+        w.area = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
         species = [grid[f"CellData/N{i}"][-n:].astype(float) for i in range(len(w.R))]
         return wl.figures(w, species, grid["CellData/temperature"][-n:] - wl.T0 if w.heat else None)
 
@@ -66,8 +70,8 @@ if __name__ == "__main__":
     cost = {}
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        meshio.write_points_cells(folder / "mesh.vtu", np.c_[w.points, 0 * w.points[:, 0]], [("triangle", w.tri)])
+        meshio.write_points_cells(folder / "mesh.vtu", wl.in_space(w.points), [("triangle", w.tri)])
         (folder / "case.toml").write_text(case_text(w, args.scheme))
         if wl.timed(command, folder, cost):
-            cost |= final_figures(folder / "out/fields.vtkhdf", w)
+            cost |= final_figures(folder / "out" / f"{'fractures' if w.name == 'fractures' else 'fields'}.vtkhdf", w)
     wl.report("farfield", args, w, cost)

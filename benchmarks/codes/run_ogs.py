@@ -27,7 +27,7 @@ def properties(*extra, **constants):
 
 
 def write_meshes(folder, w, pressure):
-    xyz, bump = np.c_[w.points, np.zeros(len(w.points))], wl.gaussian(w.points)
+    xyz, bump = wl.in_space(w.points), wl.gaussian(w.points)
     ids = np.arange(len(xyz), dtype=np.uint64)
     nodal = {"p_start": pressure, "c_start": bump, "T_start": wl.T0 + wl.T_RISE * bump, "bulk_node_ids": ids}
     cells = {"k": [w.K * MU / (RHO * G)], "bulk_element_ids": [np.arange(len(w.tri), dtype=np.uint64)]}
@@ -139,7 +139,7 @@ def project(w, args, flow_only=False):
             tag("pressure", "p"),
             tag("temperature", "T") * w.heat,
         ),
-        tag("specific_body_force", "0 0"),
+        tag("specific_body_force", " ".join("0" * w.points.shape[1])),
         (tag("linear", "true") + tag("linear_solver_compute_only_upon_timestep_change", "true")) * linear,
         tag("numerical_stabilization", STABILISERS[args.stab]) * (args.stab != "none" and not flow_only),
     )
@@ -220,9 +220,9 @@ def run(folder, w, args):
 
 
 def read(path):
-    from farfield.mesh.formats import read_mesh
+    from farfield.mesh.formats.files import read_content
 
-    return {name: values.ravel() for name, values in read_mesh(path).point_arrays.items()}
+    return {name: values.ravel() for name, values in read_content(path).point_arrays.items()}
 
 
 if __name__ == "__main__":

@@ -39,6 +39,26 @@ def make_mesh(cells):
     return points, tri, area
 
 
+def make_network(cells):
+    """The same for nine plane fractures in space, which cross each other and reach from side to side of a block."""
+    planes = {0: (0.3, 0.5, 0.7, 0.9), 1: (0.3, 0.5, 0.7), 2: (0.3, 0.7)}  # their places along each axis
+    size = np.array([LX, LY, LY])
+    total = sum(len(places) * size.prod() / size[axis] for axis, places in planes.items())
+    counts = np.round(size / LY).astype(int) * 10 * max(1, round(LY / np.sqrt(2 * total / cells) / 10))
+    numbers, triangles = np.arange((counts + 1).prod()).reshape(counts + 1), []
+    for axis, places in planes.items():
+        for sheet in (numbers.take(round(place * counts[axis]), axis) for place in places):
+            a, b, c, d = (part.ravel() for part in (sheet[:-1, :-1], sheet[1:, :-1], sheet[1:, 1:], sheet[:-1, 1:]))
+            triangles += [np.column_stack([a, b, c]), np.column_stack([a, c, d])]
+    used, tri = np.unique(np.vstack(triangles), return_inverse=True)
+    points = np.column_stack(np.unravel_index(used, counts + 1)) * size / counts
+    return points, tri.reshape(-1, 3), np.full(tri.size // 3, (LY / counts[1]) ** 2 / 2)
+
+
+def in_space(points):
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
+
+
 def gaussian(xy):
     return np.exp(-((xy[:, 0] - X0) ** 2 + (xy[:, 1] - Y0) ** 2) / (2 * SIGMA**2))
 
@@ -52,7 +72,7 @@ def exact_plume(xy, years):
 
 def parser(doc):
     p = argparse.ArgumentParser(description=doc)
-    p.add_argument("workload", choices=["plume", "chain", "coupled"])
+    p.add_argument("workload", choices=["plume", "chain", "coupled", "fractures"])
     p.add_argument("cells", type=int)
     p.add_argument("--steps", type=int, default=100)
     p.add_argument("--years", type=float, help="end time, if not the workload's own")
@@ -61,9 +81,9 @@ def parser(doc):
 
 def load(args):
     w = SimpleNamespace(name=args.workload, steps=args.steps, heat=args.workload == "coupled")
-    w.points, w.tri, w.area = make_mesh(args.cells)
+    w.points, w.tri, w.area = (make_network if w.name == "fractures" else make_mesh)(args.cells)
     w.centres = w.points[w.tri].mean(axis=1)
-    x, y = w.centres.T
+    x, y = w.centres.T[:2]
     g = np.sin(2 * np.pi * x / 700) * np.cos(2 * np.pi * y / 450) + 0.5 * np.sin(2 * np.pi * (x + y) / 230)
     w.K, w.head, w.diffusion = 1e-5 * np.exp(1.5 * g), 20.0, 1e-9
     if w.name == "plume":
@@ -71,6 +91,7 @@ def load(args):
     years, half_lives, w.R = {
         "plume": (1000, [1000.0], [1.0]),
         "chain": (500, [432.2, 2.144e6, 1.592e5, 7340.0], [20.0, 5.0, 3.0, 10.0]),
+        "fractures": (60, [100.0], [1.0]),
         "coupled": (50, [np.inf], [1.0]),
     }[w.name]
     w.years = args.years or years

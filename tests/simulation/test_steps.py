@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from cases import STABLE, THERMAL, box, column, formula, mean, rock, series, total
+from cases import STABLE, THERMAL, assert_sound, box, column, formula, mean, rock, series, total
 from pytest import approx
 from scipy.special import erfc
 

@@ -9,7 +9,10 @@ import farfield
     ("name", "most"),
     [
         ("uncertain-dose", {"steps": 155, "transport_solves": 550, "transport_factorisations": 39}),
-        ("spent-fuel", {"steps": 370, "transport_solves": 19_600, "transport_factorisations": 3_900, "flow_solves": 270}),
+        (
+            "spent-fuel",
+            {"steps": 370, "transport_solves": 19_600, "transport_factorisations": 3_900, "flow_solves": 270},
+        ),
     ],
 )
 def test_an_example_takes_no_more_work_than_it_did(tmp_path, name, most):

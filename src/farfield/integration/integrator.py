@@ -68,7 +68,9 @@ class Integrator:
             self._comparison = FlowComparison(model, [model.equations[name] for name in workspace.chain.names])
         # A given step that an output cuts comes only once, so iteration spares two factorisations.
         large = model.mesh.cell_count >= thresholds.LARGE_MESH
-        self._iterates_cut_steps = large and model.flow.steady and Scheme.of(model).multipoint and not controller.adaptive
+        self._iterates_cut_steps = (
+            large and model.flow.steady and Scheme.of(model).multipoint and not controller.adaptive
+        )
         # A plume's last chance to reach a receptor is the end of the run, or a jump of the flow such as a well's stop.
         self._deadlines = sorted({*(t for t in model.events([]).jumps if t < model.timing.end), model.timing.end})
 
