@@ -15,7 +15,7 @@ import numpy as np
 from farfield import thresholds
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
-from farfield.kernels.simd import flush_denormals, restore_denormals
+from farfield.kernels.simd import flush_denormals, prefetch, restore_denormals
 from farfield.kernels.unchecked import get
 from farfield.linalg.ilu import Ordering
 from farfield.linalg.krylov import bicgstab
@@ -28,6 +28,7 @@ _GAIN = 1e-5  # the most that one pass is asked to reduce a residual by, since i
 _MARGIN = 0.7  # of what is allowed: a pass aims lower, since that changes with the solution
 _MAX_ITERATIONS = 300  # in a pass
 _MAX_PASSES = 12
+_AHEAD = 400  # entries: how far the check fetches in front of what it reads
 
 
 class Accuracy(NamedTuple):
@@ -91,6 +92,7 @@ def _judge(
     for row in range(len(rhs)):
         total = gross = size = 0.0
         end = get(row_start, row + 1)
+        prefetch(values, k + _AHEAD), prefetch(values, k + _AHEAD + 8), prefetch(columns, k + _AHEAD)
         while k < end:
             entry, value, k = get(values, k), get(x, get(columns, k)), k + 1
             total, gross, size = total + entry * value, gross + abs(entry * (value - level)), size + abs(entry)

@@ -20,6 +20,7 @@ from farfield.kernels.simd import (
     load,
     load_singles,
     multiply,
+    prefetch,
     reduce_add,
     restore_denormals,
     store,
@@ -29,6 +30,7 @@ from farfield.kernels.unchecked import get, put
 
 WIDTH = 8
 """Of a slice. A vector that a kernel reads at an offset has so many zeros before it and after it."""
+_AHEAD = 96  # rows or segments: how far the kernels fetch in front of what they read
 _FULL_ENOUGH = 3  # entries: a segment with so many is quicker than they are by themselves
 
 
@@ -102,19 +104,22 @@ def substitute(slices: Slices, factors: Singles, vector: Floats, scales: Floats,
     control, rows = flush_denormals(), len(vector)
     of_others = 4 * rows + WIDTH * len(offsets)
     for half in range(2):
-        last = before = 0.0
+        last, before, ahead = 0.0, 0.0, -_AHEAD if half else _AHEAD
         for number in range(rows // WIDTH):
             top = rows - WIDTH * (number + 1) if half else WIDTH * number
             at, near, first = top + WIDTH, 4 * top + 2 * WIDTH * half, half * (rows + 1) + top
+            prefetch(factors, near + 4 * ahead), prefetch(x, at + ahead), prefetch(other_start, first + ahead)
             if half:
                 a, b = load(x, at), load(x, at + 4)
             else:
+                prefetch(vector, top + ahead), prefetch(scales, top + ahead)
                 a, b = (
                     multiply(load(vector, top), load(scales, top)),
                     multiply(load(vector, top + 4), load(scales, top + 4)),
                 )
             for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
                 column, place = at + get(offsets, k), 4 * rows + WIDTH * k
+                prefetch(factors, place + 8 * ahead), prefetch(offsets, k + ahead)
                 a = fnmadd(a, load_singles(factors, place), load(x, column))
                 b = fnmadd(b, load_singles(factors, place + 4), load(x, column + 4))
             store(x, at, a), store(x, at + 4, b)
@@ -144,7 +149,9 @@ def product(
     of_others, along, square = 4 * rows + WIDTH * len(offsets), broadcast(0.0), broadcast(0.0)
     for top in range(0, rows, WIDTH):
         at, a, b = top + WIDTH, broadcast(0.0), broadcast(0.0)
-        own_a, own_b = load(x, at), load(x, at + 4)
+        own_a, own_b, ahead = load(x, at), load(x, at + 4), top + _AHEAD
+        prefetch(values, 4 * ahead), prefetch(values, 4 * ahead + 2 * WIDTH), prefetch(result, ahead)
+        prefetch(of_differences, ahead), prefetch(of_value, ahead), prefetch(other, ahead)
         for half in range(2):
             if other_start[half, top] < other_start[half, top + WIDTH]:
                 for row in range(top, top + WIDTH):
@@ -159,6 +166,7 @@ def product(
                 b = fnmadd(b, load_singles(values, place + 4), subtract(own_b, load(x, column + 4)))
             for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
                 column, place = at + get(offsets, k), 4 * rows + WIDTH * k
+                prefetch(values, place + 8 * _AHEAD), prefetch(offsets, k + _AHEAD)
                 a = fnmadd(a, load_singles(values, place), subtract(own_a, load(x, column)))
                 b = fnmadd(b, load_singles(values, place + 4), subtract(own_b, load(x, column + 4)))
         a = add(multiply(a, load(of_differences, top)), multiply(own_a, load(of_value, top)))
