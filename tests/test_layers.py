@@ -33,6 +33,7 @@ LAYERS += [
     "linalg",
     "mesh",
     "kernels",
+    "inputs",
     "parallel",
     "nuclides",
 ]

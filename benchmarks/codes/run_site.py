@@ -63,7 +63,10 @@ def aquifer_conductivity(x, y, z):
 
 
 def in_block(x, y, z):
-    return np.all([(low < v) & (v < high) for v, low, high in zip((x, y, z), BLOCK, BLOCK[3:], strict=False)], axis=0)
+    return np.all(
+        [(low - 1e-6 < v) & (v < high + 1e-6) for v, low, high in zip((x, y, z), BLOCK, BLOCK[3:], strict=False)],
+        axis=0,
+    )
 
 
 def remaining(fields, x, y, z):

@@ -13,10 +13,10 @@ from farfield.case.resolve.inputs import Inputs
 from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.errors import CaseWarning, InputError, RunError
-from farfield.interrupts import deferred_interrupts
-from farfield.machine import return_freed_memory, usable_cores
 from farfield.mesh.formats.msh_writer import msh_text
 from farfield.parallel.connection import connect
+from farfield.parallel.interrupts import deferred_interrupts
+from farfield.parallel.machine import return_freed_memory, usable_cores
 from farfield.results.description import describe
 from farfield.results.doubts import doubts
 from farfield.results.files import locked, replacing, write_json

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from farfield.case.text import parse_number, read_text
 from farfield.errors import InputError
-from farfield.reading import decode
+from farfield.inputs.reading import decode
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 TEXT = "Débit (µmol/m²)\n20 °C – 3 €\n"

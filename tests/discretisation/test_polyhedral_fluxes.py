@@ -6,11 +6,11 @@ from pytest import approx
 from scipy import sparse
 from solids import AWKWARD, bent, cubes, prisms
 
-from farfield import tensors
 from farfield.discretisation.general_mpfa import GeneralMPFA
 from farfield.discretisation.methods import darcy_solver
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.discretisation.velocities import cell_velocities
+from farfield.linalg import tensors
 from farfield.mesh.geometry import Revolution, Solid
 from farfield.parallel.tasks import SERIAL
 from farfield.verification.check import distorted

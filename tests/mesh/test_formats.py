@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from farfield import limits
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.mesh.formats import mesh_files, read_boundary, read_mesh
 
 SEEDED = settings(

@@ -14,9 +14,9 @@ from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.discretisation.velocities import darcy_fluxes
 from farfield.errors import CaseWarning, InputError
-from farfield.machine import usable_cores
 from farfield.mesh.geometry import StoredMesh
 from farfield.mesh.network import FractureMesh
+from farfield.parallel.machine import usable_cores
 from farfield.parallel.tasks import Tasks
 from farfield.physics.model import Model
 from farfield.results.description import describe

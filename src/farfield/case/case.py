@@ -10,13 +10,13 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from farfield import limits
 from farfield.case.editing import changed, copied
 from farfield.case.problems import CaseError, Key, schema_mistakes
 from farfield.case.schema.keys import as_typed, validation_context
 from farfield.case.schema.top import COLLECTIONS, Tables
 from farfield.case.text import read_text
 from farfield.errors import InputError
+from farfield.inputs import limits
 
 
 class Case:

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.case import enclosure
 from farfield.case.suggest import nearest
 from farfield.errors import InputError
+from farfield.inputs import limits
 
 
 def _keeping_nan(test: Callable[..., Any]) -> Callable[..., Any]:

@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from farfield.errors import InputError
-from farfield.reading import decode, naming, read_bytes
+from farfield.inputs.reading import decode, naming, read_bytes
 
 _PLAIN = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import limits, thresholds
+from farfield import thresholds
 from farfield.arrays import Flags, Floats
 from farfield.constants import YEAR
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.physics.time_function import Events, TimeFunction
 
 _GOLDEN = (3 - 5**0.5) / 2  # where an interval is cut: no period divides both parts

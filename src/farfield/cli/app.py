@@ -14,7 +14,7 @@ from farfield.cli import sample, studies
 from farfield.cli.options import CaseFile, NoReport, Overwrite, Quiet, Resume, Scheduler, Settings, Threads, load
 from farfield.cli.terminal import complain, progress_bar, say, warn
 from farfield.errors import InputError, RunError
-from farfield.machine import reuse_freed_memory
+from farfield.parallel.machine import reuse_freed_memory
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Flags, Floats
 from farfield.diagnostics.passage import CellFlow
+from farfield.linalg import tensors
 from farfield.mesh.fractured import FracturedMesh
 from farfield.physics.model import Model
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Floats
 from farfield.diagnostics.pathways import Leg
 from farfield.discretisation.tpfa import centroid_distances, upwind_tpfa_coefficients
 from farfield.discretisation.velocities import cell_velocities
+from farfield.linalg import tensors
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured
 from farfield.mesh.polyhedra import PolyhedralMesh

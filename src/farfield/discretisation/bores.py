@@ -6,11 +6,11 @@ difference is what Peaceman's equivalent radius stands for, but on any cells.
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.mixed import MixedDarcy
 from farfield.discretisation.points import head_weights, screen_pieces, shares_around
 from farfield.discretisation.subfaces import boundary_subfaces
+from farfield.linalg import tensors
 from farfield.mesh.fractured import FracturedMesh, network_alone
 from farfield.mesh.geometry import Fractured, Geometry, ModelMesh, Slab, Solid
 from farfield.mesh.mesh import Mesh

@@ -8,7 +8,6 @@ solver leaves there.
 
 import numpy as np
 
-from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation import balance
 from farfield.discretisation.flux_operator import FluxOperator, net_outflow
@@ -19,6 +18,7 @@ from farfield.discretisation.o_scheme import OScheme
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.discretisation.tpfa import centroid_distances
 from farfield.discretisation.velocities import darcy_fluxes
+from farfield.linalg import tensors as algebra
 from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.multifrontal.lu import MultifrontalLU
 from farfield.linalg.multigrid import Multigrid

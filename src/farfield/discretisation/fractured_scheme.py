@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats, ranges
 from farfield.discretisation.corners import FractureTerms
 from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator
@@ -19,6 +18,7 @@ from farfield.discretisation.o_scheme import Diffusion, OScheme, Responses
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.stratification import VerticalSlopes
 from farfield.discretisation.subfaces import scheme_branches
+from farfield.linalg import tensors as algebra
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats
 from farfield.discretisation import gradients, reconstruction
 from farfield.discretisation.flux_operator import FluxOperator
@@ -13,6 +12,7 @@ from farfield.discretisation.o_scheme import Diffusion, OScheme
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.subfaces import subfaces
 from farfield.kernels.long_arrays import same
+from farfield.linalg import tensors as algebra
 from farfield.mesh.geometry import Fractured, Geometry, Solid
 from farfield.mesh.mesh import Mesh
 

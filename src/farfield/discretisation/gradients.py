@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors, thresholds
+from farfield import thresholds
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.velocities import cell_velocities
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.unchecked import get, put
 from farfield.kernels.vectors import ZERO, Vector, cross, dot, minus, plus, row, scaled, set_row
+from farfield.linalg import tensors
 from farfield.mesh.geometry import Solid
 from farfield.mesh.incidence import Incidence, cells_around
 from farfield.mesh.polyhedra import PolyhedralMesh

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from farfield import tensors as algebra
 from farfield.arrays import Flags, Floats
 from farfield.discretisation.local_systems import TENSOR_REGULARISATION
+from farfield.linalg import tensors as algebra
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured
 

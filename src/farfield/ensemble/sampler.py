@@ -31,9 +31,9 @@ from farfield.ensemble.workers.job import Job, Task
 from farfield.ensemble.workers.local import local_outcomes, new_process
 from farfield.ensemble.workers.outcome import Outcome
 from farfield.errors import CaseWarning, InputError, RunError
-from farfield.interrupts import deferred_interrupts
-from farfield.machine import machine_bytes, usable_cores
 from farfield.parallel.connection import connect
+from farfield.parallel.interrupts import deferred_interrupts
+from farfield.parallel.machine import machine_bytes, usable_cores
 from farfield.parallel.process import WorkerProcess
 from farfield.physics.model import Model
 from farfield.results.description import describe

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.features import Features, shape_name
 from farfield.mesh.formats.content import positions

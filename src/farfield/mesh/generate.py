@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.limits import check_cells
+from farfield.inputs.limits import check_cells
 from farfield.mesh.divisions import POSITIONS, Marks, divided_lines, grid_positions
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.polyhedra import PolyhedralMesh

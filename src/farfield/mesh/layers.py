@@ -12,7 +12,7 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.limits import check_cells
+from farfield.inputs.limits import check_cells
 from farfield.mesh.conform import conformed
 from farfield.mesh.divisions import POSITIONS, Marks, divided_lines
 from farfield.mesh.mesh import Mesh

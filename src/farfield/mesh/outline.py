@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, naming, read_bytes
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import Content, positions
 from farfield.mesh.gmsh_session import GROWTH, generate, grade, session
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.polygons import Polygon, area, read_polygons, sides
-from farfield.reading import decode, naming, read_bytes
 
 _DEFAULT_CELLS = 5000
 _EQUILATERAL = 3**0.5 / 4  # the area of a triangle with sides of one

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.limits import check_cells
+from farfield.inputs.limits import check_cells
 from farfield.mesh.divisions import POSITIONS, Marks, divided_lines
 from farfield.mesh.features import Features
 from farfield.mesh.plans import Plan, Plans, refined_plan

@@ -8,7 +8,7 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints, ranges
 from farfield.errors import InputError
-from farfield.limits import check_cells
+from farfield.inputs.limits import check_cells
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.polyhedra import PolyhedralMesh, vertex_sets
 from farfield.mesh.shapes import PRISM, PYRAMID, TETRAHEDRON, padded

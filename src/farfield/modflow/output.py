@@ -9,9 +9,9 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
-from farfield.machine import machine_bytes
 from farfield.modflow.grid import Grid
 from farfield.modflow.simulation import Simulation, through_flopy
+from farfield.parallel.machine import machine_bytes
 
 _DRY = 1e29  # MODFLOW marks dry and inactive cells by heads beyond this
 _Step = tuple[int, int]

@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import IO, Any
 
-from farfield.machine import reuse_freed_memory
+from farfield.parallel.machine import reuse_freed_memory
 
 
 def send(stream: IO[bytes], message: Any) -> None:

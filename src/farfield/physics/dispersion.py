@@ -11,9 +11,9 @@ import numpy as np
 from farfield.arrays import Floats
 from farfield.discretisation.velocities import cell_velocities
 from farfield.kernels.compiled import kernel
+from farfield.linalg.tensors import identity
 from farfield.mesh.geometry import Geometry
 from farfield.physics.equation import Equation
-from farfield.tensors import identity
 
 
 def dispersion_tensors(equation: Equation, geometry: Geometry, flux: Floats, time: float = 0.0) -> Floats:

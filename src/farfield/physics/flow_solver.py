@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Flags, Floats, Ints
 from farfield.constants import YEAR
 from farfield.discretisation.leaks import Leaks
 from farfield.discretisation.methods import cell_heads, darcy_solver
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.errors import RunError
+from farfield.linalg import tensors
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.search import connected_components
 from farfield.parallel.tasks import SERIAL, Tasks

@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.discretisation.flux_operator import NEUMANN
+from farfield.linalg import tensors
 from farfield.mesh.control_volumes import ControlVolumes
 from farfield.mesh.geometry import Geometry, ModelMesh
 from farfield.nuclides.chain import Chain

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Floats
+from farfield.linalg import tensors
 from farfield.mesh.control_volumes import ControlVolumes
 
 _INSTANT = 1e-8  # of the time in which a cell follows its neighbours: a stage this short holds its head

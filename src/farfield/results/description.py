@@ -18,6 +18,7 @@ from farfield.case.schema.keys import EVERY
 from farfield.case.units import parse_unit
 from farfield.case.values import Function, Value
 from farfield.constants import ELECTRON_VOLT
+from farfield.linalg.tensors import principal_range
 from farfield.mesh import shapes
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured, ModelMesh
@@ -28,7 +29,6 @@ from farfield.physics.model import Model
 from farfield.results.files import FORMAT_VERSION
 from farfield.results.layout import in_years
 from farfield.results.wording.display_units import TIME_WORDS
-from farfield.tensors import principal_range
 
 
 def plain(item: Any) -> Any:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.case.text import parse_number, read_text
 from farfield.errors import InputError
-from farfield.reading import naming, split_numbers
+from farfield.inputs import limits
+from farfield.inputs.reading import naming, split_numbers
 
 _KEYS = ("ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy")
 _NODATA = "nodata_value"

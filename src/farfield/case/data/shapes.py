@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.case import measures
 from farfield.case.data.table_rows import split_rows
 from farfield.case.data.tables import Table, parse_table
 from farfield.case.text import read_text, readings
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import naming
 from farfield.mesh.formats.content import check_coordinates
 from farfield.mesh.polygons import check_projected, load_geojson
-from farfield.reading import naming
 
 _AXES = {"x": 0, "east": 0, "easting": 0, "y": 1, "north": 1, "northing": 1, "z": 2, "elevation": 2}
 _CORNER = r"\d{1,3}|start|begin|from|end|to|[a-d]|p\d{1,3}|"

@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.case.data.table_layout import Layout, duration_of, find_layout
 from farfield.case.data.table_rows import SAMPLE, Row, split_rows
 from farfield.case.text import ambiguous, parse_number, read_text, readings
 from farfield.case.units import parse_unit
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, naming
 from farfield.nuclides.names import canonical_name
-from farfield.reading import decode, naming
 
 _WITH_UNIT = re.compile(r"(.*?)(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])", re.DOTALL)
 # A file does not say its code page. A name is also looked for as it would read if it was saved in these.

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import Key, blaming
 from farfield.case.resolve.scene import Scene
 from farfield.case.schema.materials import Components, Material, Principal
 from farfield.case.values import Value
 from farfield.errors import InputError
+from farfield.linalg import tensors
 from farfield.mesh.control_volumes import coordinates
 from farfield.physics.time_function import TimeFunction
 

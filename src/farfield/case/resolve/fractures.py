@@ -13,11 +13,11 @@ from farfield.case.schema.fractures import Fracture
 from farfield.case.values import Value
 from farfield.constants import GRAVITY
 from farfield.errors import InputError
+from farfield.linalg.tensors import identity
 from farfield.mesh.control_volumes import coordinates
 from farfield.mesh.geometry import Fractured
 from farfield.mesh.network_search import nearest_points
 from farfield.physics.time_function import TimeFunction
-from farfield.tensors import identity
 
 _NOTABLE = 0.01  # of a fracture's walls: it may touch a buffer with less
 _ROUNDED = 1e-3  # of a fracture's cell: a point that is nearer to it was meant to lie on it

@@ -3,11 +3,11 @@
 import math
 
 from farfield.errors import InputError
-from farfield.limits import check_cells
-from farfield.machine import machine_bytes
+from farfield.inputs.limits import check_cells
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import ModelMesh
 from farfield.mesh.polyhedra import PolyhedralMesh
+from farfield.parallel.machine import machine_bytes
 
 _MESH_ERROR = 1200  # bytes a cell, for its estimate at the end
 

@@ -13,7 +13,7 @@ from farfield.case.resolve import horizons
 from farfield.case.resolve.inputs import Inputs
 from farfield.case.schema.geometry import Layers, MeshTable
 from farfield.errors import InputError
-from farfield.limits import check_cells
+from farfield.inputs.limits import check_cells
 from farfield.mesh import generate, search
 from farfield.mesh.bisection import bisected, is_simplicial
 from farfield.mesh.control_volumes import coordinates

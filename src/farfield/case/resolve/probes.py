@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Flags, Floats
 from farfield.case.problems import blaming
 from farfield.case.resolve.scene import Scene
@@ -14,6 +13,7 @@ from farfield.case.suggest import match
 from farfield.discretisation.bores import bore_resistance, fracture_resistance, screen_resistance
 from farfield.discretisation.points import screen_pieces, shares_in_fracture
 from farfield.errors import InputError
+from farfield.linalg import tensors
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured, ModelMesh
 from farfield.mesh.mesh import Mesh

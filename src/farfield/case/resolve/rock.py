@@ -6,8 +6,8 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.case.resolve.scene import Scene
+from farfield.linalg.tensors import identity
 from farfield.physics.time_function import TimeFunction
-from farfield.tensors import identity
 
 
 @dataclass(eq=False)

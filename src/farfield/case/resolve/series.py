@@ -6,7 +6,6 @@ from datetime import datetime
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats
 from farfield.case.data.column_units import Warn, column_unit, header_units
 from farfield.case.data.dates import days_of, is_date, parse_dates
@@ -18,7 +17,8 @@ from farfield.case.text import read_text
 from farfield.case.values import Series, Value
 from farfield.constants import DAY
 from farfield.errors import InputError
-from farfield.reading import naming
+from farfield.inputs import limits
+from farfield.inputs.reading import naming
 
 _DATE_COLUMN = re.compile(r"date|datum|y{4}", re.I)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from farfield import tensors
 from farfield.arrays import Floats, Ints
 from farfield.case.problems import CaseError, Key
 from farfield.case.resolve.inputs import FIRST_LAYOUT
@@ -17,6 +16,7 @@ from farfield.case.suggest import pick
 from farfield.case.values import Value
 from farfield.discretisation.points import screen_pieces, shares_around, shares_in_fracture
 from farfield.errors import InputError
+from farfield.linalg import tensors
 from farfield.mesh.fractured import FracturedMesh
 from farfield.mesh.geometry import Fractured
 from farfield.mesh.network_search import cells_on, crossings

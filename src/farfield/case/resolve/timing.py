@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from farfield import limits
 from farfield.case.problems import CaseError
 from farfield.case.schema.geometry import MeshTable
 from farfield.case.schema.processes import LogTimes, TimeTable
 from farfield.constants import YEAR
+from farfield.inputs import limits
 from farfield.integration.breakpoints import breakpoints
 from farfield.physics.model import Timing
 from farfield.physics.time_function import Events

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, TypeAdapter, model_validator
 
-from farfield import limits
 from farfield.case import measures
 from farfield.case.formula import Formula
 from farfield.case.schema.keys import (
@@ -28,6 +27,7 @@ from farfield.case.schema.keys import (
 )
 from farfield.case.values import Value
 from farfield.errors import InputError
+from farfield.inputs import limits
 
 _MOST_CELLS = 150_000
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool, create_model, model_validator
 
-from farfield import limits
 from farfield.case import measures as m
 from farfield.case.schema.geometry import Regions
 from farfield.case.schema.keys import Count, Point, Table, key, one
 from farfield.case.values import Value
 from farfield.errors import InputError
+from farfield.inputs import limits
 
 _POINTS: dict[str, Any] = {  # `from` is a word of Python, so no class can be written with it
     "from": (Annotated[list[Point], Field(min_length=1, max_length=limits.PATHS)] | None, key("Points to start from."))

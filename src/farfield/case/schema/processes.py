@@ -6,7 +6,6 @@ from typing import Annotated, Any
 
 from pydantic import Field, StrictBool, ValidationInfo, model_validator
 
-from farfield import limits
 from farfield.case import measures as m
 from farfield.case.schema.geometry import Places, Regions
 from farfield.case.schema.keys import (
@@ -29,6 +28,7 @@ from farfield.case.schema.keys import (
 )
 from farfield.case.values import Value, read_date, read_value
 from farfield.errors import InputError
+from farfield.inputs import limits
 
 
 def _half_life(typed: Any) -> Value | str:

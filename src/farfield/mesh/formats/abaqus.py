@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, read_bytes, split_numbers
 from farfield.mesh.formats.content import Content, damaged, node_positions, positions
 from farfield.mesh.geometry import AXISYMMETRIC_ELEMENTS
-from farfield.reading import decode, read_bytes, split_numbers
 
 _PLANE = re.compile(r"(?:CP[SE]G?|CG?AX|(?:DCC?|AC|COH|EMC)(?:2D|AX)|(?:SF)?M3D|R3D|DS|STRI|S)([34689])\w*")
 _LINE = re.compile(r"(?:T[23]D|DCC?1D|RB?[23]D|RAX)([23])\w*|(?:B[23]|PIPE[23]|D?SAX|MAX)([123])\w*")

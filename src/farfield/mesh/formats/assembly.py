@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Flags, Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.mesh.formats.checks import check_mesh, doubts
 from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates, fracture_note
 from farfield.mesh.formats.plane import flatten

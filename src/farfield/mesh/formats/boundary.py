@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import naming, read_bytes
 from farfield.mesh.formats.content import FILE_NODE, Content, check_coordinates, is_whole, place, positions
 from farfield.mesh.formats.files import read_content
 from farfield.mesh.formats.pflotran import read_side_set
 from farfield.mesh.formats.sweep import close_points
 from farfield.mesh.geometry import AnyMesh
-from farfield.reading import naming, read_bytes
 
 # How far a node may be from its vertex, against the shortest side of its element.
 _BY_NUMBER, _BY_PLACE, _AT_MOST = 0.05, 1e-3, 0.25

@@ -3,15 +3,15 @@
 import codecs
 from pathlib import Path
 
-from farfield import limits
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, naming, read_bytes, wide_encoding
 from farfield.mesh.formats.assembly import assemble
 from farfield.mesh.formats.content import FARTHEST, Content
 from farfield.mesh.formats.pflotran import read_ugi
 from farfield.mesh.formats.triangle import read_triangle, triangle_files, with_marked_lines
 from farfield.mesh.formats.vtu import read_vtu
 from farfield.mesh.geometry import AnyMesh
-from farfield.reading import decode, naming, read_bytes, wide_encoding
 
 _OTHER_FILES = {
     ".asc": "an ESRI grid holds values, not a mesh; give it as `raster`",

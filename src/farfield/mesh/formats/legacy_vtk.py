@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from farfield.arrays import Floats, Ints, ranges
 from farfield.errors import InputError
+from farfield.inputs.reading import split_numbers
 from farfield.mesh.formats.content import Content, damaged, whole
 from farfield.mesh.formats.vtu import Grid, grid_content
-from farfield.reading import split_numbers
 
 _TYPES = {"float": "f4", "double": "f8", "char": "i1", "short": "i2", "int": "i4", "long": "i8", "vtkidtype": "i4"}
 _TYPES |= {f"unsigned_{name}": "u" + _TYPES[name][1] for name in ("char", "short", "int", "long")}

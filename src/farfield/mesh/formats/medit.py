@@ -7,9 +7,9 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.errors import InputError
+from farfield.inputs.reading import split_numbers
 from farfield.mesh.formats.content import Content, damaged, members, whole
 from farfield.mesh.shapes import padded
-from farfield.reading import split_numbers
 
 _KEYWORD = re.compile(rb"(?<!\S)(?!(?i:nan|inf)\b)([A-Za-z][A-Za-z]\w*)(?!\S)")
 _SHAPES = {"Edges": (1, 2), "Triangles": (2, 3), "Quadrilaterals": (2, 4)}  # the dimension and the corners

@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode
 from farfield.mesh.formats.content import Content, damaged, node_positions, positions
 from farfield.mesh.formats.msh_elements import Block, Groups, read_elements, read_entities, read_nodes
 from farfield.mesh.formats.msh_sections import Format, Numbers, read_format, sections, split_count, split_line
 from farfield.mesh.polyhedra import vertex_sets
 from farfield.mesh.shapes import padded
-from farfield.reading import decode
 
 Names = dict[tuple[int, int], str]  # by (dimension, tag)
 

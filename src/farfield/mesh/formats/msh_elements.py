@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import split_numbers
 from farfield.mesh.formats.content import damaged, members
 from farfield.mesh.formats.msh_sections import Format, Numbers, split_count, split_line
-from farfield.reading import split_numbers
 
 # The number of nodes of each Gmsh element type, by its dimension and its number of corners.
 _NODES = {

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs.reading import split_numbers
 from farfield.mesh.formats.content import damaged, whole
-from farfield.reading import split_numbers
 
 _OPENING = re.compile(rb"\$(\w+)[ \t]*(?:\r?\n|\r)")
 

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import naming
 from farfield.mesh.formats.content import Content, check_coordinates, members, place
 from farfield.mesh.formats.files import read_content
 from farfield.mesh.formats.plane import flatten
 from farfield.mesh.network import FractureMesh
 from farfield.mesh.polyhedra import vertex_sets
-from farfield.reading import naming
 
 _SAME = 1e-6  # two nodes this much closer than the shortest edge are one
 

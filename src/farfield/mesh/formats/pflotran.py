@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, split_numbers
 from farfield.mesh.formats.content import Content, damaged, whole
 from farfield.mesh.shapes import HEXAHEDRON, PRISM, PYRAMID, TETRAHEDRON
-from farfield.reading import decode, split_numbers
 
 _CELLS = {"T": TETRAHEDRON, "P": PYRAMID, "W": PRISM, "H": HEXAHEDRON}
 _FACES = {"T": 3, "Q": 4}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.mesh.formats.content import FILE_NODE, FRACTURE_NAME, Content, check_coordinates, fracture_note, place
 from farfield.mesh.formats.solid_checks import check_polyhedra
 from farfield.mesh.polyhedra import PolyhedralMesh

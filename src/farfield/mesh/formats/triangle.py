@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Floats, Ints
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, naming, read_bytes, split_numbers
 from farfield.mesh.formats.content import Content, damaged, is_whole, members, node_positions, whole
 from farfield.mesh.mesh import Mesh
 from farfield.mesh.shapes import TETRAHEDRON, padded
-from farfield.reading import decode, naming, read_bytes, split_numbers
 
 _MARKER = "marker"
 _CORNER = np.radians(20)  # how much more the boundary must turn at one end of a face than at the other

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from farfield import limits
 from farfield.arrays import Flags, Floats, Ints, ranges
 from farfield.errors import InputError
+from farfield.inputs import limits
 from farfield.mesh.formats.content import Content, damaged, members, place, whole
 from farfield.mesh.formats.vtu_arrays import NUMBER_TYPES, Document, count_in
 

@@ -12,10 +12,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import NDArray
 
-from farfield import limits
 from farfield.errors import InputError
+from farfield.inputs import limits
+from farfield.inputs.reading import decode, split_numbers
 from farfield.mesh.formats.content import damaged
-from farfield.reading import decode, split_numbers
 
 NUMBER_TYPES = {"Float32": "f4", "Float64": "f8"} | {
     f"{name}{8 * size}": f"{code}{size}" for name, code in (("Int", "i"), ("UInt", "u")) for size in (1, 2, 4, 8)

@@ -1,0 +1,1 @@
+"""What every reader of users' files shares: the limits on their size, and their encodings."""
