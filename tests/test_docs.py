@@ -10,9 +10,10 @@ from pytest import approx
 
 import farfield
 from farfield import operators
+from farfield.examples import example_file, example_titles
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -68,7 +69,27 @@ def test_the_reference_is_that_of_the_schema():
     assert script["PAGE"].read_text("utf-8") == script["page"]()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_and_the_python_names_are_those_of_the_code():
+    pages = runpy.run_path(str(ROOT / "scripts/make_reference.py"))["PAGES"]
+    assert [path.name for path, page in pages.items() if path.read_text("utf-8") != page()] == []
+
+
+@pytest.mark.parametrize("name", example_titles())
+def test_the_gallery_shows_each_examples_own_case_file(name):
+    assert blocks(f"docs/gallery/{name}.md", "toml") == example_file(name).read_text("utf-8")
+
+
+def test_the_papers_page_names_tests_that_exist():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "tests/paper").glob("*.py"))
+    names = re.findall(r"`(test_\w+)`", (ROOT / "docs/theory/paper.md").read_text("utf-8"))
+    assert names and [name for name in names if f"def {name}(" not in source] == []
+
+
+def test_the_citation_has_this_version():
+    assert f"version: {farfield.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -100,6 +100,29 @@ def test_projections_converge_at_their_order(error, order):
     assert fine < 3 * 0.017**order
 
 
+@pytest.mark.parametrize("cells", [300, 5000])
+def test_poincares_constant_does_not_grow_with_the_mesh(cells):
+    """cos(π x) is the worst function of the unit square, for which the constant is 1 / π."""
+    mesh = op.rectangle([0, 1], [0, 1], cells)
+    q, p = (interpolate(mesh, lambda x, y: cos(pi * x)) for interpolate in (op.interpolate_p0, op.interpolate_p1nc))
+    assert op.norm_p0(mesh, q) / op.seminorm_p0(mesh, q) == approx(1 / pi, rel=0.02)
+    assert op.norm_p1nc(mesh, p) / op.norm_p0(mesh, op.gradient(mesh, p)) == approx(1 / pi, rel=0.02)
+
+
+def test_the_operators_are_consistent_in_the_dual_norm():
+    def swirl(x, y):
+        return sin(pi * x) * cos(pi * y), -cos(pi * x) * sin(pi * y)
+
+    def errors(mesh):
+        q, u = op.interpolate_p0(mesh, smooth), op.interpolate_rt0(mesh, swirl)
+        carried = op.project_p0(mesh, lambda x, y: sum(a * b for a, b in zip(swirl(x, y), slope(x, y), strict=True)))
+        gaps = op.laplacian(mesh, q) + 2 * pi**2 * op.project_p0(mesh, smooth), op.convection(mesh, u, q) - carried
+        return np.array([op.dual_norm_p0(mesh, gap) for gap in gaps])
+
+    coarse, fine = (errors(op.rectangle([0, 1], [0, 1], cells)) for cells in (500, 8000))
+    assert (np.log(coarse / fine) / np.log(4) > 0.9).all()
+
+
 def test_norms_of_a_known_function():
     mesh = op.rectangle([0, 1], [0, 1], 8000)
     assert op.h1_norm_p1nc(mesh, op.interpolate_p1nc(mesh, smooth)) == approx(np.sqrt(0.25 + pi**2 / 2), rel=1e-3)

@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.special import erfc
 
-from farfield.verification import references, suite
+from farfield.verification import page, references, suite
 from farfield.verification.check import Finding
 
 
@@ -33,6 +33,10 @@ def test_a_low_order_fails_and_the_page_says_so(tmp_path):
     x = np.arange(1.0, 4)
     slow = Finding("slow", "closed form", [4e-3, 2e-3], 0.01, [0.2, 0.1], 1.8, {"c": (x, x, x)})
     assert slow.order == approx(1) and not slow.passed
-    assert "| slow | 2.0e-03 | 1e-02 | 1.00 (≥ 1.8) | FAIL | closed form |" in suite.write_page(
-        [slow], tmp_path
-    ).read_text("utf-8")
+    text = page.write_page({suite.CHECKS[0]: [slow]}, tmp_path).read_text("utf-8")
+    assert "| slow | 2.0e-03 | 1e-02 | 1.00 (≥ 1.8) | FAIL | closed form |" in text and "0 of 1 comparisons" in text
+    assert "## Anisotropic diffusion" in text and (tmp_path / "verification/fvca5.png").exists()
+
+
+def test_every_check_states_its_problem():
+    assert [check.__name__ for check in suite.CHECKS if "\n\n" not in (check.__doc__ or "")] == []

@@ -50,7 +50,7 @@ class Importance:
 
     @property
     def nuclides(self) -> list[str]:
-        """All but the solutes that drive the flow."""
+        """The nuclides that are mapped: all but the solutes that drive the flow."""
         return list(self.summary["mapped"])
 
     @property
@@ -60,15 +60,17 @@ class Importance:
 
     @property
     def warnings(self) -> list[str]:
-        """The case's own, and what limits the meaning of the map."""
+        """The case's warnings, and what limits the meaning of the map."""
         return self._data.warnings
 
     @property
     def mesh(self) -> StoredMesh:
+        """The cells that the maps belong to."""
         return self._data.mesh
 
     @property
     def fracture_mesh(self) -> FractureMesh:
+        """The cells of the fractures."""
         return self._data.fracture_mesh
 
     def _read(self, nuclide: str, suffix: str, time: float | None, fractures: bool) -> Floats:
@@ -84,7 +86,7 @@ class Importance:
         return self._read(nuclide, " peak", None, fractures)
 
     def time_of_peak(self, nuclide: str, *, fractures: bool = False) -> Floats:
-        """When that is, in years."""
+        """The time of the highest dose, in years, for each cell."""
         return self._read(nuclide, " time of peak", None, fractures)
 
     def save(self, folder: str | PathLike[str]) -> Path:

@@ -45,10 +45,12 @@ class Case:
 
     @property
     def title(self) -> str:
+        """The title of the summary and the report."""
         return self._tables.title
 
     @property
     def folder(self) -> Path:
+        """The folder that the case's file names are relative to."""
         return self._folder
 
     def to_dict(self) -> dict[str, Any]:

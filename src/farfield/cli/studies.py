@@ -17,14 +17,15 @@ def verify(
     quiet: Quiet = False,
 ) -> None:
     """Run cases with known answers, and show their errors."""
-    from farfield.verification.suite import CHECKS, listing, write_page
+    from farfield.verification.page import write_page
+    from farfield.verification.suite import CHECKS, listing
 
-    findings = []
+    by_check = {}
     with progress_bar(quiet) as bar:
         for done, check in enumerate(CHECKS):
             bar.count(done, len(CHECKS))
-            findings += list(check())
-    page = write_page(findings, out) if out else None
+            by_check[check] = list(check())
+    page, findings = write_page(by_check, out) if out else None, [each for own in by_check.values() for each in own]
     failed = [finding.name for finding in findings if not finding.passed]
     if not quiet:
         table(*listing(findings, references=False))

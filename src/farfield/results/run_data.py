@@ -64,15 +64,17 @@ class RunData:
 
     @property
     def status(self) -> str:
-        """`complete`, `interrupted` or `failed`."""
+        """Whether the run is `complete`, `interrupted` or `failed`."""
         return str(self.summary["status"])
 
     @property
     def warnings(self) -> list[str]:
+        """The doubts about the case and about its answers."""
         return list(self.summary["warnings"])
 
     @property
     def nuclides(self) -> list[str]:
+        """The names of the nuclides and solutes."""
         return list(self.summary["nuclides"])
 
     @property
@@ -87,6 +89,7 @@ class RunData:
 
     @property
     def field_names(self) -> list[str]:
+        """The names that `field` takes."""
         return list(self._fields().names)
 
     def _output(self, time: float | None) -> int:
@@ -113,7 +116,7 @@ class RunData:
         return cast(FractureMesh, self._of_fractures().mesh)
 
     def fracture_field(self, name: str, time: float | None = None) -> Floats:
-        """As `field`, in each cell of the fractures. They also have an `aperture`."""
+        """A field's value in each cell of the fractures, which also have an `aperture`."""
         fields = self._of_fractures()
         return fields.read(named(name, fields.names, "field"), self._output(time))
 
@@ -147,7 +150,7 @@ class RunData:
         return self._curve("dose", name, nuclide)
 
     def paths(self, name: str) -> Paths:
-        """Those of one of the case's `[paths]` tables. They are traced when the run is complete."""
+        """The particle paths of one of the case's `[paths]` tables, which are traced when the run is complete."""
         name = named(name, self.summary.get("paths", {}), "table of paths")
         return self._paths()[name]
 

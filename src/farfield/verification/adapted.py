@@ -27,7 +27,10 @@ def _finding(name: str, reference: str, results: Results, what: str, exact: floa
 
 
 def thin_skins() -> Iterator[Finding]:
-    """A nuclide decays within 2.7 cm of the surface that it enters clay through, in cells of metres."""
+    """A thin skin, on meshes that refine themselves.
+
+    A nuclide decays within 2.7 cm of the surface that it enters clay through, in cells of metres.
+    """
     depth, layers = (
         np.sqrt(2.5e-4 * 50 / np.log(2) / 25),
         {"x": [0, 300], "bottom": 0, "tops": {"clay": 20}, "cells": 200},
@@ -51,7 +54,10 @@ def thin_skins() -> Iterator[Finding]:
 
 
 def pulses() -> Iterator[Finding]:
-    """Ten years of inflow travel 300 m at 1 m/a, from a cell Péclet number of 30."""
+    """A pulse, on meshes that refine themselves.
+
+    Ten years of inflow travel 300 m at 1 m/a, from a cell Péclet number of 30.
+    """
 
     def step(times: Floats) -> Floats:
         ahead, behind = ((300 + sign * times) / (2 * np.sqrt(times)) for sign in (-1, 1))
@@ -77,6 +83,11 @@ def pulses() -> Iterator[Finding]:
 
 
 def narrow_plume() -> Iterator[Finding]:
+    """A narrow plume, on a mesh that refines itself.
+
+    The steady plume of a point source runs at 20° to the mesh, with dispersivities of 10 m and 0.3 m, and is read 200 m
+    on.
+    """
     turn = np.radians(20)
     results = _adapted(
         {"rectangle": {"x": [0, 300], "y": [0, 200], "cells": 300}},
@@ -94,7 +105,10 @@ def narrow_plume() -> Iterator[Finding]:
 
 
 def dissolution_front() -> Iterator[Finding]:
-    """A precipitate of 100 mol/m³ retreats from a surface, at a solubility of 1 mol/m³."""
+    """A dissolution front, on a mesh that refines itself.
+
+    A precipitate of 100 mol/m³ retreats from a surface, at a solubility of 1 mol/m³.
+    """
     results = _adapted(
         {"grid": {"x": [0, 10], "nx": [5], "y": [0, 1], "ny": [1]}},
         materials=rock(porosity=0.25, effective_diffusion="1e-3 m2/a", solubility={"A": "1 mol/m3"}),
@@ -109,7 +123,10 @@ def dissolution_front() -> Iterator[Finding]:
 
 
 def checkerboard() -> Iterator[Finding]:
-    """Four squares, whose conductivity as a whole is the geometric mean. The flux has no bound where they meet."""
+    """A checkerboard, on a mesh that refines itself.
+
+    Four squares, whose conductivity as a whole is the geometric mean. The flux has no bound where they meet.
+    """
     results = _adapted(
         {"grid": {"x": [0, 100], "nx": [4], "y": [0, 100], "ny": [4]}},
         materials=rock(

@@ -25,6 +25,11 @@ def _serial(half_lives: Mapping[str, float]) -> dict[str, Any]:
 
 
 def curium_chain() -> Iterator[Finding]:
+    """A chain that diffuses into clay.
+
+    Six members from Cm-247 to Ac-227 are held at 1 mol/m³ on the face of 50 m of clay, with a pore diffusion of 3e-4
+    m²/a. They are read at seven depths after 100,000 years.
+    """
     lives = {"Cm-247": 1.56e7, "Am-243": 7370, "Pu-239": 24100, "U-235": 7.04e8, "Pa-231": 32800, "Ac-227": 21.773}
     places = np.array([0.5, 1, 2, 3.5, 5, 7.5, 10])
     results = solve(
@@ -57,6 +62,11 @@ def curium_chain() -> Iterator[Finding]:
 
 
 def leaching_chain() -> Iterator[Finding]:
+    """A chain that is leached from waste.
+
+    U-234 dissolves at 1e-5 a year and travels 500 m at 1 m/a. It breeds Th-230 and Ra-226, and the three have
+    retardation factors of 60, 500 and 20. Their discharges are compared.
+    """
     lives, retardations, leach = {"U-234": 244500, "Th-230": 77000, "Ra-226": 1600}, [60, 500, 20], 1e-5
     results = solve(
         _column([0, 0.05, 500], [1, 250]),
@@ -90,6 +100,12 @@ def leaching_chain() -> Iterator[Finding]:
 
 
 def short_pulse() -> Iterator[Finding]:
+    """A short pulse in a long run.
+
+    After 1,000 years a solute enters a column of 100 m for one year, and the run goes on for a million. A second solute
+    does the same at 1e-20 of the concentration.
+    """
+
     def pulse(height: float) -> dict[str, Any]:
         return {"series": [[1000, height], [1001, 0]], "unit": "mol/m3", "interpolation": "step"}
 
@@ -122,6 +138,11 @@ def short_pulse() -> Iterator[Finding]:
 
 
 def two_layers() -> Iterator[Finding]:
+    """Diffusion through two layers.
+
+    A solute is held on the face of 0.625 m of bentonite, behind which lies clay. It is read 2 m from the face for
+    100,000 years.
+    """
     thickness, (near, far), (fast, slow) = 0.625, (0.36, 0.12), (1.75e-2, 2.6e-3)
     results = solve(
         _column([0, thickness, 20], [10, 160], 0.2),
@@ -154,6 +175,11 @@ def two_layers() -> Iterator[Finding]:
 
 
 def shared_solubility() -> Iterator[Finding]:
+    """Two isotopes that share a solubility.
+
+    A store with nine parts of one and one part of the other stays saturated, and both diffuse into clay. After 1,000
+    years each must have its share of the error function's profile at 1 m.
+    """
     results = solve(
         _column([-0.004, 0, 2, 10], [1, 100, 40], 0.05),
         regions={"store": {"box": [-1, 0, 0, 1]}},
@@ -170,7 +196,10 @@ def shared_solubility() -> Iterator[Finding]:
 
 
 def flow_reversal() -> Iterator[Finding]:
-    """Marked water is pushed in for ten years and drawn back for five, while clean water follows from the far end."""
+    """A flow that reverses.
+
+    Marked water is pushed in for ten years and drawn back for five, while clean water follows from the far end.
+    """
     inflow = {"series": [[0, 1], [10, -1]], "unit": "m/a", "interpolation": "step"}
     results = solve(
         _column([0, 100], [400]),

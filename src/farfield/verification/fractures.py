@@ -39,6 +39,11 @@ def _one_fracture(length: float, cells: int, velocity: str, inlet: Any, **keys: 
 
 
 def single_fracture() -> Iterator[Finding]:
+    """One fracture with diffusion into its walls.
+
+    A solute is held at the inlet of a fracture of 0.12 mm, in which the water moves at 0.75 m/d. It is read at four
+    places on four days.
+    """
     days, places = np.array([0.25, 1, 2, 4]), np.array([0.04, 0.2, 0.4, 0.76])
     for diffusion, exact in published.CRAFLUSH.items():
         walls = {"depth": "0.04994 m", "porosity": 0.35, "pore_diffusion": f"{diffusion} m2/s"}
@@ -66,6 +71,11 @@ def single_fracture() -> Iterator[Finding]:
 
 
 def parallel_fractures_with_a_chain() -> Iterator[Finding]:
+    """A chain in parallel fractures.
+
+    The half-lives are those of U-234, Th-230 and Ra-226, and each sorbs differently in blocks 0.5 m thick. They are
+    read 50 m from the inlet for 300,000 years.
+    """
     half_lives, retardations, names = [2.455e5, 7.538e4, 1600.0], [600.0, 6000.0, 60.0], ["U", "Th", "Ra"]
     nuclides: dict[str, Any] = {f"my{n}": {"half_life": f"{life} a"} for n, life in zip(names, half_lives, strict=True)}
     nuclides["myU"]["decays_to"], nuclides["myTh"]["decays_to"] = {"myTh": 1}, {"myRa": 1}
@@ -96,6 +106,11 @@ def _thin(shapes: Any, conductivity: float, **keys: Any) -> dict[str, Any]:
 
 
 def plane_networks() -> Iterator[Finding]:
+    """Networks of fractures in a plane.
+
+    The unit square holds a regular network that conducts or blocks, or a complex one that does both. Heads are read
+    along a line.
+    """
     s, regular = np.linspace(0.025, 0.925, 10), [[(a, at), (b, at)] for a, at, b in _NESTED]
     regular += [[(at, a), (at, b)] for a, at, b in _NESTED]
     mixed = {"open": _thin(np.reshape(_COMPLEX, (-1, 2, 2)), 1e4), "seals": _thin(np.reshape(_SEALS, (-1, 2, 2)), 1e-4)}
@@ -132,6 +147,11 @@ def _against_band(name: str, reference: str, band: Band, axes: tuple[str, str], 
 
 
 def fracture_in_a_cube() -> Iterator[Finding]:
+    """One inclined fracture in a cube.
+
+    Water and a solute enter a cube of 100 m at an upper edge and leave at a lower one. Heads are read along the
+    diagonal, and the solute's outflux over 1e9 s.
+    """
     s, times = np.linspace(0.05, 0.95, 10), np.linspace(1e8, 1e9, 10)
     tops = {"lower": 10, "under": {"formula": "80 - 0.6 * x"}, "over": 90, "cap": 100}
     plane = [[0, 0, 80], [100, 0, 20], [100, 100, 20], [0, 100, 80]]
@@ -164,6 +184,11 @@ def fracture_in_a_cube() -> Iterator[Finding]:
 
 
 def network_in_a_cube() -> Iterator[Finding]:
+    """Nine nested fractures in a cube.
+
+    They conduct or block, and water passes from one corner to the opposite one. Heads are read along the diagonal, and
+    the mean concentration in one block.
+    """
     s, times = np.delete(np.linspace(0.05, 0.95, 10), 7), np.linspace(0.05, 0.25, 5)
     squares = [np.array([(at, a, a), (at, b, a), (at, b, b), (at, a, b)]) for a, at, b in _NESTED]
     planes = [np.roll(square, axis, axis=1) for square in squares for axis in range(3)]

@@ -20,7 +20,11 @@ def _error(results: Results, name: str, exact: Callable[..., Any], *time: float,
 
 
 def fvca5() -> Iterator[Finding]:
-    """-div(K ∇u) = f with K = [[1.5, 0.5], [0.5, 1.5]], as a head and as a steady concentration."""
+    """Anisotropic diffusion on distorted triangles.
+
+    In the unit square, -div(K ∇u) = f with K = [[1.5, 0.5], [0.5, 1.5]] and u = 16 x (1 - x) y (1 - y). It is solved as
+    a head, and again as a steady concentration.
+    """
 
     def exact(x: Floats, y: Floats) -> Floats:
         return 16 * x * (1 - x) * y * (1 - y)
@@ -81,6 +85,11 @@ def _wave_errors(height: float, along: float, across: float, sizes: tuple[int, .
 
 
 def transport_in_space() -> Iterator[Finding]:
+    """A wave of concentration on distorted triangles.
+
+    The solution c = 2 + sin(3x + 2y/height - t) is carried at an angle, dispersed and decaying, with the source that
+    this needs. Cells and steps are halved together.
+    """
     sizes = (12, 24, 48)
     for name, height, along, across in (
         ("Advection, dispersion and decay, distorted mesh", 1.0, 0.1, 0.01),
@@ -93,7 +102,11 @@ def transport_in_space() -> Iterator[Finding]:
 
 
 def coupled_in_time() -> Iterator[Finding]:
-    """Rock is heated evenly, so the water speeds up and carries a straight profile, which every mesh holds exactly."""
+    """A flow that heat speeds up.
+
+    Rock is heated evenly, so the water speeds up and carries a straight profile, which every mesh holds exactly. So
+    only the error in time is left.
+    """
     activation, heating = 1800.0, 60.0
 
     def temperature(t: Any) -> Any:
@@ -194,6 +207,11 @@ def coupled_solution(source_form: str) -> tuple[dict[str, Any], dict[str, Callab
 
 
 def coupled_system() -> Iterator[Finding]:
+    """Flow, heat and a solute, all coupled.
+
+    In the closed unit square the viscosity depends on both the temperature and the solute, and sources make a smooth
+    solution exact. `upwind` solves the paper's equations as printed.
+    """
     sizes = (8, 16, 32)
     for scheme, form, tolerance, order in (("upwind", "published", 0.04, 0.9), ("second-order", "physical", 5e-3, 1.8)):
         (tables, exact), errors = coupled_solution(form), []

@@ -16,6 +16,12 @@ from farfield.verification.references import cavity_nusselt
 
 
 def oblique_plume() -> Iterator[Finding]:
+    """A plume that crosses the mesh obliquely.
+
+    A Gaussian plume with a half-life of 500 years travels 500 m, with dispersivities of 10 m and 1 m, on 25,000
+    triangles.
+    """
+
     def exact(x: Floats, y: Floats, t: float) -> Floats:
         along, across, long, wide = (y - x) / np.sqrt(2) + 300 - t, (x + y) / np.sqrt(2), 1600 + 20 * t, 1600 + 2 * t
         return np.asarray(
@@ -36,7 +42,11 @@ def oblique_plume() -> Iterator[Finding]:
 
 
 def point_source() -> Iterator[Finding]:
-    """The limiter works hardest beside a source that is one cell wide."""
+    """The steady plume of a point source.
+
+    Its profile is read 100 m downstream, with dispersivities of 5 m and 1 m. The limiter works hardest beside a source
+    that is one cell wide.
+    """
     across = np.array([0, 4, 8, 12, 16, 20.0])
     results = solve(
         {"rectangle": {"x": [-30, 150], "y": [-50, 50], "cells": 12000}},
@@ -62,6 +72,10 @@ def point_source() -> Iterator[Finding]:
 
 
 def convection_cell() -> Iterator[Finding]:
+    """Free convection in a square that is heated from below.
+
+    The steady flow of heat through the base is compared, as a Nusselt number.
+    """
     results = solve(
         {"rectangle": {"x": [0, 100], "y": [0, 100], "cells": 5000}, "view": "section"},
         materials=rock(
@@ -82,6 +96,11 @@ def convection_cell() -> Iterator[Finding]:
 
 
 def fractured_rock() -> Iterator[Finding]:
+    """Flow under two hills.
+
+    The head on the surface is its elevation, and two fracture zones conduct a hundred times as well as the rock. Heads
+    are read at six places, at an elevation of -200 m.
+    """
     heads = {200: 116.54, 400: 112.7, 600: 111.27, 800: 113.27, 1000: 111.3, 1400: 113.58}
     results = solve(
         {"file": str(Path(__file__).with_name("data") / "hydrocoin.msh"), "view": "section"},
@@ -98,6 +117,10 @@ def fractured_rock() -> Iterator[Finding]:
 
 
 def clay_repository() -> Iterator[Finding]:
+    """The `clay-repository` example.
+
+    The iodine that has left through the limestone and through the Dogger after ten million years is compared.
+    """
     results = solve(**load_case(example_file("clay-repository")).to_dict())
     found = [-results.cumulative("I-129", f"boundary:{name}_left").values[-1] for name in ("limestone", "dogger")]
     reference = "a prototype of this scheme on 95,000 cells, so not independent; modelled on COUPLEX 1"
@@ -107,6 +130,11 @@ def clay_repository() -> Iterator[Finding]:
 
 
 def well_dose() -> Iterator[Finding]:
+    """The dose from a well.
+
+    A well that pumps 1,000 m³/a catches all of a leak of 0.001 mol/a of I-129, and someone drinks two litres a day of
+    it.
+    """
     results = solve(
         {"rectangle": {"x": [0, 20], "y": [0, 20], "cells": 500}},
         materials=rock(conductivity="1e-4 m/s", porosity=0.1, dispersivity=["1 m", "0.1 m"]),
@@ -123,7 +151,10 @@ def well_dose() -> Iterator[Finding]:
 
 
 def invariance() -> Iterator[Finding]:
-    """One coupled case, with a tensor, wells and a sharp plume, solved again in other coordinates."""
+    """Other coordinates.
+
+    One coupled case, with a tensor, wells and a sharp plume, solved again in other coordinates.
+    """
     mesh = distorted(16)
 
     def fields(turn: float, flip: int, shift: tuple[float, float]) -> Floats:

@@ -11,7 +11,11 @@ from farfield.verification.check import SIDES, STABLE, Finding, rock, solve, wor
 
 
 def pumping_test() -> Iterator[Finding]:
-    """100 m³/d from a confined aquifer with T = 20 m²/d and S = 1e-4."""
+    """A pumping test.
+
+    A well takes 100 m³/d from a confined aquifer with T = 20 m²/d and S = 1e-4. The drawdown is read at 1, 10 and 100
+    m.
+    """
     radii, days = [1, 10, 100], np.geomspace(0.05, 2, 8)
     results = solve(
         {
@@ -37,7 +41,10 @@ def pumping_test() -> Iterator[Finding]:
 
 
 def freundlich_front() -> Iterator[Finding]:
-    """With an exponent of a half, the wave behind the front has √c = 1 - exp((x - front) ρ Kd / (2 α (φ + ρ Kd)))."""
+    """A front under Freundlich's isotherm.
+
+    With an exponent of a half, the wave behind the front has √c = 1 - exp((x - front) ρ Kd / (2 α (φ + ρ Kd))).
+    """
     places, fine = np.linspace(44, 68, 13), np.linspace(0, 100, 4001)
     isotherm = {
         "bulk_density": "2000 kg/m3",
@@ -65,7 +72,10 @@ def freundlich_front() -> Iterator[Finding]:
 
 
 def travel_time() -> Iterator[Finding]:
-    """Water takes π r² b φ / Q to a well from the radius r, on triangles that know nothing of it."""
+    """Particle paths to a well.
+
+    Water takes π r² b φ / Q to a well from the radius r, on triangles that know nothing of it.
+    """
     radii, angles = np.linspace(150, 500, 8), np.arange(8) * 2.4
     results = solve(
         {"rectangle": {"x": [-600, 600], "y": [-600, 600], "cells": 20000}, "thickness": "10 m"},

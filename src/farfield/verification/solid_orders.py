@@ -73,6 +73,11 @@ def _wave_error(mesh: PolyhedralMesh, height: float, steps: int, dispersion: flo
 
 
 def flow_in_space() -> Iterator[Finding]:
+    """Anisotropic flow in 3D.
+
+    A smooth head under a full tensor is solved on three meshes each of distorted hexahedra, flat prisms and distorted
+    tetrahedra.
+    """
     for name, build, height, counts in _MESHES:
         errors, reference = [_head_error(build(n), height) for n in counts], "modelled on FVCA6 test 1, on other meshes"
         yield Finding(
@@ -81,6 +86,11 @@ def flow_in_space() -> Iterator[Finding]:
 
 
 def transport_in_polyhedra() -> Iterator[Finding]:
+    """A wave of concentration in 3D.
+
+    The solution c = 2 + sin(k · x - t) is carried at an angle to all three axes and decays, with and without
+    dispersion, on distorted hexahedra, flat prisms and distorted tetrahedra.
+    """
     for name, build, height, counts in _MESHES:
         for title, dispersion in (
             (f"Advection, dispersion and decay, {name}", 0.5),
@@ -91,7 +101,10 @@ def transport_in_polyhedra() -> Iterator[Finding]:
 
 
 def plume_on_the_axis() -> Iterator[Finding]:
-    """A Gaussian ball that moves along the axis of a distorted mesh."""
+    """A plume in axisymmetry.
+
+    A Gaussian ball that moves along the axis of a distorted mesh.
+    """
 
     def exact(x: Floats, y: Floats, t: float) -> Floats:
         long, wide = 0.01 + 0.02 * t, 0.04 + 0.004 * t

@@ -34,7 +34,11 @@ def _along_a_line(
 
 
 def mt3dms_problem_7() -> Iterator[Finding]:
-    """The closed form has no injected water, so the source here has none. An image stands for the closed base."""
+    """MT3DMS problem 7: a point source in a uniform flow in 3D.
+
+    The concentration is read along a line after 100 days, against Hunt's (1978) solution. The closed form has no
+    injected water, so the source here has none. An image stands for the closed base.
+    """
     source, points = np.array([25.0, 75, -65]), np.array([(x, 75.0, -55) for x in range(45, 125, 10)])
     exact = sum(_continuous_source(points - at, 100, 1 / 3, (10, 3, 3)) for at in (source, [25, 75, -95])) * 50 / 0.2
     case = {
@@ -52,7 +56,11 @@ def mt3dms_problem_7() -> Iterator[Finding]:
 
 
 def moc3d_problem_2() -> Iterator[Finding]:
-    """A quarter of the plume, whose source lies on the edge of the grid."""
+    """MOC3D problem 2: a thin plume in 3D.
+
+    The dispersivities are 0.6, 0.03 and 0.006 m, and it is read after 400 days. The model is a quarter of the plume,
+    whose source lies on the edge of the grid.
+    """
     points = np.array([(x, 0.25, -0.025) for x in np.arange(34.5, 85, 3)])
     exact = _continuous_source(points - [22.5, 0, 0], 400, 0.1, (0.6, 0.03, 0.006)) * 10 / 0.25
     case = {
@@ -68,7 +76,11 @@ def moc3d_problem_2() -> Iterator[Finding]:
 
 
 def heated_cylinder() -> Iterator[Finding]:
-    """A line source on the axis: the instantaneous point source, integrated along it and over time."""
+    """A heater in axisymmetry.
+
+    A line of 5 m on the axis gives 1,500 W for ten years. The reference is the instantaneous point source, integrated
+    along it and over time.
+    """
     radii, diffusivity, end = np.array([1.0, 2, 4, 8, 16]), 3 / 2.2e6, 10 * YEAR
     logs, weights = np.polynomial.legendre.leggauss(200)
     squares = 4 * diffusivity * end * np.exp(10 * (logs - 1))
@@ -95,7 +107,10 @@ def heated_cylinder() -> Iterator[Finding]:
 
 
 def plane_cases_extruded() -> Iterator[Finding]:
-    """A chain leaves clay for a pumped aquifer, in which heat speeds the flow: in a plan, and in prisms."""
+    """The same case in 2D and in 3D.
+
+    A chain leaves clay for a pumped aquifer, in which heat speeds the flow: in a plan, and in prisms.
+    """
     mesh, thermal = grid([0, 200, 400], [14, 14], [0, 60, 100], [9, 8]), {"thermal_conductivity": "2 W/m/K"}
     thermal |= {"heat_capacity": "2 MJ/m3/K"}
     for scheme in ("second-order", "upwind"):

@@ -63,14 +63,14 @@ class _Moments(Table):
 class Normal(_Moments):
     """A normal distribution. `[mean, sd]` says the same."""
 
-    mean: Annotated[Bound, _ONE] = needed("Before truncation.")
+    mean: Annotated[Bound, _ONE] = needed("The mean before truncation.")
     sd: Annotated[Bound, _ONE] = needed("The standard deviation, before truncation.")
 
 
 class LogNormal(_Moments):
     """A distribution whose logarithm is normal. `[median, gsd]` says the same."""
 
-    median: Annotated[Bound, _ONE] = needed("Before truncation.")
+    median: Annotated[Bound, _ONE] = needed("The median before truncation.")
     gsd: Annotated[Value, one(_SPREAD)] = needed(
         "The geometric standard deviation: 68% of the values lie within this factor of the median."
     )
@@ -80,14 +80,16 @@ class Distribution(Table):
     """What `farfield sample` draws for the dotted key that names this table. Give one distribution."""
 
     _needed = (KINDS,)
-    uniform: Annotated[tuple[Bound, ...] | None, _RANGE] = key("Every value is as likely.")
-    loguniform: Annotated[tuple[Bound, ...] | None, _RANGE] = key("Every decade is as likely.")
-    triangular: Annotated[tuple[Bound, ...] | None, _PEAKED] = key("Likeliest at the mode.")
-    logtriangular: Annotated[tuple[Bound, ...] | None, _PEAKED] = key("Triangular in the logarithm.")
-    normal: Normal | None = key("See below.")
-    lognormal: LogNormal | None = key("See below.")
+    uniform: Annotated[tuple[Bound, ...] | None, _RANGE] = key("The bounds between which every value is as likely.")
+    loguniform: Annotated[tuple[Bound, ...] | None, _RANGE] = key("The bounds between which every decade is as likely.")
+    triangular: Annotated[tuple[Bound, ...] | None, _PEAKED] = key("The lowest, the likeliest and the highest value.")
+    logtriangular: Annotated[tuple[Bound, ...] | None, _PEAKED] = key(
+        "The lowest, the likeliest and the highest value of a law that is triangular in the logarithm."
+    )
+    normal: Normal | None = key("A normal distribution, by its mean and standard deviation.")
+    lognormal: LogNormal | None = key("A lognormal distribution, by its median and geometric standard deviation.")
     min: Annotated[Bound | None, _ONE] = key("Truncates the distribution: nothing lower is drawn.")
-    max: Annotated[Bound | None, _ONE] = key("Likewise, nothing higher.")
+    max: Annotated[Bound | None, _ONE] = key("The value above which the distribution is cut off.")
 
 
 class Correlation(Table):

@@ -23,17 +23,21 @@ from farfield.physics.fluid import water_viscosity
 class Koval(Table):
     """Viscosity from a solute: μ = μ0 (1 + (M^¼ - 1) c / c_ref)⁻⁴."""
 
-    solute: str = needed("A name from `[nuclides]`.")
+    solute: str = needed("The solute that has this effect, by its name in `[nuclides]`.")
     mobility_ratio: Annotated[Value, one(m.RATIO)] = needed("M, the viscosity of clean water over that at c_ref.")
-    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("c_ref.")
+    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed(
+        "The concentration c_ref at which the mobility ratio holds."
+    )
 
 
 class Brine(Table):
     """Density, linear in a solute. It does not act in a plan."""
 
-    solute: str = needed("A name from `[nuclides]`.")
-    density: Annotated[Value, one(m.DENSITY)] = needed("Of the water at `concentration`.")
-    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed("Where the water has that density.")
+    solute: str = needed("The solute that has this effect, by its name in `[nuclides]`.")
+    density: Annotated[Value, one(m.DENSITY)] = needed("The density of the water at `concentration`.")
+    concentration: Annotated[Value, one(m.REFERENCE_CONCENTRATION)] = needed(
+        "The concentration at which the water has `density`."
+    )
 
 
 class FluidTable(Table):
@@ -52,7 +56,8 @@ class FluidTable(Table):
         "Volumetric heat capacity of the water.", "4.18 MJ/m3/K"
     )
     thermal_conductivity: Annotated[Value, one(m.THERMAL_CONDUCTIVITY)] = key(
-        "Of the water, for open fractures and for materials that give that of their solid.", "0.6 W/m/K"
+        "The water's thermal conductivity, for open fractures and for materials that give that of their solid.",
+        "0.6 W/m/K",
     )
     viscosity_law: Annotated[str | None, choice("water")] = key(
         "Viscosity follows the temperature as that of liquid water does, from 0 to 200 °C. It is then by default "

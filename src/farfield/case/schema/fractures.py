@@ -17,9 +17,9 @@ class WallRock(MatrixTable):
 
     _needed = ()
 
-    depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("How far it reaches on each side.")
+    depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("How far the matrix reaches into each wall.")
     wetted_surface: Annotated[Value | None, one(m.WETTED_SURFACE, space=True)] = key(
-        "In a m³ of the fracture; by default its two walls."
+        "The wetted surface in a m³ of the fracture; by default its two walls."
     )
     exchange_rate: Annotated[Value | None, one(m.EXCHANGE_RATE, space=True)] = key(
         "ζ, in place of a shape and diffusion: ζ (c - c_matrix) passes in a m³ of wall rock. Without a `depth` the "
@@ -39,28 +39,38 @@ class Fracture(Pores):
         "Segments or longer traces, `[[[x, y], [x, y]], ...]`; in 3D plane polygons of `[x, y, z]`."
     )
     file: File | None = key("A table or GeoJSON of shapes. Its other numbers are arrays, for any key here.")
-    aperture: Annotated[Value, one(m.APERTURE, space=True)] = needed("From wall to wall.")
+    aperture: Annotated[Value, one(m.APERTURE, space=True)] = needed("The width from wall to wall.")
     conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, True, True)] = key(
         "Along it; by default that of the cubic law, ρ g aperture² / (12 μ)."
     )
     transmissivity: Annotated[Value | None, one(m.TRANSMISSIVITY, True, True)] = key(
         "Conductivity times aperture, in place of `conductivity`."
     )
-    permeability: Annotated[Value | None, one(m.FRACTURE_PERMEABILITY, True, True)] = key("In place of `conductivity`.")
+    permeability: Annotated[Value | None, one(m.FRACTURE_PERMEABILITY, True, True)] = key(
+        "The permeability along the fracture, in place of `conductivity`."
+    )
     normal_conductivity: Annotated[Value | None, one(m.FRACTURE_CONDUCTIVITY, True, True)] = key(
         "Across half the aperture to each wall; by default as along it."
     )
-    porosity: Annotated[Value, one(m.FRACTURE_POROSITY, space=True)] = key("The share of it that is open.", 1)
-    specific_storage: Annotated[Value | None, one(m.STORAGE, space=True)] = key("Its storativity over its aperture.")
-    thermal_dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key("As a material's.")
-    dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key("As a material's.")
+    porosity: Annotated[Value, one(m.FRACTURE_POROSITY, space=True)] = key("The share of the aperture that is open.", 1)
+    specific_storage: Annotated[Value | None, one(m.STORAGE, space=True)] = key(
+        "The fracture's storativity over its aperture."
+    )
+    thermal_dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key(
+        "The dispersivities of heat. Times the Darcy flux and the water's heat capacity, it adds to conduction."
+    )
+    dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key(
+        "Longitudinal and transverse dispersivity of solutes; or longitudinal, horizontal and vertical. Default 0."
+    )
     ka: Annotated[PerNuclide | None, each(m.KA, True, True)] = key(
         "Sorption on its walls: what a m² of each holds, over the concentration."
     )
     thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
-        "By default that of the fluid."
+        "The filled fracture's thermal conductivity; by default the fluid's."
     )
-    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key("By default that of the fluid.")
+    heat_capacity: Annotated[Value | None, one(m.HEAT_CAPACITY, space=True)] = key(
+        "The filled fracture's heat capacity; by default the fluid's."
+    )
     matrix: WallRock | None = key("Wall rock that the mesh does not resolve.")
 
     @model_validator(mode="after")

@@ -37,7 +37,7 @@ class Rectangle(Table):
 
     x: Span = needed("The left and right side.")
     y: Span = needed("The bottom and top.")
-    cells: Count = needed("About how many.")
+    cells: Count = needed("The number of cells, roughly.")
 
 
 class Grid(Table):
@@ -45,10 +45,10 @@ class Grid(Table):
 
     x: Breaks = needed("Where the spacing changes, with both ends.")
     nx: list[Count] = needed("The number of columns between each two breaks.")
-    y: Breaks = needed("As `x`.")
-    ny: list[Count] = needed("As `nx`, for rows.")
-    z: Breaks | None = key("As `x`, for a mesh in 3D.")
-    nz: list[Count] | None = key("As `nx`, for layers.")
+    y: Breaks = needed("The breaks along y, in rising order.")
+    ny: list[Count] = needed("The number of rows between each two breaks of `y`.")
+    z: Breaks | None = key("The breaks along z, which make the mesh 3D.")
+    nz: list[Count] | None = key("The number of layers between each two breaks of `z`.")
 
     @model_validator(mode="after")
     def _check_counts(self) -> "Grid":
@@ -70,7 +70,7 @@ class HorizonSource(Table):
     column: str | None = key(
         "The table's column, or the horizon's name in a column of names; by default the layer's name, or `bottom`."
     )
-    unit: str | None = key("Of the elevations; metres unless the table's header says otherwise.")
+    unit: str | None = key("The unit of the elevations: metres unless the table's header says otherwise.")
 
     @model_validator(mode="after")
     def _check_source(self) -> "HorizonSource":
@@ -123,7 +123,9 @@ class MeshedBox(Table):
     x: Span = needed("The left and right side.")
     y: Span = needed("The front and the back; in 2D the bottom and the top.")
     z: Span | None = key("The bottom and the top.")
-    size: Annotated[Value | None, one(measures.LENGTH)] = key("Of a cell; by default for 5000 cells, or 30,000 in 3D.")
+    size: Annotated[Value | None, one(measures.LENGTH)] = key(
+        "The size of a cell; by default for 5000 cells, or 30,000 in 3D."
+    )
     finest: Annotated[Value | None, one(measures.LENGTH)] = key("At wells and point sources; by default `size` / 8.")
 
 
@@ -131,7 +133,7 @@ class Outline(Table):
     """A GeoJSON polygon, meshed by Gmsh, finest at wells and sources."""
 
     file: File = needed("The GeoJSON file.")
-    size: Annotated[Value | None, one(measures.LENGTH)] = key("Of a cell; by default for about 5000 cells.")
+    size: Annotated[Value | None, one(measures.LENGTH)] = key("The size of a cell; by default for about 5000 cells.")
     finest: Annotated[Value | None, one(measures.LENGTH)] = key("At wells and sources; by default `size` / 8.")
 
     @model_validator(mode="before")
@@ -145,22 +147,24 @@ class MeshTable(Table):
 
     _needed = (("file", "rectangle", "grid", "layers", "box", "outline", "modflow"),)
     file: File | None = key("A mesh file, in 2D or 3D; see [Meshes](meshes.md).")
-    rectangle: Rectangle | None = key("See below.")
-    grid: Grid | None = key("See below.")
-    layers: Layers | None = key("See below.")
-    box: MeshedBox | None = key("See below.")
-    outline: Outline | None = key("See below; or just the file's name.")
+    rectangle: Rectangle | None = key("A rectangle of nearly equilateral triangles.")
+    grid: Grid | None = key("A grid of boxes between given breaks.")
+    layers: Layers | None = key("A section or a site whose rows follow its horizons.")
+    box: MeshedBox | None = key("A box that Gmsh fills with triangles or tetrahedra.")
+    outline: Outline | None = key("A GeoJSON outline that Gmsh fills: a table, or just the file's name.")
     modflow: File | None = key("The `mfsim.nam` of a MODFLOW 6 model that has been run; see [MODFLOW](modflow.md).")
     length_unit: str | None = key(
-        "Of the coordinates in `file` or `outline`, and in grids, by default metres; or of a MODFLOW model that "
-        "states none."
+        "The unit of the coordinates in `file` or `outline`, and in grids, by default metres; or of a MODFLOW model"
+        " that states none."
     )
-    time_unit: str | None = key("Of a MODFLOW model that states none.")
+    time_unit: str | None = key("The unit of time of a MODFLOW model that states none.")
     view: Annotated[str | None, choice("plan", "section", "axisymmetric")] = key(
-        "Of a 2D mesh. In a section gravity acts along -y; an axisymmetric one is also turned about x = 0. "
-        "The default is a plan, except for `layers` and vertical meshes."
+        "What a 2D mesh stands for. In a section gravity acts along -y; an axisymmetric one is also turned about x "
+        "= 0. The default is a plan, except for `layers` and vertical meshes."
     )
-    thickness: Annotated[Value, one(measures.LENGTH)] = key("Across a plan or a section.", "1 m")
+    thickness: Annotated[Value, one(measures.LENGTH)] = key(
+        "The extent of the model across a plan or a section.", "1 m"
+    )
     snap: Annotated[Value | None, one(measures.LENGTH)] = key(
         "The shapes of fractures are made to meet where they miss by less; by default 1e-4 of the least extent."
     )
@@ -212,13 +216,15 @@ class Region(Table):
 
     _needed = (("box", "polygon", "tag", "array"),)
     box: Box | None = key("`[x0, y0, x1, y1]`, or in 3D `[x0, y0, z0, x1, y1, z1]`.")
-    polygon: Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=3)] | None = key("`[[x, y], ...]`.")
+    polygon: Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=3)] | None = key(
+        "The corners of a polygon, as `[[x, y], ...]`."
+    )
     z: Span | None = key("In 3D, the bottom and the top of a `polygon`; by default it goes all the way through.")
     tag: Annotated[int, Field(strict=True)] | None = key(
         "A Gmsh physical tag, or a value of `MaterialIDs` or of IDOMAIN."
     )
     array: str | None = key("An array of the mesh's cells, whose value must lie `between` two numbers.")
-    between: tuple[float, float] | None = key("`[lowest, highest]`, both included.")
+    between: tuple[float, float] | None = key("The range `[lowest, highest]` of the array's values, both included.")
     fracture: str | None = key("A fracture whose cells in the shape are meant, in place of the rock's.")
 
     @model_validator(mode="after")
@@ -236,8 +242,8 @@ class Faces(Table):
     """Outer faces, or those of a fracture. Give one key."""
 
     _needed = (("box", "file"),)
-    box: Box | None = key("Those whose midpoints lie in this box.")
-    file: File | None = key("Those of an OpenGeoSys boundary file, or of a PFLOTRAN side set.")
+    box: Box | None = key("The faces whose midpoints lie in this box.")
+    file: File | None = key("The faces of an OpenGeoSys boundary file, or of a PFLOTRAN side set.")
 
 
 def _places(typed: Any) -> list[str | Faces]:

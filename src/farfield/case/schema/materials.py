@@ -75,7 +75,7 @@ class Freundlich(Table):
         "Under 1, sorption weakens as the concentration rises."
     )
     concentration: Annotated[PerNuclide, each(m.REFERENCE_CONCENTRATION, space=True, by="element")] = needed(
-        "That at which `kd` holds."
+        "The concentration at which `kd` holds."
     )
 
 
@@ -94,17 +94,29 @@ class Pores(Table):
         ("kd", "retardation"),
     )
 
-    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key("As a material's.")
-    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, True, True)] = key("As a material's.")
-    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, True, True)] = key("As a material's.")
-    kd: Annotated[PerNuclide | None, each(m.KD, True, True)] = key("As a material's.")
-    sorption_capacity: Annotated[PerNuclide | None, each(m.SORPTION_CAPACITY, True, True, by="element")] = key(
-        "As a material's."
+    accessible_porosity: Annotated[PerNuclide | None, each(m.POROSITY, space=True)] = key(
+        "The porosity that a nuclide can reach. It replaces φ in its storage, retardation and diffusion."
     )
-    freundlich: Freundlich | None = key("As a material's.")
-    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("As a material's.")
-    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, True, True)] = key("As a material's.")
-    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, True, True, by="element")] = key("As a material's.")
+    pore_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, True, True)] = key(
+        "Diffusion coefficient D in the pore water; default 0."
+    )
+    effective_diffusion: Annotated[PerNuclide | None, each(m.DIFFUSION, True, True)] = key(
+        "Effective diffusion coefficient φ D, in place of `pore_diffusion`."
+    )
+    kd: Annotated[PerNuclide | None, each(m.KD, True, True)] = key(
+        "Distribution coefficient of linear sorption: R = 1 + ρ_b Kd / φ."
+    )
+    sorption_capacity: Annotated[PerNuclide | None, each(m.SORPTION_CAPACITY, True, True, by="element")] = key(
+        "The capacity in Langmuir's isotherm, S = Kd c / (1 + Kd C / capacity). C is the sum of an element's isotopes."
+    )
+    freundlich: Freundlich | None = key("The exponent and the reference concentration of Freundlich's isotherm.")
+    bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
+    retardation: Annotated[PerNuclide | None, each(m.RETARDATION, True, True)] = key(
+        "Retardation factor R, in place of `kd`; default 1."
+    )
+    solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, True, True, by="element")] = key(
+        "Solubility limit, shared by an element's isotopes; unlimited by default."
+    )
 
     @model_validator(mode="after")
     def _check_density(self) -> "Pores":
@@ -117,15 +129,15 @@ class MatrixTable(Pores):
 
     _needed: ClassVar[tuple[tuple[str, ...], ...]] = (("depth", "exchange_rate"),)
     _exclusive = (*Pores._exclusive, ("wetted_surface", "exchange_rate"))
-    shape: Annotated[str, choice("slab", "sphere")] = key("Of its blocks.", "slab")
+    shape: Annotated[str, choice("slab", "sphere")] = key("The shape of the blocks.", "slab")
     depth: Annotated[Value | None, one(m.LENGTH, space=True)] = key("Half a slab's thickness, or a sphere's radius.")
     wetted_surface: Annotated[Value | None, one(m.WETTED_SURFACE, space=True)] = key(
-        "Of the blocks in a m³ of rock; by default they fill all but the flowing water."
+        "The surface of the blocks in a m³ of rock; by default they fill all but the flowing water."
     )
     exchange_rate: Annotated[Value | None, one(m.EXCHANGE_RATE, space=True)] = key(
         "ζ, in place of a shape, a depth and diffusion: ζ (c - c_matrix) passes in a m³ of rock."
     )
-    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Its own.")
+    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("The porosity of the matrix itself.")
     solubility: Annotated[PerNuclide | None, each(m.SOLUBILITY, True, True, by="element")] = key(
         "By default that of its material or fracture."
     )
@@ -159,7 +171,7 @@ class Material(Table):
     permeability: Annotated[
         Value | Principal | Components | None, _tensor(PrincipalPermeability, m.PERMEABILITY, m.MIXED_PERMEABILITY)
     ] = key("Intrinsic permeability, in place of `conductivity`.")
-    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("Porosity φ.")
+    porosity: Annotated[Value, one(m.POROSITY, space=True)] = needed("The share φ of the rock's volume that is water.")
     specific_storage: Annotated[Value | None, one(m.STORAGE, space=True)] = key(
         "The water that a m³ of rock takes in when the head rises by 1 m; default 0."
     )
@@ -176,9 +188,9 @@ class Material(Table):
         "Distribution coefficient of linear sorption: R = 1 + ρ_b Kd / φ."
     )
     sorption_capacity: Annotated[PerNuclide | None, each(m.SORPTION_CAPACITY, True, True, by="element")] = key(
-        "Of Langmuir's isotherm, S = Kd c / (1 + Kd C / capacity). C is the sum of an element's isotopes."
+        "The capacity in Langmuir's isotherm, S = Kd c / (1 + Kd C / capacity). C is the sum of an element's isotopes."
     )
-    freundlich: Freundlich | None = key("Freundlich's isotherm; see below.")
+    freundlich: Freundlich | None = key("The exponent and the reference concentration of Freundlich's isotherm.")
     bulk_density: Annotated[Value | None, one(m.DENSITY, space=True)] = key("Dry bulk density ρ_b, for `kd`.")
     retardation: Annotated[PerNuclide | None, each(m.RETARDATION, True, True)] = key(
         "Retardation factor R, in place of `kd`; default 1."
@@ -196,13 +208,14 @@ class Material(Table):
         "Volumetric heat capacity of the saturated rock. Needed when heat is solved."
     )
     solid_thermal_conductivity: Annotated[Value | None, one(m.THERMAL_CONDUCTIVITY, space=True)] = key(
-        "That of the grains, in place of `thermal_conductivity`. Grains and water count by their volumes."
+        "The thermal conductivity of the grains, in place of `thermal_conductivity`. Grains and water count by "
+        "their volumes."
     )
     solid_heat_capacity: Annotated[Value | None, one(m.SOLID_HEAT_CAPACITY, space=True)] = key(
-        "That of the grains, in place of `heat_capacity`: per m³ of them, or per kg with `bulk_density`."
+        "The heat capacity of the grains, in place of `heat_capacity`: per m³ of them, or per kg with `bulk_density`."
     )
     thermal_dispersivity: Annotated[Values | None, two_or_three(m.DISPERSIVITY, space=True)] = key(
-        "As `dispersivity`, for heat. Times the Darcy flux and the water's heat capacity, it adds to conduction."
+        "The dispersivities of heat. Times the Darcy flux and the water's heat capacity, it adds to conduction."
     )
     matrix: MatrixTable | None = key("Dual porosity. The material's own `porosity` is then that of the flowing water.")
 

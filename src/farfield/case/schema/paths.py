@@ -24,8 +24,10 @@ class PathsTable(create_model("Starts", __base__=Table, **_POINTS)):  # type: ig
     region: Regions = key("Where they start, evenly over its volume; by default the region of its own name.")
     count: Count | None = key("How many start in the region; default 100.")
     backward: StrictBool = key("Whether they go against the flow, to where the water has come from.", False)
-    time: Annotated[Value, one(m.TIME)] = key("That of the flow that they follow. It is held as it is then.", 0)
-    duration: Annotated[Value | None, one(m.DURATION)] = key("The longest that they are followed for.")
+    time: Annotated[Value, one(m.TIME)] = key(
+        "The time of the flow that the particles follow. It is held as it is then.", 0
+    )
+    duration: Annotated[Value | None, one(m.DURATION)] = key("The longest time for which the particles are followed.")
 
     @model_validator(mode="after")
     def _check_count(self) -> "PathsTable":

@@ -77,8 +77,8 @@ class Initial(InitialValues):
 class Sea(Table):
     """Standing water against a boundary. Faces above its level are seepage faces."""
 
-    level: Annotated[Value, one(m.HEAD, time=True)] = needed("The elevation of its surface.")
-    density: Annotated[Value, one(m.DENSITY, time=True)] = key("Of its water.", "1025 kg/m3")
+    level: Annotated[Value, one(m.HEAD, time=True)] = needed("The elevation of the sea's surface.")
+    density: Annotated[Value, one(m.DENSITY, time=True)] = key("The density of the sea water.", "1025 kg/m3")
 
 
 class Boundary(Table):
@@ -147,17 +147,18 @@ class SourceTable(Table):
     )
     screen: Span | None = key("`[low, high]` of a vertical well. Its water is shared by transmissivity.")
     radius: Annotated[Value | None, one(m.LENGTH)] = key(
-        "Of the well's bore. The well is then also a probe of its own name, which reads the head in the bore."
+        "The radius of the well's bore. The well is then also a probe of its own name, which reads the head in the "
+        "bore."
     )
     water: Annotated[Value | None, one(m.WATER_RATE, True, True)] = key(
         "Volumetric rate of water: positive injects, negative extracts. In m/a it is recharge, per area of the "
         "region's plan, and enters the region at its top."
     )
     head: Annotated[Value | None, one(m.HEAD, True, True)] = key(
-        "Of a river or a drain, in place of `water`: it gives `conductance` times (head - h)."
+        "The head of a river or a drain, in place of `water`: it gives `conductance` times (head - h)."
     )
     conductance: Annotated[Value | None, one(m.CONDUCTANCE, True, True)] = key(
-        "Of the river's bed: a total, or in 1/d per area of the region's plan."
+        "The conductance of the river's bed: a total, or in 1/d per area of the region's plan."
     )
     outflow_only: StrictBool | None = key("Makes the river a drain, which lets no water in.")
     reinjects: str | None = key(
@@ -217,9 +218,9 @@ class Dissolution(Table):
 class InventoryFile(Table):
     """An inventory from a table with a row for each nuclide."""
 
-    file: File = needed("The table.")
-    column: str | None = key("That of the amounts, if there are several, such as a cooling time.")
-    unit: str | None = key("Of the amounts, if the header has none.")
+    file: File = needed("The file of the table.")
+    column: str | None = key("The column of the amounts, if there are several, such as a cooling time.")
+    unit: str | None = key("The unit of the amounts, if the header has none.")
     scale: Annotated[Value | None, one(m.SCALE)] = key(
         "Multiplies every amount: a number, or the mass of heavy metal for a table per tonne."
     )
@@ -243,7 +244,7 @@ class WasteTable(Table):
     region: Regions = key("Where the packages lie; by default the region of its own name.")
     inventory: Annotated[
         PerNuclide | InventoryFile, Read(_inventory, 'per nuclide: `"1 mol"`; or a table, see below', m.AMOUNT)
-    ] = needed("At time 0, in mol, kg or Bq.")
+    ] = needed("What the packages hold at time 0, in mol, kg or Bq.")
     failure: Annotated[Value | Failure, table_or(Failure, one(m.TIME), "{ weibull = { shape, scale } }")] = key(
         "When the packages fail.", 0
     )
@@ -260,7 +261,7 @@ class DoseTable(Table):
     """Dose from drinking water, or by a biosphere model's factors. Give one of `probe`, `source` and `boundary`."""
 
     _needed = (("probe", "source", "boundary"),)
-    probe: str | None = key("The water at a probe.")
+    probe: str | None = key("The probe whose water is drunk.")
     source: str | None = key("The water that a source pumps; there is no dose while it does not pump.")
     boundary: str | None = key("What leaves through a boundary, mixed into `dilution`.")
     dilution: Annotated[Value | None, one(m.FLOW_RATE)] = key("The whole flow that takes up the discharge.")
@@ -296,7 +297,7 @@ class TimeTable(Table):
     """The run's length and steps. Leave the table out for steady flow alone."""
 
     _exclusive = (("steps", "tolerance"),)
-    end: Annotated[Value, one(m.DURATION)] = needed("The last time.")
+    end: Annotated[Value, one(m.DURATION)] = needed("The time at which the run ends.")
     start_date: Annotated[str | None, Read(read_date, "`1975-01-31`")] = key(
         "The date of time 0, for series with calendar dates."
     )

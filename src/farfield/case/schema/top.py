@@ -27,8 +27,10 @@ def _known_version(version: int) -> int:
 class Tables(Table):
     """The top level of a case file."""
 
-    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key("Of the case file.", 1)
-    title: str = key("Heads the summary and the report.", "")
+    format_version: Annotated[int, Field(strict=True), AfterValidator(_known_version)] = key(
+        "The version of the case file's format.", 1
+    )
+    title: str = key("The title of the summary and the report.", "")
     mesh: MeshTable = needed("")
     regions: dict[Name, Region] = key("", {})
     materials: dict[Name, Material] = needed("")
