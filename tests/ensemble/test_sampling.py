@@ -141,7 +141,7 @@ def test_failed_runs_and_warnings_are_counted_everywhere(box, tmp_path):
     assert f"{too_much.sum()} of 32 runs failed" in page
     assert "they tend to have a high nuclides.A.decays_to" in page
     assert "unusual for porosity" in page
-    assert "a red cross is a failed run" in page
+    assert "a red one at the foot is a failed run" in page
     assert "<b>" not in page
 
 

@@ -1,5 +1,8 @@
 """Families that take turns, here or in other processes, give the digits of those that keep abreast."""
 
+import subprocess
+import sys
+
 import psutil
 import pytest
 from cases import assert_same_results, families_case
@@ -71,6 +74,24 @@ def test_a_helper_changes_no_digit_even_if_it_dies(monkeypatch, wait_until, kill
     assert_same_results(farfield.run(families_case(True), threads=2), alone)
     assert len(turns) == 2 if killed else len(turns) > 2
     assert set(psutil.Process().children()) == before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGPIPE")
+def test_a_dead_helper_does_not_end_a_script_in_which_gmsh_has_reset_sigpipe():
+    script = """
+import signal, psutil
+from farfield.parallel.process import DIED, WorkerProcess
+signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+worker = WorkerProcess("os")
+(child,) = psutil.Process().children()
+child.kill(), child.wait()
+try:
+    worker.ask(b"job")
+except DIED:
+    worker.close()
+    print("alive")
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "alive\n"
 
 
 def test_a_scheduler_is_refused_where_there_is_nothing_to_spread():

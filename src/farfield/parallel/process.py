@@ -6,9 +6,11 @@ script, which so needs no `__main__` guard; and unlike a pool's, its death says 
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,21 @@ _ONE_THREAD |= {"VECLIB_MAXIMUM_THREADS": "1"}
 
 DIED = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 """What `WorkerProcess.ask` raises once the process is gone."""
+
+
+@contextmanager
+def _surviving_broken_pipes() -> Iterator[None]:
+    """Python ignores SIGPIPE, but a script that starts Gmsh undoes that. A write to a dead worker would then end it."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGPIPE})
+    try:
+        yield
+    finally:
+        if signal.SIGPIPE in signal.sigpending():
+            signal.sigwait({signal.SIGPIPE})
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class WorkerProcess:
@@ -38,7 +55,8 @@ class WorkerProcess:
     def ask(self, message: Any) -> Any:
         """The reply to a task. The first message is a pickled job, and its reply is None or a complaint."""
         assert self._process.stdin and self._process.stdout
-        send(self._process.stdin, message)
+        with _surviving_broken_pipes():
+            send(self._process.stdin, message)
         return pickle.load(self._process.stdout)
 
     def kill(self) -> None:
@@ -47,5 +65,5 @@ class WorkerProcess:
 
     def close(self) -> None:
         self._process.kill()
-        with suppress(OSError), self._process:  # closes the pipes
+        with _surviving_broken_pipes(), suppress(OSError), self._process:  # closes the pipes
             self._process.wait()
