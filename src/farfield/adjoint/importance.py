@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from farfield.adjoint.solution import NuclideImportance, solve_importance
+from farfield.adjoint.solution import NuclideImportance, check_linear, solve_importance
 from farfield.arrays import Floats
-from farfield.case.case import Case, load_case
+from farfield.case.case import Case, load_case, tables_of
 from farfield.case.resolved import Resolved, resolve
 from farfield.constants import YEAR
 from farfield.discretisation.velocities import darcy_fluxes
@@ -27,6 +27,8 @@ from farfield.results.names import named
 from farfield.results.run_data import RunData
 from farfield.results.stored_fields import stored_fields, stored_meshes
 from farfield.results.vtkhdf import FieldWriter
+from farfield.results.wording.adaptation import refinement
+from farfield.runner import Machine, adapt
 
 _FILES = {FIELDS: "importance.vtkhdf", FRACTURES: "importance-fractures.vtkhdf"}
 _SUMMARY, _PAGE = "importance.json", "importance.html"
@@ -130,15 +132,29 @@ def _wastes(model: Model, found: dict[str, NuclideImportance]) -> dict[str, Any]
     }
 
 
+def _adapted(resolved: Resolved, threads: int | None) -> tuple[Resolved, list[str]]:
+    """The case on the mesh that a run of it ends on, and what has to be said of that."""
+    if not tables_of(resolved.case).mesh.tolerance:
+        return resolved, []
+    adaptation, results = adapt(resolved, Machine(threads))
+    assert adaptation
+    scope = "It is refined only for the case's own releases, so the map may be less accurate for other places."
+    shortfalls = [text for text in results.warnings if text.startswith("mesh.tolerance")]
+    return adaptation.resolved, [f"{refinement(results.summary['adaptation'])} {scope}", *shortfalls]
+
+
 def importance_of(
     resolved: Resolved, dose: str, threads: int | None, progress: Callable[[int, int], None] | None = None
 ) -> Importance:
-    model, receptors = resolved.model, {receptor.name: receptor for receptor in resolved.model.receptors}
+    receptors = {receptor.name: receptor for receptor in resolved.model.receptors}
     if not receptors:
         raise InputError("importance is that for a dose, and the case has no [dose] table")
     if threads is not None and threads < 1:
         raise InputError("threads must be at least 1")
-    receptor, cells = receptors[named(dose, receptors, "dose")], model.mesh.cell_count
+    check_linear(resolved.model, receptors[dose := named(dose, receptors, "dose")])
+    resolved, of_the_mesh = _adapted(resolved, threads)
+    model, cells = resolved.model, resolved.model.mesh.cell_count
+    receptor = next(receptor for receptor in model.receptors if receptor.name == dose)
     with closing(Tasks(threads or usable_cores())) as tasks:
         found, flow = solve_importance(model, receptor, tasks, progress)
     lasting = {"darcy_flux": darcy_fluxes(model.geometry, flow.flux)}
@@ -149,7 +165,7 @@ def importance_of(
         fields = {name: YEAR * own.values[output, :cells] for name, own in found.items()}
         sink.add_fields(in_years(time), stored_fields(model, fields | lasting))
     summary = describe(resolved) | {"status": "complete", "dose": receptor.name, "mapped": list(found)}
-    summary |= {"wastes": _wastes(model, found), "warnings": [*resolved.warnings, *_limits(model)]}
+    summary |= {"wastes": _wastes(model, found), "warnings": [*resolved.warnings, *of_the_mesh, *_limits(model)]}
     return Importance(summary, sink.fields)
 
 

@@ -73,12 +73,12 @@ def _over_time(equations: AdjointEquations, response: Response, history: FlowHis
 def solve_importance(
     model: Model, receptor: Receptor, tasks: Tasks, progress: Callable[[int, int], None] | None = None
 ) -> tuple[dict[str, NuclideImportance], Flow]:
-    """That of each nuclide that does not drive the flow; and the first flow."""
-    check_linear(model, receptor)
+    """That of each nuclide that does not drive the flow; and the first flow. The model has passed `check_linear`."""
     model = replace(model, timing=replace(model.timing, steps=None))
     parts, outputs, cells = Assembly(model, tasks, followers=False), model.timing.outputs, model.mesh.cell_count
     first, history, response = parts.coupling.flow, _flow_history(model, parts), Response(model, receptor)
-    passive = [names for names in families(model) if (model.flow.fluid.drivers | {HEAT}).isdisjoint(names)]
+    mapped = {name for own in families(model) if (model.flow.fluid.drivers | {HEAT}).isdisjoint(own) for name in own}
+    chains = [names for names in families(model, solubility=False) if mapped.issuperset(names)]
     found: dict[str, NuclideImportance] = {}
 
     def solve(names: list[str]) -> None:
@@ -94,7 +94,7 @@ def solve_importance(
         for row, name in enumerate(equations.names):
             found[name] = NuclideImportance(stored[:, row], peaks[row], times[row])
         if progress:
-            progress(len(found), sum(map(len, passive)))
+            progress(len(found), len(mapped))
 
-    tasks.map(solve, passive)
+    tasks.map(solve, sorted(chains, key=len, reverse=True))
     return {name: found[name] for name in model.chain.names if name in found}, first

@@ -6,12 +6,12 @@ that changes, each time at which the dose is read takes a solution of its own, b
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from farfield import thresholds
 from farfield.adjoint.equations import AdjointEquations
+from farfield.adjoint.piecewise_flow import Piece, PiecewiseFlow
 from farfield.adjoint.response import Response
 from farfield.arrays import Floats
 from farfield.errors import RunError
@@ -25,8 +25,7 @@ from farfield.physics.time_function import just_before
 
 _TAIL = 1e-3  # of a volume's own peak: how far down its tail is followed
 _FIRST_STEP, _SHORTEST_STEP = 2.0**-30, 1e-25  # of the whole time
-_FLOW_CHANGE = 4.0  # in tolerances: over steps that share their mean flow, which is then right to second order
-_COUNTS = [2**power for power in range(3, 15)]  # of equal steps
+_MOST_HALVINGS = 10
 
 Steps = Iterator[tuple[float, Floats]]
 """Times, and the importance of a release at time 0 for the dose then."""
@@ -87,40 +86,27 @@ def in_steady_flow(equations: AdjointEquations, values: Floats, flow: Flow) -> S
                 raise RunError("the steps of the adjoint equations shrink without end")
 
 
-def _back(
-    equations: AdjointEquations, values: Floats, history: FlowHistory, ends: Sequence[float], step: float
-) -> tuple[Floats, Floats]:
-    """The values before and after the last of equal steps back between the `ends`.
-
-    Steps over which the flow changes little share their mean flow, and so their factors.
-    """
-    model = equations.model
-    comparison = FlowComparison(model, [model.equations[name] for name in equations.names])
-    for start, end in reversed(list(pairwise(ends))):
-        count = math.ceil((end - start) / step * (1 - 1e-9))
-        times, last = np.linspace(start, end, count + 1).tolist(), count
-        while last:
-            first, latest, share = last - 1, history.at(just_before(times[last])), _FLOW_CHANGE * model.timing.tolerance
-            while first and comparison.alike(history.mean(times[first - 1], times[first]), latest, share, ends[-1]):
-                first -= 1
-            flow = history.mean(times[first], times[last])
-            for _ in range(first, last):
-                before, values = values, _stages(equations, values, flow, (end - start) / count)[-1]
-            last = first
+def _back(equations: AdjointEquations, values: Floats, pieces: Sequence[Piece]) -> tuple[Floats, Floats]:
+    """The values before and after the last step back through the `pieces`."""
+    for flow, duration, steps in reversed(pieces):
+        for _ in range(steps):
+            before, values = values, _stages(equations, values, flow, duration / steps)[-1]
     return before, values
 
 
 def in_changing_flow(equations: AdjointEquations, response: Response, history: FlowHistory) -> Steps:
-    """Only the end of each solution counts. For that, equal steps are best; they are halved until it has settled."""
+    """Only the end of each solution counts. Its steps, and the pieces of the flow, are halved until it has settled."""
     model, peaks = equations.model, np.zeros(())
+    comparison = FlowComparison(model, [model.equations[name] for name in equations.names])
     for output in model.timing.outputs[1:]:
-        flow, ends = history.at(just_before(output)), [0.0, *(t for t in history.jumps if t < output), output]
-        start, coarse = equations.initial(response, flow), None
+        start, coarse = equations.initial(response, history.at(just_before(output))), None
         expected = _expected(equations, start, history.mean(0.0, output), output)
-        for count in _COUNTS:
+        flows = PiecewiseFlow(history, comparison, output, model.timing.tolerance)
+        for halvings in range(_MOST_HALVINGS + 1):
             try:
-                before, fine = _back(equations, start, history, ends, output / count)
+                before, fine = _back(equations, start, flows.pieces(halvings))
             except StepFailed:
+                coarse = None
                 continue
             scale = np.maximum(np.abs(fine), np.maximum(_TAIL * peaks, np.where(fine > before, 1.0, _TAIL) * expected))
             for row in scale:
@@ -130,7 +116,7 @@ def in_changing_flow(equations: AdjointEquations, response: Response, history: F
                 break
         else:
             raise RunError(
-                f"the adjoint equations do not settle in {_COUNTS[-1]:,} steps; give a larger time.tolerance"
+                "the adjoint equations do not settle as their steps are halved; give a larger time.tolerance"
             )
         peaks = np.maximum(peaks, fine)
         yield output, fine + error

@@ -8,13 +8,13 @@ from farfield.physics.bateman import transitive_closure
 from farfield.physics.model import Model
 
 
-def families(model: Model) -> list[list[str]]:
-    """The species in sets that are tied by decay or by a shared solubility. Heat is a family by itself."""
+def families(model: Model, solubility: bool = True) -> list[list[str]]:
+    """The species in sets that are tied by decay or by a shared `solubility`. Heat is a family by itself."""
     names = list(model.equations)
     ties = np.zeros((len(names), len(names)))
     for row, name in enumerate(names):
         ties[row, [names.index(parent) for parent, _ in model.equations[name].parents]] = 1
-    for element in model.elements:
+    for element in model.elements if solubility else ():
         ties[names.index(element.isotopes[0].name), [names.index(isotope.name) for isotope in element.isotopes]] = 1
     members = dict.fromkeys(tuple(np.flatnonzero(row)) for row in transitive_closure(ties + ties.T))
     return [[names[k] for k in family] for family in members]

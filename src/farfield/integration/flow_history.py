@@ -42,7 +42,6 @@ class FlowHistory:
         if not same(rates, last.source_rates):
             rates = rates + share * (last.source_rates - rates)
         return Flow(last.head, extrapolated(first.flux, share, last.flux), rates)
-        return Flow(last.head, first.flux + share * (last.flux - first.flux), rates)
 
     def mean(self, start: float, end: float) -> Flow:
         """The mean flow over a time, which balances in every cell too."""
