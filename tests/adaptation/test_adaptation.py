@@ -9,7 +9,7 @@ import pytest
 from cases import STABLE, THERMAL, formula, series
 from networks import upright
 from pytest import approx
-from scipy.special import exp1, k0e
+from scipy.special import erfc, erfcx, exp1, k0e
 
 import farfield
 from farfield.adaptation.estimate import estimated_error
@@ -118,6 +118,34 @@ def test_a_probe_that_a_coarse_mesh_hides_in_an_undershoot_is_refined_for(beside
     exact = k0e(distance) * np.exp(10 - distance) / (2 * np.pi * 0.25 * np.sqrt(10 * 0.3))
     assert results.probe("p", "A").values.max() == approx(exact, rel=0.05, abs=1e-12)
     assert results.summary["mesh"]["cells"] < (4000 if beside > 100 else 40000)
+
+
+@pytest.mark.parametrize("place", [[83, 3.5], [133, 7], [190, 12]])
+@pytest.mark.parametrize("mesh", [{"nx": [18], "ny": [1]}, {"cells": 90}], ids=["grid", "rectangle"])
+def test_the_way_of_a_pulse_is_refined_and_not_only_its_probe(mesh, place):
+    """The outlet is never reached, so only the probe asks for cells. The solution is van Genuchten and Alves's."""
+    inflow = {"series": [[0, 1], [8, 0]], "unit": "mol/m3", "interpolation": "step"}
+    pulse = farfield.Case(
+        mesh={"grid" if "nx" in mesh else "rectangle": {"x": [0, 600], "y": [0, 20]} | mesh, "tolerance": 0.03},
+        materials={"all": {"conductivity": "30 m/a", "porosity": 0.25, "dispersivity": ["1 m", "0.1 m"]}},
+        nuclides={"A": STABLE},
+        boundaries={"left": {"inflow": "0.25 m/a", "inflow_concentration": inflow}, "right": {"head": 0}},
+        probes={"p": place},
+        time={"end": "250 a"},
+    )
+    x, times = place[0], np.linspace(50, 250, 2000) - np.array([[0], [8]])
+    ahead, behind = ((x + sign * times) / (2 * np.sqrt(times)) for sign in (-1, 1))
+    steps = (erfc(ahead) + np.exp(-(ahead**2)) * (2 * np.sqrt(times / np.pi) - (1 + x + times) * erfcx(behind))) / 2
+    results = farfield.run(pulse.with_values({"mesh.max_cells": 6000}))
+    assert results.summary["adaptation"]["within_tolerance"]
+    assert results.probe("p", "A").values.max() == approx((steps[0] - steps[1]).max(), rel=0.03)
+
+
+def test_the_error_of_reading_a_probe_in_a_flat_triangle_counts():
+    """The cells around this probe are right to 1% on a mesh on which it reads 9% too little."""
+    mesh = {"grid": {"x": [0, 50], "nx": [2], "y": [0, 20], "ny": [6]}, "tolerance": 0.03}
+    results = farfield.run(skin(mesh=mesh, **{"probes.p": [3.48, 19.9368]}))
+    assert results.probe("p", "A").values[-1] == approx(np.exp(-0.0632 / DEPTH), rel=0.03)
 
 
 def test_sea_water_intrudes_as_on_a_fine_mesh():

@@ -40,6 +40,7 @@ def case(name="grid", dose="probe", **changes):
 
 DOSES = {"probe": {"probe": "p"}, "well": {"source": "well"}, "river": {"boundary": "right", "dilution": "1e4 m3/a"}}
 WELL_OFF = {"sources.well.water": {"series": [[0, -30], [22, -3]], "unit": "m3/a", "interpolation": "step"}}
+TIDES = {"boundaries.left.head": {"formula": "0.3 + 2*sin(2*pi*t/7.5)", "unit": "m"}}
 HEATED = {
     "materials.all": SAND | THERMAL,
     "initial.temperature": "10 degC",
@@ -57,6 +58,7 @@ CASES = {
     "matrix": case("grid", "river", **{"materials.all.matrix": BLOCKS}),
     "short-lived daughter": case("grid", "well", **{"nuclides.B.half_life": "4 d"}),
     "pumping that changes": case("grid", "well", **WELL_OFF),
+    "a flow that goes to and fro": case("grid", "well", **TIDES),
     "heat that changes the flow": case("grid", "river", **HEATED),
 }
 
@@ -120,6 +122,26 @@ def test_a_column_has_the_first_passage_density():
     assert importance.field("A", 60) == approx(doses[:, 599], abs=0.005 * doses[:, 599].max())
     assert importance.peak("A")[far] == approx(doses.max(axis=1)[far], rel=0.01)
     assert importance.time_of_peak("A")[far] == approx(times[doses.argmax(axis=1)][far], rel=0.05)
+
+
+def test_a_mesh_tolerance_refines_the_map_for_the_waste():
+    """Of a mole at the distance d from an absorbing face, d exp(-d²/4Dt) / √(4πDt³) diffuses out in a year."""
+    clay = farfield.Case(
+        mesh={"grid": {"x": [0, 8.95, 9.05, 10], "nx": [2, 1, 1], "y": [0, 1], "ny": [1]}, "tolerance": 0.01},
+        materials={"all": {"conductivity": "1 m/a", "porosity": 0.25, "pore_diffusion": "1e-3 m2/a"}},
+        regions={"vault": {"box": [8.95, 0, 9.05, 1]}},
+        nuclides={"A": {"half_life": "1e9 a"}},
+        waste={"vault": {"inventory": "1 mol", "instant_release": 1.0}},
+        boundaries={"right": {"concentration": 0}},
+        dose={"river": {"boundary": "right", "factor": "1e-15 Sv/Bq"}},
+        time={"end": "400 a"},
+    )
+    with pytest.warns(farfield.CaseWarning, match="refined from 8 to"):
+        importance = farfield.importance(clay, "river")
+    distances, times = np.linspace(0.95, 1.05, 101)[:, None], np.linspace(100, 300, 201)
+    rate = (distances * np.exp(-(distances**2) / (4e-3 * times)) / np.sqrt(4e-3 * np.pi * times**3)).mean(axis=0).max()
+    exact = rate * 1e-15 * 6.02214076e23 * np.log(2) / (1e9 * 365.25 * 86400)
+    assert importance.summary["wastes"]["vault"]["A"]["peak_Sv_a_mol"] == approx(exact, rel=0.01)
 
 
 def test_solubility_is_left_out_and_that_is_said():

@@ -87,7 +87,9 @@ class Adaptation:
         if error <= self._tolerance:  # the mesh was refined for others, so it is no better, and may have moved
             return max(error, abs(value - before[-1]) / goal.scale), [*before[:-1], value]
         error = estimated_error([*before, value], goal.scale, self.resolved.model.scheme == "upwind")
-        return max(error, lengths.error(goal)) if error <= self._tolerance else error, [*before, value]
+        if error <= self._tolerance:
+            error = max(error, lengths.error(goal, converging=len(before) > 1))
+        return error, [*before, value]
 
     def _refined(self, marks: Marks) -> Resolved | str:
         """The case on the next mesh, or why there is none."""

@@ -12,9 +12,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache, cached_property
 
+import numpy as np
+
 from farfield.adaptation.goals import Goal
 from farfield.diagnostics.mesh_error import MeshErrors
 from farfield.diagnostics.pathways import Pathways
+from farfield.diagnostics.probes import Probes
 from farfield.discretisation.flux_operator import Discretisation
 from farfield.discretisation.methods import multipoint
 from farfield.integration.linear_system import StepFailed
@@ -22,7 +25,6 @@ from farfield.physics.fluid import HEAT
 from farfield.simulation.simulation import Simulation
 
 _SECOND_ORDER, _FIRST_ORDER, _SLOWEST = 0.3, 0.5, 0.8  # values of ρ; local refinement does a little worse than 1/4
-_PLUME_POWER = 2  # the estimate for a plume is fitted to coarse meshes, and on finer ones the error falls as its square
 _UNKNOWN = 0.6  # after one move
 
 
@@ -36,12 +38,11 @@ def estimated_error(values: Sequence[float], scale: float, first_order: bool) ->
     before, fastest = (values[-2] - values[-3]) / scale, _FIRST_ORDER if first_order else _SECOND_ORDER
     ratio = min(max(move / before, fastest), _SLOWEST) if move * before > 0 else _FIRST_ORDER
     # A move may be small by chance, as errors of opposite signs cancel. No error falls faster than the order allows.
-    order = 2 if first_order else 4
-    return max(abs(move) * ratio / (1 - ratio), abs(before) / (order * order))
+    return max(abs(move) * ratio / (1 - ratio), abs(before) * fastest**2 / (1 - fastest))
 
 
 class UnresolvedLengths:
-    """The errors from cells that are large beside a depth of penetration, a front or a plume."""
+    """The errors from cells that are large beside a depth of penetration, a front or a plume, or around a probe."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._of_route = simulation, cache(self._estimate)
@@ -62,16 +63,36 @@ class UnresolvedLengths:
             tpfa if model.scheme == "upwind" else multipoint(model.geometry, model.reconstruction_zones)
         )
 
-    def _estimate(self, species: str, place: int, frequency: float, sharpness: float) -> float:
-        sizes = [0.0]
+    @cached_property
+    def _probes(self) -> Probes:
+        return Probes(self._simulation.model)
+
+    def _interpolation(self, species: str, probe: int, frequency: float) -> float:
+        """How far a probe's reading moves if logarithms are interpolated, which is exact in a boundary layer.
+
+        This error depends on where the probe lies in its cell, so it does not fall steadily from mesh to mesh.
+        """
+        weights = self._probes.weights(probe)
+        cells = np.flatnonzero(weights)
+        values = self.pathways.steady(species, frequency).values[cells]
+        if values.min() <= 0:
+            return 0.0
+        logarithmic = math.exp(min(float(weights[cells] @ np.log(values)), math.log(values.max())))
+        return abs(float(weights[cells] @ values) / logarithmic - 1)
+
+    def _estimate(self, species: str, place: int, frequency: float, sharpness: float) -> tuple[float, float]:
+        """The error from all but a plume's width, and that from it."""
+        sizes, plume = [0.0], 0.0
         if species != HEAT and self._simulation.model.equations[species].paper_source_reference is None:
             with suppress(StepFailed):
                 errors = self._errors.of(species, place, frequency, sharpness)
                 sizes += [error.size for error in errors if error.kind != "plume"]
+                if place < len(self._simulation.model.probes):
+                    sizes.append(self._interpolation(species, place, frequency))
                 if any(error.kind == "plume" for error in errors):
                     legs = self.pathways.legs(species, place, frequency)
-                    sizes.append(min(self._errors.across_plume(legs), 1.0) ** _PLUME_POWER)
-        return min(max(sizes), 1.0)
+                    plume = min(self._errors.across_plume(legs), 1.0)
+        return min(max(sizes), 1.0), plume
 
     def undershoots(self, goal: Goal) -> bool:
         """Whether an answer may read nothing only because the limiter has cut off an undershoot beside a plume."""
@@ -80,5 +101,10 @@ class UnresolvedLengths:
                 return any(self.pathways.undershoots(route.species, route.place or 0) for route in goal.routes)
         return False
 
-    def error(self, goal: Goal) -> float:
-        return sum(r.share * self._of_route(r.species, r.place or 0, r.frequency, r.sharpness) for r in goal.routes)
+    def error(self, goal: Goal, converging: bool) -> float:
+        """The estimate for a plume is fitted to coarse meshes. Once `converging`, the error falls as its square."""
+        total = 0.0
+        for route in goal.routes:
+            others, plume = self._of_route(route.species, route.place or 0, route.frequency, route.sharpness)
+            total += route.share * max(others, plume**2 if converging else plume)
+        return total

@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import cache
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from farfield.adaptation.estimate import UnresolvedLengths
 from farfield.adaptation.goals import Goal, Route
@@ -21,16 +23,20 @@ from farfield.physics.fluid import HEAT
 from farfield.physics.time_function import just_before
 from farfield.simulation.simulation import Simulation
 
-_BULK = 0.9  # of an answer's indicators: what the marked cells have between them (Dörfler)
+_BULK = 0.9  # of the roots of an answer's indicators: what the marked cells have between them (Dörfler)
 _LEFT_OUT, _LEFT_FOR_LATER = 0.5, 0.1  # of the tolerance, or of the error so far: the most that unmarked cells may have
 _ROUND_OFF = 1e-9  # of a field: differences that are smaller are noise
 _FIELD_SHARE = 0.25  # of the tolerance: the error in energy that the flow, and what drives it, may have
 
 
 class _Candidates:
-    """What can be halved: each cell; or in a mesh of rows and columns, each of those. Each face counts for one."""
+    """What can be halved: each cell; or in a mesh of rows and columns, each of those. Each face counts for one.
 
-    def __init__(self, mesh: ModelMesh, normals: Floats) -> None:
+    Attributes:
+        boxes: numbers the cells, alike for those of one row and column that no fracture or change of rock parts.
+    """
+
+    def __init__(self, mesh: ModelMesh, normals: Floats, zones: Floats) -> None:
         host, rock = mesh.host if isinstance(mesh, FracturedMesh) else mesh, mesh.cell_count
         hosts: Ints = np.arange(mesh.cell_count)
         if isinstance(mesh, FracturedMesh) and host:
@@ -40,7 +46,7 @@ class _Candidates:
             np.zeros(mesh.cell_faces.shape, int),
             np.broadcast_to(1.0 * hosts[:, None], mesh.cell_faces.shape),
         )
-        counted, self._count = mesh.cell_faces >= 0, 1
+        counted, self._count, self.boxes = mesh.cell_faces >= 0, 1, np.arange(mesh.cell_count)
         if host and POSITIONS in host.cell_arrays:
             positions, others, self._count = host.cell_arrays[POSITIONS][hosts], mesh.neighbours, mesh.dimension
             apart, in_rock = positions[others] != positions[:, None], (others >= 0) & (others < rock)
@@ -48,6 +54,9 @@ class _Candidates:
             axes = np.where(in_rock, apart.argmax(axis=2), np.abs(normals).argmax(axis=2))
             counted &= ~in_rock | apart.any(axis=2)  # a diagonal does not tell which way its box is too wide
             places = np.take_along_axis(positions, axes, axis=1)
+            cells, sides = np.nonzero(in_rock & ~counted & (np.abs(zones[others] - zones[:, None]) < 1))
+            diagonals = coo_array((np.ones(len(cells)), (cells, others[cells, sides])), shape=(mesh.cell_count,) * 2)
+            self.boxes = connected_components(diagonals)[1]
         self._items, numbers = np.unique((axes + 1j * places)[counted], return_inverse=True)
         self._counted, self._numbers = counted, numbers
 
@@ -62,15 +71,16 @@ class _Candidates:
 
 
 def _bulk(indicators: Floats, error: float, tolerance: float) -> Flags:
-    """The fewest that have the bulk of their sum, and any that are as large; all, if nothing is indicated.
+    """The largest, which have the bulk of the sum of their square roots; all, if nothing is indicated.
 
-    The error of the others is not seen when meshes are compared. So they must also be well within the `tolerance`
-    by the time that the `error` is, even if a singularity, as at a probe, has nearly all of the sum.
+    The error of the others is not seen when meshes are compared. A singularity, as at a probe, may have nearly all of
+    the indicators' own sum, and would leave the way to it coarse. The others must also be well within the `tolerance`
+    by the time that the `error` is.
     """
     ordered = np.sort(indicators)
-    sums = np.cumsum(ordered)
+    roots = np.cumsum(np.sqrt(ordered))
     allowed = max(_LEFT_OUT * tolerance, _LEFT_FOR_LATER * min(error, 1.0) if error < np.inf else 0.0)
-    left = np.searchsorted(sums, min((1 - _BULK) * sums[-1], allowed))
+    left = min(np.searchsorted(roots, (1 - _BULK) * roots[-1]), np.searchsorted(np.cumsum(ordered), allowed))
     return np.asarray(indicators >= 0.99 * ordered[left])
 
 
@@ -80,14 +90,19 @@ class Marker:
     def __init__(self, simulation: Simulation, lengths: UnresolvedLengths) -> None:
         self._model, self._flow = model, flow = simulation.model, simulation.mean_flow
         self._cells, self._last_flow = CellFlow(model, flow), simulation.parts.coupling.flow
-        self._candidates, self._indicators = _Candidates(model.mesh, self._cells.normals), cache(self._build_indicators)
+        self._candidates, self._indicators = (
+            _Candidates(model.mesh, self._cells.normals, model.reconstruction_zones),
+            cache(self._build_indicators),
+        )
         self._lengths = lengths
         self._along = cache(self._along_route)
 
     def _build_indicators(self, name: str) -> Indicators:
         model, equation = self._model, self._model.equations[name]
         conductivity = dispersion_tensors(equation, model.geometry, self._flow.flux) * self._cells.width[:, None]
-        return Indicators(model, self._cells, conductivity, equation.dirichlet, equation.advection_coefficient)
+        return Indicators(
+            model, self._cells, conductivity, equation.dirichlet, equation.advection_coefficient, self._candidates.boxes
+        )
 
     def _along_route(self, species: str, place: int | None, frequency: float) -> Floats:
         total, pathways = np.zeros(len(self._candidates)), self._lengths.pathways
@@ -111,7 +126,7 @@ class Marker:
         """The head, and what drives the flow, each with its highest value."""
         model, problem, end = self._model, self._model.flow, self._model.timing.end
         conductivity = problem.conductivity * model.geometry.width_at(model.mesh.centroids)[:, None]
-        indicators = Indicators(model, self._cells, conductivity, problem.dirichlet, 0.0)
+        indicators = Indicators(model, self._cells, conductivity, problem.dirichlet, 0.0, self._candidates.boxes)
         held = problem.head.at(just_before(end) if end else 0.0).reshape(len(problem.dirichlet), -1).mean(axis=1)
         heads = cell_heads(model.mesh, self._last_flow.head)
         yield indicators, indicators.differences(heads, held), float(np.abs(heads).max())

@@ -138,6 +138,10 @@ class Pathways:
             np.add.at(rates, source.cells, injected + _mean(term.release, end))
         return np.asarray(rates)
 
+    def steady(self, name: str, frequency: float) -> Forward:
+        """The solution that a nuclide's `legs` go with."""
+        return self._forward(name, frequency)
+
     def mean_field(self, name: str, frequency: float) -> Forward:
         """A species' mean over the first 1/`frequency` or so. Where nothing happens, it has its initial value."""
         return self._solve_forward(name, frequency, 1 / frequency)
