@@ -4,9 +4,13 @@ Kernels are plain loops that allocate nothing. They need none of the passes for 
 counts, and their wrappers for Python need no optimisation. This uses private parts of Numba.
 """
 
+import operator
 from typing import Any
 
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, lowering, typed_passes
+from numba.core.compiler_machinery import register_pass
+
+from farfield.kernels.quick_typing import QuickTyping
 
 _UNUSED_PASSES = {
     "WithLifting",
@@ -37,12 +41,37 @@ class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
         passes.run(self._final_module, builder)
 
 
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    def lower_binop(self, result: Any, expression: Any, operation: Any) -> Any:
+        """Takes the signature as it was inferred. Only a power gains from Numba's search for one with constants."""
+        if operation in (operator.pow, operator.ipow):
+            return super().lower_binop(result, expression, operation)
+        context, signature = self.context, self.fndesc.calltypes[expression]
+        operands = [
+            context.cast(self.builder, self.loadvar(operand.name), self.typeof(operand.name), kind)
+            for operand, kind in zip((expression.lhs, expression.rhs), signature.args, strict=True)
+        ]
+        function = (typing := QuickTyping(context.typing_context)).resolve_value_type(operation)
+        emit = context.get_function(function, typing.resolve_function_type(function, signature.args, {}))
+        return context.cast(self.builder, emit(self.builder, operands), signature.return_type, result)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name, lowering_class = "farfield_lowering", _Lower
+
+
 class ShortPipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state = self.state
+        state.typingctx = QuickTyping(state.typingctx)
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        passes.passes = [entry for entry in passes.passes if entry[0].__name__ not in _UNUSED_PASSES]
+        passes.passes = [
+            (_Lowering if kind is typed_passes.NativeLowering else kind, description)
+            for kind, description in passes.passes
+            if kind.__name__ not in _UNUSED_PASSES
+        ]
         passes.finalize()
         return [passes]

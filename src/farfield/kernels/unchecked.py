@@ -20,16 +20,16 @@ def instruction(fallback: Callable[..., Any]) -> Callable[[Callable[..., Any]], 
 
 def address(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
     """Emit the address of `count` elements, for an intrinsic whose first arguments are an array and an index."""
-    array = context.make_array(signature.args[0])(context, builder, args[0])
+    array = context.data_model_manager[signature.args[0]]
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     if numba.config.BOUNDSCHECK and count:
-        last_start = builder.sub(array.nitems, index.type(count))
+        last_start = builder.sub(array.get(builder, args[0], "nitems"), index.type(count))
         outside = builder.or_(
             builder.icmp_signed("<", index, index.type(0)), builder.icmp_signed(">", index, last_start)
         )
         with cgutils.if_unlikely(builder, outside):
             context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
-    return builder.gep(array.data, [index])
+    return builder.gep(array.get(builder, args[0], "data"), [index])
 
 
 def checked_view(array: Any, at: int, count: int) -> Any:
