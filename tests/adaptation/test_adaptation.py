@@ -148,6 +148,22 @@ def test_the_error_of_reading_a_probe_in_a_flat_triangle_counts():
     assert results.probe("p", "A").values[-1] == approx(np.exp(-0.0632 / DEPTH), rel=0.03)
 
 
+def test_a_front_that_arrives_early_in_a_long_run_is_refined_for():
+    """On the first mesh it overshoots its plateau, so its peak comes within a thousandth of the run."""
+    column = farfield.Case(
+        mesh={"grid": {"x": [0, 200], "nx": [6], "y": [0, 20], "ny": [1]}, "tolerance": 0.01},
+        materials={"all": {"conductivity": "30 m/a", "porosity": 0.25, "dispersivity": ["1 m", "1 m"]}},
+        nuclides={"A": {"half_life": "300 a"}},
+        boundaries={"left": {"inflow": "0.25 m/a", "concentration": "1 mol/m3"}, "right": {"head": 0}},
+        probes={"p": [60, 10]},
+        time={"end": "2e5 a"},
+    )
+    peaks = {peak["name"]: peak for peak in farfield.run(column).summary["peaks"]}
+    falls = (1 - np.sqrt(1 + 4 * np.log(2) / 300)) / 2
+    for name, exact in ("p", np.exp(60 * falls)), ("boundary:right", 5 * np.exp(200 * falls)):
+        assert peaks[name]["value"] == approx(exact, rel=0.01) and peaks[name]["mesh_error"] <= 0.01
+
+
 def test_sea_water_intrudes_as_on_a_fine_mesh():
     """Henry's problem with half the inflow. The values are of a Chebyshev solution for the stream function."""
     sea = {"head": formula("1 + 0.025*(1 - y)", "m"), "concentration": "35 mol/m3"}

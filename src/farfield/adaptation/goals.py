@@ -14,6 +14,7 @@ from farfield.simulation.simulation import Simulation
 
 _MATTERS = 0.01  # of the largest answer of the same kind
 _AT_THE_START = 0.01  # of a curve's time scale: an earlier peak is given by the data, or has no bound
+_OVERSHOOT = 0.005  # of a peak: a curve that ends further under it may have overshot at its front
 _ROUND_OFF = 1e-9  # of a head or a temperature
 _LONGEST_DELAY = 20.0  # of a peak's time times its frequency; the Laplace transform falls by exp(-this)
 
@@ -44,7 +45,8 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
     model, curves, times = simulation.model, Significance(simulation, _MATTERS), simulation.monitor.peak_times()
     places, keys = [*(probe.name for probe in model.probes), *found["released"]], {key[:3]: key for key in values}
 
-    sharpness = simulation.monitor.sharpness()
+    level = simulation.monitor.shares_of_peaks(simulation.record) > 1 - _OVERSHOOT
+    sharpness = simulation.monitor.sharpness(level)
 
     def route(row: int, column: int, share: float = 1.0) -> Route:
         highest = curves.rounded(_LONGEST_DELAY / max(times[row, column], 1e-9 * model.timing.end))
@@ -58,7 +60,7 @@ def _of_nuclides(simulation: Simulation, found: Summary, values: dict[AnswerKey,
     for row, column in np.argwhere(curves.curves()).tolist():
         where, peak = (places[column], model.chain.names[row]), route(row, column)
         key = keys[("peak probe" if column < len(model.probes) else "peak discharge", *where)]
-        if times[row, column] > _AT_THE_START * peak.sharpness:
+        if times[row, column] > (0.0 if level[row, column] else _AT_THE_START * peak.sharpness):
             yield Goal(key, values[key], (peak,))
         if column >= len(model.probes):
             whole = peak if curves.growth[row, column] > 0 else Route(*peak[:2], 1 / model.timing.end)

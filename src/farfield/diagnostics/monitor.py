@@ -100,16 +100,20 @@ class Monitor:
         """How long each of the nuclides' outputs would take to give its integral, at its peak."""
         return np.asarray(self.integrals / (np.abs(self.nuclide_peaks()) + 1e-200))
 
-    def sharpness(self) -> Floats:
+    def sharpness(self, level: Flags | bool = True) -> Floats:
         """The time scale of each of the nuclides' outputs, in the manner of a pulse's standard deviation.
 
-        It is that of the steepest front. Where a maximum principle holds a front cannot overshoot, so only a short
-        pulse counts.
+        It is that of the steepest front. Where a maximum principle holds a front overshoots by some percent at most.
+        Only a short pulse then counts, for the outputs that may be taken as `level` behind their fronts.
         """
         peaks, model = np.abs(self.nuclide_peaks()) + 1e-200, self._model
         bounded = np.array([not model.has_supply(model.equations[name]) for name in model.chain.names])
         rise_times = peaks / np.maximum(self.steepest, 1e-100 * peaks)
-        return np.asarray(np.maximum(0.3 * rise_times, 0.2 * self.durations() * bounded[:, None]))
+        return np.asarray(np.maximum(0.3 * rise_times, 0.2 * self.durations() * bounded[:, None] * level))
+
+    def shares_of_peaks(self, record: Record) -> Floats:
+        """Each of the nuclides' outputs in a `record`, over its peak."""
+        return np.asarray(self._nuclide_outputs(record) / (np.abs(self.nuclide_peaks()) + 1e-200))
 
     def water_peaks(self) -> Floats:
         """The highest outflow of water through each boundary and source."""
