@@ -130,11 +130,14 @@ def answer(results):
 def write_page(name, folder):
     case = farfield.write_example(name, folder)
     results = farfield.sample(case, 64) if name == "uncertain-dose" else farfield.run(case)
+    install = 'pip install ".[mesh]"   # in a clone: its fractures are meshed by Gmsh\n' * (
+        name == "crystalline-repository"
+    )
     PICTURES[name](results).savefig(DOCS / "gallery" / f"{name}.png", dpi=90)
     (DOCS / "gallery" / f"{name}.md").write_text(
         f"# {name}\n\n**{QUESTIONS[name]}**\n\n![{example_titles()[name]}]({name}.png)\n\n"
         f"{answer(results)} The data describe no real site.\n\n"
-        f"```sh\nfarfield example {name}\n{command(name)}\n```\n\n"
+        f"```sh\n{install}farfield example {name}\n{command(name)}\n```\n\n"
         f"## The case file\n\n```toml\n{example_file(name).read_text('utf-8')}```\n",
         encoding="utf-8",
     )

@@ -112,3 +112,21 @@ def test_americium_heats_its_rock_at_114_watts_a_kilogram(inventory, nuclides):
         )
     )
     assert mean(results, "temperature") - 293.15 == approx(0.1144 * 3155760 / 2e6, rel=5e-3)
+
+
+@pytest.mark.parametrize("failure", [0, 3000])
+def test_a_package_holds_the_right_amounts_between_the_steps_of_its_nuclides(failure):
+    """The rows are those of the salt. A takes long steps while it is intact, and again once it dies away."""
+    case = farfield.Case(
+        mesh={"grid": {"x": [0, 10], "nx": [10], "y": [0, 1], "ny": [1]}},
+        materials={"all": {"conductivity": "1 m/a", "porosity": 0.2, "pore_diffusion": "1e-2 m2/a"}},
+        nuclides={"A": {"half_life": "100 a", "decays_to": {"B": 1}}, "B": {"half_life": "500 a"}, "salt": STABLE},
+        waste={"all": {"inventory": {"A": "1 mol"}, "failure": f"{failure} a", "dissolution": {"rate": "1e-4 1/a"}}},
+        boundaries={"left": {"concentration": {"salt": "1 mol/m3"}}},
+        time={"end": "4000 a"},
+    )
+    results, (a, b) = farfield.run(case), np.log(2) / np.array([100, 500])
+    t = results.inventory("waste:all", "A").times
+    kept = np.exp(-1e-4 * np.maximum(t - failure, 0))
+    for name, exact in ("A", np.exp(-a * t)), ("B", a / (a - b) * (np.exp(-b * t) - np.exp(-a * t))):
+        assert results.inventory("waste:all", name).values == approx(kept * exact, rel=0.01, abs=1e-6)

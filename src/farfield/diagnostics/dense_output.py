@@ -43,6 +43,11 @@ class DenseOutput:
         samples = self.samples
         return samples[1].step if len(samples) > 1 and samples[1].time == time == samples[0].time else None
 
+    @property
+    def span(self) -> tuple[float, float]:
+        """The times that the last readings were interpolated between."""
+        return self.samples[0].time, self.samples[min(1, len(self.samples) - 1)].time
+
     def move_to(self, time: float) -> tuple[Floats, Floats]:
         """The readings at `time`, before any jump then. Earlier samples are dropped."""
         samples = self.samples

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from farfield.arrays import Floats, sum_in_order
+from farfield.arrays import Floats, Ints, sum_in_order
 from farfield.diagnostics.budget import Budget
 from farfield.diagnostics.fields import TEMPERATURE, pressure
 from farfield.diagnostics.probes import Probes
 from farfield.diagnostics.readings import Columns, FlowReader, SpeciesReader
+from farfield.diagnostics.within_step import follow_decay_in_waste
 from farfield.integration.chain import ChainSolver
 from farfield.physics.fluid import HEAT
 from farfield.physics.model import Model
@@ -56,6 +57,12 @@ class Observer:
 
     def species_reader(self, chain: ChainSolver) -> SpeciesReader:
         return SpeciesReader(self._model, chain, self.budget, self._probes, self.columns)
+
+    def mend_wastes(self, rows: Ints, times: Floats, spans: Floats, tables: Floats) -> None:
+        """Apply `follow_decay_in_waste` to the `tables` of the equations in these `rows`. Heat comes first."""
+        first = int((rows < self.nuclides.start).sum())
+        held, nuclides = tables[:, first:, self.columns.wastes], rows[first:] - self.nuclides.start
+        follow_decay_in_waste(self._model.wastes, nuclides, times, spans[:, first:], held)
 
     def records(self, times: Floats, species: Floats, flow: Floats) -> Record:
         """Those that go with the readings at several times. Together they cost little more than one."""

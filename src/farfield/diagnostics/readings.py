@@ -31,7 +31,7 @@ class Columns:
     Attributes:
         rates: the budget's terms per second; `cumulative` has their totals.
         receptors: what each receptor's dose factors apply to.
-        inventory: in each of the model's `stores`, and then in each waste.
+        inventory: in each of the model's `stores`, and then in each of the `wastes`.
         inside: with given steps, the probes in a step's first stage and the mean discharges over it.
         error_rate: the budget's error in the last step, per second.
         exchanged: all that has crossed the boundary, either way, or been pumped.
@@ -45,7 +45,7 @@ class Columns:
             5, terms, terms, probes, len(model.receptors), places, probes + budget.outlets
         )
         self.stores = slice(self.inventory.start, self.inventory.start + len(model.stores))
-        self.count = self.inside.stop
+        self.wastes, self.count = slice(self.stores.stop, self.inventory.stop), self.inside.stop
 
 
 class FlowReader:
@@ -110,7 +110,7 @@ class SpeciesReader:
             self._move_to(snapshot.domain)
         table, totals = np.zeros((len(state.values), at.count)) if before is None else before.copy(), state.totals
         table[:, at.stores] = sums_by_group(state.amounts, snapshot.domain.model.store, len(model.stores))
-        table[:, at.stores.stop : at.inventory.stop], table[:, at.total] = snapshot.releases.remaining, totals
+        table[:, at.wastes], table[:, at.total] = snapshot.releases.remaining, totals
         table[:, at.maximum], table[:, at.highest] = state.maxima, state.highest
         losses = self._decays * totals, self.branches
         table[:, at.rates] = self._budget.of_species(self._outlets, exchange, snapshot.releases.rate, *losses)[0]
@@ -122,7 +122,7 @@ class SpeciesReader:
     def at_start(self, snapshot: Snapshot) -> Floats:
         """The table at time 0, when waste still holds what it is about to release at once."""
         table, at = self.read(snapshot), self._columns
-        table[:, at.stores.stop : at.inventory.stop] += self._instant
+        table[:, at.wastes] += self._instant
         return table
 
     def after_jump(self, before: Floats, snapshot: Snapshot, released: Floats) -> Floats:

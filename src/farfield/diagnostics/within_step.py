@@ -1,9 +1,33 @@
-"""Readings within a step that took decay exactly. A straight line between its ends would lie far over their curves."""
+"""Readings within a step in which much decays. A straight line between its ends would lie far over their curves."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.diagnostics.readings import Columns
+from farfield.physics.waste import Waste
+
+
+def follow_decay_in_waste(wastes: Sequence[Waste], nuclides: Ints, times: Floats, spans: Floats, held: Floats) -> None:
+    """Mend, in place, what the `wastes` have been found to hold by linear interpolation.
+
+    No step follows the decay inside a package. So the share of the whole inventory that is held is kept, and that
+    inventory is taken from the Bateman equations.
+
+    Args:
+        spans: (times, nuclides, 2): the times between which each was interpolated.
+        held: (times, nuclides, wastes).
+    """
+    starts, ends, now = np.broadcast_arrays(spans[..., 0], spans[..., 1], times[:, None])
+    if not (wastes and (between := now > starts).any()):
+        return
+    moments, places = np.unique([starts[between], ends[between], now[between]], return_inverse=True)
+    shares, columns = (now - starts)[between] / (ends - starts)[between], nuclides[np.nonzero(between)[1]]
+    for number, waste in enumerate(wastes):
+        first, last, exact = waste.total_inventories(moments)[places.reshape(3, -1), columns]
+        linear = first + shares * (last - first)
+        held[between, number] *= np.divide(exact, linear, out=np.ones(len(exact)), where=linear > 0)
 
 
 def decaying_readings(
@@ -19,7 +43,7 @@ def decaying_readings(
     ratios = np.divide(after, before, out=np.zeros(before.shape), where=before != 0)
     falls = dying[:, None] & (ratios > 0) & (ratios < 1)
     falls[:, at.rates.stop - 2] = (ratios[:, at.rates.stop - 2] > 0) & (branches @ dying > 0)  # the rate of ingrowth
-    falls[:, [at.error_rate, *range(at.cumulative.start, at.cumulative.stop)]] = False
+    falls[:, [at.error_rate, *range(at.cumulative.start, at.cumulative.stop)]] = falls[:, at.wastes] = False
     tables = np.where(falls, before * np.where(falls, ratios, 1.0) ** shares, linear)
     outer, rates = slice(at.cumulative.start, at.cumulative.stop - 2), slice(at.rates.start, at.rates.stop - 2)
     z = np.where(falls[dying, rates], -np.log(np.where(falls, ratios, 1.0)[dying, rates]), exponents[dying, None])

@@ -95,6 +95,10 @@ class Waste:
         """The inventory at `time`, wherever it then is."""
         return np.asarray(decay(self._intact, self.inventory[None], np.array([time]))[0][0])
 
+    def total_inventories(self, times: Floats) -> Floats:
+        """(times, nuclides): the same at several."""
+        return decay(self._intact, np.tile(self.inventory, (len(times), 1)), times)[0]
+
     def heat(self, start: float, duration: float) -> tuple[float, float]:
         """The energy of the whole inventory's decays during a step, and its power at the end."""
         if self.power is None:

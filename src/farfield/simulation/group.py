@@ -34,7 +34,7 @@ class Group:
             integrator.workspace.chain if integrator.workspace else None,
         )
         self.rows = np.array([list(model.equations).index(name) for name in (chain.names if chain else ())], int)
-        self._columns, self.steps_in_turn = observer.columns, 0
+        self._observer, self.steps_in_turn = observer, 0
         self._flow_reader = observer.flow_reader if reads_flow else None
         self._reader, species = observer.species_reader(chain) if chain else None, np.empty((0, observer.columns.count))
         if self._reader and chain and integrator.workspace:
@@ -81,7 +81,11 @@ class Group:
         rates = result.transport.start.factored_decay if result.transport else ()
         if self._reader and rates and (count := math.ceil(max(rates) * step / thresholds.ROW_DECAY - 1e-9)) > 1:
             shares, exponents, step = np.arange(1, count) / count, step * np.array(rates), step / count
-            tables = decaying_readings(self._columns, start[0], species, exponents, self._reader.branches, shares)
+            tables = decaying_readings(
+                self._observer.columns, start[0], species, exponents, self._reader.branches, shares
+            )
+            spans = np.broadcast_to([interval.start, interval.end], (*tables.shape[:2], 2))
+            self._observer.mend_wastes(self.rows, interval.start + shares * interval.duration, spans, tables)
             for share, table in zip(shares.tolist(), tables, strict=True):
                 between = start[1] + share * (flow - start[1]) if self._flow_reader else flow
                 samples.append(Sample(interval.time_at(share), step, False, table, between))

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,15 @@ from farfield.simulation.schedule import Schedule
 
 _JUST_AFTER = 1e-3  # of the first step after a jump: where the row that shows the jump stands
 _COUNTS = ("steps", "rejected_steps", "limited_steps", "oscillating_steps", "unresolved_steps")
+
+
+class _Reading(NamedTuple):
+    """Those of the `species` and of the `flow`, with the `spans` that each species was interpolated over."""
+
+    time: float
+    species: Floats
+    flow: Floats
+    spans: Floats
 
 
 class Simulation:
@@ -66,7 +75,7 @@ class Simulation:
         points = parts.integrators[0].controller.breakpoints
         self._outputs = [point.time for point in points if point.output]
         self._end = points[-1].time if points else 0.0
-        self.time, self.at_output, self._unrecorded = 0.0, True, list[tuple[float, Floats, Floats]]()
+        self.time, self.at_output, self._unrecorded = 0.0, True, list[_Reading]()
         self._untaken = [self._records([self._read(0.0)])]
         self._record = self._untaken[0][0]
         self.tpfa = TPFA(model.geometry, centroids=True)
@@ -104,8 +113,10 @@ class Simulation:
             self._record = records[-1]
             self._untaken.append(records)
 
-    def _records(self, readings: Sequence[tuple[float, Floats, Floats]]) -> Record:
-        return self.observer.records(*map(np.array, zip(*readings, strict=True)))
+    def _records(self, readings: Sequence[_Reading]) -> Record:
+        times, species, flow, spans = map(np.array, zip(*readings, strict=True))
+        self.observer.mend_wastes(np.arange(species.shape[1]), times, spans, species)
+        return self.observer.records(times, species, flow)
 
     @property
     def spare_systems(self) -> dict[str, LinearSystem]:
@@ -170,13 +181,14 @@ class Simulation:
         self.time, self.at_output, self._untaken, self._unrecorded = time, False, [], []
         self._record = self._records([self._read(time)])[0]
 
-    def _read(self, time: float) -> tuple[float, Floats, Floats]:
-        """A time that every group has reached, and the readings of the species and of the flow then."""
+    def _read(self, time: float) -> _Reading:
+        """That at a time which every group has reached."""
+        spans = np.empty((len(self.model.equations), 2))
         species = np.empty((len(self.model.equations), self.observer.columns.count))
         readings = [group.output.move_to(time) for group in self.groups]
         for group, (table, _) in zip(self.groups, readings, strict=True):
-            species[group.rows] = table
-        return time, species, readings[0][1]
+            species[group.rows], spans[group.rows] = table, group.output.span
+        return _Reading(time, species, readings[0][1], spans)
 
     def fields(self) -> dict[str, Floats]:
         """Every field at an output. No group steps past an output before its row is reached."""
