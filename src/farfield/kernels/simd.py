@@ -1,4 +1,4 @@
-"""SIMD vectors of four doubles, for the kernels of the linear solvers.
+"""SIMD vectors of four doubles or of eight singles, for the kernels of the linear solvers.
 
 The blocks of a sparse factor are too short for the compiler's own vectoriser or for a BLAS call. These
 functions emit LLVM vector instructions, which every processor target supports. They work only inside
@@ -22,48 +22,51 @@ _INDEX = ir.IntType(32)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, vector: Any) -> None:
+        super().__init__(name=f"Lanes{vector.count}")
+        self.vector = vector
 
 
-_LANES = _LanesType()
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES = _LanesType(_VECTOR)
+_LANES_OF = {types.float64: _LANES, types.float32: _LanesType(ir.VectorType(ir.FloatType(), 8))}
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 
 
-def _vector_address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(address(context, builder, signature, args, 4), _VECTOR.as_pointer())
+def _vector_address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
+    return builder.bitcast(address(context, builder, signature, args, vector.count), vector.as_pointer())
 
 
-@instruction(lambda array, at: checked_view(array, at, 4).copy())
+@instruction(lambda array, at: checked_view(array, at, 32 // array.itemsize).copy())
 def load(_: Any, array: Any, at: Any) -> Any:
-    """`array[at : at + 4]`."""
+    """`array[at : at + 4]`, or eight entries in single precision."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_vector_address(context, builder, signature, args), align=8, typ=_VECTOR)
+        vector = signature.return_type.vector
+        return builder.load(_vector_address(context, builder, signature, args, vector), align=4, typ=vector)
 
-    return _LANES(array, at), emit
+    return _LANES_OF[array.dtype](array, at), emit
 
 
 @instruction(lambda array, at: checked_view(array, at, 4).astype(float))
 def load_singles(_: Any, array: Any, at: Any) -> Any:
-    """The same from an array in single precision."""
+    """Four doubles from an array in single precision."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         singles = ir.VectorType(ir.FloatType(), 4)
-        pointer = builder.bitcast(address(context, builder, signature, args, 4), singles.as_pointer())
+        pointer = _vector_address(context, builder, signature, args, singles)
         return builder.fpext(builder.load(pointer, align=4, typ=singles), _VECTOR)
 
     return _LANES(array, at), emit
 
 
-@instruction(lambda array, at, value: np.copyto(checked_view(array, at, 4), value))
+@instruction(lambda array, at, value: np.copyto(checked_view(array, at, len(value)), value))
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
-    """`array[at : at + 4] = value`."""
+    """The reverse of `load`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _vector_address(context, builder, signature, args), align=8)
+        builder.store(args[2], _vector_address(context, builder, signature, args, args[2].type), align=4)
 
-    return types.none(array, at, value), emit
+    return types.none(array, at, _LANES_OF[array.dtype]), emit
 
 
 @instruction(lambda array, at: None)
@@ -79,15 +82,16 @@ def prefetch(_: Any, array: Any, at: Any) -> Any:
     return types.none(array, at), emit
 
 
-@instruction(lambda value: np.full(4, value))
+@instruction(lambda value: np.full(32 // np.asarray(value).itemsize, value))
 def broadcast(_: Any, value: Any) -> Any:
     """`value` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(ir.Undefined), args[0], _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, 4)([0] * 4))
+        vector = signature.return_type.vector
+        first = builder.insert_element(vector(ir.Undefined), args[0], _INDEX(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, vector.count)([0] * vector.count))
 
-    return _LANES(types.float64), emit
+    return _LANES_OF[value](value), emit
 
 
 @instruction(lambda start, lanes, factor: start - lanes * factor)
@@ -97,36 +101,58 @@ def fnmadd(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.fsub(args[0], builder.fmul(args[1], args[2], flags=["contract"]), flags=["contract"])
 
-    return _LANES(start, lanes, factor), emit
+    return start(start, start, start), emit
 
 
 @instruction(np.add)
 def add(_: Any, first: Any, second: Any) -> Any:
     """`first + second`."""
-    return _LANES(first, second), lambda context, builder, signature, args: builder.fadd(*args)
+    return first(first, first), lambda context, builder, signature, args: builder.fadd(*args)
 
 
 @instruction(np.subtract)
 def subtract(_: Any, first: Any, second: Any) -> Any:
     """`first - second`."""
-    return _LANES(first, second), lambda context, builder, signature, args: builder.fsub(*args)
+    return first(first, first), lambda context, builder, signature, args: builder.fsub(*args)
 
 
 @instruction(np.multiply)
 def multiply(_: Any, first: Any, second: Any) -> Any:
     """`first * second`."""
-    return _LANES(first, second), lambda context, builder, signature, args: builder.fmul(*args)
+    return first(first, first), lambda context, builder, signature, args: builder.fmul(*args)
+
+
+@instruction(np.abs)
+def magnitude(_: Any, lanes: Any) -> Any:
+    """The absolute values of doubles."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fabs.v4f64"), args)
+
+    return _LANES(_LANES), emit
+
+
+@instruction(lambda lanes: (lanes[:4] + lanes[4:]).astype(float))
+def folded(_: Any, lanes: Any) -> Any:
+    """Four doubles with the sum of eight singles."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        masks = (ir.VectorType(_INDEX, 4)(list(range(first, first + 4))) for first in (0, 4))
+        return builder.fpext(builder.fadd(*(builder.shuffle_vector(args[0], args[0], mask) for mask in masks)), _VECTOR)
+
+    return _LANES(_LANES_OF[types.float32]), emit
 
 
 @instruction(np.sum)
 def reduce_add(_: Any, lanes: Any) -> Any:
-    """The sum of the lanes."""
+    """The sum of four doubles."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         a, b, c, d = (builder.extract_element(args[0], _INDEX(lane)) for lane in range(4))
         return builder.fadd(builder.fadd(a, c), builder.fadd(b, d))
 
-    return types.float64(lanes), emit
+    return types.float64(_LANES), emit
 
 
 @instruction(lambda keep, bits: 0)

@@ -13,13 +13,15 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Floats, Ints
+from farfield.arrays import Floats, Singles
 from farfield.kernels.compiled import kernel
-from farfield.kernels.simd import flush_denormals, prefetch, restore_denormals
-from farfield.kernels.unchecked import get
+from farfield.kernels.long_arrays import BLOCK
+from farfield.kernels.simd import flush_denormals, restore_denormals
+from farfield.kernels.unchecked import get, put
 from farfield.linalg.ilu import Ordering
 from farfield.linalg.krylov import bicgstab
-from farfield.linalg.sliced_system import SlicedSystem
+from farfield.linalg.sliced_system import Rows, SlicedSystem
+from farfield.linalg.slices import WIDTH, Slices, precise_sums
 from farfield.linalg.solver import NotConverged
 from farfield.linalg.sparsity import BalanceMatrix
 
@@ -28,7 +30,7 @@ _GAIN = 1e-5  # the most that one pass is asked to reduce a residual by, since i
 _MARGIN = 0.7  # of what is allowed: a pass aims lower, since that changes with the solution
 _MAX_ITERATIONS = 300  # in a pass
 _MAX_PASSES = 12
-_AHEAD = 400  # entries: how far the check fetches in front of what it reads
+_UNIT = 1e-15  # of the largest error that is allowed: corrections then lie well within the range of single precision
 
 
 class Accuracy(NamedTuple):
@@ -40,16 +42,16 @@ class Accuracy(NamedTuple):
 
 
 class ComponentwiseSolver:
-    """BiCGStab with ILU(0), in passes. A pass has its matrix in single precision; the next mends that."""
+    """BiCGStab with ILU(0), in passes. A pass is in single precision; the next mends that."""
 
     def __init__(self, ordering: Ordering) -> None:
         self._ordering, self.work = ordering, {"iterations": 0}
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
-        self.matrix, self._inverse = matrix, 1 / np.abs(matrix.diagonal)
+        self.matrix = matrix
         self._system: SlicedSystem | None = None  # before another is made
         self._system = SlicedSystem(self._ordering, thresholds.RELAXATION, matrix)
-        self.stiffness = float(1 / (self._inverse * np.abs(matrix.shift)).min())
+        self.stiffness = float(1 / (np.abs(self._system.rows.shift) / self._system.rows.diagonal).min())
 
     @property
     def definite(self) -> bool:
@@ -62,55 +64,58 @@ class ComponentwiseSolver:
         Raises:
             NotConverged: if it is not found.
         """
-        matrix, system, solution, (tolerance, depth, level) = self.matrix, self._system, guess, accuracy
+        system, (tolerance, depth, level) = self._system, accuracy
         assert system
-        terms = matrix.pattern.row_start, matrix.pattern.columns, matrix.entries, matrix.scale, matrix.shift
-        residual, allowed, failures = np.empty(len(rhs)), np.empty(len(rhs)), 0
+        terms = system.slices, system.couplings.values, system.couplings.remainders, system.rows, system.in_order(rhs)
+        padded, (residual, allowed), failures = system.in_order(guess, 0.0, WIDTH), np.empty((2, system.slices.rows)), 0
+        solution = padded[WIDTH : WIDTH + len(rhs)]
         for _ in range(_MAX_PASSES):
-            floor = depth * max(solution.max() - level, level - solution.min()) + 1e-200
-            if not _judge(*terms, self._inverse, rhs, solution, tolerance, floor, level, residual, allowed):
-                return solution
+            peak = max(solution.max() - level, level - solution.min())
+            floor = depth * peak + 1e-200
+            open_rows, unreachable = _judge(*terms, padded, tolerance, floor, level, residual, allowed)
+            if not open_rows:
+                return system.by_unknown(solution)
             if failures > 1 or not floor < np.inf:
                 break
-            _aim(residual, self._inverse, allowed)
-            aim = system.in_order(allowed, 1.0)
-            change, converged, count = bicgstab(
-                system.preconditioned(aim), system.in_order(residual, 0.0) / aim, _MAX_ITERATIONS
-            )
-            solution, failures = system.plus(solution, change), failures + (not converged)
+            _aim(system.rows.diagonal, unreachable, allowed)
+            unit = _UNIT * (tolerance * peak + ROUND_OFF * level + floor + unreachable)
+            change, converged, count = bicgstab(*system.weighted(residual, allowed, unit), _MAX_ITERATIONS)
+            solution += np.multiply(change, unit, out=change)[: len(rhs)]
+            failures += not converged
             self.work["iterations"] += count
         raise NotConverged
 
 
 @kernel
 def _judge(
-    row_start: Ints, columns: Ints, values: Floats, scale: float, shift: Floats, inverse: Floats, rhs: Floats,
-    x: Floats, tolerance: float, floor: float, level: float, residual: Floats, allowed: Floats,
-) -> int:  # fmt: skip
-    """Find the residuals and what is allowed, and count the rows that have more. `inverse` is that of the diagonal."""
-    control, k, open_rows = flush_denormals(), 0, 0
-    for row in range(len(rhs)):
-        total = gross = size = 0.0
-        end = get(row_start, row + 1)
-        prefetch(values, k + _AHEAD), prefetch(values, k + _AHEAD + 8), prefetch(columns, k + _AHEAD)
-        while k < end:
-            entry, value, k = get(values, k), get(x, get(columns, k)), k + 1
-            total, gross, size = total + entry * value, gross + abs(entry * (value - level)), size + abs(entry)
-        own = abs(shift[row])
-        gross, size = scale * gross + own * abs(x[row] - level), scale * size + own
-        residual[row] = rest = rhs[row] - scale * total - shift[row] * x[row]
-        allowed[row] = most = own * (tolerance * gross * inverse[row] + floor) + ROUND_OFF * (gross + size * level)
-        open_rows += not abs(rest) <= most
+    slices: Slices, values: Singles, remainders: Singles, rows: Rows, rhs: Floats, x: Floats, tolerance: float,
+    floor: float, level: float, residual: Floats, allowed: Floats,
+) -> tuple[int, float]:  # fmt: skip
+    """Find the residuals and what is allowed, and count the rows that have more.
+
+    The second result is the largest error in a value that one pass cannot be asked to mend.
+    """
+    control, open_rows, unreachable = flush_denormals(), 0, 0.0
+    for first in range(0, len(rhs), BLOCK):
+        last, far_rows = min(first + BLOCK, len(rhs)), 0
+        precise_sums(slices, values, remainders, x, level, first, last, residual, allowed)
+        for row in range(first, last):
+            own, size, diagonal = get(x, WIDTH + row), get(rows.size, row), get(rows.diagonal, row)
+            rest = get(rhs, row) - size * get(residual, row) - get(rows.total, row) * own
+            gross = size * get(allowed, row) + diagonal * abs(own - level)
+            most = abs(get(rows.shift, row)) * (tolerance * gross / diagonal + floor)
+            most += ROUND_OFF * (gross + (size + diagonal) * level)
+            put(residual, row, rest), put(allowed, row, most)
+            open_rows, far_rows = open_rows + (not abs(rest) <= most), far_rows + (_GAIN * abs(rest) > most)
+        for row in range(first, last if far_rows else first):
+            if _GAIN * abs(residual[row]) > allowed[row]:
+                unreachable = max(unreachable, _GAIN * abs(residual[row]) / rows.diagonal[row])
     restore_denormals(control)
-    return open_rows
+    return open_rows, unreachable
 
 
 @kernel
-def _aim(residual: Floats, inverse: Floats, allowed: Floats) -> None:
+def _aim(diagonal: Floats, unreachable: float, allowed: Floats) -> None:
     """Make what is `allowed` the aim of a pass. Rows whose values are still unknown set a floor under it."""
-    unreachable = 0.0
-    for row in range(len(residual)):
-        reached = _GAIN * abs(residual[row])
-        unreachable = max(unreachable, reached * inverse[row] if reached > allowed[row] else 0.0)
-    for row in range(len(residual)):
-        allowed[row] = _MARGIN * max(allowed[row], unreachable / inverse[row])
+    for row in range(len(allowed)):
+        allowed[row] = _MARGIN * max(allowed[row], unreachable * diagonal[row])

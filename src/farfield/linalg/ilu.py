@@ -39,13 +39,14 @@ class Ordering:
         self._known: WeakKeyDictionary[SparsityPattern, _TriangularPattern] = WeakKeyDictionary()
 
     @cached_property
-    def _order(self) -> tuple[Ints, Ints]:
+    def permutations(self) -> tuple[Ints, Ints]:
+        """The unknown at each rank, and the rank of each unknown."""
         order = np.lexsort(self._keys()[::-1]).astype(np.int32)
         return order, np.argsort(order).astype(np.int32)
 
     def triangles(self, pattern: SparsityPattern) -> _TriangularPattern:
         if pattern not in self._known:
-            (order, rank), entries = self._order, np.empty((2, len(pattern.columns) - pattern.size), np.int32)
+            (order, rank), entries = self.permutations, np.empty((2, len(pattern.columns) - pattern.size), np.int32)
             triangles = _TriangularPattern(order, np.zeros((2, pattern.size + 1), np.int32), *entries)
             _split(pattern.row_start, pattern.columns, rank, triangles)
             self._known[pattern] = triangles

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
@@ -19,7 +20,8 @@ class Preconditioner(Protocol):
         """Roughly the matrix's inverse times the product of the two arrays."""
 
 
-Preconditioned = Callable[[Floats, Floats], tuple[Floats, Floats, float, float]]
+Real = TypeVar("Real", np.float32, np.float64)
+Preconditioned = Callable[[NDArray[Real], NDArray[Real]], tuple[NDArray[Real], NDArray[Real], float, float]]
 """Takes a weighted residual and an other vector. It gives the preconditioned residual, which holds until the next call;
 the weighted product of that with the matrix; and its scalar products with the other vector and with itself."""
 
@@ -69,12 +71,17 @@ class BiCGStab:
         return solution, converged
 
 
-def bicgstab(preconditioned: Preconditioned, residual: Floats, max_iterations: int) -> tuple[Floats, bool, int]:
-    """A solution from zero, whether it leaves no row of the weighted `residual` over one, and the iterations."""
+def bicgstab(
+    preconditioned: Preconditioned[Real], residual: NDArray[Real], max_iterations: int
+) -> tuple[Floats, bool, int]:
+    """A solution from zero, whether it leaves no row of the weighted `residual` over one, and the iterations.
+
+    The solution is summed in double precision, whatever that of the other vectors.
+    """
     solution, count = np.zeros(len(residual)), 0
     if not (start := _dot(residual, residual)):
         return solution, True, 0
-    shadow, direction = _shadow(len(residual)), residual.copy()
+    shadow, direction = _shadow(len(residual), residual.dtype), residual.copy()
     rho = _dot(shadow, residual)
     for count in range(2, max_iterations + 1, 2):
         change, image, along, _ = preconditioned(direction, shadow)
@@ -95,18 +102,18 @@ def bicgstab(preconditioned: Preconditioned, residual: Floats, max_iterations: i
 
 
 @lru_cache(maxsize=4)
-def _shadow(size: int) -> Floats:
+def _shadow(size: int, precision: np.dtype[Any]) -> NDArray[Any]:
     """The usual choice, the first residual, breaks down once the flow has carried the residual off its few rows."""
-    return np.random.default_rng(0).uniform(-1, 1, size)
+    return np.random.default_rng(0).uniform(-1, 1, size).astype(precision)
 
 
-def _dot(first: Floats, second: Floats) -> float:
+def _dot(first: NDArray[Real], second: NDArray[Real]) -> float:
     """Not through BLAS, whose sums depend on its threads."""
     return float(np.einsum("i,i", first, second))
 
 
 @kernel
-def _move(length: float, change: Floats, image: Floats, solution: Floats, residual: Floats) -> int:
+def _move(length: float, change: NDArray[Real], image: NDArray[Real], solution: Floats, residual: NDArray[Real]) -> int:
     """Take a step, and return the number of rows whose residual is still too large."""
     open_rows = 0
     for i in range(len(solution)):
@@ -117,7 +124,7 @@ def _move(length: float, change: Floats, image: Floats, solution: Floats, residu
 
 
 @kernel
-def _turn(beta: float, omega: float, residual: Floats, image: Floats, direction: Floats) -> None:
+def _turn(beta: float, omega: float, residual: NDArray[Real], image: NDArray[Real], direction: NDArray[Real]) -> None:
     for i in range(len(direction)):
         direction[i] = residual[i] + beta * (direction[i] - omega * image[i])
 

@@ -14,7 +14,7 @@ from farfield.linalg.sparsity import BalanceMatrix
 
 _ROWS = 1500
 _DEPENDENT = 1e-11  # of a column: with less left by those before it, it adds only noise
-_FAINT = 1e-4  # of the peak: a row counts as if its value were at least this
+_FAINT = 1e-2  # of the peak: a row counts as if its value were at least this
 
 
 class RecentSolutions:
@@ -57,7 +57,7 @@ class RecentSolutions:
         columns /= sizes * matrix.shift[rows]
         columns /= np.abs(columns).max() + 1e-300
         guess = np.zeros(len(rhs))
-        _combine(self._solutions, np.array(self._slots), _least_squares(columns), guess)
+        _combine(self._solutions, np.array(self._slots), np.append(_least_squares(columns), np.zeros(3)), guess)
         return guess
 
 
@@ -86,8 +86,12 @@ def _some_rows(row_start: Ints, columns: Ints, values: Floats, rows: Ints, x: Fl
 
 @kernel
 def _combine(solutions: Floats, slots: Ints, coefficients: Floats, total: Floats) -> None:
-    for first in range(0, len(total), 1024):  # a block of the total stays in the cache
-        for k in range(len(slots)):
-            at, coefficient = slots[k] * len(total), coefficients[k]
-            for i in range(first, min(first + 1024, len(total))):
-                put(total, i, get(total, i) + coefficient * get(solutions, at + i))
+    """Four solutions at a time, since one core reads several streams faster than one."""
+    size, last = len(total), len(slots) - 1
+    for k in range(0, len(slots), 4):
+        a, b, c, d = slots[k], slots[min(k + 1, last)], slots[min(k + 2, last)], slots[min(k + 3, last)]
+        of_a, of_b, of_c, of_d = coefficients[k], coefficients[k + 1], coefficients[k + 2], coefficients[k + 3]
+        for i in range(size):
+            first = of_a * get(solutions, a * size + i) + of_b * get(solutions, b * size + i)
+            second = of_c * get(solutions, c * size + i) + of_d * get(solutions, d * size + i)
+            put(total, i, get(total, i) + (first + second))

@@ -1,4 +1,7 @@
-"""A matrix and its incomplete factors in `Slices`, in the order of the sweep and in single precision."""
+"""A matrix and its incomplete factors in `Slices`, in the order of the sweep.
+
+Iteration waits for memory, so all that it reads is in single precision.
+"""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -7,6 +10,7 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints, Singles
 from farfield.kernels.compiled import kernel
+from farfield.kernels.simd import flush_denormals, restore_denormals
 from farfield.kernels.unchecked import get, put
 from farfield.linalg import slices
 from farfield.linalg.ilu import ILU0, Ordering
@@ -15,10 +19,14 @@ from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 
 
 class _Couplings(NamedTuple):
-    """A matrix's `entries` off the diagonal as `values`, over the `sizes` of their rows; and the rows' `sums`."""
+    """A matrix's `entries` off the diagonal as `values`, over the `sizes` of their rows; and the rows' `sums`.
+
+    The `remainders` are what single precision drops of the values.
+    """
 
     entries: Floats
     values: Singles
+    remainders: Singles
     sizes: Floats
     sums: Floats
 
@@ -35,13 +43,22 @@ class _Layout:
             if known.entries is matrix.entries:
                 return known
         (order, start, _, sources), sizes = self._triangles, np.zeros((2, self.slices.rows))
-        found = _Couplings(matrix.entries, np.zeros(self.slices.value_count, np.float32), *sizes)
+        found = _Couplings(matrix.entries, *np.zeros((2, self.slices.value_count), np.float32), *sizes)
         _copy_couplings(start, sources, self.places, matrix.entries[matrix.pattern.diagonal[order]], *found)
         self._last = [found]
         return found
 
 
 _LAYOUTS: WeakKeyDictionary[SparsityPattern, _Layout] = WeakKeyDictionary()
+
+
+class Rows(NamedTuple):
+    """Of each row of a matrix: its shift, its sum, its `size` off the diagonal, and the size of its diagonal."""
+
+    shift: Floats
+    total: Floats
+    size: Floats
+    diagonal: Floats
 
 
 class SlicedSystem:
@@ -51,42 +68,58 @@ class SlicedSystem:
         layout = _LAYOUTS.get(matrix.pattern)
         if layout is None or layout.ordering is not ordering:
             layout = _LAYOUTS[matrix.pattern] = _Layout(ordering, matrix.pattern)
-        self._order, self._slices = ordering.triangles(matrix.pattern).order, layout.slices
-        ilu, self._couplings, self._scale = ILU0(ordering, relaxation, matrix), layout.couplings(matrix), matrix.scale
+        (self._order, self._ranks), self.slices = ordering.permutations, layout.slices
+        ilu, self.couplings = ILU0(ordering, relaxation, matrix), layout.couplings(matrix)
         self._factors = np.zeros(layout.slices.value_count, np.float32)
         _scatter(ilu.factors, layout.places, self._factors)
         self._inverse_pivots = np.pad(ilu.inverse_pivots, (0, layout.slices.rows - len(self._order)))
-        self._row_sums = self.in_order(matrix.shift, 0.0) + matrix.scale * self._couplings.sums
+        shift, diagonal = self.in_order(matrix.shift, 1.0), self.in_order(np.abs(matrix.diagonal), 1.0)
+        self.rows = Rows(
+            shift, shift + matrix.scale * self.couplings.sums, matrix.scale * self.couplings.sizes, diagonal
+        )
 
-    def in_order(self, by_unknown: Floats, filling: float) -> Floats:
-        ordered = np.empty(self._slices.rows)
-        by_unknown.take(self._order, out=ordered[: len(by_unknown)], mode="clip")
-        ordered[len(by_unknown) :] = filling
+    def in_order(self, by_unknown: Floats, filling: float = 0.0, margin: int = 0) -> Floats:
+        """With the `filling` after it, and in a `margin` at both ends."""
+        ordered, end = np.empty(self.slices.rows + 2 * margin), margin + len(by_unknown)
+        by_unknown.take(self._order, out=ordered[margin:end], mode="clip")
+        ordered[:margin] = ordered[end:] = filling
         return ordered
 
-    def plus(self, by_unknown: Floats, ordered: Floats) -> Floats:
-        total = np.empty(len(by_unknown))
-        _add_in_order(by_unknown, ordered, self._order, total)
-        return total
+    def by_unknown(self, ordered: Floats) -> Floats:
+        return ordered.take(self._ranks, mode="clip")
 
-    def preconditioned(self, allowed: Floats) -> Preconditioned:
-        """For residuals that are measured in what is `allowed`."""
-        scales, x = allowed * self._inverse_pivots, np.zeros(len(allowed) + 2 * slices.WIDTH)
-        weights = self._scale * self._couplings.sizes / allowed, self._row_sums / allowed
+    def weighted(self, residual: Floats, allowed: Floats, unit: float) -> tuple[Preconditioned[np.float32], Singles]:
+        """The system for a correction that is counted in the `unit`, and its `residual`, in what is `allowed`."""
+        scales, of_differences, of_value, start = weights = np.empty((4, len(residual)), np.float32)
+        _weigh(self.rows, self._inverse_pivots, residual, allowed, unit, weights)
+        x = np.zeros(len(residual) + 2 * slices.WIDTH, np.float32)
 
-        def apply(vector: Floats, other: Floats) -> tuple[Floats, Floats, float, float]:
-            image = np.empty(len(vector))
-            slices.substitute(self._slices, self._factors, vector, scales, x)
-            products = slices.product(self._slices, self._couplings.values, x, *weights, other, image)
+        def apply(vector: Singles, other: Singles) -> tuple[Singles, Singles, float, float]:
+            image = np.empty_like(vector)
+            slices.substitute(self.slices, self._factors, vector, scales, x)
+            products = slices.product(self.slices, self.couplings.values, x, of_differences, of_value, other, image)
             return x[slices.WIDTH : -slices.WIDTH], image, *products
 
-        return apply
+        return apply, start
+
+
+@kernel
+def _weigh(
+    rows: Rows, inverse_pivots: Floats, residual: Floats, allowed: Floats, unit: float, weights: Singles
+) -> None:
+    control, per_unit = flush_denormals(), 1 / unit
+    for row in range(len(residual)):
+        most = get(allowed, row) * per_unit
+        weight = 1 / most
+        weights[0, row], weights[3, row] = most * get(inverse_pivots, row), get(residual, row) * per_unit * weight
+        weights[1, row], weights[2, row] = get(rows.size, row) * weight, get(rows.total, row) * weight
+    restore_denormals(control)
 
 
 @kernel
 def _copy_couplings(
-    start: Ints, sources: Ints, places: Ints, diagonal: Floats, entries: Floats, values: Singles, sizes: Floats,
-    sums: Floats,
+    start: Ints, sources: Ints, places: Ints, diagonal: Floats, entries: Floats, values: Singles,
+    remainders: Singles, sizes: Floats, sums: Floats,
 ) -> None:  # fmt: skip
     for row in range(len(diagonal)):
         size, total = 1e-300, diagonal[row]
@@ -96,16 +129,12 @@ def _copy_couplings(
         sizes[row], sums[row] = size, total
         for half in range(2):
             for k in range(start[half, row], start[half, row + 1]):
-                values[get(places, k)] = get(entries, get(sources, k)) / size
+                place, share = get(places, k), get(entries, get(sources, k)) / size
+                values[place] = share
+                remainders[place] = share - np.float64(values[place])
 
 
 @kernel
 def _scatter(values: Singles, places: Ints, into: Singles) -> None:
     for k in range(len(places)):
         put(into, get(places, k), get(values, k))
-
-
-@kernel
-def _add_in_order(by_unknown: Floats, ordered: Floats, order: Ints, total: Floats) -> None:
-    for rank in range(len(order)):
-        put(total, get(order, rank), get(by_unknown, get(order, rank)) + get(ordered, rank))

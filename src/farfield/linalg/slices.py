@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Floats, Ints, Singles
-from farfield.kernels.compiled import kernel
+from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import (
     add,
     broadcast,
     flush_denormals,
     fnmadd,
+    folded,
     load,
     load_singles,
+    magnitude,
     multiply,
     prefetch,
     reduce_add,
@@ -98,32 +100,24 @@ def _find_segments(
 
 
 @kernel
-def substitute(slices: Slices, factors: Singles, vector: Floats, scales: Floats, x: Floats) -> None:
+def substitute(slices: Slices, factors: Singles, vector: Singles, scales: Singles, x: Singles) -> None:
     """Solve with two triangular factors whose diagonals are one, for the product of the `vector` and the `scales`."""
     segment_start, offsets, other_start, others = slices
     control, rows = flush_denormals(), len(vector)
     of_others = 4 * rows + WIDTH * len(offsets)
     for half in range(2):
-        last, before, ahead = 0.0, 0.0, -_AHEAD if half else _AHEAD
+        last, before, ahead = np.float32(0), np.float32(0), -_AHEAD if half else _AHEAD
         for number in range(rows // WIDTH):
             top = rows - WIDTH * (number + 1) if half else WIDTH * number
             at, near, first = top + WIDTH, 4 * top + 2 * WIDTH * half, half * (rows + 1) + top
-            prefetch(factors, near + 4 * ahead), prefetch(x, at + ahead), prefetch(other_start, first + ahead)
-            if half:
-                a, b = load(x, at), load(x, at + 4)
-            else:
-                prefetch(vector, top + ahead), prefetch(scales, top + ahead)
-                a, b = (
-                    multiply(load(vector, top), load(scales, top)),
-                    multiply(load(vector, top + 4), load(scales, top + 4)),
-                )
+            prefetch(factors, near + 4 * ahead)
+            known = load(x, at) if half else multiply(load(vector, top), load(scales, top))
             for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
-                column, place = at + get(offsets, k), 4 * rows + WIDTH * k
-                prefetch(factors, place + 8 * ahead), prefetch(offsets, k + ahead)
-                a = fnmadd(a, load_singles(factors, place), load(x, column))
-                b = fnmadd(b, load_singles(factors, place + 4), load(x, column + 4))
-            store(x, at, a), store(x, at + 4, b)
-            has_others = get(other_start, first) < get(other_start, first + WIDTH)
+                place = 4 * rows + WIDTH * k
+                prefetch(factors, place + 8 * ahead)
+                known = fnmadd(known, load(factors, place), load(x, at + get(offsets, k)))
+            store(x, at, known)
+            has_others = len(others) and get(other_start, first) < get(other_start, first + WIDTH)
             for step in range(WIDTH):
                 i = WIDTH - 1 - step if half else step
                 rest = get(x, at + i) - get(factors, near + WIDTH + i) * before
@@ -138,8 +132,9 @@ def substitute(slices: Slices, factors: Singles, vector: Floats, scales: Floats,
 
 @kernel
 def product(
-    slices: Slices, values: Singles, x: Floats, of_differences: Floats, of_value: Floats, other: Floats, result: Floats
-) -> tuple[float, float]:
+    slices: Slices, values: Singles, x: Singles, of_differences: Singles, of_value: Singles, other: Singles,
+    result: Singles,
+) -> tuple[float, float]:  # fmt: skip
     """In each row, multiples of Σ a_ij (x_j - x_i) and of x_i; and the scalar products with `other` and with itself.
 
     In this form single precision costs no more than its own share of the fluxes, however small the storage is.
@@ -148,31 +143,67 @@ def product(
     control, rows = flush_denormals(), len(result)
     of_others, along, square = 4 * rows + WIDTH * len(offsets), broadcast(0.0), broadcast(0.0)
     for top in range(0, rows, WIDTH):
-        at, a, b = top + WIDTH, broadcast(0.0), broadcast(0.0)
-        own_a, own_b, ahead = load(x, at), load(x, at + 4), top + _AHEAD
-        prefetch(values, 4 * ahead), prefetch(values, 4 * ahead + 2 * WIDTH), prefetch(result, ahead)
-        prefetch(of_differences, ahead), prefetch(of_value, ahead), prefetch(other, ahead)
+        at, sums = top + WIDTH, broadcast(np.float32(0))
+        own = load(x, at)
+        prefetch(values, 4 * (top + _AHEAD)), prefetch(values, 4 * (top + _AHEAD) + 2 * WIDTH)
         for half in range(2):
-            if other_start[half, top] < other_start[half, top + WIDTH]:
+            if len(others) and other_start[half, top] < other_start[half, top + WIDTH]:
                 for row in range(top, top + WIDTH):
-                    total, own, k, end = 0.0, get(x, WIDTH + row), other_start[half, row], other_start[half, row + 1]
-                    while k < end:
-                        total, k = total + get(values, of_others + k) * (get(x, WIDTH + get(others, k)) - own), k + 1
+                    total, mine, k = np.float32(0), get(x, WIDTH + row), other_start[half, row]
+                    while k < other_start[half, row + 1]:
+                        total, k = total + get(values, of_others + k) * (get(x, WIDTH + get(others, k)) - mine), k + 1
                     put(result, row, total)
-                a, b = add(a, load(result, top)), add(b, load(result, top + 4))
+                sums = add(sums, load(result, top))
             for distance in range(1, 3):
                 column, place = at + (2 * half - 1) * distance, 4 * top + WIDTH * (2 * half + distance - 1)
-                a = fnmadd(a, load_singles(values, place), subtract(own_a, load(x, column)))
-                b = fnmadd(b, load_singles(values, place + 4), subtract(own_b, load(x, column + 4)))
+                sums = fnmadd(sums, load(values, place), subtract(own, load(x, column)))
             for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
-                column, place = at + get(offsets, k), 4 * rows + WIDTH * k
-                prefetch(values, place + 8 * _AHEAD), prefetch(offsets, k + _AHEAD)
-                a = fnmadd(a, load_singles(values, place), subtract(own_a, load(x, column)))
-                b = fnmadd(b, load_singles(values, place + 4), subtract(own_b, load(x, column + 4)))
-        a = add(multiply(a, load(of_differences, top)), multiply(own_a, load(of_value, top)))
-        b = add(multiply(b, load(of_differences, top + 4)), multiply(own_b, load(of_value, top + 4)))
-        store(result, top, a), store(result, top + 4, b)
-        along = add(along, add(multiply(a, load(other, top)), multiply(b, load(other, top + 4))))
-        square = add(square, add(multiply(a, a), multiply(b, b)))
+                place = 4 * rows + WIDTH * k
+                prefetch(values, place + 8 * _AHEAD)
+                sums = fnmadd(sums, load(values, place), subtract(own, load(x, at + get(offsets, k))))
+        sums = add(multiply(sums, load(of_differences, top)), multiply(own, load(of_value, top)))
+        store(result, top, sums)
+        along, square = add(along, folded(multiply(sums, load(other, top)))), add(square, folded(multiply(sums, sums)))
     restore_denormals(control)
     return reduce_add(along), reduce_add(square)
+
+
+@inner
+def precise_sums(
+    slices: Slices, values: Singles, remainders: Singles, x: Floats, level: float, first: int, last: int,
+    sums: Floats, gross: Floats,
+) -> None:  # fmt: skip
+    """Σ a_ij (x_j - x_i) and Σ |a_ij (x_j - level)| from row `first` up to row `last`, in double precision.
+
+    Each entry is the sum of its value and its remainder.
+    """
+    segment_start, offsets, other_start, others = slices
+    rows, levels = other_start.shape[1] - 1, broadcast(level)
+    of_others = 4 * rows + WIDTH * len(offsets)
+    for top in range(first, last, WIDTH):
+        at, a, b, c, d = top + WIDTH, broadcast(0.0), broadcast(0.0), broadcast(0.0), broadcast(0.0)
+        own_a, own_b = load(x, at), load(x, at + 4)
+        for half in range(2):
+            segments = segment_start[half, top // WIDTH]
+            for k in range(-2, segment_start[half, top // WIDTH + 1] - segments):  # the whole diagonals come first
+                if k < 0:
+                    column, place = at + (2 * half - 1) * (k + 3), 4 * top + WIDTH * (2 * half + k + 2)
+                else:
+                    column, place = at + get(offsets, segments + k), 4 * rows + WIDTH * (segments + k)
+                prefetch(values, place + 8 * _AHEAD), prefetch(remainders, place + 8 * _AHEAD)
+                entries, theirs = add(load_singles(values, place), load_singles(remainders, place)), load(x, column)
+                a = fnmadd(a, entries, subtract(own_a, theirs))
+                c = add(c, magnitude(multiply(entries, subtract(theirs, levels))))
+                place, theirs = place + 4, load(x, column + 4)
+                entries = add(load_singles(values, place), load_singles(remainders, place))
+                b = fnmadd(b, entries, subtract(own_b, theirs))
+                d = add(d, magnitude(multiply(entries, subtract(theirs, levels))))
+        store(sums, top, a), store(sums, top + 4, b), store(gross, top, c), store(gross, top + 4, d)
+    for half in range(2):
+        for row in range(first, last if other_start[half, first] < other_start[half, last] else first):
+            total, size, mine, k = get(sums, row), get(gross, row), get(x, WIDTH + row), other_start[half, row]
+            while k < other_start[half, row + 1]:
+                entry = np.float64(get(values, of_others + k)) + np.float64(get(remainders, of_others + k))
+                value, k = get(x, WIDTH + get(others, k)), k + 1
+                total, size = total + entry * (value - mine), size + abs(entry * (value - level))
+            put(sums, row, total), put(gross, row, size)

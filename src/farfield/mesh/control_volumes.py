@@ -19,7 +19,7 @@ class Links(NamedTuple):
 
     start: Ints
     faces: Ints
-    signs: Floats
+    signs: Ints
     neighbours: Ints
 
 
@@ -59,7 +59,7 @@ class CellGraph:
         return Links(
             start.astype(np.int32),
             (sides // 2).astype(np.int32),
-            np.where(sides % 2, -1.0, 1.0),
+            (1 - 2 * (sides % 2)).astype(np.int8),
             cells[sides ^ 1].astype(np.int32),
         )
 
