@@ -111,7 +111,7 @@ PICARD_PATIENCE = 12
 LARGE_MESH = 20_000
 """Cells from which iteration is quicker than a factorisation in every step."""
 
-WIDEST_SEPARATOR = 500
+WIDEST_SEPARATOR = 200
 """Cells that part a mesh in space in two. With more, iteration is quicker than factors that are kept."""
 
 RECENT_SOLUTIONS = 20

@@ -8,11 +8,22 @@ from collections.abc import Iterable
 import numpy as np
 
 from farfield.arrays import Floats, Ints
-from farfield.kernels.compiled import kernel
+from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.simd import (
+    add,
+    broadcast,
+    flush_denormals,
+    fnmadd,
+    load,
+    multiply,
+    reduce_add,
+    restore_denormals,
+    store,
+)
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import BalanceMatrix
 
-_ROWS = 1500
+_ROWS = 1504  # a multiple of eight, as the kernels take them
 _DEPENDENT = 1e-11  # of a column: with less left by those before it, it adds only noise
 _FAINT = 1e-2  # of the peak: a row counts as if its value were at least this
 
@@ -21,7 +32,7 @@ class RecentSolutions:
     """The last `count` solutions with `size` unknowns."""
 
     def __init__(self, count: int, size: int) -> None:
-        self._rows = np.sort((np.arange(min(_ROWS, size)) * (5**0.5 - 1) / 2 % 1 * size).astype(np.int64))
+        self._rows = np.sort((np.arange(min(_ROWS, -(-size // 8) * 8)) * (5**0.5 - 1) / 2 % 1 * size).astype(np.int64))
         self._solutions, self._sampled = np.empty((count, size)), np.empty((2, count, len(self._rows)))
         self._slots: list[int] = []  # the latest first
         self._known: set[int] = set()  # those whose samples are of the `_entries`
@@ -51,28 +62,53 @@ class RecentSolutions:
             _some_rows(pattern.row_start, pattern.columns, matrix.entries, rows, self._solutions[slot], products[slot])
         self._known, latest = set(self._slots), self._solutions[self._slots[0]]
         sizes = np.abs(latest[rows] - level) + _FAINT * max(latest.max() - level, level - latest.min()) + 1e-200
-        columns = np.vstack(
-            [matrix.scale * products[self._slots] + matrix.shift[rows] * values[self._slots], rhs[rows]]
-        )
-        columns /= sizes * matrix.shift[rows]
-        columns /= np.abs(columns).max() + 1e-300
-        guess = np.zeros(len(rhs))
-        _combine(self._solutions, np.array(self._slots), np.append(_least_squares(columns), np.zeros(3)), guess)
+        slots, weights = np.array(self._slots), 1 / (sizes * (shift := matrix.shift[rows]))
+        columns, triangle = np.empty((len(slots) + 1, len(rows))), np.zeros((len(slots) + 1, len(slots) + 1))
+        _weighted_products(products, values, slots, matrix.scale * weights, shift * weights, columns)
+        columns[-1] = rhs[rows] * weights
+        columns *= 1 / (max(columns.max(), -columns.min()) + 1e-300)
+        coefficients, guess = np.zeros(len(slots) + 3), np.zeros(len(rhs))
+        _least_squares(columns, triangle, coefficients)
+        _combine(self._solutions, slots, coefficients, guess)
         return guess
 
 
-def _least_squares(columns: Floats) -> Floats:
+@kernel
+def _weighted_products(
+    products: Floats, values: Floats, slots: Ints, of_product: Floats, of_value: Floats, columns: Floats
+) -> None:
+    for k in range(len(slots)):
+        for i in range(len(of_value)):
+            columns[k, i] = of_product[i] * products[slots[k], i] + of_value[i] * values[slots[k], i]
+
+
+@inner
+def _scalar_product(columns: Floats, first: int, second: int) -> float:
+    size, even, odd = columns.shape[1], broadcast(0.0), broadcast(0.0)
+    for i in range(0, size, 8):
+        even = add(even, multiply(load(columns, first * size + i), load(columns, second * size + i)))
+        odd = add(odd, multiply(load(columns, first * size + i + 4), load(columns, second * size + i + 4)))
+    return float(reduce_add(add(even, odd)))
+
+
+@kernel
+def _least_squares(columns: Floats, triangle: Floats, coefficients: Floats) -> None:
     """The combination of the rows of `columns` that is nearest to the last, by modified Gram-Schmidt."""
-    count, least = len(columns) - 1, _DEPENDENT**2 * np.einsum("ij,ij->i", columns, columns)
-    triangle, coefficients = np.zeros((count, count + 1)), np.zeros(count)
+    control, (count, size) = flush_denormals(), columns.shape
     for k in range(count):
-        products = np.einsum("ij,j->i", columns[k:], columns[k])
-        if products[0] > least[k]:
-            triangle[k, k:] = products / products[0]
-            columns[k + 1 :] -= triangle[k, k + 1 :, None] * columns[k]
-    for k in reversed(range(count)):
-        coefficients[k] = triangle[k, -1] - (triangle[k, k + 1 : -1] * coefficients[k + 1 :]).sum()
-    return coefficients
+        triangle[k, k] = _DEPENDENT**2 * _scalar_product(columns, k, k)
+    for k in range(count - 1):
+        square = _scalar_product(columns, k, k)
+        for j in range(k + 1, count if square > triangle[k, k] else 0):
+            triangle[k, j] = _scalar_product(columns, j, k) / square
+            share = broadcast(triangle[k, j])
+            for i in range(0, size, 4):
+                store(columns, j * size + i, fnmadd(load(columns, j * size + i), load(columns, k * size + i), share))
+    for k in range(count - 2, -1, -1):
+        coefficients[k] = triangle[k, count - 1]
+        for j in range(k + 1, count - 1):
+            coefficients[k] -= triangle[k, j] * coefficients[j]
+    restore_denormals(control)
 
 
 @kernel
