@@ -163,8 +163,11 @@ ANTIDIFFUSION = 0.01
 """Of a cell's own diffusion: how much the fluxes at one vertex may work against it. Its others make up for that."""
 
 STEEP_FRONT = 8.0
-"""The rise from a probe's cell to a neighbour at which a straight line would dive under zero, so logarithms are
-used."""
+"""The rise from a probe's cell to a neighbour at which a straight line is far off, so logarithms are used."""
+
+STEEP_FALL = 2 / 3
+"""Of its cell's value: a probe that a straight line puts lower turns to logarithms too, and wholly at half of that.
+A profile that is straight falls no further, in the second cell from where it is zero."""
 
 TAIL_SHARE = 0.85
 """Of what a monotone step would bring: holes in a written field are filled so far, and resolved tails stay as they

@@ -24,7 +24,10 @@ class Probes:
 
     def __init__(self, model: Model) -> None:
         mesh, zones, self._model = model.mesh, model.reconstruction_zones, model
-        by_cell, by_head, sheltered, own = [], [], [], [np.empty(0)]
+        by_cell, by_head, sheltered, unabsorbed, own = [], [], [], [], [np.empty(0)]
+        absorbing = np.zeros(len(mesh.boundary_faces), bool)
+        for name in model.chain.names:
+            absorbing |= model.equations[name].dirichlet
         for probe in model.probes:
             (cells, angles), point = touching(mesh, probe.point), np.array(probe.point)
             part = mesh.rock if isinstance(mesh, FracturedMesh) and mesh.rock and cells[0] < mesh.rock_count else mesh
@@ -43,8 +46,11 @@ class Probes:
                 if isinstance(slab, Slab) and not model.flow.cell_centred
                 else head_weights(mesh, point)
             )
-            sheltered.append(_is_sheltered(part, zones[: part.cell_count], cells))
-        self._sheltered, self._own_shares = np.array(sheltered, bool), np.concatenate(own)
+            ends = part.boundary_faces[absorbing] if part is mesh else part.boundary_faces
+            sheltered.append(_is_sheltered(part, zones[: part.cell_count], cells, part.boundary_faces))
+            unabsorbed.append(_is_sheltered(part, zones[: part.cell_count], cells, ends))
+        self._sheltered, self._unabsorbed = np.array(sheltered, bool), np.array(unabsorbed, bool)
+        self._own_shares = np.concatenate(own)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
         self._heads, self._head_weights, self._head_starts = _joined(by_head)
 
@@ -85,19 +91,30 @@ class Probes:
         """(fields, probes): each field's values, within its bounds. The `cells` are those of `cells_on`.
 
         Inside a material the probe lies among the centroids, so it cannot read less than the least of them. On a
-        steep front a straight line would dive under zero, so the logarithm is interpolated instead.
+        steep front a straight line would dive under zero, so the logarithm is interpolated instead. So it is
+        wherever the line loses most of the cell's own value, unless a boundary or another material may absorb it.
         """
         found, weights = np.empty((len(fields), len(self._sheltered))), (self._cell_weights, self._own_shares)
+        limits = thresholds.STEEP_FRONT, thresholds.STEEP_FALL
         _read(
-            fields, cells, self._cell_starts, *weights, self._sheltered, lowest, highest, thresholds.STEEP_FRONT, found
+            fields,
+            cells,
+            self._cell_starts,
+            *weights,
+            self._sheltered,
+            self._unabsorbed,
+            lowest,
+            highest,
+            *limits,
+            found,
         )
         return found
 
 
 @kernel
 def _read(
-    fields: Floats, cells: Ints, starts: Ints, weights: Floats, own_shares: Floats, sheltered: Flags, lowest: Floats,
-    highest: Floats, steep: float, found: Floats,
+    fields: Floats, cells: Ints, starts: Ints, weights: Floats, own_shares: Floats, sheltered: Flags,
+    unabsorbed: Flags, lowest: Floats, highest: Floats, steep: float, fall: float, found: Floats,
 ) -> None:  # fmt: skip
     for row in range(len(fields)):
         for probe in range(len(starts)):
@@ -107,21 +124,25 @@ def _read(
                 value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
                 linear, own = linear + weights[k] * value, own + own_shares[k] * value
                 least, most = min(least, value), max(most, value)
-            if most > steep * own > 0:
+            dives = unabsorbed[probe] and linear < fall * own
+            if own > 0 and (dives or most > steep * own):
                 for k in range(starts[probe], end):
                     value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
                     logarithm += weights[k] * math.log(max(value, 1e-3 * own + 1e-300))
-                share = min(most / (steep * own) - 1, 1.0)
-                linear = (1 - share) * linear + share * min(math.exp(logarithm), most)
+                share, exponential = max(most / (steep * own) - 1, 0.0), min(math.exp(logarithm), most)
+                if dives and exponential > linear:
+                    share = max(share, 2 * (1 - linear / (fall * own)))
+                share = min(share, 1.0)
+                linear = (1 - share) * linear + share * exponential
             found[row, probe] = min(max(linear, least if sheltered[probe] else lowest[row]), highest[row])
 
 
-def _is_sheltered(mesh: ModelMesh, zones: Floats, cells: Ints) -> bool:
-    """Whether the `cells` have others of their own zone on all sides."""
+def _is_sheltered(mesh: ModelMesh, zones: Floats, cells: Ints, faces: Ints) -> bool:
+    """Whether the `cells` touch neither another zone nor any of the `faces`."""
     if isinstance(mesh, FracturedMesh):
         return False
     around = widened(mesh, np.bincount(cells, minlength=mesh.cell_count) > 0)
-    return not np.isin(mesh.cells[cells], mesh.faces[mesh.boundary_faces]).any() and bool(np.ptp(zones[around]) < 1)
+    return not np.isin(mesh.cells[cells], mesh.faces[faces]).any() and bool(np.ptp(zones[around]) < 1)
 
 
 def _on_faces(slab: Slab, point: Floats) -> tuple[Ints, Floats]:
