@@ -1,6 +1,7 @@
 """Values at points."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,29 @@ from farfield.physics.model import Model
 from farfield.physics.subdomain import Domain
 
 
+class _Fits(NamedTuple):
+    """One linear fit for each cell at a probe. Its `weights` begin with that of the cell itself.
+
+    Attributes:
+        probes: that of each fit, which has the `shares` of its reading.
+        sheltered: whether each probe's cells touch no boundary and no other material; `unabsorbed` allows a boundary
+            that holds no concentration.
+    """
+
+    starts: Ints
+    weights: Floats
+    probes: Ints
+    shares: Floats
+    sheltered: Flags
+    unabsorbed: Flags
+
+
 class Probes:
     """Reads fields at a model's probes. A probe on a face or a vertex takes the mean of the cells there."""
 
     def __init__(self, model: Model) -> None:
         mesh, zones, self._model = model.mesh, model.reconstruction_zones, model
-        by_cell, by_head, sheltered, unabsorbed, own = [], [], [], [], [np.empty(0)]
+        by_cell, by_head, sheltered, unabsorbed, all_fits = [], [], [], [], []
         absorbing = np.zeros(len(mesh.boundary_faces), bool)
         for name in model.chain.names:
             absorbing |= model.equations[name].dirichlet
@@ -39,7 +57,7 @@ class Probes:
                 fits = gradients.point_weights(part, zones, cells, point)
             parts = list(zip(angles / angles.sum(), fits, strict=True))
             by_cell.append((np.concatenate([c for c, _ in fits]), np.concatenate([s * w for s, (_, w) in parts])))
-            own += [share * (near == near[0]) for share, (near, _) in parts]
+            all_fits += [(len(by_cell) - 1, share, fit) for share, fit in parts]
             slab = model.geometry
             by_head.append(
                 _on_faces(slab, point)
@@ -49,8 +67,10 @@ class Probes:
             ends = part.boundary_faces[absorbing] if part is mesh else part.boundary_faces
             sheltered.append(_is_sheltered(part, zones[: part.cell_count], cells, part.boundary_faces))
             unabsorbed.append(_is_sheltered(part, zones[: part.cell_count], cells, ends))
-        self._sheltered, self._unabsorbed = np.array(sheltered, bool), np.array(unabsorbed, bool)
-        self._own_shares = np.concatenate(own)
+        _, weights, starts = _joined([fit for _, _, fit in all_fits])
+        probes, shares = np.array([own[0] for own in all_fits], int), np.array([own[1] for own in all_fits], float)
+        flags = np.array([sheltered, unabsorbed], bool)
+        self._fits = _Fits(np.append(starts, len(weights)), weights, probes, shares, *flags)
         self._cells, self._cell_weights, self._cell_starts = _joined(by_cell)
         self._heads, self._head_weights, self._head_starts = _joined(by_head)
 
@@ -94,47 +114,36 @@ class Probes:
         steep front a straight line would dive under zero, so the logarithm is interpolated instead. So it is
         wherever the line loses most of the cell's own value, unless a boundary or another material may absorb it.
         """
-        found, weights = np.empty((len(fields), len(self._sheltered))), (self._cell_weights, self._own_shares)
-        limits = thresholds.STEEP_FRONT, thresholds.STEEP_FALL
-        _read(
-            fields,
-            cells,
-            self._cell_starts,
-            *weights,
-            self._sheltered,
-            self._unabsorbed,
-            lowest,
-            highest,
-            *limits,
-            found,
-        )
+        found = np.zeros((len(fields), len(self._fits.sheltered)))
+        _read(fields, cells, self._fits, lowest, highest, thresholds.STEEP_FRONT, thresholds.STEEP_FALL, found)
         return found
 
 
 @kernel
 def _read(
-    fields: Floats, cells: Ints, starts: Ints, weights: Floats, own_shares: Floats, sheltered: Flags,
-    unabsorbed: Flags, lowest: Floats, highest: Floats, steep: float, fall: float, found: Floats,
-) -> None:  # fmt: skip
+    fields: Floats, cells: Ints, fits: _Fits, lowest: Floats, highest: Floats, steep: float, fall: float, found: Floats
+) -> None:
     for row in range(len(fields)):
-        for probe in range(len(starts)):
-            end = starts[probe + 1] if probe + 1 < len(starts) else len(cells)
-            linear, own, logarithm, least, most = 0.0, 0.0, 0.0, math.inf, -math.inf
-            for k in range(starts[probe], end):
+        for fit in range(len(fits.probes)):
+            first, end, probe = fits.starts[fit], fits.starts[fit + 1], fits.probes[fit]
+            own = fields[row, cells[first]] if cells[first] >= 0 else 0.0
+            linear, logarithm, least, most = 0.0, 0.0, math.inf, -math.inf
+            for k in range(first, end):
                 value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
-                linear, own = linear + weights[k] * value, own + own_shares[k] * value
-                least, most = min(least, value), max(most, value)
-            dives = unabsorbed[probe] and linear < fall * own
+                linear, least, most = linear + fits.weights[k] * value, min(least, value), max(most, value)
+            dives = fits.unabsorbed[probe] and linear < fall * own
             if own > 0 and (dives or most > steep * own):
-                for k in range(starts[probe], end):
+                for k in range(first, end):
                     value = fields[row, cells[k]] if cells[k] >= 0 else 0.0
-                    logarithm += weights[k] * math.log(max(value, 1e-3 * own + 1e-300))
+                    logarithm += fits.weights[k] * math.log(max(value, 1e-3 * own + 1e-300))
                 share, exponential = max(most / (steep * own) - 1, 0.0), min(math.exp(logarithm), most)
                 if dives and exponential > linear:
                     share = max(share, 2 * (1 - linear / (fall * own)))
                 share = min(share, 1.0)
                 linear = (1 - share) * linear + share * exponential
-            found[row, probe] = min(max(linear, least if sheltered[probe] else lowest[row]), highest[row])
+            found[row, probe] += fits.shares[fit] * (max(linear, least) if fits.sheltered[probe] else linear)
+        for probe in range(found.shape[1]):
+            found[row, probe] = min(max(found[row, probe], lowest[row]), highest[row])
 
 
 def _is_sheltered(mesh: ModelMesh, zones: Floats, cells: Ints, faces: Ints) -> bool:
