@@ -17,7 +17,7 @@ Problem = tuple[dict[str, Any], float]
 """The tables of a case, and the exact peak at its probe."""
 
 _STABLE = {"A": {"half_life": "stable"}}
-_MOST_CELLS = 20_000
+_MOST_CELLS = 60_000
 
 
 def _mesh(grid: bool, x: float, y: float, nx: int, ny: int) -> dict[str, Any]:

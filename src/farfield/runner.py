@@ -3,8 +3,10 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from threading import Event
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -126,6 +128,7 @@ class _Run:
         self, resolved: Resolved, description: dict[str, Any], machine: Machine, adaptation: "Adaptation | None"
     ) -> None:
         self._started, self._description, self._adaptation = perf_counter(), description, adaptation
+        self._machine = machine
         try:
             self.simulation = Simulation(resolved.model, machine.threads or usable_cores(), machine.client)
         except (RunError, InputError) as error:
@@ -149,12 +152,22 @@ class _Run:
         if progress:
             progress(self.simulation.progress / YEAR, self._description["end_a"])
 
-    def summary(self, status: str, **more: Any) -> dict[str, Any]:
+    def _answers_of(self, other: Resolved, progress: Progress | None) -> dict[str, Any]:
+        """Those of the same case on another mesh, of which nothing else is kept."""
+        current = _Run(other, self._description, self._machine, None)
+        with closing(current.simulation) as simulation:
+            while not simulation.finished:
+                current.step(progress)
+                simulation.take_records(_ROWS_AT_ONCE)
+        return answers(simulation, current.layout)
+
+    def summary(self, status: str, progress: Progress | None = None, **more: Any) -> dict[str, Any]:
+        """The `progress` is that of a run which checks the mesh."""
         timings = {"setup_s": self._ready - self._started, "steps_s": perf_counter() - self._ready}
         found = answers(self.simulation, self.layout) | {"timings": timings}
         shortfalls = []
         if self._adaptation and status == "complete":
-            shortfalls = self._adaptation.judge(self.simulation, found)
+            shortfalls = self._adaptation.judge(self.simulation, found, partial(self._answers_of, progress=progress))
             status = status if self._adaptation.finished else "interrupted"
         if status == "complete" and self.simulation.model.particles:
             self.paths = trace_paths(self.simulation)
@@ -202,7 +215,7 @@ def run_on_its_mesh(
         while not current.simulation.finished:
             current.step(progress)
             current.write(sink)
-    summary, mesh = current.summary("complete"), resolved.model.mesh
+    summary, mesh = current.summary("complete", progress), resolved.model.mesh
     results = Results(
         summary, lambda: sink.fields[FIELDS], sink.curves, None, lambda: sink.fields[FRACTURES], current.paths.copy
     )
@@ -236,6 +249,18 @@ def run_in_folder(
             )
             raise RunError(f"{cause}; what was written is kept, so make room and go on with --resume") from None
     return open_results(folder)
+
+
+def _stopping(progress: Progress | None, asked: Event) -> Progress:
+    """For a run that keeps nothing, and so may stop at once when it is `asked` to."""
+
+    def follow(time: float, end: float) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        if progress:
+            progress(time, end)
+
+    return follow
 
 
 def _fill(
@@ -287,7 +312,7 @@ def _fill(
                 sink.close()
                 sink.summarise(current.summary("failed", error=str(error) or type(error).__name__))
             raise
-        summary = current.summary("complete" if simulation.finished else "interrupted")
+        summary = current.summary("complete" if simulation.finished else "interrupted", _stopping(progress, asked))
         if adaptation and adaptation.finished:
             with replacing(folder / MESH) as file:
                 file.write(msh_text(resolved.model.mesh).encode())

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import signal
 
 import meshio
 import numpy as np
@@ -12,7 +13,7 @@ from pytest import approx
 from scipy.special import erfc, erfcx, exp1, k0e
 
 import farfield
-from farfield.adaptation.estimate import estimated_error
+from farfield.adaptation.estimate import checked_error, estimated_error
 from farfield.verification import adapted
 
 pytestmark = pytest.mark.filterwarnings("ignore::farfield.CaseWarning")
@@ -52,6 +53,25 @@ def skin(name="grid", **changes):
 
 def error(results):
     return results.probe("p", "A").values[-1] / np.exp(-0.05 / DEPTH) - 1
+
+
+def pulse(mesh, place, years):
+    """So many years of inflow, and their peak at the probe by van Genuchten and Alves's solution."""
+    case = farfield.Case(
+        mesh={"grid" if "nx" in mesh else "rectangle": {"x": [0, 600], "y": [0, 20]} | mesh},
+        materials={"all": {"conductivity": "30 m/a", "porosity": 0.25, "dispersivity": ["1 m", "0.1 m"]}},
+        nuclides={"A": STABLE},
+        boundaries={
+            "left": {"inflow": "0.25 m/a", "inflow_concentration": series([[0, 1], [years, 0]], "mol/m3")},
+            "right": {"head": 0},
+        },
+        probes={"p": place},
+        time={"end": "250 a"},
+    )
+    x, times = place[0], np.linspace(50, 250, 2000) - np.array([[0], [years]])
+    ahead, behind = ((x + sign * times) / (2 * np.sqrt(times)) for sign in (-1, 1))
+    steps = (erfc(ahead) + np.exp(-(ahead**2)) * (2 * np.sqrt(times / np.pi) - (1 + x + times) * erfcx(behind))) / 2
+    return case, (steps[0] - steps[1]).max()
 
 
 @pytest.mark.parametrize("name", MESHES)
@@ -123,22 +143,48 @@ def test_a_probe_that_a_coarse_mesh_hides_in_an_undershoot_is_refined_for(beside
 @pytest.mark.parametrize("place", [[83, 3.5], [133, 7], [190, 12]])
 @pytest.mark.parametrize("mesh", [{"nx": [18], "ny": [1]}, {"cells": 90}], ids=["grid", "rectangle"])
 def test_the_way_of_a_pulse_is_refined_and_not_only_its_probe(mesh, place):
-    """The outlet is never reached, so only the probe asks for cells. The solution is van Genuchten and Alves's."""
-    inflow = {"series": [[0, 1], [8, 0]], "unit": "mol/m3", "interpolation": "step"}
-    pulse = farfield.Case(
-        mesh={"grid" if "nx" in mesh else "rectangle": {"x": [0, 600], "y": [0, 20]} | mesh, "tolerance": 0.03},
-        materials={"all": {"conductivity": "30 m/a", "porosity": 0.25, "dispersivity": ["1 m", "0.1 m"]}},
-        nuclides={"A": STABLE},
-        boundaries={"left": {"inflow": "0.25 m/a", "inflow_concentration": inflow}, "right": {"head": 0}},
-        probes={"p": place},
-        time={"end": "250 a"},
-    )
-    x, times = place[0], np.linspace(50, 250, 2000) - np.array([[0], [8]])
-    ahead, behind = ((x + sign * times) / (2 * np.sqrt(times)) for sign in (-1, 1))
-    steps = (erfc(ahead) + np.exp(-(ahead**2)) * (2 * np.sqrt(times / np.pi) - (1 + x + times) * erfcx(behind))) / 2
-    results = farfield.run(pulse.with_values({"mesh.max_cells": 6000}))
+    """The outlet is never reached, so only the probe asks for cells."""
+    case, peak = pulse(mesh, place, 8)
+    results = farfield.run(case.with_values({"mesh.tolerance": 0.03, "mesh.max_cells": 6000}))
     assert results.summary["adaptation"]["within_tolerance"]
-    assert results.probe("p", "A").values.max() == approx((steps[0] - steps[1]).max(), rel=0.03)
+    assert results.probe("p", "A").values.max() == approx(peak, rel=0.03)
+
+
+def test_the_check_finds_an_error_that_successive_meshes_hide():
+    """By their moves alone, refinement ends on a mesh that is 16% off."""
+    case, peak = pulse({"cells": 44}, [101.9968, 7.0358], 8.3605)
+    results = farfield.run(case.with_values({"mesh.tolerance": 0.05, "time.end": "300 a"}))
+    adaptation = results.summary["adaptation"]
+    assert adaptation["within_tolerance"] and adaptation["checked_cells"] >= 4 * adaptation["cells"][-1]
+    assert results.probe("p", "A").values.max() == approx(peak, rel=0.05)
+
+
+def test_a_check_that_would_pass_the_limit_is_left_out():
+    checked = farfield.run(skin()).summary["adaptation"]["checked_cells"]
+    results = farfield.run(skin(**{"mesh.max_cells": checked - 1}))
+    assert results.summary["adaptation"]["checked_cells"] is None
+    assert results.summary["adaptation"]["within_tolerance"] and abs(error(results)) < 0.02
+
+
+def test_a_run_that_is_interrupted_in_its_check_resumes(tmp_path):
+    seen = []
+    whole = farfield.run(skin(), progress=lambda time, end: seen.append(time))
+    calls = iter(range(len(seen) - 3, -1, -1))
+
+    def interrupt(time, end):
+        if not next(calls):
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        farfield.run(skin(), tmp_path, progress=interrupt)
+    assert farfield.open_results(tmp_path).status == "interrupted"
+    assert farfield.run(skin(), tmp_path, resume=True).summary["adaptation"] == whole.summary["adaptation"]
+
+
+@pytest.mark.parametrize(("ratio", "first_order"), [(0.3, False), (0.55, False), (0.5, True)])
+def test_the_check_of_a_geometric_sequence_gives_its_own_remainder(ratio, first_order):
+    *values, halved = 2 + ratio ** np.arange(4)
+    assert checked_error(values, halved, 2.0, 0.0, first_order) == approx(ratio**2 / 2)
 
 
 def test_the_error_of_reading_a_probe_in_a_flat_triangle_counts():

@@ -3,26 +3,30 @@
 import json
 import math
 import zipfile
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from farfield.adaptation.estimate import UnresolvedLengths, estimated_error
+from farfield.adaptation.estimate import UnresolvedLengths, checked_error, estimated_error
 from farfield.adaptation.goals import Goal, goals, unreached
 from farfield.adaptation.marking import Marker
 from farfield.case.case import tables_of
 from farfield.case.resolved import Resolved, resolve
-from farfield.errors import InputError
+from farfield.errors import InputError, RunError
 from farfield.mesh.divisions import Marks
 from farfield.results.files import CHECKPOINT_VERSION, replacing
-from farfield.results.summary import keyed_answers, peak_key
+from farfield.results.summary import AnswerKey, keyed_answers, peak_key
 from farfield.results.wording.adaptation import shortfall
 from farfield.results.wording.phrases import Summary
 from farfield.simulation.simulation import Simulation
 
 _MOST_REFINEMENTS = 16
+_NEAR = 2.0  # tolerances: a mesh whose estimates are within so many is checked, and is most often good enough
 
 
 @dataclass
@@ -87,7 +91,7 @@ class Adaptation:
         if error <= self._tolerance:  # the mesh was refined for others, so it is no better, and may have moved
             return max(error, abs(value - before[-1]) / goal.scale), [*before[:-1], value]
         error = estimated_error([*before, value], goal.scale, self.resolved.model.scheme == "upwind")
-        if error <= self._tolerance:
+        if error <= _NEAR * self._tolerance:
             error = max(error, lengths.error(goal, converging=len(before) > 1))
         return error, [*before, value]
 
@@ -103,8 +107,21 @@ class Adaptation:
             return f"the next mesh would have {count:,} cells, and mesh.max_cells is {self._most_cells:,}"
         return finer
 
-    def judge(self, simulation: Simulation, found: Summary) -> list[str]:
-        """Go on to the next mesh. If there is none, add the errors to what was `found`, and return the warnings."""
+    def _check(self, marker: Marker, run: Callable[[Resolved], Summary]) -> tuple[int, dict[AnswerKey, float]] | None:
+        """The cells and the answers with every cell halved; None if that passes the limit, or cannot be run."""
+        mesh = self.resolved.model.mesh
+        if mesh.cell_count * 2**mesh.dimension <= self._most_cells:
+            with suppress(RunError, MemoryError):
+                if isinstance(halved := self._refined(marker.everything()), Resolved):
+                    return halved.model.mesh.cell_count, {key: value for key, (value, _) in keyed_answers(run(halved))}
+        return None
+
+    def judge(self, simulation: Simulation, found: Summary, run: Callable[[Resolved], Summary]) -> list[str]:
+        """Go on to the next mesh. If there is none, add the errors to what was `found`, and return the warnings.
+
+        Args:
+            run: gives the answers on the mesh of a check.
+        """
         values = {key: value for key, (value, _) in keyed_answers(found)}
         chosen = goals(simulation, found, values)
         lengths = UnresolvedLengths(simulation)
@@ -113,9 +130,16 @@ class Adaptation:
             hidden = [goal for goal in unreached(simulation, chosen, values) if lengths.undershoots(goal)]
             chosen, judged = chosen + hidden, judged | {goal.key: (math.inf, []) for goal in hidden}
         cells = [*self.history.cells, simulation.model.mesh.cell_count]
-        reason = ""
+        reason, marker, checked = "", cache(partial(Marker, simulation, lengths)), None
+        if chosen and all(error <= _NEAR * self._tolerance for error, _ in judged.values()):
+            checked = self._check(marker(), run)
+        if checked:
+            first_order = simulation.model.scheme == "upwind"
+            for key, scale, _ in chosen:
+                estimate, series = judged[key]
+                judged[key] = checked_error(series, checked[1][key], scale, estimate, first_order), series
         if unsettled := {goal: error for goal in chosen if (error := judged[goal.key][0]) > self._tolerance}:
-            finer = self._refined(marks := Marker(simulation, lengths).marks(unsettled, self._tolerance))
+            finer = self._refined(marks := marker().marks(unsettled, self._tolerance))
             if isinstance(finer, Resolved):
                 self.resolved, self.history = (
                     finer,
@@ -133,6 +157,7 @@ class Adaptation:
         errors = {key: error if error < math.inf else None for key, (error, _) in judged.items()}
         _record(found, errors, values)
         found["adaptation"] |= {"tolerance": self._tolerance, "cells": cells, "within_tolerance": not unsettled}
+        found["adaptation"]["checked_cells"] = checked[0] if checked else None
         if not chosen:
             return ["mesh.tolerance: the run has no dose, peak or flow to refine the mesh for, so it stays as it is"]
         return [shortfall(found["adaptation"], reason)] if unsettled else []

@@ -5,6 +5,9 @@ extrapolation. ρ is taken from the last two moves, within bounds.
 
 Two coarse meshes may agree by chance. So the estimate is never under that from the lengths which the mesh must resolve,
 which is what warns of a coarse mesh.
+
+Both lean to the safe side, since local refinement does not reduce an error steadily. So a mesh that seems nearly good
+enough is checked against one with every cell halved, for which Richardson's extrapolation does hold.
 """
 
 import math
@@ -26,6 +29,7 @@ from farfield.simulation.simulation import Simulation
 
 _SECOND_ORDER, _FIRST_ORDER, _SLOWEST = 0.3, 0.5, 0.8  # values of ρ; local refinement does a little worse than 1/4
 _UNKNOWN = 0.6  # after one move
+_LEAST_KEPT = 0.2  # of an estimate, whatever the check finds: its two meshes too may agree by chance
 
 
 def estimated_error(values: Sequence[float], scale: float, first_order: bool) -> float:
@@ -39,6 +43,17 @@ def estimated_error(values: Sequence[float], scale: float, first_order: bool) ->
     ratio = min(max(move / before, fastest), _SLOWEST) if move * before > 0 else _FIRST_ORDER
     # A move may be small by chance, as errors of opposite signs cancel. No error falls faster than the order allows.
     return max(abs(move) * ratio / (1 - ratio), abs(before) * fastest**2 / (1 - fastest))
+
+
+def checked_error(values: Sequence[float], halved: float, scale: float, estimate: float, first_order: bool) -> float:
+    """The error of the last of the `values`, which had the `estimate`, from the value with every cell `halved`.
+
+    Near a singularity an error falls more slowly than the scheme's order says, and the earlier moves show that.
+    """
+    moves, ratio = np.diff(values[-3:]), _FIRST_ORDER if first_order else _SECOND_ORDER
+    if len(moves) > 1 and moves[0] * moves[1] > 0:
+        ratio = min(max(float(moves[1] / moves[0]), ratio), _UNKNOWN)
+    return max(abs(halved - values[-1]) / scale / (1 - ratio), _LEAST_KEPT * estimate)
 
 
 class UnresolvedLengths:

@@ -138,6 +138,9 @@ class Marker:
                 )
                 yield indicators, indicators.differences(field.values, field.boundary_values), field.values.max()
 
+    def everything(self) -> Marks:
+        return self._candidates.marks(np.ones(len(self._candidates), bool))
+
     def marks(self, goals: Mapping[Goal, float], tolerance: float) -> Marks:
         """For the `goals`, whose errors are not yet within the `tolerance`.
 

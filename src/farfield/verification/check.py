@@ -21,7 +21,7 @@ from farfield.verification.meshes import write_mesh
 
 SIDES = ["left", "right", "bottom", "top"]
 SIDES_IN_3D = [*SIDES, "front", "back"]
-_HONEST = 3.0  # an error may be this many times its estimate
+_HONEST = 3.0  # the factor by which an error and its estimate may differ
 STABLE = {"A": {"half_life": "stable"}}
 
 
@@ -66,7 +66,7 @@ class Finding:
 
     @property
     def passed(self) -> bool:
-        if self.estimate is not None and self.errors[-1] > _HONEST * self.estimate:
+        if self.estimate is not None and not self.estimate / _HONEST <= self.errors[-1] <= _HONEST * self.estimate:
             return False
         return bool(
             self.errors[-1] <= self.tolerance and (self.least_order is None or (self.order or 0) >= self.least_order)

@@ -35,9 +35,8 @@ first order, so a sharper front may rightly leave it.
 ## Estimated mesh errors
 
 The cases that refine themselves start from a mesh that is far too coarse, with `mesh.tolerance = 0.02`. Where several
-answers have a closed form, the largest error stands beside the largest estimate. A case fails if its error is over
-three times the estimate. The true error includes that of the steps. An estimate is too high where the last mesh has
-done better than second order.
+answers have a closed form, the largest error stands beside the largest estimate. A case fails if the two differ by
+over a factor of three, either way. The true error includes that of the steps.
 
 {estimates}
 """

@@ -41,6 +41,11 @@ class Inputs:
         inputs.refinements = tuple(refinements)
         return inputs
 
+    @property
+    def refinement_key(self) -> int:
+        """Tells apart the meshes that different refinements give."""
+        return hash(tuple(part.tobytes() for marks in self.refinements for part in marks))
+
     def path(self, name: str) -> Path:
         if "\0" in name:
             raise InputError("a file's name cannot hold a NUL character")

@@ -78,7 +78,7 @@ def mesh_key(table: MeshTable, features: Features) -> str:
 
 def build_mesh(table: MeshTable, features: Features, inputs: Inputs) -> AnyMesh:
     """The mesh. Meshers that can do so follow the `features`."""
-    key = mesh_key(table, features), len(inputs.refinements)
+    key = mesh_key(table, features), inputs.refinement_key
     return inputs.once("mesh", key, lambda: _refined(table, features, inputs), keep=1)
 
 

@@ -38,7 +38,7 @@ def fractured_mesh(tables: Tables, features: Features, inputs: Inputs, findings:
     """The mesh with a region for each fracture. Without materials it has no rock."""
     places = {name: table.model_dump(include={"on", "shapes", "file"}) for name, table in tables.fractures.items()}
     with_rock = bool(tables.materials) or not findings.sound("materials")
-    key = repr((mesh_key(tables.mesh, features), places, with_rock, len(inputs.refinements)))
+    key = repr((mesh_key(tables.mesh, features), places, with_rock, inputs.refinement_key))
     mesh, warnings = inputs.once("fractures", key, lambda: _build(tables, features, inputs, with_rock), keep=1)
     findings.warnings += [text for text in warnings if text not in findings.warnings]
     return mesh

@@ -32,7 +32,8 @@ def refinement(adaptation: dict[str, Any]) -> str:
     if len(cells) == 1:
         return f"The mesh was not refined for its tolerance of {tolerance}."
     outcome = "until its estimated error was within" if adaptation["within_tolerance"] else "without reaching"
-    return f"The mesh was refined from {cells[0]:,} to {cells[-1]:,} cells in {len(cells)} runs, {outcome} {tolerance}."
+    text = f"The mesh was refined from {cells[0]:,} to {cells[-1]:,} cells in {len(cells)} runs, {outcome} {tolerance}."
+    return text + (f" It was checked against {count:,} cells." if (count := adaptation.get("checked_cells")) else "")
 
 
 def mesh_error_listing(summary: Summary, most: int) -> Listing:
