@@ -156,4 +156,4 @@ class Marker:
                 allowed = min(allowed, (1 - _BULK) * errors.sum())
             if field.first.max() > _ROUND_OFF * size and errors.sum() > allowed:
                 chosen |= errors > allowed / len(errors)
-        return self._candidates.marks(chosen if chosen.any() else ~chosen)
+        return self._candidates.marks(chosen) if chosen.any() else self.everything()
