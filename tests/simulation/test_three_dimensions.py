@@ -241,7 +241,7 @@ def test_short_lived_daughters_keep_their_equilibrium_through_long_steps(solver)
 
 
 def test_a_solve_that_does_not_converge_is_not_taken_for_one_that_did(iterative, monkeypatch):
-    monkeypatch.setattr("farfield.linalg.slices.substitute", lambda *arguments: None)
+    monkeypatch.setattr("farfield.linalg.slices.sweep", lambda *arguments: None)
     with pytest.raises(farfield.RunError, match="does not converge"):
         farfield.run(small_site())
     monkeypatch.setattr(Multigrid, "apply", lambda self, vector, scales: 0 * vector)

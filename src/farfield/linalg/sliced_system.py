@@ -36,7 +36,17 @@ class _Layout:
 
     def __init__(self, ordering: Ordering, pattern: SparsityPattern) -> None:
         self.ordering, self._triangles, self._last = ordering, ordering.triangles(pattern), list[_Couplings]()
-        self.slices, self.places = slices.sliced(self._triangles.start, self._triangles.ranks)
+        _, start, ranks, _ = self._triangles
+        self.slices, self.places = slices.sliced(start, ranks)
+        self._lower, self._upper = slices.sliced(start[:1], ranks, 1), slices.sliced(start[1:], ranks, -1)
+
+    def factors(self, ilu: ILU0) -> list[tuple[slices.Slices, Singles]]:
+        """The lower and the upper one."""
+        found, halves = [], np.split(ilu.factors, [len(self._lower[1])])
+        for (own, places), entries in zip((self._lower, self._upper), halves, strict=True):
+            found.append((own, np.zeros(own.value_count, np.float32)))
+            _scatter(entries, places, found[-1][1])
+        return found
 
     def couplings(self, matrix: BalanceMatrix) -> _Couplings:
         for known in self._last:
@@ -70,8 +80,7 @@ class SlicedSystem:
             layout = _LAYOUTS[matrix.pattern] = _Layout(ordering, matrix.pattern)
         (self._order, self._ranks), self.slices = ordering.permutations, layout.slices
         ilu, self.couplings = ILU0(ordering, relaxation, matrix), layout.couplings(matrix)
-        self._factors = np.zeros(layout.slices.value_count, np.float32)
-        _scatter(ilu.factors, layout.places, self._factors)
+        self._lower, self._upper = layout.factors(ilu)
         self._inverse_pivots = np.pad(ilu.inverse_pivots, (0, layout.slices.rows - len(self._order)))
         shift, diagonal = self.in_order(matrix.shift, 1.0), self.in_order(np.abs(matrix.diagonal), 1.0)
         self.rows = Rows(
@@ -96,7 +105,8 @@ class SlicedSystem:
 
         def apply(vector: Singles, other: Singles) -> tuple[Singles, Singles, float, float]:
             image = np.empty_like(vector)
-            slices.substitute(self.slices, self._factors, vector, scales, x)
+            slices.sweep(*self._lower, False, vector, scales, x)
+            slices.sweep(*self._upper, True, vector, scales, x)
             products = slices.product(self.slices, self.couplings.values, x, of_differences, of_value, other, image)
             return x[slices.WIDTH : -slices.WIDTH], image, *products
 

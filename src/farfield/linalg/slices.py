@@ -2,8 +2,7 @@
 
 Rows are taken in slices of eight. In a mesh that is numbered row by row or layer by layer, most entries of a slice
 lie on a few diagonals. Each such segment is stored as one offset and eight values, and is applied by vector
-instructions. The two diagonals on either side of the main one are stored whole, and all other entries in compressed
-rows. A mesh without such an order has only those, and loses nothing.
+instructions. All other entries are in compressed rows. A mesh without such an order has only those, and loses nothing.
 """
 
 from typing import NamedTuple
@@ -32,101 +31,107 @@ from farfield.kernels.unchecked import get, put
 
 WIDTH = 8
 """Of a slice. A vector that a kernel reads at an offset has so many zeros before it and after it."""
-_AHEAD = 96  # rows or segments: how far the kernels fetch in front of what they read
+_AHEAD = 64  # segments: how far the kernels fetch in front of what they read
 _FULL_ENOUGH = 3  # entries: a segment with so many is quicker than they are by themselves
 
 
 class Slices(NamedTuple):
-    """The entries off the diagonal of a pattern. The first axis of each `start` is the lower and the upper triangle.
+    """Entries off the diagonal, in the order in which they are read. An array of values has the segments first."""
 
-    An array of values holds the four whole diagonals slice by slice, then the segments, and then the other entries.
-    """
-
-    segment_start: Ints  # (2, slices + 1)
+    start: Ints  # (slices + 1, 2): of each slice's segments, and of its other entries
     offsets: Ints  # of each segment: its column less its row
-    other_start: Ints  # (2, rows + 1), with the rows filled up to whole slices
+    other_start: Ints  # of each row, with the rows filled up to whole slices
     other_columns: Ints
 
     @property
     def rows(self) -> int:
-        return int(self.other_start.shape[1]) - 1
+        return len(self.other_start) - 1
 
     @property
     def value_count(self) -> int:
-        return 4 * self.rows + WIDTH * len(self.offsets) + len(self.other_columns)
+        return WIDTH * len(self.offsets) + len(self.other_columns)
 
 
-def sliced(start: Ints, columns: Ints) -> tuple[Slices, Ints]:
-    """The slices of two triangles in compressed rows, and the place of each of their entries among the values."""
-    count = -(-(start.shape[1] - 1) // WIDTH)
-    starts = np.zeros((2, count + 1), np.int32), np.zeros((2, WIDTH * count + 1), np.int32)
-    offsets, others, places = (np.empty(size, np.int32) for size in (len(columns) // _FULL_ENOUGH, *[len(columns)] * 2))
-    by_offset = np.zeros((2, start.shape[1]), np.int32)
-    _find_segments(start, columns, starts[0], offsets, starts[1], others, places, by_offset[0], by_offset[1])
-    offsets.resize(starts[0][1, -1], refcheck=False)
-    others.resize(starts[1][1, -1], refcheck=False)
-    slices = Slices(starts[0], offsets, starts[1], others)
-    return slices, np.where(places < 0, slices.value_count - len(others) - 1 - places, places).astype(np.int32)
+def sliced(start: Ints, columns: Ints, direction: int = 0) -> tuple[Slices, Ints]:
+    """The slices of entries in compressed rows, and the place of each entry among their values.
+
+    Args:
+        start: (parts, rows + 1): a row's entries may lie in several parts of the `columns`, one after the other.
+        direction: 1 or -1 for a triangle that is swept that way. Each slice then starts with the two diagonals
+            beside the main one, and its other segments lie beyond its own rows.
+    """
+    size, columns = start.shape[1] - 1, columns[start[0, 0] : start[-1, -1]]
+    count, places = -(-size // WIDTH), np.empty(len(columns), np.int32)
+    sizes = (count + 1, 2), len(columns) + 2 * count, WIDTH * count + 1, len(columns)
+    found = Slices(*(np.zeros(each, np.int32) for each in sizes))
+    _find_segments(start - start[0, 0], columns, direction, found, places, *np.zeros((2, 2 * size + 5), np.int32))
+    segments, others = found.start[-1].tolist()
+    found = found._replace(offsets=found.offsets[:segments].copy(), other_columns=found.other_columns[:others].copy())
+    return found, np.where(places < 0, WIDTH * segments - 1 - places, places) if others else places
 
 
 @kernel
 def _find_segments(
-    start: Ints, columns: Ints, segment_start: Ints, offsets: Ints, other_start: Ints, others: Ints, places: Ints,
-    counts: Ints, numbers: Ints,
-) -> None:  # fmt: skip
-    """The k-th of the other entries gets the place -1 - k. `counts` and `numbers` are by distance from the diagonal."""
-    size, rows, segments, rest = start.shape[1] - 1, other_start.shape[1] - 1, 0, 0
-    for half in range(2):
-        segment_start[half, 0], other_start[half, 0] = segments, rest
-        for top in range(0, rows, WIDTH):
+    start: Ints, columns: Ints, direction: int, found: Slices, places: Ints, counts: Ints, numbers: Ints
+) -> None:
+    """The k-th of the other entries gets the place -1 - k. `counts` and `numbers` are by offset, from their middle."""
+    slice_start, offsets, other_start, others = found
+    size, rows, middle, segments, rest = start.shape[1] - 1, len(other_start) - 1, len(counts) // 2, 0, 0
+    for done in range(0, rows, WIDTH):
+        top, strays = rows - WIDTH - done if direction < 0 else done, 0
+        for part in range(len(start)):
             for row in range(top, min(top + WIDTH, size)):
-                for k in range(start[half, row], start[half, row + 1]):
-                    counts[abs(columns[k] - row)] += 1
-                    numbers[abs(columns[k] - row)] = -1
-            for row in range(top, top + WIDTH):
-                for k in range(start[half, min(row, size)], start[half, min(row + 1, size)]):
-                    distance = abs(columns[k] - row)
-                    if distance >= WIDTH and counts[distance] >= _FULL_ENOUGH:
-                        offsets[segments], numbers[distance], segments = columns[k] - row, segments, segments + 1
-                    counts[distance] = 0
-                    if distance <= 2:
-                        places[k] = 4 * top + WIDTH * (2 * half + distance - 1) + row - top
-                    elif numbers[distance] >= 0:
-                        places[k] = 4 * rows + WIDTH * numbers[distance] + row - top
+                for k in range(start[part, row], start[part, row + 1]):
+                    at = middle + get(columns, k) - row
+                    count = get(counts, at) + 1
+                    strays += (count <= _FULL_ENOUGH) - _FULL_ENOUGH * (count == _FULL_ENOUGH)
+                    put(counts, at, count), put(numbers, at, -1)
+        for distance in range(1, 3 if direction else 0):
+            offsets[segments], numbers[middle - direction * distance] = -direction * distance, segments
+            segments += 1
+        # A few stray entries cost less as segments than the search for them does.
+        least, nearest = 1 if strays <= WIDTH else _FULL_ENOUGH, WIDTH if direction else 1
+        for step in range(WIDTH):
+            row = top + (WIDTH - 1 - step if direction < 0 else step)
+            for part in range(len(start) if row < size else 0):
+                for k in range(start[part, row], start[part, row + 1]):
+                    offset = get(columns, k) - row
+                    if get(counts, middle + offset) >= least and abs(offset) >= nearest:
+                        offsets[segments], numbers[middle + offset], segments = offset, segments, segments + 1
+                    put(counts, middle + offset, 0)
+                    if get(numbers, middle + offset) >= 0:
+                        places[k] = WIDTH * get(numbers, middle + offset) + row - top
                     else:
-                        others[rest], places[k], rest = columns[k], -1 - rest, rest + 1
-                other_start[half, row + 1] = rest
-            segment_start[half, top // WIDTH + 1] = segments
+                        others[rest], places[k], rest = get(columns, k), -1 - rest, rest + 1
+            other_start[done + step + 1] = rest
+        slice_start[done // WIDTH + 1, 0], slice_start[done // WIDTH + 1, 1] = segments, rest
 
 
 @kernel
-def substitute(slices: Slices, factors: Singles, vector: Singles, scales: Singles, x: Singles) -> None:
-    """Solve with two triangular factors whose diagonals are one, for the product of the `vector` and the `scales`."""
-    segment_start, offsets, other_start, others = slices
-    control, rows = flush_denormals(), len(vector)
-    of_others = 4 * rows + WIDTH * len(offsets)
-    for half in range(2):
-        last, before, ahead = np.float32(0), np.float32(0), -_AHEAD if half else _AHEAD
-        for number in range(rows // WIDTH):
-            top = rows - WIDTH * (number + 1) if half else WIDTH * number
-            at, near, first = top + WIDTH, 4 * top + 2 * WIDTH * half, half * (rows + 1) + top
-            prefetch(factors, near + 4 * ahead)
-            known = load(x, at) if half else multiply(load(vector, top), load(scales, top))
-            for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
-                place = 4 * rows + WIDTH * k
-                prefetch(factors, place + 8 * ahead)
-                known = fnmadd(known, load(factors, place), load(x, at + get(offsets, k)))
-            store(x, at, known)
-            has_others = len(others) and get(other_start, first) < get(other_start, first + WIDTH)
-            for step in range(WIDTH):
-                i = WIDTH - 1 - step if half else step
-                rest = get(x, at + i) - get(factors, near + WIDTH + i) * before
-                if has_others:
-                    k, end = get(other_start, first + i), get(other_start, first + i + 1)
-                    while k < end:
-                        rest, k = rest - get(factors, of_others + k) * get(x, WIDTH + get(others, k)), k + 1
-                last, before = rest - get(factors, near + i) * last, last
-                put(x, at + i, last)
+def sweep(slices: Slices, factor: Singles, backward: bool, vector: Singles, scales: Singles, x: Singles) -> None:
+    """Solve with a triangle whose diagonal is one: forward for the `vector` times the `scales`, and back for `x`."""
+    start, offsets, other_start, others = slices
+    control, rows, of_others = flush_denormals(), len(vector), WIDTH * len(offsets)
+    last, before = np.float32(0), np.float32(0)
+    for number in range(rows // WIDTH):
+        top = rows - WIDTH * (number + 1) if backward else WIDTH * number
+        at, near = top + WIDTH, WIDTH * get(start, 2 * number)
+        prefetch(factor, near + WIDTH * _AHEAD)
+        known = load(x, at) if backward else multiply(load(vector, top), load(scales, top))
+        for k in range(get(start, 2 * number) + 2, get(start, 2 * number + 2)):
+            prefetch(factor, WIDTH * (k + _AHEAD))
+            known = fnmadd(known, load(factor, WIDTH * k), load(x, at + get(offsets, k)))
+        store(x, at, known)
+        has_others = get(start, 2 * number + 1) < get(start, 2 * number + 3)
+        for step in range(WIDTH):
+            i = WIDTH - 1 - step if backward else step
+            rest = get(x, at + i) - get(factor, near + WIDTH + i) * before
+            if has_others:
+                k, end = get(other_start, WIDTH * number + step), get(other_start, WIDTH * number + step + 1)
+                while k < end:
+                    rest, k = rest - get(factor, of_others + k) * get(x, WIDTH + get(others, k)), k + 1
+            last, before = rest - get(factor, near + i) * last, last
+            put(x, at + i, last)
     restore_denormals(control)
 
 
@@ -139,28 +144,21 @@ def product(
 
     In this form single precision costs no more than its own share of the fluxes, however small the storage is.
     """
-    segment_start, offsets, other_start, others = slices
-    control, rows = flush_denormals(), len(result)
-    of_others, along, square = 4 * rows + WIDTH * len(offsets), broadcast(0.0), broadcast(0.0)
-    for top in range(0, rows, WIDTH):
-        at, sums = top + WIDTH, broadcast(np.float32(0))
-        own = load(x, at)
-        prefetch(values, 4 * (top + _AHEAD)), prefetch(values, 4 * (top + _AHEAD) + 2 * WIDTH)
-        for half in range(2):
-            if len(others) and other_start[half, top] < other_start[half, top + WIDTH]:
-                for row in range(top, top + WIDTH):
-                    total, mine, k = np.float32(0), get(x, WIDTH + row), other_start[half, row]
-                    while k < other_start[half, row + 1]:
-                        total, k = total + get(values, of_others + k) * (get(x, WIDTH + get(others, k)) - mine), k + 1
-                    put(result, row, total)
-                sums = add(sums, load(result, top))
-            for distance in range(1, 3):
-                column, place = at + (2 * half - 1) * distance, 4 * top + WIDTH * (2 * half + distance - 1)
-                sums = fnmadd(sums, load(values, place), subtract(own, load(x, column)))
-            for k in range(segment_start[half, top // WIDTH], segment_start[half, top // WIDTH + 1]):
-                place = 4 * rows + WIDTH * k
-                prefetch(values, place + 8 * _AHEAD)
-                sums = fnmadd(sums, load(values, place), subtract(own, load(x, at + get(offsets, k))))
+    start, offsets, other_start, others = slices
+    control, of_others, along, square = flush_denormals(), WIDTH * len(offsets), broadcast(0.0), broadcast(0.0)
+    for number in range(len(result) // WIDTH):
+        top, sums = WIDTH * number, broadcast(np.float32(0))
+        own = load(x, top + WIDTH)
+        if get(start, 2 * number + 1) < get(start, 2 * number + 3):
+            for row in range(top, top + WIDTH):
+                total, mine, k = np.float32(0), get(x, WIDTH + row), get(other_start, row)
+                while k < get(other_start, row + 1):
+                    total, k = total + get(values, of_others + k) * (get(x, WIDTH + get(others, k)) - mine), k + 1
+                put(result, row, total)
+            sums = load(result, top)
+        for k in range(get(start, 2 * number), get(start, 2 * number + 2)):
+            prefetch(values, WIDTH * (k + _AHEAD))
+            sums = fnmadd(sums, load(values, WIDTH * k), subtract(own, load(x, top + WIDTH + get(offsets, k))))
         sums = add(multiply(sums, load(of_differences, top)), multiply(own, load(of_value, top)))
         store(result, top, sums)
         along, square = add(along, folded(multiply(sums, load(other, top)))), add(square, folded(multiply(sums, sums)))
@@ -177,32 +175,25 @@ def precise_sums(
 
     Each entry is the sum of its value and its remainder.
     """
-    segment_start, offsets, other_start, others = slices
-    rows, levels = other_start.shape[1] - 1, broadcast(level)
-    of_others = 4 * rows + WIDTH * len(offsets)
-    for top in range(first, last, WIDTH):
-        at, a, b, c, d = top + WIDTH, broadcast(0.0), broadcast(0.0), broadcast(0.0), broadcast(0.0)
-        own_a, own_b = load(x, at), load(x, at + 4)
-        for half in range(2):
-            segments = segment_start[half, top // WIDTH]
-            for k in range(-2, segment_start[half, top // WIDTH + 1] - segments):  # the whole diagonals come first
-                if k < 0:
-                    column, place = at + (2 * half - 1) * (k + 3), 4 * top + WIDTH * (2 * half + k + 2)
-                else:
-                    column, place = at + get(offsets, segments + k), 4 * rows + WIDTH * (segments + k)
-                prefetch(values, place + 8 * _AHEAD), prefetch(remainders, place + 8 * _AHEAD)
-                entries, theirs = add(load_singles(values, place), load_singles(remainders, place)), load(x, column)
-                a = fnmadd(a, entries, subtract(own_a, theirs))
-                c = add(c, magnitude(multiply(entries, subtract(theirs, levels))))
-                place, theirs = place + 4, load(x, column + 4)
-                entries = add(load_singles(values, place), load_singles(remainders, place))
-                b = fnmadd(b, entries, subtract(own_b, theirs))
-                d = add(d, magnitude(multiply(entries, subtract(theirs, levels))))
+    start, offsets, other_start, others = slices
+    levels, of_others = broadcast(level), WIDTH * len(offsets)
+    for number in range(first // WIDTH, last // WIDTH):
+        top, a, b, c, d = WIDTH * number, broadcast(0.0), broadcast(0.0), broadcast(0.0), broadcast(0.0)
+        own_a, own_b = load(x, top + WIDTH), load(x, top + WIDTH + 4)
+        for k in range(get(start, 2 * number), get(start, 2 * number + 2)):
+            column, place = top + WIDTH + get(offsets, k), WIDTH * k
+            prefetch(values, place + WIDTH * _AHEAD), prefetch(remainders, place + WIDTH * _AHEAD)
+            entries, theirs = add(load_singles(values, place), load_singles(remainders, place)), load(x, column)
+            a = fnmadd(a, entries, subtract(own_a, theirs))
+            c = add(c, magnitude(multiply(entries, subtract(theirs, levels))))
+            place, theirs = place + 4, load(x, column + 4)
+            entries = add(load_singles(values, place), load_singles(remainders, place))
+            b = fnmadd(b, entries, subtract(own_b, theirs))
+            d = add(d, magnitude(multiply(entries, subtract(theirs, levels))))
         store(sums, top, a), store(sums, top + 4, b), store(gross, top, c), store(gross, top + 4, d)
-    for half in range(2):
-        for row in range(first, last if other_start[half, first] < other_start[half, last] else first):
-            total, size, mine, k = get(sums, row), get(gross, row), get(x, WIDTH + row), other_start[half, row]
-            while k < other_start[half, row + 1]:
+        for row in range(top, top + WIDTH if get(start, 2 * number + 1) < get(start, 2 * number + 3) else top):
+            total, size, mine, k = get(sums, row), get(gross, row), get(x, WIDTH + row), get(other_start, row)
+            while k < get(other_start, row + 1):
                 entry = np.float64(get(values, of_others + k)) + np.float64(get(remainders, of_others + k))
                 value, k = get(x, WIDTH + get(others, k)), k + 1
                 total, size = total + entry * (value - mine), size + abs(entry * (value - level))
