@@ -76,7 +76,7 @@ class Integrator:
 
     def advance(self, limit: float = math.inf) -> AcceptedStep:
         """Take one step of at most the `limit`, trying shorter ones until one is good."""
-        controller, workspace = self.controller, self.workspace
+        controller = self.controller
         jump = self._restart() if controller.after_jump else None
         rejections = 0
         while True:
@@ -91,11 +91,16 @@ class Integrator:
             if not trial.step or (trial.error > 1 and controller.can_shorten):
                 rejections += 1
                 controller.reject(trial.error, rejections)
-            elif not (workspace and trial.step.transport and workspace.outgrown(trial.step.transport.end.state)):
+            elif not self._outgrown(trial.step, trial.estimate):
                 return AcceptedStep(interval, jump, trial.step, self._accept(interval, trial, trial.step))
             else:
                 controller.resize()  # the wider domain needs new factors anyway
             self.counts["rejected_steps"] += 1
+
+    def _outgrown(self, step: CoupledStep, estimate: Estimate | None) -> bool:
+        if not (self.workspace and step.transport and estimate):
+            return False
+        return self.workspace.outgrown(step.transport.end.state, estimate.scale)
 
     def _restart(self) -> Jump:
         """Start afresh from a jump of the data."""

@@ -16,7 +16,7 @@ from farfield.discretisation.methods import cell_heads, multipoint
 from farfield.discretisation.tpfa import TPFA
 from farfield.integration.breakpoints import Interval
 from farfield.integration.chain import ChainSolver
-from farfield.integration.error_estimate import ErrorEstimator
+from farfield.integration.error_estimate import ErrorEstimator, ErrorScale
 from farfield.integration.exact_decay import ExactDecay
 from farfield.integration.forecast import Forecaster
 from farfield.integration.operators import Operators
@@ -117,11 +117,11 @@ class Workspace:
         """The state as a step takes it. Chosen steps have the decay of dying nuclides factored out."""
         return self._exact_decay.factored(self.state, self.estimator.scale, interval) if self.estimator else self.state
 
-    def outgrown(self, trial: State) -> bool:
-        """Whether a trial step has reached the rim. If so, the domain is widened and the step must be taken again."""
-        if not (self.estimator and self.domain.rim.size):
+    def outgrown(self, trial: State, scale: ErrorScale) -> bool:
+        """Whether a trial step, with its `scale`, has reached the rim. The domain is then widened for another try."""
+        if not self.domain.rim.size:
             return False
-        least = np.minimum(self.estimator.scale.negligible, thresholds.NEGLIGIBLE * trial.highest)[:, None]
+        least = np.minimum(scale.negligible, thresholds.NEGLIGIBLE * trial.highest)[:, None]
         if not (trial.values.take(self.domain.rim, axis=1) > least).any():
             return False
         reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0

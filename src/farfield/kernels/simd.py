@@ -94,6 +94,19 @@ def broadcast(_: Any, value: Any) -> Any:
     return _LANES_OF[value](value), emit
 
 
+@instruction(lambda *values: np.array(values))
+def lanes_of(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Four doubles. To store them as one lets a later `load` take them without waiting."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _VECTOR(ir.Undefined)
+        for lane, value in enumerate(args):
+            vector = builder.insert_element(vector, value, _INDEX(lane))
+        return vector
+
+    return _LANES(*[types.float64] * 4), emit
+
+
 @instruction(lambda start, lanes, factor: start - lanes * factor)
 def fnmadd(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
     """`start - lanes * factor`, fused where the processor can."""
@@ -120,6 +133,12 @@ def subtract(_: Any, first: Any, second: Any) -> Any:
 def multiply(_: Any, first: Any, second: Any) -> Any:
     """`first * second`."""
     return first(first, first), lambda context, builder, signature, args: builder.fmul(*args)
+
+
+@instruction(np.divide)
+def divide(_: Any, first: Any, second: Any) -> Any:
+    """`first / second`."""
+    return first(first, first), lambda context, builder, signature, args: builder.fdiv(*args)
 
 
 @instruction(np.abs)

@@ -20,6 +20,8 @@ from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import (
     broadcast,
+    divide,
+    lanes_of,
     flush_denormals,
     fnmadd,
     load,
@@ -39,11 +41,14 @@ _AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
 _MOST_BRANCHES = 8  # with more, the separators above them are most of the work
 
 
-def _aligned(size: int) -> Floats:
-    """An uninitialised array that starts on a cache line."""
-    memory = np.empty(size + 8)
-    skip = -memory.ctypes.data % 64 // 8
-    return memory[skip : skip + size]
+def _aligned(*sizes: int) -> list[Floats]:
+    """Uninitialised arrays, each of which starts on a cache line."""
+    memory = np.empty(sum(sizes) + 8 * len(sizes))
+    start, arrays = -memory.__array_interface__["data"][0] % 64 // 8, []
+    for size in sizes:
+        arrays.append(memory[start : start + size])
+        start += -(-size // 8) * 8
+    return arrays
 
 
 class _Factor(NamedTuple):
@@ -56,7 +61,7 @@ class _Factor(NamedTuple):
     @staticmethod
     def on(tree: EliminationTree) -> "_Factor":
         gap = (tree.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
-        return _Factor(_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(tree.fronts.panel_start))
+        return _Factor(*_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(tree.fronts.panel_start))
 
 
 class MultifrontalLU:
@@ -78,7 +83,7 @@ class MultifrontalLU:
         self._branches = tree.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
         self._lower = _Factor.on(tree)
         self._upper = self._lower if symmetric else _Factor.on(tree)
-        self._pivots, self._rows = np.empty(len(tree.fronts.unknown)), _aligned(tree.widest)
+        self._pivots, self._rows = np.empty(len(tree.fronts.unknown)), *_aligned(tree.widest)
         self.work = {"factorisations": 0, "solves": 0}
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
@@ -90,23 +95,23 @@ class MultifrontalLU:
         def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
             return _factorise(
                 fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                self._drop_tolerance, _aligned(rows * rows), stack, _aligned(4 * rows), waiting, begin, end, depth, top,
+                self._drop_tolerance, *_aligned(rows * rows, 4 * rows), stack, waiting, begin, end, depth, top,
             )  # fmt: skip
 
         def schur_complement(begin: int, end: int) -> Floats:
             """What a branch leaves for its parent."""
-            stack = _aligned(self._tree.stack_size)
+            (stack,) = _aligned(self._tree.stack_size)
             return stack[: eliminate(begin, end, stack, np.empty_like(fronts.children), 0, 0)[1]]
 
         complements = self._tasks.map(lambda branch: schur_complement(*branch), self._branches)
-        stack, waiting = _aligned(self._tree.stack_size), np.empty_like(fronts.children)
+        (stack,), waiting = _aligned(self._tree.stack_size), np.empty_like(fronts.children)
         done = depth = top = 0
         for (begin, end), left in zip(self._branches, complements, strict=True):
             depth, top = eliminate(done, begin, stack, waiting, depth, top)
             stack[top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
         eliminate(done, len(fronts.children), stack, waiting, depth, top)
-        stiffest = np.abs(self._pivots[fronts.unknown >= 0]).max() if self._drop_tolerance else 1.0
+        stiffest = np.abs(self._pivots.take(self._tree.slots)).max() if self._drop_tolerance else 1.0
         self._negligible = self._drop_tolerance / float(stiffest)
 
     @property
@@ -130,9 +135,8 @@ class MultifrontalLU:
 
     def _substitute(self, lower: _Factor, upper: _Factor, rhs: Floats) -> Floats:
         self.work["solves"] += 1
-        solution = np.empty(len(rhs))
-        work = np.empty(len(self._pivots) + 4), self._rows
-        _solve(self._tree.fronts, lower, upper, self._pivots, rhs, self._negligible, solution, *work)
+        solution, work = np.empty(len(rhs)), np.empty(len(self._pivots) + 4)
+        _solve(*self._tree.supernodes, *lower, *upper, self._pivots, rhs, self._negligible, solution, work, self._rows)
         return solution
 
 
@@ -140,7 +144,7 @@ class MultifrontalLU:
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
     lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, drop_tolerance: float,
-    front: Floats, stack: Floats, packed: Floats, waiting: Ints,
+    front: Floats, packed: Floats, stack: Floats, waiting: Ints,
     begin: int, stop: int, depth: int, top: int,
 ) -> tuple[int, int]:  # fmt: skip
     """Eliminate a range of supernodes. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
@@ -231,28 +235,35 @@ def _fetch(factor: Floats, at: int, gap: int) -> None:
 
 @kernel
 def _solve(
-    fronts: Fronts, lower_factor: _Factor, upper_factor: _Factor, pivots: Floats,
-    rhs: Floats, share: float, solution: Floats, x: Floats, work: Floats,
+    first_slot: Ints, update_start: Ints, update_slot: Ints, panels: Ints, slots: Ints,
+    lower: Floats, lower_rows: Ints, lower_ends: Ints, upper: Floats, upper_rows: Ints, upper_ends: Ints,
+    pivots: Floats, rhs: Floats, share: float, solution: Floats, x: Floats, work: Floats,
 ) -> None:  # fmt: skip
-    """Substitute. Supernodes where the solution is under that `share` of the largest right side are skipped."""
-    first_slot, _, update_start, update_slot, _, _, _, _, _, _, panels, unknown = fronts
-    (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
-    control, ground, gap = flush_denormals(), len(unknown), len(lower) // 4
+    """Substitute. Supernodes where the solution is under that `share` of the largest right side are skipped.
+
+    In a panel that has kept all its tiles their rows are counted, since a loop that reads its end waits for memory.
+    """
+    control, ground, gap = flush_denormals(), len(pivots), len(lower) // 4
     tiny = 0.0
-    for slot in range(ground):
-        put(x, slot, get(rhs, max(get(unknown, slot), 0)) * (get(unknown, slot) >= 0))
-        if share * abs(get(x, slot)) > tiny:
-            tiny = share * abs(get(x, slot))
+    for slot in range(ground + 1):
+        put(x, slot, 0.0)
+    for i in range(len(rhs)):
+        put(x, get(slots, i), get(rhs, i))
+        if abs(get(rhs, i)) > tiny:
+            tiny = abs(get(rhs, i))
+    tiny *= share
     for supernode in range(len(first_slot) - 1):
-        first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
-        update = update_start[supernode] - width
-        rows, at, end, slot = update_start[supernode + 1] - update, panels[supernode] // 4, lower_ends[supernode], first
+        first, width = int(get(first_slot, supernode)), int(get(first_slot, supernode + 1) - get(first_slot, supernode))
+        update = get(update_start, supernode) - width
+        rows, at, slot = get(update_start, supernode + 1) - update, get(panels, supernode) >> 2, first
         while slot < first + width and abs(get(x, slot)) < tiny * get(pivots, slot):
             slot += 1
         if slot == first + width:
             for i in range(first, first + width, 4):
                 store(x, i, broadcast(0.0))
             continue
+        end = get(lower_ends, supernode)
+        dense = end == get(panels, supernode + 1) >> 2
         for i in range(0, rows, 4):
             store(work, i, load(x, first + i) if i < width else broadcast(0.0))
         for j in range(0, width, 4):
@@ -261,50 +272,53 @@ def _solve(
             x2 = get(work, j + 2) - get(lower, at + 2) * x0 - get(lower, at + gap + 2) * x1
             x3 = get(work, j + 3) - get(lower, at + 3) * x0 - get(lower, at + gap + 3) * x1
             x3 -= get(lower, at + 2 * gap + 3) * x2
-            slot = first + j
-            put(x, slot, x0 / get(pivots, slot)), put(x, slot + 1, x1 / get(pivots, slot + 1))
-            put(x, slot + 2, x2 / get(pivots, slot + 2)), put(x, slot + 3, x3 / get(pivots, slot + 3))
-            at += 4
-            while at < end and get(lower_rows, at >> 2):
-                i = 4 * get(lower_rows, at >> 2)
+            store(x, first + j, divide(lanes_of(x0, x1, x2, x3), load(pivots, first + j)))
+            at, i = at + 4, j + 4
+            while i < rows if dense else at < end and get(lower_rows, at >> 2) > 0:
+                i = i if dense else 4 * get(lower_rows, at >> 2)
                 _fetch(lower, at + _AHEAD, gap)
                 a = fnmadd(load(work, i), load(lower, at), broadcast(x0))
                 a = fnmadd(a, load(lower, at + gap), broadcast(x1))
                 a = fnmadd(a, load(lower, at + 2 * gap), broadcast(x2))
                 store(work, i, fnmadd(a, load(lower, at + 3 * gap), broadcast(x3)))
-                at += 4
-        for i in range(width, rows):
-            slot = get(update_slot, update + i)
-            put(x, slot, get(x, slot) + get(work, i))
+                at, i = at + 4, i + 4
+        for i in range(width, rows, 4):
+            for k in range(4):
+                slot = get(update_slot, update + i + k)
+                put(x, slot, get(x, slot) + get(work, i + k))
     x[ground] = 0.0
     for supernode in range(len(first_slot) - 2, -1, -1):
-        first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
-        update = update_start[supernode] - width
-        rows, at, row = update_start[supernode + 1] - update, upper_ends[supernode], 0
+        first, width = int(get(first_slot, supernode)), int(get(first_slot, supernode + 1) - get(first_slot, supernode))
+        update = get(update_start, supernode) - width
+        rows, at, row = get(update_start, supernode + 1) - update, get(upper_ends, supernode), 0
         for i in range(0, width, 4):
             store(work, i, load(x, first + i))
-        for i in range(width, rows):
-            put(work, i, get(x, get(update_slot, update + i)))
+        for i in range(update + width, update + rows, 4):
+            x0, x1 = get(x, get(update_slot, i)), get(x, get(update_slot, i + 1))
+            store(work, i - update, lanes_of(x0, x1, get(x, get(update_slot, i + 2)), get(x, get(update_slot, i + 3))))
         while row < rows and abs(get(work, row)) < tiny:
             row += 1
-        for j in range(width - 4 if row < rows else -1, -1, -4):
+        if row == rows:
+            for i in range(first, first + width, 4):
+                store(x, i, broadcast(0.0))
+            continue
+        dense = at == get(panels, supernode + 1) >> 2
+        for j in range(width - 4, -1, -4):
             a = b = c = d = broadcast(0.0)
-            at -= 4
-            while get(upper_rows, at >> 2):
-                i = 4 * get(upper_rows, at >> 2)
+            at, i = at - 4, rows - 4
+            while i > j if dense else get(upper_rows, at >> 2) > 0:
+                known = load(work, i if dense else 4 * get(upper_rows, at >> 2))
                 _fetch(upper, at - _AHEAD, gap)
-                known = load(work, i)
                 a, b = fnmadd(a, load(upper, at), known), fnmadd(b, load(upper, at + gap), known)
                 c = fnmadd(c, load(upper, at + 2 * gap), known)
                 d = fnmadd(d, load(upper, at + 3 * gap), known)
-                at -= 4
-            x3 = get(x, first + j + 3) + reduce_add(d)
-            x2 = get(x, first + j + 2) + reduce_add(c) - get(upper, at + 2 * gap + 3) * x3
-            x1 = get(x, first + j + 1) + reduce_add(b) - get(upper, at + gap + 3) * x3 - get(upper, at + gap + 2) * x2
-            x0 = get(x, first + j) + reduce_add(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
-            put(work, j, x0 - get(upper, at + 1) * x1), put(work, j + 1, x1), put(work, j + 2, x2), put(work, j + 3, x3)
-        for j in range(width):
-            put(x, first + j, get(work, j) if row < rows else 0.0)
-            if get(unknown, first + j) >= 0:
-                put(solution, get(unknown, first + j), get(x, first + j))
+                at, i = at - 4, i - 4
+            x3 = get(work, j + 3) + reduce_add(d)
+            x2 = get(work, j + 2) + reduce_add(c) - get(upper, at + 2 * gap + 3) * x3
+            x1 = get(work, j + 1) + reduce_add(b) - get(upper, at + gap + 3) * x3 - get(upper, at + gap + 2) * x2
+            x0 = get(work, j) + reduce_add(a) - get(upper, at + 3) * x3 - get(upper, at + 2) * x2
+            known = lanes_of(x0 - get(upper, at + 1) * x1, x1, x2, x3)
+            store(work, j, known), store(x, first + j, known)
+    for i in range(len(rhs)):
+        put(solution, i, get(x, get(slots, i)))
     restore_denormals(control)
