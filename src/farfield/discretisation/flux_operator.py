@@ -9,6 +9,7 @@ import numpy as np
 from farfield.arrays import Flags, Floats, Ints
 from farfield.discretisation.stencil import Stencil
 from farfield.kernels.compiled import inner, kernel
+from farfield.kernels.long_arrays import extrapolated
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import BalanceMatrix
 from farfield.mesh.control_volumes import CellGraph, Links
@@ -55,6 +56,18 @@ class FluxOperator:
         stencil, weights = self.stencil.compacted(self.weights)
         return replace(self, stencil=stencil, weights=weights)
 
+    def towards(self, other: "FluxOperator", share: float) -> "FluxOperator":
+        """The operator that lies this `share` of the way to an `other` on the same stencil."""
+        first, last = self.boundary, other.boundary
+        if first.faces is last.faces and first.data is last.data:
+            boundary = first._replace(weights=extrapolated(first.weights, share, last.weights))
+        else:
+            parts = first._replace(weights=(1 - share) * first.weights), last._replace(weights=share * last.weights)
+            boundary = BoundaryWeights._make(map(np.concatenate, zip(*parts, strict=True)))
+        weights = extrapolated(self.weights, share, other.weights)
+        advective_flux = extrapolated(self.advective_flux, share, other.advective_flux)
+        return FluxOperator(self.stencil, weights, boundary, advective_flux, self.boundary_columns)
+
     @cached_property
     def _entries(self) -> tuple[Floats, Floats]:
         """Of the map from cell values to net outflows; and what a unit value in each cell drives out of the domain."""
@@ -72,9 +85,12 @@ class FluxOperator:
     @cached_property
     def _uniform(self) -> Floats:
         """The sum of each face's weights, without their round-off: a uniform value is only advected."""
-        faces, data, weights = self.boundary
-        uniform = self.advective_flux.copy()
-        np.subtract.at(uniform, faces, np.where((data + 1) % self.boundary_columns, weights, 0.0))
+        uniform, data = (
+            self.advective_flux.copy(),
+            np.full((1, len(self.graph.boundary_faces), self.boundary_columns), -1.0),
+        )
+        data[..., NEUMANN] = 0
+        _add_products(*self.boundary, data, uniform[None])
         return uniform
 
     def _from_cells(self, values: Floats, faces: Ints) -> Floats:
@@ -88,7 +104,7 @@ class FluxOperator:
         """The flux through every face; without `data`, as if they were all zero."""
         fluxes = self._from_cells(values, self.graph.all_faces)
         if data is not None:
-            _add_products(self.boundary.faces, self.boundary.data, self.boundary.weights, data, fluxes)
+            _add_products(*self.boundary, data, fluxes)
         return fluxes
 
     def fluxes_between(self, values: Floats, data: Floats) -> Floats:
@@ -103,7 +119,7 @@ class FluxOperator:
     def _on_boundary(self) -> BoundaryWeights:
         """The boundary weights of boundary faces, which are numbered among themselves."""
         faces, data, weights = self.boundary
-        kept = self.graph.face_cells[faces, 1] < 0
+        kept = np.flatnonzero(self.graph.face_cells.take(2 * faces + 1) < 0)
         return BoundaryWeights(np.searchsorted(self.graph.boundary_faces, faces[kept]), data[kept], weights[kept])
 
     def boundary_fluxes(self, values: Floats, data: Floats | None) -> Floats:
@@ -124,9 +140,9 @@ class FluxOperator:
 
     def add_inflow(self, rates: Floats, data: Floats) -> None:
         """Add to `rates` what the boundary data drive into each cell."""
-        owners, neighbours = self.graph.face_cells[self.boundary.faces].astype(np.int64).T.copy()
-        _add_products(owners, self.boundary.data, -self.boundary.weights, data, rates)
-        _add_products(neighbours, self.boundary.data, self.boundary.weights, data, rates)
+        faces, places, weights = self.boundary
+        for side, signed in enumerate((-weights, weights)):
+            _add_products(self.graph.face_cells.take(2 * faces + side).astype(np.int64), places, signed, data, rates)
 
 
 class Discretisation(Protocol):

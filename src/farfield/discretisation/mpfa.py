@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
-from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator, inflow_weights
+from farfield.discretisation.flux_operator import VALUES, BoundaryWeights, FluxOperator
 from farfield.discretisation.local_systems import TENSOR_REGULARISATION, gauss_jordan
 from farfield.discretisation.reconstruction import FaceValues
 from farfield.discretisation.stencil import Stencil
@@ -23,6 +23,8 @@ from farfield.kernels.compiled import kernel
 from farfield.kernels.simd import broadcast, store
 from farfield.kernels.unchecked import get, put
 from farfield.mesh.mesh import Mesh
+
+_DIRICHLET = np.array([[1.0], [0.0]])  # what a unit value and a unit flux are to such a half face
 
 
 class _InteractionRegions(NamedTuple):
@@ -51,13 +53,14 @@ class _Layout(NamedTuple):
     """What the scheme needs of a mesh.
 
     Attributes:
-        driven_faces: the face of each response; `driving_halves` has its boundary half.
+        boundary: where the boundary weights stand: those of inflow, and then the responses to values and to fluxes.
+        driving_faces: the boundary face of each response.
     """
 
     stencil: Stencil
     regions: _InteractionRegions
-    driven_faces: Ints
-    driving_halves: Ints
+    boundary: BoundaryWeights
+    driving_faces: Ints
 
 
 def _lay_out(mesh: Mesh) -> _Layout:
@@ -92,7 +95,10 @@ def _lay_out(mesh: Mesh) -> _Layout:
         np.append(0, np.cumsum(reach)).astype(np.int32),
     )
     driven = halves[ranges(half_start[ends[boundary_halves]], reach)] // 2
-    return _Layout(stencil, regions, driven, np.repeat(np.arange(len(boundary_halves)), reach))
+    driving, end = np.divmod(np.repeat(np.arange(len(boundary_halves)), reach), 2)
+    on_faces = np.concatenate([np.repeat(mesh.boundary_faces, 3), driven, driven])
+    data = np.concatenate([np.arange(3 * len(mesh.boundary_faces)), 3 * driving + end, 3 * driving + 2])
+    return _Layout(stencil, regions, BoundaryWeights(on_faces, data, np.empty(0)), driving)
 
 
 class MPFA:
@@ -104,10 +110,11 @@ class MPFA:
 
     def __init__(self, mesh: Mesh, zones: Floats) -> None:
         self._mesh = mesh
-        self.stencil, self._regions, self._driven_faces, self._driving_halves = mesh.derived(_lay_out)
+        self.stencil, self._regions, self._boundary, self._driving_faces = mesh.derived(_lay_out)
         self._face_values = FaceValues(mesh, self.stencil, zones, mesh.midpoints)
         self._on_boundary = np.bincount(mesh.faces[mesh.boundary_faces].ravel(), minlength=len(mesh.points)) > 0
         self._known: dict[str, tuple[Floats, Floats]] = {}
+        self._halves = np.full(len(mesh.boundary_faces), 0.5)
         self._widest = int(np.diff(self._regions.half_start).max())
 
     def flux_operator(
@@ -115,7 +122,7 @@ class MPFA:
     ) -> FluxOperator:
         mesh = self._mesh
         entering = np.maximum(-advective_flux[mesh.boundary_faces], 0) / 2
-        known, responses = self._known.get(key or ""), np.zeros(len(self._driven_faces))
+        known, responses = self._known.get(key or ""), np.zeros(len(self._driving_faces))
         weights = np.empty(len(self.stencil.cells)) if known is None else known[1].copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
         # A vertex changes with the tensors around it, and on the boundary with the water that enters.
@@ -127,15 +134,10 @@ class MPFA:
             self._known[key] = tensors, weights.copy()
         self._face_values.add_advection(advective_flux, weights)
 
-        boundary_face, end = np.divmod(self._driving_halves, 2)
-        by_value = responses * np.where(dirichlet, 1.0, entering)[boundary_face]
-        by_flux = responses * np.where(dirichlet, 0.0, 0.5)[boundary_face]
-        parts = (
-            inflow_weights(mesh.graph, np.full((len(entering), 2), 0.5), advective_flux),
-            BoundaryWeights(self._driven_faces, 3 * boundary_face + end, by_value),
-            BoundaryWeights(self._driven_faces, 3 * boundary_face + 2, by_flux),
-        )
-        boundary = BoundaryWeights._make(np.concatenate(column) for column in zip(*parts, strict=True))
+        inflow = np.full((len(entering), 3), -1.0)
+        inflow[:, VALUES] = -entering[:, None]
+        by_datum = np.where(dirichlet, _DIRICHLET, [entering, self._halves]).take(self._driving_faces, axis=1)
+        boundary = self._boundary._replace(weights=np.append(inflow, by_datum * responses))
         return FluxOperator(self.stencil, weights, boundary, advective_flux, 3)
 
 

@@ -28,14 +28,19 @@ class FaceValues:
     """
 
     def __init__(self, mesh: Mesh, stencil: Stencil, zones: Floats, points: Floats) -> None:
-        self.stencil, self._weights = stencil, np.zeros((2, len(stencil.cells)))  # as each side sees the face
+        self.stencil, weights = stencil, np.zeros((2, len(stencil.cells)))  # as each side sees the face
         fitted = np.empty((np.diff(stencil.start).max(), 3))
         geometry = mesh.face_cells, mesh.neighbours, mesh.centroids, points, cell_metrics(mesh)
-        _fit(stencil.start, stencil.cells, *geometry, zones, thresholds.FLATTEST_FIT, fitted, self._weights)
+        _fit(stencil.start, stencil.cells, *geometry, zones, thresholds.FLATTEST_FIT, fitted, weights)
+        kept = np.flatnonzero(weights != 0)
+        self._start = np.searchsorted(kept, [stencil.start, stencil.start + np.int64(len(stencil.cells))]).astype(
+            np.int32
+        )
+        self._places, self._weights = (kept % len(stencil.cells)).astype(np.int32), weights.take(kept)
 
     def add_advection(self, advective_flux: Floats, weights: Floats) -> None:
         """Add to the stencil's `weights` the advective flux times the face value."""
-        _advect(self.stencil.start, self._weights, advective_flux, weights)
+        _advect(self._start, self._places, self._weights, advective_flux, weights)
 
 
 def point_weights(mesh: Mesh, zones: Floats, cell: int, point: Floats) -> tuple[Ints, Floats]:
@@ -51,11 +56,12 @@ def point_weights(mesh: Mesh, zones: Floats, cell: int, point: Floats) -> tuple[
 
 
 @kernel
-def _advect(start: Ints, values: Floats, advective_flux: Floats, weights: Floats) -> None:
+def _advect(start: Ints, places: Ints, values: Floats, advective_flux: Floats, weights: Floats) -> None:
     for face in range(len(advective_flux)):
-        side = len(weights) if advective_flux[face] < 0 else 0
-        for k in range(start[face], start[face + 1]):
-            put(weights, k, get(weights, k) + advective_flux[face] * get(values, side + k))
+        flux = get(advective_flux, face)
+        own = face + start.shape[1] * (flux < 0)
+        for k in range(get(start, own), get(start, own + 1)):
+            put(weights, get(places, k), get(weights, get(places, k)) + flux * get(values, k))
 
 
 @kernel

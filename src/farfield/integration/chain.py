@@ -253,7 +253,8 @@ class ChainSolver:
                 ended = [step.amounts for step in parents]
                 supply = Supply(amount, self.supplies.by_cell(rows, releases.rate, ended, True) if times[1:] else None)
             lagged = operators.in_flow(name, flows.lagged) if flows.lagged else None
-            own = [operators.in_flow(name, flow, at[0]) for flow, at in zip(flows.stages, times, strict=True)]
+            # The last comes first, since the other may be interpolated from it.
+            own = [operators.in_flow(name, flows.stages[k], times[k][0]) for k in reversed(range(len(times)))][::-1]
             solids = self._precipitation.in_batch(batch, precipitates) if precipitates else None
             reuse = Reuse(lagged, flows.converge, flows.iterate)
             return batch.step(state, interval.duration, times, own, retentions, reuse, supply, solids)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from farfield.arrays import Flags, Floats
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.kernels.compiled import kernel
-from farfield.kernels.long_arrays import same
+from farfield.kernels.long_arrays import extrapolated, same
 from farfield.kernels.unchecked import get
 from farfield.mesh.control_volumes import Links
 from farfield.mesh.fractured import FracturedMesh
@@ -21,6 +22,15 @@ from farfield.physics.flow import Flow
 from farfield.physics.model import Model
 
 _ROUND_OFF = 1e-12
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InterpolatedFlow(Flow):
+    """The flow a `share` of the way from the `first` to the `last`. Its operators lie between theirs."""
+
+    first: Flow
+    last: Flow
+    share: float
 
 
 class StageFlows(NamedTuple):
@@ -75,6 +85,16 @@ class FlowComparison:
             and same(first.flux.take(faces), second.flux.take(faces))
         )
 
+    def _interpolated(self, start: Flow, stages: Sequence[Flow], cells: Flags) -> InterpolatedFlow | None:
+        """The first stage's flow as a mean of those at the two ends of its step, if that can stand for it."""
+        (first, last), share, outer = stages, self._scheme.tableau.nodes[0], self._graph.boundary_faces
+        if not same(start.source_rates, last.source_rates) or (start.flux[outer] * last.flux[outer] < 0).any():
+            return None
+        flux = extrapolated(start.flux, share, last.flux)
+        between = InterpolatedFlow(last.head, flux, last.source_rates, first=start, last=last, share=share)
+        near = thresholds.FLOW_UNCHANGED * self._timing.tolerance
+        return between if self.alike(between, first, near, self._timing.end, cells) else None
+
     def as_given(self, flows: Sequence[Flow]) -> StageFlows:
         """Stage flows that are used as they are, and once only."""
         return StageFlows(flows, iterate=self._large and self._scheme.multipoint)
@@ -90,6 +110,8 @@ class FlowComparison:
         steady = all(self.alike(flow, state.transport_flow, unchanged, end, cells) for flow in flows)
         if steady or self.alike(flows[0], flows[-1], unchanged, end, cells):
             flows = [state.transport_flow if steady else flows[-1]] * len(flows)
+        elif scheme.adaptive and (between := self._interpolated(state.transport_flow, flows, cells)):
+            flows = [between, flows[-1]]
         if not (scheme.adaptive or (scheme.papers and self._large)):
             return StageFlows(flows) if steady else self.as_given(flows)
         reach = thresholds.FLOW_LAG * tolerance if scheme.adaptive else thresholds.FLOW_LAG_CONVERGED

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from threading import Lock
+from threading import RLock
 from weakref import WeakValueDictionary
 
 from farfield.arrays import Flags
 from farfield.discretisation.flux_operator import Discretisation, FluxOperator
+from farfield.integration.flow_reuse import InterpolatedFlow
 from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.physics.dispersion import dispersion_tensors
+from farfield.physics.equation import Equation
 from farfield.physics.flow import Flow
 from farfield.physics.subdomain import Domain
 
@@ -31,6 +33,11 @@ class TransportOperator:
         """Two operators of one equation with the same version are equal."""
         return self.flow.version, self.coefficients
 
+    @property
+    def between_cells(self) -> FluxOperator:
+        """The fluxes without those of the rock matrix."""
+        return self.fluxes.cells if isinstance(self.fluxes, MatrixFluxOperator) else self.fluxes
+
     @cached_property
     def dirichlet_or_inflow(self) -> Flags:
         """The boundary faces at which the boundary value matters."""
@@ -49,7 +56,7 @@ class Operators:
         self._domain, self._model, self.iterative = domain, domain.model, discretisation.stencil.iterative
         self._discretisation: Discretisation | None = discretisation
         self.representative = domain.model.representatives
-        self._locks = {name: Lock() for name in self.representative.values()}
+        self._locks = {name: RLock() for name in self.representative.values()}
         self._built: WeakValueDictionary[tuple[str, int, int], TransportOperator] = WeakValueDictionary()
         self._kept: list[TransportOperator] = []
 
@@ -61,17 +68,25 @@ class Operators:
         with self._locks[name]:
             operator = self._built.get((name, flow.version, coefficients))
             if operator is None:
-                assert self._discretisation
-                flow = self._domain.flow(flow)
-                tensors = dispersion_tensors(equation, self._model.geometry, flow.flux, time)
-                key = None if self._domain.whole.flow.steady else name
-                advective_flux = equation.advection_coefficient * flow.flux
-                fluxes = self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
-                matrix, inward = self._model.matrix, equation.function("matrix_transmissibilities")
-                whole = MatrixFluxOperator(fluxes, matrix, inward.at(time)) if matrix else fluxes
-                operator = TransportOperator(flow, whole, equation.dirichlet, coefficients)
+                own, matrix = self._domain.flow(flow), self._model.matrix
+                fluxes: FluxOperator | MatrixFluxOperator
+                if isinstance(flow, InterpolatedFlow) and not (changing or self.iterative):
+                    first, last = (self.in_flow(name, end).between_cells for end in (flow.first, flow.last))
+                    fluxes = first.towards(last, flow.share)
+                else:
+                    fluxes = self._discretised(equation, own, time)
+                if matrix:
+                    fluxes = MatrixFluxOperator(fluxes, matrix, equation.function("matrix_transmissibilities").at(time))
+                operator = TransportOperator(own, fluxes, equation.dirichlet, coefficients)
                 self._built[name, flow.version, coefficients] = operator
             return operator
+
+    def _discretised(self, equation: Equation, flow: Flow, time: float) -> FluxOperator:
+        assert self._discretisation
+        tensors = dispersion_tensors(equation, self._model.geometry, flow.flux, time)
+        key = None if self._domain.whole.flow.steady else equation.name
+        advective_flux = equation.advection_coefficient * flow.flux
+        return self._discretisation.flux_operator(advective_flux, tensors, equation.dirichlet, key)
 
     def fix_flow(self, flow: Flow) -> None:
         """Build every operator in the only flow there will be, and free what it takes to discretise."""

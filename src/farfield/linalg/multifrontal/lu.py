@@ -21,9 +21,9 @@ from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import (
     broadcast,
     divide,
-    lanes_of,
     flush_denormals,
     fnmadd,
+    lanes_of,
     load,
     prefetch,
     reduce_add,
@@ -61,7 +61,7 @@ class _Factor(NamedTuple):
     @staticmethod
     def on(tree: EliminationTree) -> "_Factor":
         gap = (tree.factor_size // 4 + 511) // 512 * 512 + 136  # so that the streams use different cache sets
-        return _Factor(*_aligned(4 * gap), np.empty(gap // 4, np.uint16), np.empty_like(tree.fronts.panel_start))
+        return _Factor(_aligned(4 * gap)[0], np.empty(gap // 4, np.uint16), np.empty_like(tree.fronts.panel_start))
 
 
 class MultifrontalLU:
@@ -83,35 +83,36 @@ class MultifrontalLU:
         self._branches = tree.branches(min(tasks.threads, _MOST_BRANCHES)) if tasks.threads > 1 else []
         self._lower = _Factor.on(tree)
         self._upper = self._lower if symmetric else _Factor.on(tree)
-        self._pivots, self._rows = np.empty(len(tree.fronts.unknown)), *_aligned(tree.widest)
+        self._pivots, self._rows = np.empty(len(tree.fronts.unknown)), _aligned(tree.widest)[0]
         self.work = {"factorisations": 0, "solves": 0}
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
         """Factorise the matrix, from its off-diagonal entries and its column sums."""
         values, scale, column_sums = matrix.entries, matrix.scale, matrix.column_sums
-        fronts, rows = self._tree.fronts, self._tree.widest
+        fronts, sizes = self._tree.fronts, (self._tree.widest**2, 4 * self._tree.widest, self._tree.stack_size)
         self.work["factorisations"] += 1
 
-        def eliminate(begin: int, end: int, stack: Floats, waiting: Ints, depth: int, top: int) -> tuple[int, int]:
+        def eliminate(begin: int, end: int, room: list[Floats], waiting: Ints, depth: int, top: int) -> tuple[int, int]:
+            front, packed, stack = room
             return _factorise(
                 fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                self._drop_tolerance, *_aligned(rows * rows, 4 * rows), stack, waiting, begin, end, depth, top,
+                self._drop_tolerance, front, packed, stack, waiting, begin, end, depth, top,
             )  # fmt: skip
 
-        def schur_complement(begin: int, end: int) -> Floats:
+        def schur_complement(branch: tuple[int, int]) -> Floats:
             """What a branch leaves for its parent."""
-            (stack,) = _aligned(self._tree.stack_size)
-            return stack[: eliminate(begin, end, stack, np.empty_like(fronts.children), 0, 0)[1]]
+            room = _aligned(*sizes)
+            return room[-1][: eliminate(*branch, room, np.empty_like(fronts.children), 0, 0)[1]].copy()
 
-        complements = self._tasks.map(lambda branch: schur_complement(*branch), self._branches)
-        (stack,), waiting = _aligned(self._tree.stack_size), np.empty_like(fronts.children)
+        complements = self._tasks.map(schur_complement, self._branches)
+        room, waiting = _aligned(*sizes), np.empty_like(fronts.children)
         done = depth = top = 0
         for (begin, end), left in zip(self._branches, complements, strict=True):
-            depth, top = eliminate(done, begin, stack, waiting, depth, top)
-            stack[top : top + len(left)], waiting[depth] = left, end - 1
+            depth, top = eliminate(done, begin, room, waiting, depth, top)
+            room[-1][top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
-        eliminate(done, len(fronts.children), stack, waiting, depth, top)
-        stiffest = np.abs(self._pivots.take(self._tree.slots)).max() if self._drop_tolerance else 1.0
+        eliminate(done, len(fronts.children), room, waiting, depth, top)
+        stiffest = np.abs(self._pivots[self._tree.filled]).max() if self._drop_tolerance else 1.0
         self._negligible = self._drop_tolerance / float(stiffest)
 
     @property

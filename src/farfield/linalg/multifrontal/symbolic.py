@@ -39,7 +39,8 @@ class EliminationTree:
     """The symbolic factorisation of a pattern.
 
     Attributes:
-        slots: that of each unknown; `supernodes` has all the indices that a solve needs.
+        filled: the slots that have an unknown.
+        supernodes: the indices that a solve needs, of which the last are the slots of the unknowns.
         widest: the rows of the largest front.
         stack_size: the most doubles of Schur complements that ever wait for their parents.
         factor_size: the doubles in one triangular factor.
@@ -47,9 +48,9 @@ class EliminationTree:
 
     def __init__(self, pattern: SparsityPattern) -> None:
         self.fronts = fronts = _analyse(pattern)
-        self.slots, filled = np.empty(pattern.size, np.int32), np.flatnonzero(fronts.unknown >= 0)
-        self.slots[fronts.unknown[filled]] = filled
-        self.supernodes = fronts.first_slot, fronts.update_start, fronts.update_slot, fronts.panel_start, self.slots
+        slots, self.filled = np.empty(pattern.size, np.int32), np.flatnonzero(fronts.unknown >= 0)
+        slots[fronts.unknown[self.filled]] = self.filled
+        self.supernodes = fronts.first_slot, fronts.update_start, fronts.update_slot, fronts.panel_start, slots
         updates = np.diff(fronts.update_start).astype(np.int64)
         self.widest = int((np.diff(fronts.first_slot) + updates).max())
         self.stack_size = _deepest(updates, fronts.children, updates.copy())
