@@ -12,7 +12,7 @@ from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.long_arrays import extrapolated
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.sparsity import BalanceMatrix
-from farfield.mesh.control_volumes import CellGraph, Links
+from farfield.mesh.control_volumes import CellGraph
 
 VALUES, NEUMANN = slice(-1), -1
 """The columns of boundary data, which have a row for each boundary face. `VALUES` are the Dirichlet or inflow
@@ -175,24 +175,23 @@ def inflow_weights(
 
 def net_outflow(graph: CellGraph, fluxes: Floats) -> Floats:
     """What leaves each cell, for `fluxes` out of each face's owner: their discrete divergence."""
-    net = np.empty(graph.cell_count)
-    _sum_outflow(graph.links, fluxes, net)
+    net = np.zeros(graph.cell_count)
+    _sum_outflow(graph.face_cells, fluxes, net)
     return net
 
 
-@inner
-def outflow(links: Links, fluxes: Floats, cell: int) -> float:
-    """That of one cell."""
-    (start, faces, signs, _), total = links, 0.0
-    for link in range(get(start, cell), get(start, cell + 1)):
-        total += get(signs, link) * get(fluxes, get(faces, link))
-    return total
-
-
 @kernel
-def _sum_outflow(links: Links, fluxes: Floats, net: Floats) -> None:
-    for cell in range(len(net)):
-        net[cell] = outflow(links, fluxes, cell)
+def _sum_outflow(face_cells: Ints, fluxes: Floats, net: Floats) -> None:
+    add_outflow(face_cells, fluxes, net)
+
+
+@inner
+def add_outflow(face_cells: Ints, fluxes: Floats, net: Floats) -> None:
+    for face in range(len(face_cells)):
+        owner, other, flux = get(face_cells, 2 * face), get(face_cells, 2 * face + 1), get(fluxes, face)
+        put(net, owner, get(net, owner) + flux)
+        if other >= 0:
+            put(net, other, get(net, other) - flux)
 
 
 @kernel
@@ -214,9 +213,8 @@ def _evaluate(
         values, fluxes = all_values[species], all_fluxes[species]
         for i in range(len(faces)):
             face = faces[i]
-            advected = get(uniform, face)
-            upstream = get(face_cells, 2 * face + (advected < 0 and get(face_cells, 2 * face + 1) >= 0))
-            base = get(values, upstream)
+            advected, other = get(uniform, face), get(face_cells, 2 * face + 1)
+            base = get(values, other if (advected < 0) & (other >= 0) else get(face_cells, 2 * face))
             even, odd, k, end = advected * base, 0.0, get(start, face), get(start, face + 1)
             while k + 1 < end:  # two sums, so that neither waits for the other
                 even += get(weights, k) * (get(values, get(cells, k)) - base)

@@ -7,7 +7,7 @@ and it conserves mass, so a large store raises it only where the store really le
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Floats
+from farfield.arrays import Floats, Ints
 from farfield.integration.chain import ChainSolver
 from farfield.integration.held_cells import with_penalty
 from farfield.integration.linear_system import ROUGH, LinearSystem
@@ -18,7 +18,6 @@ from farfield.kernels.compiled import kernel
 from farfield.kernels.long_arrays import weighted_sum
 from farfield.kernels.unchecked import get, put
 from farfield.linalg.ilu import Ordering
-from farfield.mesh.control_volumes import Links
 from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -92,25 +91,32 @@ def spread(model: Model, values: Floats, negligible: float) -> None:
     What lies under that is the discretisation's own oscillation. The matrix is measured against its cell.
     """
     links, zones = model.control_volumes.graph.links, model.reconstruction_zones
-    _spread(links, zones, thresholds.STEEPEST_FALL, negligible, values[: len(zones)])
+    _spread(
+        links.start, links.neighbours, zones, thresholds.STEEPEST_FALL, negligible, values, np.ones(len(zones), np.int8)
+    )
     if model.matrix:
         np.maximum(values, values[model.hosts], out=values)
 
 
 @kernel
-def _spread(links: Links, zones: Floats, share: float, negligible: float, values: Floats) -> None:
-    """Raise each value to the `share` of its neighbours' in the same zone, by sweeps in alternate directions."""
-    start, _, _, neighbours = links
+def _spread(
+    start: Ints, neighbours: Ints, zones: Floats, share: float, negligible: float, values: Floats, due: Ints
+) -> None:
+    """Raise each value to the `share` of its neighbours' in the same zone, by sweeps in alternate directions.
+
+    A cell is `due` until its present value has been passed on.
+    """
     changed, forward = True, True
     while changed:
         changed = False
-        for k in range(len(values)):
-            cell = k if forward else len(values) - 1 - k
+        for k in range(len(due)):
+            cell = k if forward else len(due) - 1 - k
             least = share * get(values, cell)
-            if least > negligible:
+            if get(due, cell) and least > negligible:
+                put(due, cell, 0)
                 for link in range(get(start, cell), get(start, cell + 1)):
                     other = get(neighbours, link)
                     if other >= 0 and get(values, other) < least and abs(get(zones, other) - get(zones, cell)) < 1:
-                        put(values, other, least)
+                        put(values, other, least), put(due, other, 1)
                         changed |= (other < cell) == forward
         forward = not forward

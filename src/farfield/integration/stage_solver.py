@@ -13,18 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield import thresholds
-from farfield.arrays import Floats
-from farfield.discretisation.flux_operator import FluxOperator, outflow
+from farfield.arrays import Floats, Ints
+from farfield.discretisation.flux_operator import FluxOperator, add_outflow
 from farfield.integration.linear_system import LinearSystem
 from farfield.integration.operators import TransportOperator
 from farfield.integration.stage_terms import StageTerms
 from farfield.kernels.compiled import kernel
 from farfield.kernels.long_arrays import weighted_sum
+from farfield.kernels.unchecked import get, put
 from farfield.linalg.componentwise import ROUND_OFF, Accuracy, ComponentwiseSolver
 from farfield.linalg.ilu import ILU0, Ordering
 from farfield.linalg.krylov import BiCGStab
 from farfield.linalg.solver import NotConverged, Target
-from farfield.mesh.control_volumes import Links
 from farfield.parallel.tasks import Tasks
 
 _ROUND_OFF = 1e-13
@@ -151,8 +151,8 @@ class StageSolver:
         graph = lagged.fluxes.graph
         for _ in range(_MAX_CORRECTIONS):
             fluxes = terms.operator.fluxes.fluxes(values, terms.nonzero_data)
-            residual = np.empty(values.shape)
-            _residual(graph.links, rhs, system.shift, values, gamma_dt, fluxes, residual)
+            residual = np.zeros(values.shape)
+            _residual(graph.face_cells, rhs, system.shift, values, gamma_dt, fluxes, residual)
             change = self._solve_directly(lagged, system, residual)
             values = values + change
             size = max(map(_correction_size, change, values, system.level)) if converge else 0.0
@@ -192,11 +192,12 @@ def _correction_size(change: Floats, values: Floats, level: float) -> float:
 
 @kernel
 def _residual(
-    links: Links, rhs: Floats, shift: Floats, values: Floats, gamma_dt: float, fluxes: Floats, residual: Floats
+    face_cells: Ints, rhs: Floats, shift: Floats, values: Floats, gamma_dt: float, fluxes: Floats, residual: Floats
 ) -> None:
     for row in range(len(rhs)):
-        for i in range(rhs.shape[1]):
-            residual[row, i] = rhs[row, i] - shift[row, i] * values[row, i] - gamma_dt * outflow(links, fluxes[row], i)
+        add_outflow(face_cells, fluxes[row], residual[row])
+    for i in range(rhs.size):
+        put(residual, i, get(rhs, i) - get(shift, i) * get(values, i) - gamma_dt * get(residual, i))
 
 
 @kernel

@@ -90,12 +90,14 @@ class SlicedSystem:
     def in_order(self, by_unknown: Floats, filling: float = 0.0, margin: int = 0) -> Floats:
         """With the `filling` after it, and in a `margin` at both ends."""
         ordered, end = np.empty(self.slices.rows + 2 * margin), margin + len(by_unknown)
-        by_unknown.take(self._order, out=ordered[margin:end], mode="clip")
+        _permute(self._order, np.ascontiguousarray(by_unknown), ordered[margin:end])
         ordered[:margin] = ordered[end:] = filling
         return ordered
 
     def by_unknown(self, ordered: Floats) -> Floats:
-        return ordered.take(self._ranks, mode="clip")
+        by_unknown = np.empty(len(self._ranks), ordered.dtype)
+        _permute(self._ranks, ordered, by_unknown)
+        return by_unknown
 
     def weighted(self, residual: Floats, allowed: Floats, unit: float) -> tuple[Preconditioned[np.float32], Singles]:
         """The system for a correction that is counted in the `unit`, and its `residual`, in what is `allowed`."""
@@ -111,6 +113,12 @@ class SlicedSystem:
             return x[slices.WIDTH : -slices.WIDTH], image, *products
 
         return apply, start
+
+
+@kernel
+def _permute(sources: Ints, values: Floats, permuted: Floats) -> None:
+    for i in range(len(sources)):
+        put(permuted, i, get(values, get(sources, i)))
 
 
 @kernel
