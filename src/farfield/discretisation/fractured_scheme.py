@@ -14,7 +14,7 @@ from farfield.discretisation.junctions import (
     tip_transmissibilities,
     wall_resistances,
 )
-from farfield.discretisation.o_scheme import Diffusion, OScheme, Responses
+from farfield.discretisation.o_scheme import Diffusion, Memory, OScheme, Responses
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.stratification import VerticalSlopes
 from farfield.discretisation.subfaces import scheme_branches
@@ -90,7 +90,7 @@ class _Layout(OScheme):
 
     def of_faces(
         self, stencil: Stencil, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None,
-        fractures: FractureTerms, factors: Floats, leaky: bool,
+        fractures: FractureTerms, factors: Floats, leaky: bool, memory: Memory | None,
     ) -> Diffusion:  # fmt: skip
         """The fluxes, where each of the `terms` has one of the `factors`."""
         from scipy.sparse import csr_array
@@ -98,7 +98,9 @@ class _Layout(OScheme):
         first, (faces, branches), size = self.mesh.first_end, self.terms, len(stencil.cells)
         apart = size + np.append(0, np.cumsum(self.widths))  # the branches' weights stand after the stencil's
         start = np.append(stencil.start[:first], apart).astype(np.int32)
-        weights, responses, driven, blends = self.solve(start, tensors, dirichlet, entering, resting, fractures, leaky)
+        weights, responses, driven, blends = self.solve(
+            start, tensors, dirichlet, entering, resting, fractures, leaky, memory
+        )
         widths = self.widths[branches]
         parts = np.repeat(factors, widths) * weights[ranges(apart[branches], widths)]
         np.add.at(weights, ranges(stencil.start[faces], widths), parts)
@@ -123,7 +125,7 @@ class FracturedOScheme:
 
     def diffusion(
         self, stencil: Stencil, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None = None,
-        leaky: bool = False,
+        leaky: bool = False, memory: Memory | None = None,
     ) -> Diffusion:  # fmt: skip
         geometry, mesh, order, (walls, obstructions) = (
             self._geometry,
@@ -144,7 +146,7 @@ class FracturedOScheme:
         )
         weights = delta_weights(mesh, halves, dirichlet)
         factors = np.concatenate([dirichlet[len(dirichlet) - len(mesh.ends) :].astype(float), weights[j], -weights[i]])
-        found = self._layout.of_faces(stencil, tensors, dirichlet, entering, resting, terms, factors, leaky)
+        found = self._layout.of_faces(stencil, tensors, dirichlet, entering, resting, terms, factors, leaky, memory)
         self._add_tips(stencil, tip_transmissibilities(geometry, tensors, halves), resting, found)
         return found
 

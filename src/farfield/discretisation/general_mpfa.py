@@ -8,10 +8,9 @@ from farfield.discretisation.flux_operator import FluxOperator
 from farfield.discretisation.fracture_values import FracturedFaceValues
 from farfield.discretisation.fractured_scheme import FracturedOScheme
 from farfield.discretisation.local_systems import TENSOR_REGULARISATION
-from farfield.discretisation.o_scheme import Diffusion, OScheme
+from farfield.discretisation.o_scheme import Memory, OScheme
 from farfield.discretisation.stencil import Stencil
 from farfield.discretisation.subfaces import subfaces
-from farfield.kernels.long_arrays import same
 from farfield.linalg import tensors as algebra
 from farfield.mesh.geometry import Fractured, Geometry, Solid
 from farfield.mesh.mesh import Mesh
@@ -46,24 +45,19 @@ class GeneralMPFA:
             self._scheme = geometry.derived(OScheme)
             self._values = _face_values(geometry, self._scheme.stencil, zones)
         self.stencil = self._values.stencil
-        self._known: dict[str, tuple[Floats, Floats, Diffusion]] = {}
+        self._memories: dict[str, Memory] = {}
 
     def flux_operator(
         self, advective_flux: Floats, tensors: Floats, dirichlet: Flags, key: str | None = None
     ) -> FluxOperator:
         stencil = self.stencil
         entering = np.maximum(-advective_flux[stencil.graph.boundary_faces], 0) * ~dirichlet
-        known = self._known.pop(key or "", None)
-        if known and same(known[0], entering) and same(known[1], tensors):
-            diffusion = known[2]
-        else:
-            del known  # before another is made
-            diffusion = self._scheme.diffusion(stencil, self._regular(tensors), dirichlet, entering)
-        if key:
-            self._known[key] = entering, tensors, diffusion
-        weights = diffusion.weights.copy() if key else diffusion.weights
+        memory = self._memories.setdefault(key, Memory()) if key else None
+        weights, responses, _, _ = self._scheme.diffusion(
+            stencil, self._regular(tensors), dirichlet, entering, memory=memory
+        )
         self._values.add_advection(advective_flux, weights)
-        return self._scheme.operator(stencil, weights, diffusion.responses, advective_flux, dirichlet).compacted()
+        return self._scheme.operator(stencil, weights, responses, advective_flux, dirichlet).compacted()
 
     def _regular(self, tensors: Floats) -> Floats:
         """Dispersion along the flow alone is a tensor of rank one."""

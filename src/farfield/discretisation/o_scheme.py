@@ -63,6 +63,13 @@ class Diffusion(NamedTuple):
     blends: Floats
 
 
+class Memory:
+    """What one equation's fluxes have `found` at the `vertices` where no water enters. Only the `tensors` change it."""
+
+    def __init__(self) -> None:
+        self.tensors, self.vertices, self.found = np.empty(0), np.empty(0, int), list[Floats]()
+
+
 class OScheme:
     """The scheme on one geometry. Its `stencil` has the cells around each face's vertices."""
 
@@ -71,6 +78,7 @@ class OScheme:
         self._regions, self._start, self._cells = regions, _, _ = interaction_regions(geometry)
         counts, outer = np.diff(regions.faces.start), regions.boundary[regions.faces.rows] >= 0
         vertices = np.searchsorted(regions.faces.start, np.flatnonzero(outer), side="right") - 1
+        self._outer = vertices, regions.boundary[regions.faces.rows[outer]]  # of each boundary subface
         self._driven_faces = regions.faces.rows[ranges(regions.faces.start[vertices], counts[vertices])]
         self._driving = np.repeat(regions.places[outer], counts[vertices])
         self._widest = int(max(counts.max(), np.diff(regions.cells.start).max()))
@@ -83,7 +91,7 @@ class OScheme:
 
     def diffusion(
         self, stencil: Stencil, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None = None,
-        leaky: bool = False,
+        leaky: bool = False, memory: Memory | None = None,
     ) -> Diffusion:  # fmt: skip
         """The fluxes on a `stencil` whose faces list their cells as the scheme's own does, and perhaps more after them.
 
@@ -93,11 +101,11 @@ class OScheme:
             leaky: whether `entering` is the conductance of a Robin condition instead. Such a face then has a flux,
                 and takes its outer values as a Dirichlet face does.
         """
-        return self.solve(stencil.start, tensors, dirichlet, entering, resting, None, leaky)
+        return self.solve(stencil.start, tensors, dirichlet, entering, resting, None, leaky, memory)
 
     def solve(
         self, start: Ints, tensors: Floats, dirichlet: Flags, entering: Floats, resting: Floats | None,
-        fractures: FractureTerms | None, leaky: bool,
+        fractures: FractureTerms | None, leaky: bool, memory: Memory | None,
     ) -> Diffusion:  # fmt: skip
         mesh, most = self._mesh, self._widest
         force = np.zeros((0 if resting is None else mesh.cell_count, 6))  # the gradient, and how it changes upward
@@ -106,13 +114,22 @@ class OScheme:
             force[:, 2 + mesh.dimension] = mesh.derived(VerticalSlopes).of(resting[:, -1])
         if mesh.dimension == 2:
             tensors = np.pad(tensors, ((0, 0), (0, 3)))
-        weights, responses = np.zeros(start[-1]), np.zeros(len(self._driven_faces))
-        driven, blends = np.zeros(len(start) - 1 if len(force) else 0), np.zeros(len(mesh.points))
-        data, found = (
-            (tensors, dirichlet, dirichlet | (leaky & (entering > 0)), entering, force),
-            (weights, responses, driven, blends),
-        )
-        _diffuse(self._regions, start, mesh.dimension, *data, fractures, thresholds.ANTIDIFFUSION, *found, room(most))
+        data = tensors, dirichlet, dirichlet | (leaky & (entering > 0)), entering, force, fractures
+
+        def add(vertices: Ints, found: list[Floats]) -> list[Floats]:
+            terms = self._regions, vertices, start, mesh.dimension, *data, thresholds.ANTIDIFFUSION
+            _diffuse(*terms, found[0], found[1], found[2], found[3], room(most))
+            return found
+
+        entered = np.zeros(len(mesh.points), bool)
+        entered[self._outer[0][entering[self._outer[1]] > 0]] = True
+        others, kept = np.flatnonzero(~entered), memory or Memory()
+        if not (np.array_equal(kept.vertices, others) and np.array_equal(kept.tensors, tensors)):
+            sizes = start[-1], len(self._driven_faces), len(start) - 1 if len(force) else 0, len(mesh.points)
+            kept.tensors, kept.vertices, kept.found = tensors, others, []  # before others are made
+            kept.found = add(others, [np.zeros(size) for size in sizes])
+        found = [part.copy() for part in kept.found] if memory else kept.found
+        weights, responses, driven, blends = add(np.flatnonzero(entered), found)
         if leaky:
             faces, points = np.divmod(self._driving, self._regions.shares.shape[1])
             robin = (entering * ~dirichlet)[self._regions.boundary[faces]] * self._regions.shares[faces, points]
@@ -254,14 +271,15 @@ def _find_fluxes(
 
 @kernel
 def _diffuse(
-    regions: InteractionRegions, start: Ints, dimension: int, tensors: Floats, dirichlet: Flags, conducting: Flags,
-    entering: Floats, resting: Floats, fractures: FractureTerms | None, slack: float,
+    regions: InteractionRegions, vertices: Ints, start: Ints, dimension: int, tensors: Floats, dirichlet: Flags,
+    conducting: Flags, entering: Floats, resting: Floats, fractures: FractureTerms | None, slack: float,
     weights: Floats, responses: Floats, driven: Floats, blends: Floats, work: Work,
 ) -> None:  # fmt: skip
     """Solve each vertex's system for a unit value in each cell, the body force, and each boundary subface's datum."""
     (cell_start, cell_list), (face_start, face_list), corners, places, shares, points = regions[:6]
     counts, members, normals, offsets, fluxes = work.counts, work.members, work.normals, work.offsets, work.fluxes
-    for vertex in range(len(cell_start) - 1):
+    for number in range(len(vertices)):
+        vertex = vertices[number]
         cell0, cells = int(cell_start[vertex]), int(cell_start[vertex + 1] - cell_start[vertex])
         first, subfaces = int(face_start[vertex]), int(face_start[vertex + 1] - face_start[vertex])
         largest, forced, in_rock = 0.0, int(len(resting) > 0), cells

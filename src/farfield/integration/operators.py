@@ -69,17 +69,19 @@ class Operators:
             operator = self._built.get((name, flow.version, coefficients))
             if operator is None:
                 own, matrix = self._domain.flow(flow), self._model.matrix
-                fluxes: FluxOperator | MatrixFluxOperator
-                if isinstance(flow, InterpolatedFlow) and not (changing or self.iterative):
-                    first, last = (self.in_flow(name, end).between_cells for end in (flow.first, flow.last))
-                    fluxes = first.towards(last, flow.share)
-                else:
-                    fluxes = self._discretised(equation, own, time)
-                if matrix:
-                    fluxes = MatrixFluxOperator(fluxes, matrix, equation.function("matrix_transmissibilities").at(time))
-                operator = TransportOperator(own, fluxes, equation.dirichlet, coefficients)
+                between = None if changing else self._interpolated(name, flow)
+                fluxes, inward = between or self._discretised(equation, own, time), "matrix_transmissibilities"
+                whole = MatrixFluxOperator(fluxes, matrix, equation.function(inward).at(time)) if matrix else fluxes
+                operator = TransportOperator(own, whole, equation.dirichlet, coefficients)
                 self._built[name, flow.version, coefficients] = operator
             return operator
+
+    def _interpolated(self, name: str, flow: Flow) -> FluxOperator | None:
+        """That of a flow between two others, if theirs have one stencil."""
+        if not isinstance(flow, InterpolatedFlow):
+            return None
+        first, last = (self.in_flow(name, end).between_cells for end in (flow.first, flow.last))
+        return first.towards(last, flow.share) if first.stencil is last.stencil else None
 
     def _discretised(self, equation: Equation, flow: Flow, time: float) -> FluxOperator:
         assert self._discretisation
