@@ -36,7 +36,10 @@ class DenseOutput:
 
     def following(self, time: float) -> Sample | None:
         """The first sample after `time`, if the group has got that far."""
-        return next((sample for sample in self.samples if sample.time > time), None)
+        for sample in self.samples:
+            if sample.time > time:
+                return sample
+        return None
 
     def step_after_jump(self, time: float) -> float | None:
         """The length of the first step after a jump of the readings at `time`, if they make one."""
@@ -58,4 +61,5 @@ class DenseOutput:
             return first.species, first.flow
         last = samples[1]
         share = (time - first.time) / (last.time - first.time)
-        return first.species + share * (last.species - first.species), first.flow + share * (last.flow - first.flow)
+        species = first.species + share * (last.species - first.species) if first.species.size else first.species
+        return species, first.flow + share * (last.flow - first.flow) if first.flow.size else first.flow

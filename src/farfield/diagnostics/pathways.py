@@ -103,7 +103,7 @@ class Pathways:
         equation, flow = self.model.equations[name], Flow(self.flow.head, self.flow.flux, self.flow.source_rates)
         tensors = dispersion_tensors(equation, self.model.geometry, flow.flux)
         fluxes = self._fluxes.flux_operator(equation.advection_coefficient * flow.flux, tensors, equation.dirichlet)
-        return tensors, TransportOperator(flow, fluxes, equation.dirichlet)
+        return tensors, TransportOperator(flow, fluxes, equation.dirichlet, (flow.version, 0))
 
     def _operators_of(self, equation: Equation) -> tuple[Floats, TransportOperator]:
         return self._operators(self.model.representatives[equation.name])

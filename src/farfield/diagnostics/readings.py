@@ -133,7 +133,7 @@ class SpeciesReader:
     def after_step(self, before: Floats, step: ChainStep, duration: float) -> Floats:
         at, table, moved = self._columns, self.read(step.end, before), [batch.fluxes for batch in step.batches]
         exchange, outlets = Exchange.stacked([part.exchange for part in moved]), self._budget.outlets
-        decayed = stacked([part.decayed.sum(axis=1) for part in moved])
+        decayed = stacked([np.add.reduce(part.decayed, 1) for part in moved])
         amounts, gross = self._budget.of_species(
             self._outlets, exchange, step.end.releases.amount, decayed, self.branches
         )

@@ -96,13 +96,13 @@ class FluxOperator:
     def _from_cells(self, values: Floats, faces: Ints) -> Floats:
         stencil, fluxes = self.stencil, np.empty((len(values), len(faces)))
         _evaluate(
-            faces, stencil.start, stencil.cells, self.weights, self._uniform, self.graph.face_cells, values, fluxes
+            faces, stencil.start, stencil.cells, self.weights, self._uniform, stencil.graph.face_cells, values, fluxes
         )
         return fluxes
 
     def fluxes(self, values: Floats, data: Floats | None = None) -> Floats:
         """The flux through every face; without `data`, as if they were all zero."""
-        fluxes = self._from_cells(values, self.graph.all_faces)
+        fluxes = self._from_cells(values, self.stencil.graph.all_faces)
         if data is not None:
             _add_products(*self.boundary, data, fluxes)
         return fluxes
@@ -124,7 +124,7 @@ class FluxOperator:
 
     def boundary_fluxes(self, values: Floats, data: Floats | None) -> Floats:
         """The flux through every boundary face."""
-        fluxes = self._from_cells(values, self.graph.boundary_faces)
+        fluxes = self._from_cells(values, self.stencil.graph.boundary_faces)
         if data is not None:
             _add_products(*self._on_boundary, data, fluxes)
         return fluxes
@@ -142,7 +142,7 @@ class FluxOperator:
         """Add to `rates` what the boundary data drive into each cell."""
         faces, places, weights = self.boundary
         for side, signed in enumerate((-weights, weights)):
-            _add_products(self.graph.face_cells.take(2 * faces + side).astype(np.int64), places, signed, data, rates)
+            _add_products(self.graph.face_cells.take(2 * faces + side).astype(faces.dtype), places, signed, data, rates)
 
 
 class Discretisation(Protocol):

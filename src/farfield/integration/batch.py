@@ -115,8 +115,8 @@ class Batch:
             losses = self.decay * state.amounts[self.rows] + terms.cell_sinks * values
             rates = rates._replace(gained=held_cells.gains(terms, values, losses))
         bounds.make_admissible(rates, terms.sinks, terms.feeding_faces)
-        highest = np.maximum(state.highest[self.rows], values.max(axis=1))
-        bounds.cap_outflow(terms, rates.boundary, highest, None, self._boundary_solubility(state.retention))
+        limits = state.highest[self.rows], None, self._boundary_solubility(state.retention)
+        bounds.cap_outflow(terms, rates.boundary, values, np.ones(values.shape), *limits)
         return rates
 
     def step(
@@ -180,8 +180,8 @@ class Batch:
         if self._nuclides and not self._scheme.papers:
             bounds.make_admissible(rates, terms[-1].sinks, moved.feeding_faces)
         if self._nuclides and self._scheme.multipoint:
-            highest = np.maximum(state.highest[self.rows], bounds.extreme_values(bounds.UPPER, amounts, capacity))
-            bounds.cap_outflow(terms[-1], rates.boundary, highest, end_rate, self._boundary_solubility(retention))
+            limits = state.highest[self.rows], end_rate, self._boundary_solubility(retention)
+            bounds.cap_outflow(terms[-1], rates.boundary, amounts, capacity, *limits)
         return BatchStep(amounts, moved, rates, limited)
 
     def _solve(self, system: StageSystem, reuse: Reuse, stage: int) -> tuple[StageSystem, StageSolution]:

@@ -87,15 +87,20 @@ def make_admissible(rates: Exchange, sinks: Floats, feeding_faces: Flags) -> Non
     _clip_rates(rates.boundary, feeding_faces, rates.pumped, sinks)
 
 
-def cap_outflow(terms: StageTerms, rates: Floats, highest: Floats, supplied: Floats | None, solubility: Floats) -> None:
-    """Let boundary `rates` advect no more than the `highest` value, what the last cell is given, and the solubility.
+def cap_outflow(
+    terms: StageTerms, rates: Floats, amounts: Floats, capacity: Floats, highest: Floats, supplied: Floats | None,
+    solubility: Floats,
+) -> None:  # fmt: skip
+    """Let boundary `rates` advect no more than the highest value, what the last cell is given, and the solubility.
 
-    A value that is extrapolated to the boundary overshoots as the back of a sharp plume arrives.
+    That value is of the `amounts` now, or the `highest` before. One that is extrapolated to the boundary overshoots as
+    the back of a sharp plume arrives.
     """
     fluxes, inflow, free = terms.operator.fluxes, terms.inflow, terms.operator.dirichlet_or_inflow
-    given = _NOTHING if inflow is None else inflow, _NOTHING if supplied is None else supplied
-    faces = fluxes.graph.boundary_faces, fluxes.graph.boundary_cells
-    _cap(rates, free, fluxes.advective_flux, *faces, highest, *given, solubility)
+    given, graph = (_NOTHING if inflow is None else inflow, _NOTHING if supplied is None else supplied), fluxes.graph
+    faces = free, fluxes.advective_flux, graph.boundary_faces, graph.boundary_cells
+    if _cap(rates, *faces, highest, *given, solubility, False):
+        _cap(rates, *faces, np.maximum(highest, extreme_values(UPPER, amounts, capacity)), *given, solubility, True)
 
 
 def _passing(sign: int, values: Floats, levels: Floats) -> Flags:
@@ -103,13 +108,13 @@ def _passing(sign: int, values: Floats, levels: Floats) -> Flags:
 
 
 def _neumann(fluxes: IntegratedFluxes) -> Floats:
-    return fluxes.weights.integrate([terms.boundary_data[..., NEUMANN] for terms in fluxes.terms])
+    return fluxes.weights.integrate_data([terms.boundary_data[..., NEUMANN] for terms in fluxes.terms])
 
 
 def _with_releases(fluxes: IntegratedFluxes, given: Floats) -> Floats:
     """What each cell would hold if nothing moved."""
     if any(terms.inflow is not None for terms in fluxes.terms):
-        released = fluxes.weights.integrate([terms.releases for terms in fluxes.terms])
+        released = fluxes.weights.integrate_data([terms.releases for terms in fluxes.terms])
         given = given + [fluxes.terms[0].by_cell(row) for row in released]
         np.add.at(given.T, fluxes.graph.boundary_cells, _neumann(fluxes).T)
     return given
@@ -232,12 +237,18 @@ def _clip_rates(boundary: Floats, feeding_faces: Flags, pumped: Floats, sinks: F
 @kernel
 def _cap(
     rates: Floats, free: Flags, advective_flux: Floats, faces: Ints, cells: Ints, highest: Floats, inflow: Floats,
-    supplied: Floats, solubility: Floats,
-) -> None:  # fmt: skip
+    supplied: Floats, solubility: Floats, applied: bool,
+) -> bool:  # fmt: skip
+    """Whether any rate is over its cap. Only if that is to be `applied` is it lowered."""
+    over = False
     for row in range(len(rates)):
         for k in range(len(faces)):
             if rates[row, k] > 0 and not free[k]:
                 advected = advective_flux[faces[k]]
                 most = highest[row] * advected + (abs(inflow[row, cells[k]]) if inflow.size else 0.0)
                 most += abs(supplied[row, cells[k]]) if supplied.size else 0.0
-                rates[row, k] = min(rates[row, k], min(most, solubility[row, k] * max(advected, 1e-300)))
+                most = min(most, solubility[row, k] * max(advected, 1e-300))
+                over |= rates[row, k] > most
+                if applied:
+                    rates[row, k] = min(rates[row, k], most)
+    return over

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from farfield.integration.stage_solver import Reuse, StageSolver
 from farfield.integration.stage_terms import StageTerms
 from farfield.integration.state import State
 from farfield.integration.supply import Supplies
+from farfield.integration.tableau import Tableau
 from farfield.kernels.compiled import kernel
 from farfield.kernels.long_arrays import stacked
 from farfield.linalg.ilu import Ordering
@@ -212,7 +214,7 @@ class ChainSolver:
                     raise StepFailed(f"the precipitate or the sorption of {element.name} does not converge")
             del batches[self._first_batches[generation] :]
 
-        amounts, values, slopes = (np.empty(state.amounts.shape) for _ in range(3))
+        amounts, values, slopes = map(np.empty, [state.amounts.shape] * 3)
         start = retentions[-1].swollen(state.amounts, state.retention)
         for batch, step in zip(self.batches, batches, strict=True):
             rows = batch.rows
@@ -242,9 +244,7 @@ class ChainSolver:
         retentions: Sequence[Retention], releases: Release, precipitates: Precipitates,
     ) -> list[BatchStep]:  # fmt: skip
         """The steps of one generation's batches, after those of all earlier ones, the `parents`."""
-        tableau, operators = self._scheme.tableau, self._operators
-        nodes = zip(tableau.source_nodes, tableau.nodes, strict=True)
-        times = [(interval.time_at(of_sources), interval.time_at(node)) for of_sources, node in nodes]
+        operators, times = self._operators, _stage_times(self._scheme.tableau, interval)
 
         def solve(batch: Batch) -> BatchStep:
             supply, rows, name = None, batch.rows, batch.equations[0].name
@@ -273,6 +273,15 @@ class ChainSolver:
                 continue
             place = self._model.place(int(cell))
             raise RunError(f"{what} near {place}; check the sources and boundaries there")
+
+
+@lru_cache(maxsize=8)
+def _stage_times(tableau: Tableau, interval: Interval) -> list[tuple[float, float]]:
+    """For each stage, the time of its sources and that of its Dirichlet values."""
+    times = {node: interval.time_at(node) for node in {*tableau.source_nodes, *tableau.nodes}}
+    return [
+        (times[of_sources], times[node]) for of_sources, node in zip(tableau.source_nodes, tableau.nodes, strict=True)
+    ]
 
 
 @kernel

@@ -38,7 +38,7 @@ class ExactDecay:
         if not (state.last_step and any(self._candidates)):
             return state
         rates, slopes, last = [0.0] * len(self._candidates), state.amount_slopes, state.last_step
-        sums = zip(state.totals.tolist(), slopes.sum(axis=1).tolist(), self._candidates, strict=True)
+        sums = zip(state.totals.tolist(), np.add.reduce(slopes, 1).tolist(), self._candidates, strict=True)
         for row, (total, slope, candidates) in enumerate(sums):
             if not (candidates and total > 0 > slope and state.maxima[row] > scale.negligible[row]):
                 continue

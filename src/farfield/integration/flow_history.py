@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
 from itertools import pairwise
+from operator import attrgetter
 from typing import NamedTuple
 
 from farfield import thresholds
@@ -31,7 +32,7 @@ class FlowHistory:
             self.segments.append(segment)
 
     def _index(self, time: float) -> int:
-        return bisect_left(self.segments, time, key=lambda segment: segment.end)
+        return bisect_left(self.segments, time, key=attrgetter("end"))
 
     def at(self, time: float) -> Flow:
         start, end, first, last = self.segments[min(self._index(time), len(self.segments) - 1)]

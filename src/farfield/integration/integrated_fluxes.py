@@ -59,8 +59,8 @@ class IntegratedFluxes:
         self.graph, self.problem = first.terms.operator.fluxes.graph, first.terms.problem
         self._end_rates = late = Exchange.at(last.terms, last.values, last.fluxes)
         early = late if first is last else Exchange.at(first.terms, first.values, first.fluxes)
-        self.exchange = Exchange(*map(weights.integrate, zip(early, late, strict=True)))
-        self.boundary, self.gained, self.pumped = self.exchange
+        self.boundary, self.gained, self.pumped = map(weights.integrate, zip(early, late, strict=True))
+        self.exchange = Exchange(self.boundary, self.gained, self.pumped)
         self._unlimited = self.boundary.copy(), self.pumped.copy()
         self.decayed = combined(weights.decayed, start, first.amounts, last.amounts)
         self._faces: Floats | None = None
@@ -90,7 +90,7 @@ class IntegratedFluxes:
         operator = first.terms.operator
         if first.fluxes is None and last.fluxes is None and last.terms.operator.version == operator.version:
             given = first.terms.nonzero_data is not None or last.terms.nonzero_data is not None
-            data = integrate([terms.boundary_data for terms in self.terms]) if given else None
+            data = self.weights.integrate_data([terms.boundary_data for terms in self.terms]) if given else None
             return operator.fluxes.fluxes(integrate([first.values, last.values]), data)
         return integrate(
             [t.operator.fluxes.fluxes(c, t.nonzero_data) if known is None else known for t, c, _, known in self.stages]

@@ -20,18 +20,14 @@ class TransportOperator:
     """The advection-dispersion operator for one flow field, shared by species with equal coefficients.
 
     Attributes:
-        coefficients: tells apart those of one equation whose diffusion varies in time.
+        version: that of the flow, and a number that tells apart the coefficients of a diffusion that varies in time.
+            Two operators of one equation with the same version are equal.
     """
 
     flow: Flow
     fluxes: FluxOperator | MatrixFluxOperator
     dirichlet: Flags
-    coefficients: int = 0
-
-    @property
-    def version(self) -> tuple[int, int]:
-        """Two operators of one equation with the same version are equal."""
-        return self.flow.version, self.coefficients
+    version: tuple[int, int]
 
     @property
     def between_cells(self) -> FluxOperator:
@@ -72,7 +68,7 @@ class Operators:
                 between = None if changing else self._interpolated(name, flow)
                 fluxes, inward = between or self._discretised(equation, own, time), "matrix_transmissibilities"
                 whole = MatrixFluxOperator(fluxes, matrix, equation.function(inward).at(time)) if matrix else fluxes
-                operator = TransportOperator(own, whole, equation.dirichlet, coefficients)
+                operator = TransportOperator(own, whole, equation.dirichlet, (flow.version, coefficients))
                 self._built[name, flow.version, coefficients] = operator
             return operator
 

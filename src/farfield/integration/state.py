@@ -45,11 +45,11 @@ class State:
     @cached_property
     def maxima(self) -> Floats:
         """Each species' highest value now."""
-        return np.asarray(self.values.max(axis=1))
+        return np.asarray(np.maximum.reduce(self.values, 1))
 
     @cached_property
     def totals(self) -> Floats:
-        return np.asarray(self.amounts.sum(axis=1))
+        return np.asarray(np.add.reduce(self.amounts, 1))
 
     def mapped(self, function: Callable[[Floats], Floats], retention: Retention) -> "State":
         """The state on other cells, with their `retention`, and the `function` applied to each array."""

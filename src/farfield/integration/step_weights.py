@@ -51,8 +51,13 @@ class StepWeights(NamedTuple):
         return combined(self.explicit[len(earlier)], start, middle, middle if end_rate is None else end_rate)
 
     def integrate(self, by_stage: Sequence[Floats]) -> Floats:
-        """The integral over the step of something that has a row for each species."""
+        """The integral over the step of a table that has a row for each species."""
         return combined(self.quadrature, by_stage[0], by_stage[-1], by_stage[-1])
+
+    def integrate_data(self, by_stage: Sequence[Floats]) -> Floats:
+        """That of any array whose first axis is the species."""
+        rows = [np.ascontiguousarray(data).reshape(len(data), -1) for data in by_stage]
+        return self.integrate(rows).reshape(by_stage[0].shape)
 
     def integrate_shared(self, row: int, by_stage: Sequence[Floats]) -> Floats:
         """That of something which all species share, as one of them weighs it."""

@@ -42,7 +42,7 @@ class Supplies:
                 table[:2, self._heat[0], column] = waste.heat(start, duration)
             if own:
                 table[:, self._nuclides if self._heat else slice(None), column] = own.release(start, duration)
-        return Release(*table)
+        return Release(table[0], table[1], table[2])
 
     def instant_releases(self, time: float) -> Floats:
         """(species, wastes) what the packages give up at once at `time`."""
@@ -53,7 +53,9 @@ class Supplies:
         return table
 
     def is_supplied(self, rows: slice, releases: Release) -> bool:
-        return any(self._is_daughter[rows]) or any(np.count_nonzero(part[rows]) for part in releases[:2])
+        return any(self._is_daughter[rows]) or bool(
+            np.count_nonzero(releases.amount[rows]) or np.count_nonzero(releases.rate[rows])
+        )
 
     def by_cell(self, rows: slice, from_waste: Floats, parents: Sequence[Floats] = (), as_rate: bool = False) -> Floats:
         """What each cell gets of the species in `rows`, `from_waste` and by ingrowth. It is not to be changed.

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -104,8 +105,7 @@ class _Kernel:
                 compiled.enable_caching()
         return compiled
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+    __call__ = property(attrgetter("compiled"))  # a method would add a call of its own to each
 
 
 def kernel(function: Function) -> Function:

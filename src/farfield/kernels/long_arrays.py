@@ -25,18 +25,23 @@ def same(first: Floats, second: Floats) -> bool:
 
 def weighted_sum(a: float, x: Floats, b: float, y: Floats) -> Floats:
     """a x + b y, for arrays of one shape."""
-    return combined(np.array([[a, b, 0.0, 0.0]]), x, y, y)
+    return _alike(np.array([[a, b, 0.0, 0.0]]), x, y)
 
 
 def extrapolated(start: Floats, share: float, towards: Floats) -> Floats:
     """start + share (towards - start), for arrays of one shape."""
-    return combined(np.array([[1.0, share, 0.0, 1.0]]), start, towards, towards)
+    return _alike(np.array([[1.0, share, 0.0, 1.0]]), start, towards)
+
+
+def _alike(coefficients: Floats, x: Floats, y: Floats) -> Floats:
+    row = y.ravel()[None]
+    return combined(coefficients, x.ravel()[None], row, row).reshape(x.shape)
 
 
 def combined(coefficients: Floats, x: Floats, y: Floats, z: Floats) -> Floats:
-    """a x + b (y - d x) + c z, for arrays of one shape, with a row of `coefficients` (a, b, c, d) for each row."""
+    """a x + b (y - d x) + c z, for contiguous tables of one shape. Each row has its own `coefficients` (a, b, c, d)."""
     total = np.empty(x.shape)
-    _combine(coefficients, x.ravel(), y.ravel(), z.ravel(), total.ravel())
+    _combine(coefficients, x, y, z, total)
     return total
 
 
@@ -53,7 +58,7 @@ def _equal(first: Floats, second: Floats) -> bool:
 
 @kernel
 def _combine(coefficients: Floats, x: Floats, y: Floats, z: Floats, total: Floats) -> None:
-    control, width = flush_denormals(), len(total) // len(coefficients)
+    control, width = flush_denormals(), total.shape[1]
     for row in range(len(coefficients)):
         a, b, c, d = coefficients[row, 0], coefficients[row, 1], coefficients[row, 2], coefficients[row, 3]
         for i in range(row * width, (row + 1) * width):

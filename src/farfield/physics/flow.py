@@ -115,7 +115,7 @@ class FlowProblem:
         along, across = self.conductivity_changes
         return along.at(time), across.at(time) if across else None
 
-    @property
+    @cached_property
     def leaks(self) -> bool:
         """Whether any water enters or leaves at a rate that depends on the head."""
         return bool(self.leakage or self.storage or any(source.river for source in self.sources))
@@ -178,7 +178,7 @@ class FlowProblem:
         given = [self.given.events] if self.given else []
         return Events.union([*(function.events for function in self.time_functions), *given])
 
-    @property
+    @cached_property
     def steady(self) -> bool:
         relaxes = self.storage is not None and self.storage.initial_head is not None
         return not (self.varies or self.fluid.drivers or relaxes or (self.given and self.stores))

@@ -113,7 +113,7 @@ class Model:
         """That of one of those, for a message."""
         return self.control_volumes.place(int(self.hosts[volume]))
 
-    @property
+    @cached_property
     def stores(self) -> list[str]:
         """The parts of the rock, as the inventory names them."""
         matrices = self.matrix.names if self.matrix else ()

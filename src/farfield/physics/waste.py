@@ -108,11 +108,11 @@ class Waste:
 
     def release(self, start: float, duration: float) -> Release:
         """What the packages give up in the step of `duration` from `start`, after any `instant_release` then."""
-        end, nothing, law = start + duration, np.zeros(len(self.inventory)), self.failure
+        end, nothing, law = start + duration, self._nothing, self.failure
         if not isinstance(law, Weibull):
             if law > just_after(start):
                 return Release(nothing, nothing, self.total_inventory(end))
-            return Release(*self._dissolve(self._matrix_at_failure[None], np.array([max(start - law, 0.0)]), duration))
+            return self._dissolve(self._matrix_at_failure[None], np.array([max(start - law, 0.0)]), duration)
         # Earlier failures have dissolved by now, or are summed once for each power of two of the time.
         since = 2.0 ** math.floor(math.log2(start)) if start >= 1 else 0.0
         if self.duration:
@@ -131,6 +131,10 @@ class Waste:
         intact = surviving * self.total_inventory(end)
         failing = law.shape * hazard / end * intact if end else nothing
         return Release(amount, rate + self.instant * failing, remaining + intact)
+
+    @cached_property
+    def _nothing(self) -> Floats:
+        return np.zeros(len(self.inventory))
 
     @cached_property
     def _kept(self) -> Floats:
@@ -153,7 +157,7 @@ class Waste:
             self._undissolved_at[time] = self._dissolve(self._kept * at_failure, time - times, 0.0)[2]
         return self._undissolved_at[time]
 
-    def _dissolve(self, matrices: Floats, ages: Floats, step: float) -> tuple[Floats, Floats, Floats]:
+    def _dissolve(self, matrices: Floats, ages: Floats, step: float) -> Release:
         """The amount, end rate and remainder for matrices that failed `ages` before the step; negative in it."""
         powers, age = self._intact if self.duration else self._dissolving, np.maximum(ages, 0)
         span = step + (ages - age)
@@ -161,11 +165,11 @@ class Waste:
             span = np.clip(self.duration - age, 0, span)
         after, integral = decay(powers, decay(powers, matrices, age)[0], span)
         if not self.duration:
-            remaining = after.sum(axis=0)
-            return self.rate * integral.sum(axis=0), self.rate * remaining, remaining
+            remaining = np.add.reduce(after)
+            return Release(self.rate * np.add.reduce(integral), self.rate * remaining, remaining)
         left = 1 - (ages + step) / self.duration
         active = (left > -1e-12) & (age < self.duration * (1 - 1e-12))
-        return (
+        return Release(
             integral.sum(axis=0) / self.duration,
             after[active].sum(axis=0) / self.duration,
             np.maximum(left, 0) @ after,
