@@ -13,9 +13,7 @@ import numpy as np
 
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
-from farfield.kernels.unchecked import get, put
-
-_LEAP, _LEAP_FACTOR = 8, 2.0**8  # binary digits that are passed at once where all are zero
+from farfield.kernels.unchecked import get
 
 
 class DecayPropagator(NamedTuple):
@@ -77,18 +75,18 @@ def _decay(
 ) -> None:  # fmt: skip
     size, longest = len(before), shortest * 2.0 ** (len(exponentials) - 1.0)
     for case in range(len(times)):
-        left, length, level, first = times[case], longest, len(exponentials) - 1, case * size
-        while left >= shortest and level >= 0:
-            if left < length:
-                far = left < length / _LEAP_FACTOR
-                level, length = level - (_LEAP if far else 1), length / (_LEAP_FACTOR if far else 2.0)
-                continue
-            for i in range(size):
-                put(before, i, get(amounts, first + i))
-            for i in range(size):
-                amount = total = 0.0
-                for k in range(get(row_start, i), get(row_start, i + 1)):
-                    at, parent = level * len(columns) + k, get(before, get(columns, k))
-                    amount, total = amount + get(exponentials, at) * parent, total + get(integrals, at) * parent
-                put(amounts, first + i, amount), put(totals, first + i, get(totals, first + i) + total)
-            left, level, length = left - length, level - 1, length / 2
+        left, length = times[case], longest
+        for level in range(len(exponentials) - 1, -1, -1):
+            if left == 0:
+                break
+            if left >= length:
+                left -= length
+                for i in range(size):
+                    before[i] = amounts[case, i]
+                for i in range(size):
+                    amount = total = 0.0
+                    for k in range(row_start[i], row_start[i + 1]):
+                        at, parent = level * len(columns) + k, get(before, get(columns, k))
+                        amount, total = amount + get(exponentials, at) * parent, total + get(integrals, at) * parent
+                    amounts[case, i], totals[case, i] = amount, totals[case, i] + total
+            length /= 2
