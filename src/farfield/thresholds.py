@@ -152,6 +152,10 @@ NEWTON_TOLERANCE = 0.2
 PRECIPITATE_LAG = 1.5
 """The factor by which a precipitate's capacity may change before the matrix does."""
 
+SATURATED_CAPACITY = 16.0
+"""Of a single isotope's precipitate: the capacity that holds a saturated cell at its limit, though its amount is not
+quite as predicted. It may change by the root of this. The round-off of the budget grows with it."""
+
 # Values in space
 
 FLATTEST_FIT = 0.02

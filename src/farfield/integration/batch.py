@@ -180,7 +180,10 @@ class Batch:
         if self._nuclides and not self._scheme.papers:
             bounds.make_admissible(rates, terms[-1].sinks, moved.feeding_faces)
         if self._nuclides and self._scheme.multipoint:
-            limits = state.highest[self.rows], end_rate, self._boundary_solubility(retention)
+            highest = state.highest[self.rows]
+            if precipitates:  # the capacity then tells too little of the values
+                highest = np.maximum(highest, (values * (precipitates[-1].capacity > 0)).max(axis=1))
+            limits = highest, end_rate, self._boundary_solubility(retention)
             bounds.cap_outflow(terms[-1], rates.boundary, amounts, capacity, *limits)
         return BatchStep(amounts, moved, rates, limited)
 

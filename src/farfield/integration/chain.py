@@ -206,7 +206,7 @@ class ChainSolver:
             for element in complete:
                 isotopes = [(batches[number].fluxes, row) for number, row in self._homes[element]]
                 if corrected := self._precipitation.corrected(
-                    element, precipitates[element], isotopes, interval.duration, retentions
+                    element, precipitates[element], isotopes, interval.duration, retentions, not corrections[element]
                 ):
                     precipitates[element], generation = corrected, min(generation, self._spans[element][0])
                     corrections[element] += 1

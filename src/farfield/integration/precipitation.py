@@ -1,11 +1,13 @@
 """Solubility limits and nonlinear sorption within a step.
 
 For a given precipitate capacity P / S, each isotope's step is linear and conserves mass. That capacity is predicted
-for each stage. If the step then misses the limit, Newton's method on the element as a whole corrects it, and an
+for each stage. If a chosen step then misses the limit with the right cells saturated, it is solved again about the
+amounts that it found, with the same factors. Otherwise Newton's method on the element as a whole corrects it, and an
 active set method solves the complementarity problem of each Newton step. The secant of an isotherm is such a capacity
 too, and Newton's method takes its tangent.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -48,6 +50,7 @@ class Precipitation:
         self._elements, scheme = elements, Scheme.of(model)
         self._tableau, self.systems = scheme.tableau, {element: LinearSystem(ordering, tasks) for element in elements}
         adaptive = thresholds.NEWTON_TOLERANCE * model.timing.tolerance
+        self._adaptive = scheme.adaptive
         self._tolerance = adaptive if scheme.adaptive else thresholds.SOLVER_TOLERANCE
 
     def predict(self, state: State, duration: float, retentions: Sequence[Retention]) -> Precipitates:
@@ -85,8 +88,9 @@ class Precipitation:
         isotopes: Sequence[tuple[IntegratedFluxes, int]],
         duration: float,
         retentions: Sequence[Retention],
+        predicted: bool,
     ) -> list[Precipitate] | None:
-        """A better precipitate than was `used`, or None if the step meets the limit.
+        """A better precipitate than was `used`, which may be the `predicted` one; None if the step meets the limit.
 
         The `isotopes` are rows of batches' steps.
         """
@@ -107,6 +111,10 @@ class Precipitation:
             for k, extra in enumerate(extras)
         ):
             return None
+        if predicted and self._adaptive and used and equilibria[0].isotherm is None:
+            solids = [extra for extra in extras if extra is not None and _same_cells(extra, used[0].capacity)]
+            if len(solids) == len(extras):
+                return _with_capacity(used[0].capacity, equilibria, solids, list(amounts))
         commonest, row = isotopes[values[-1].max(axis=1).argmax()]
         self.systems[element].forget()  # the commonest isotope, and so the operator, may have changed
         stages = list(map(Stage, commonest.terms, values, amounts))
@@ -133,13 +141,25 @@ def _predict(
     solids = [
         np.zeros(amounts.shape[1]) if s is None else s for s in map(Equilibrium.extra_capacity, equilibria[1:], ahead)
     ]
-    own, last = equilibria[-1].capacities, solids[-1]
-    if (
-        lagged is None
-        or (np.maximum(lagged, last) + own[0] > thresholds.PRECIPITATE_LAG * (np.minimum(lagged, last) + own[0])).any()
-    ):
+    own, factor = equilibria[-1].capacities[0], _tangent_factor(equilibria[-1])
+    last, lag = factor * solids[-1], max(thresholds.PRECIPITATE_LAG, math.sqrt(factor))
+    if lagged is None or (np.maximum(lagged, last) + own > lag * (np.minimum(lagged, last) + own)).any():
         lagged = last
     return _with_capacity(lagged, equilibria[1:], solids, ahead)
+
+
+def _is_plain(equilibrium: Equilibrium) -> bool:
+    """Whether it is a solubility limit of a single isotope, whose value in a saturated cell is that limit."""
+    return len(equilibrium.capacities) == 1 and equilibrium.isotherm is None
+
+
+def _tangent_factor(equilibrium: Equilibrium) -> float:
+    """The multiple of P / S in the matrix. Where the amount does not change the value, the tangent is infinite."""
+    return thresholds.SATURATED_CAPACITY if _is_plain(equilibrium) else 1.0
+
+
+def _same_cells(first: Floats, second: Floats) -> bool:
+    return np.array_equal(first > 0, second > 0)
 
 
 def _with_capacity(
@@ -217,8 +237,8 @@ def _newton_update(
         targets.append(amounts + fractions * changes[-1])
         sorbed = equilibrium.sorbed_capacity(targets[-1])
         extras.append(faded / fading / solubility + (0.0 if sorbed is None else sorbed))
-    if len(decays) == 1 and equilibria[0].isotherm is None:  # the step is then exact, so the stages can share a matrix
-        return _with_capacity(extras[-1], equilibria, extras, targets)
+    if _is_plain(equilibria[0]):  # the step is then exact, so the stages can share a matrix
+        return _with_capacity(thresholds.SATURATED_CAPACITY * extras[-1], equilibria, extras, targets)
     return [Precipitate(extra, np.zeros(target.shape)) for extra, target in zip(extras, targets, strict=True)]
 
 
