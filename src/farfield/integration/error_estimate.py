@@ -68,7 +68,12 @@ class Estimate(NamedTuple):
 
 
 class ErrorEstimator:
-    """Judges the steps of one chain, which may be on a part of the `model`'s mesh."""
+    """Judges the steps of one chain, which may be on a part of the `model`'s mesh.
+
+    Attributes:
+        widened: whether that part has just been. What had gathered at its rim then flows off, and being negligible it
+            is not followed.
+    """
 
     def __init__(self, model: Model, chain: ChainSolver, forecaster: Forecaster) -> None:
         self._tolerance, self._chain, self.forecaster = model.timing.tolerance, chain, forecaster
@@ -84,7 +89,7 @@ class ErrorEstimator:
         negligible = self._share * expected_amounts(model, chain)
         for row in self._heat:
             negligible[row] = thresholds.FAINT * chain.equations[row].initial.max()
-        self.scale = ErrorScale(nothing, nothing, np.zeros(len(nothing)), negligible)
+        self.scale, self.widened = ErrorScale(nothing, nothing, np.zeros(len(nothing)), negligible), False
 
     def restart(self) -> None:
         """Forget the reference: after a jump, what is left of an old plume can make a new peak."""
@@ -111,13 +116,14 @@ class ErrorEstimator:
             survival = np.exp(-(exponents := duration * np.array(start.factored_decay)))
             highest, ceiling = survival * highest, survival * ceiling
         np.maximum(highest, maxima[1], out=highest)
+        least = negligible / self._tolerance if self.widened else negligible
         for batch, own in zip(self._chain.batches, step.batches, strict=True):
             first, second = own.fluxes.stages
             worst, row, place, growth = _largest_error(
                 batch.rows.start, before, start.amount_slopes,
                 end.retention.swollen(first.amounts, step.retentions[0], batch.rows), second.amounts, end.amounts,
                 duration, start.last_step, exponents, capacity, self._counted, scale.reference, scale.noise, highest,
-                negligible, self._tolerance, error, growth, reference, noise, self._errors,
+                least, self._tolerance, error, growth, reference, noise, self._errors,
             )  # fmt: skip
             if worst > error:
                 error, species, cell = worst, row, place

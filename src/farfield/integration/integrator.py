@@ -174,6 +174,6 @@ class Integrator:
             self.workspace.state = step.transport.end.state
             self.counts["limited_steps"] += any(batch.limited for batch in step.transport.batches)
         if self.workspace and self.workspace.estimator and trial.estimate:
-            self.workspace.estimator.scale = trial.estimate.scale
+            self.workspace.estimator.scale, self.workspace.estimator.widened = trial.estimate.scale, False
         # A step that took a third of the Picard iterations that are allowed is not lengthened.
         return self.controller.accept(max(trial.error, 2 * (step.iterations / thresholds.PICARD_ITERATIONS) ** 2))

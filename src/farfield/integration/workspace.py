@@ -129,6 +129,8 @@ class Workspace:
         self.move_to(
             self._with_margin(reached, thresholds.SUBDOMAIN_GROWTH * self.domain.inside.sum()) | self.domain.inside
         )
+        assert self.estimator
+        self.estimator.widened = True
         return True
 
     def move_to(self, inside: Flags) -> None:
