@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from cases import THERMAL, assert_sound, box, formula, rock
+from cases import STABLE, THERMAL, assert_sound, box, column, formula, rock, series
 from pytest import approx
 from scenarios import salt_wedge
 
 import farfield
+from farfield.discretisation.mpfa import MPFA
 from farfield.integration.integrator import Integrator
 
 
@@ -102,3 +103,42 @@ def test_a_salt_wedge_at_rest_does_not_hold_the_steps_back():
     assert long.summary["steps"] < 200
     assert long.field("salt") == approx(short.field("salt"), abs=3e-3)
     assert long.summary["closure"]["salt"] < 1e-11
+
+
+def test_weak_couplings_to_held_cells_are_not_dropped_from_the_factors():
+    """Each step takes a millionth of a held cell's content to its neighbours, which the penalty makes 1e-20."""
+    results = farfield.run(
+        box(
+            4000,
+            regions={"held": {"box": [0.2, 0.2, 0.8, 0.52]}},
+            materials=rock(pore_diffusion="1e-9 m2/a"),
+            nuclides={"A": {"half_life": "1e6 a"}},
+            sources={"held": {"held_concentration": "1 mol/m3"}},
+            time={"end": "1 a", "steps": 4},
+        )
+    )
+    assert_sound(results)
+
+
+def test_the_first_stage_of_a_smooth_flow_needs_no_discretisation_of_its_own(monkeypatch):
+    """Dispersion goes with the flux alone, so a Gaussian pulse moves and spreads with the water that has passed."""
+    built, build = [], MPFA.flux_operator
+    monkeypatch.setattr(MPFA, "flux_operator", lambda *arguments: built.append(1) or build(*arguments))
+    case = column(
+        100,
+        200,
+        materials=rock(dispersivity=["0.8 m", "0.1 m"], pore_diffusion="1e-14 m2/s"),
+        boundaries={"left": {"head": series([[0, 50], [12, 150]], "m", "linear")}, "right": {"head": 0}},
+        nuclides={"A": STABLE},
+        initial={"concentration": formula("exp(-(x - 25)**2/32)", "mol/m3")},
+        probes={"p": [55, 0.5]},
+        time={"end": "12 a"},
+    )
+    results = farfield.run(case)
+    times, values, _ = results.probe("p", "A")
+    travelled = (times / 2 + times**2 / 24) / 0.25
+    variance = 16 + 2 * 0.8 * travelled
+    expected = 4 / np.sqrt(variance) * np.exp(-((30 - travelled) ** 2) / 2 / variance)
+    assert values == approx(expected, abs=0.01 * expected.max())
+    assert len(built) < 1.2 * results.summary["steps"]
+    assert_sound(results)

@@ -72,7 +72,7 @@ class MultifrontalLU:
     Args:
         drop_tolerance: the share of a solution's largest value under which nothing matters. Tiles of the factors that
             lie under it are not kept, and supernodes in which a solution stays under it are left at zero and not read.
-            That moves no row's balance by more than about that share of the largest right side.
+            That moves no value by more than about that share, however stiff some rows are beside the others.
     """
 
     def __init__(
@@ -91,12 +91,13 @@ class MultifrontalLU:
         values, scale, column_sums = matrix.entries, matrix.scale, matrix.column_sums
         fronts, sizes = self._tree.fronts, (self._tree.widest**2, 4 * self._tree.widest, self._tree.stack_size)
         self.work["factorisations"] += 1
+        softest = float(np.abs(matrix.diagonal).min()) if self._drop_tolerance else 1.0
 
         def eliminate(begin: int, end: int, room: list[Floats], waiting: Ints, depth: int, top: int) -> tuple[int, int]:
             front, packed, stack = room
             return _factorise(
                 fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                self._drop_tolerance, front, packed, stack, waiting, begin, end, depth, top,
+                self._drop_tolerance, softest, front, packed, stack, waiting, begin, end, depth, top,
             )  # fmt: skip
 
         def schur_complement(branch: tuple[int, int]) -> Floats:
@@ -144,7 +145,7 @@ class MultifrontalLU:
 @kernel
 def _factorise(
     fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
-    lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, drop_tolerance: float,
+    lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, drop_tolerance: float, softest: float,
     front: Floats, packed: Floats, stack: Floats, waiting: Ints,
     begin: int, stop: int, depth: int, top: int,
 ) -> tuple[int, int]:  # fmt: skip
@@ -220,7 +221,12 @@ def _factorise(
             to = top + (column - width) * update + row - width
             pack(upper, panel, rows, strips, column, pivots, first, packed)
             update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, update)
-        lower_ends[supernode] = drop_small_tiles(lower, lower_rows, panel, width, rows, drop_tolerance)
+        # What the lower factor passes on from a cell is as large as its pivot, and may go to the `softest` row.
+        stiffest = softest
+        for j in range(width):
+            stiffest = max(stiffest, abs(get(pivots, first + j)) * (get(unknown, first + j) >= 0))
+        least = drop_tolerance * (softest / stiffest)
+        lower_ends[supernode] = drop_small_tiles(lower, lower_rows, panel, width, rows, least)
         if not symmetric:
             upper_ends[supernode] = drop_small_tiles(upper, upper_rows, panel, width, rows, drop_tolerance)
         waiting[depth] = supernode
