@@ -364,3 +364,13 @@ def test_the_spike_from_a_sudden_start_is_not_followed():
     results = farfield.run(skin(**changes))
     assert results.summary["adaptation"]["within_tolerance"]
     assert results.summary["released"]["boundary:top"]["A"]["amount_mol"] == approx(2 * 25 * DEPTH, rel=0.02)
+
+
+def test_a_check_whose_run_fails_is_left_out(monkeypatch):
+    def fail(*arguments, **options):
+        raise farfield.RunError("it makes no headway")
+
+    monkeypatch.setattr("farfield.runner._Run._answers_of", fail)
+    results = farfield.run(skin())
+    assert results.summary["adaptation"]["checked_cells"] is None
+    assert results.summary["adaptation"]["within_tolerance"] and abs(error(results)) < 0.02

@@ -2,16 +2,17 @@
 
 import numpy as np
 import pytest
+from cases import random_mesh
 from pytest import approx
 from scipy import sparse
 from solids import AWKWARD, bent, cubes, prisms
 
 from farfield.discretisation.general_mpfa import GeneralMPFA
-from farfield.discretisation.methods import darcy_solver
+from farfield.discretisation.methods import darcy_solver, multipoint
 from farfield.discretisation.subfaces import boundary_subfaces
 from farfield.discretisation.velocities import cell_velocities
 from farfield.linalg import tensors
-from farfield.mesh.geometry import Revolution, Solid
+from farfield.mesh.geometry import Revolution, Slab, Solid
 from farfield.parallel.tasks import SERIAL
 from farfield.verification.check import distorted
 from farfield.verification.meshes import distorted_hexahedra
@@ -121,3 +122,29 @@ def test_diffusion_is_exact_across_twelve_decades():
     _, flux = flow_through(Solid(mesh), conductivity, lambda points: 100 - points[..., 0], ends)
     clay = mesh.midpoints[:, 0] > 0.6
     assert flux[clay] == approx(2e-12 * mesh.normals[clay, 0], abs=1e-22)
+
+
+def test_what_is_kept_of_the_diffusion_changes_no_digit():
+    """The flow turns and grows, and so water enters by other faces. Then the tensors change too."""
+    geometry = Solid(mesh := distorted_hexahedra(4))
+    scheme, dirichlet = GeneralMPFA(geometry, np.zeros(mesh.cell_count)), np.zeros(len(mesh.boundary_faces), bool)
+    for velocity, size in (([1, 0, 0], 1), ([3, 0, 0], 1), ([-1, 2, 0], 1), ([-1, 2, 0], 5)):
+        terms = mesh.normals @ velocity, np.tile(size * tensors.identity(3), (mesh.cell_count, 1)), dirichlet
+        kept, fresh = scheme.flux_operator(*terms, "A"), scheme.flux_operator(*terms)
+        assert np.array_equal(kept.weights, fresh.weights)
+        assert all(map(np.array_equal, kept.boundary, fresh.boundary))
+
+
+@pytest.mark.parametrize("in_space", [False, True])
+def test_an_operator_between_two_others_has_the_fluxes_between_theirs(in_space):
+    rng = np.random.default_rng(0)
+    geometry = Solid(distorted_hexahedra(3)) if in_space else Slab(random_mesh(0))
+    mesh, scheme = geometry.mesh, multipoint(geometry, np.zeros(geometry.mesh.cell_count))
+    unit, dirichlet = tensors.identity(mesh.dimension), rng.random(len(mesh.boundary_faces)) < 0.3
+    first, last = (
+        scheme.flux_operator(mesh.normals @ rng.random(mesh.dimension), np.outer(1 + sizes, unit), dirichlet)
+        for sizes in rng.random((2, mesh.cell_count))
+    )
+    values, data = rng.random((2, mesh.cell_count)), rng.random((2, len(dirichlet), first.boundary_columns))
+    expected = 0.7 * first.fluxes(values, data) + 0.3 * last.fluxes(values, data)
+    assert first.towards(last, 0.3).fluxes(values, data) == approx(expected, abs=1e-13 * np.abs(expected).max())

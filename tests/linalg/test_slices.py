@@ -13,9 +13,9 @@ from farfield.linalg.sliced_system import SlicedSystem
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 
 
-def random_system(size, shuffled, rng):
+def random_system(size, shuffled, rng, strays=0.02):
     offsets = [k for k in (-40, -9, -8, -5, -2, -1, 1, 2, 3, 8, 17) if abs(k) < size]
-    dense = sum(np.eye(size, k=k) * (rng.random(size) < 0.8) for k in offsets) + (rng.random((size, size)) < 0.02)
+    dense = sum(np.eye(size, k=k) * (rng.random(size) < 0.8) for k in offsets) + (rng.random((size, size)) < strays)
     dense = -rng.random((size, size)) * (dense > 0) * (1 - np.eye(size))
     full = sparse.csr_array(dense + np.diag(1e-3 - dense.sum(axis=1)))
     pattern = SparsityPattern(full.indptr, full.indices, np.zeros((size, 3)))
@@ -24,9 +24,9 @@ def random_system(size, shuffled, rng):
 
 
 @pytest.mark.parametrize("size", [3, 64, 203])
-@pytest.mark.parametrize("shuffled", [False, True])
-def test_any_mixture_of_diagonals_and_other_entries(size, shuffled):
-    full, matrix, ordering = random_system(size, shuffled, rng := np.random.default_rng(size))
+@pytest.mark.parametrize(("shuffled", "strays"), [(False, 0.002), (False, 0.02), (True, 0.02)])
+def test_any_mixture_of_diagonals_and_other_entries(size, shuffled, strays):
+    full, matrix, ordering = random_system(size, shuffled, rng := np.random.default_rng(size), strays)
     system, (vector, allowed) = SlicedSystem(ordering, 0.5, matrix), rng.random((2, size)) + 0.1
     apply, start = system.weighted(system.in_order(vector * allowed), system.in_order(allowed, 1.0), 0.25)
     change, image, along, square = apply(start, start)

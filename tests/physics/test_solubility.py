@@ -86,3 +86,32 @@ def test_solute_precipitates_where_it_enters_a_material_with_a_lower_limit():
     assert np.interp([20, 90], times, outflow) == approx(0.1, rel=2e-3)
     assert outflow.max() < 0.1 * 1.002 and np.interp(115, times, outflow) < 1e-4
     assert_sound(results)
+
+
+@pytest.mark.parametrize(
+    ("shares", "instant", "most"),
+    [({"Se-80": 1.0}, 1, 40), ({"Se-80": 1.0}, 0.1, 36), ({"Se-80": 0.7, "Se-78": 0.3}, 0.1, 190)],
+)
+def test_a_store_at_the_outlet_gives_its_limit_from_the_first_step_and_needs_few_factors(shares, instant, most):
+    """Water at 1 m³/a leaves at the limit, which the isotopes share. The count of factors only pins today's."""
+    case = column(
+        10,
+        10,
+        regions={"store": {"box": [7, 0, 10, 1]}},
+        materials=rock(solubility={"Se": "1 mol/m3"}),
+        nuclides=dict.fromkeys(shares, STABLE),
+        waste={
+            "store": {
+                "inventory": {name: f"{1000 * share} mol" for name, share in shares.items()},
+                "instant_release": instant,
+                "dissolution": {"rate": "0.02 1/a"},
+            }
+        },
+        time={"end": "200 a"},
+    )
+    results = farfield.run(case)
+    for name, share in shares.items():
+        times, rates, _ = results.rate(name, "boundary:right")
+        assert -rates[times > 0] == approx(share, rel=2e-3)
+    assert results.summary["counts"]["transport_factorisations"] <= most
+    assert_sound(results)

@@ -87,3 +87,18 @@ def test_a_part_of_the_mesh_gives_what_the_whole_does(monkeypatch, scheme):
     )
     assert part.field("D") == approx(whole.field("D"), abs=1e-3 * whole.field("D").max())
     assert_sound(part)
+
+
+def test_the_first_step_of_a_source_does_not_widen_its_part_to_the_whole_mesh():
+    """What is negligible is not known before anything has been released."""
+    case = box(
+        mesh={"rectangle": {"x": [0, 400], "y": [0, 200], "cells": 6000}},
+        regions={"vault": {"box": [180, 90, 220, 110]}},
+        materials=rock(pore_diffusion="0.01 m2/a"),
+        nuclides={"A": STABLE},
+        sources={"vault": {"release": series([[0, 1], [50, 0]], "mol/a")}},
+        time={"end": "100 a"},
+    )
+    simulation = Simulation(resolve(case).model)
+    simulation.advance()
+    assert simulation.workspaces[0].domain.inside.mean() < 0.1

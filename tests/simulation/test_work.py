@@ -11,7 +11,7 @@ import farfield
         ("uncertain-dose", {"steps": 155, "transport_solves": 550, "transport_factorisations": 39}),
         (
             "spent-fuel",
-            {"steps": 370, "transport_solves": 19_600, "transport_factorisations": 3_900, "flow_solves": 270},
+            {"steps": 370, "transport_solves": 18_900, "transport_factorisations": 2_500, "flow_solves": 270},
         ),
     ],
 )
