@@ -104,7 +104,9 @@ class MixedDarcy:
             _accumulate_residual(
                 mesh.cell_faces, self._local_stiffness, mobility, change, sources, stagnant, out, residual, gross
             )
-            worst, face = _select_face_flux(self._sides, self._dirichlet, out, outflow, gross, residual, flux)
+            worst, face = _select_face_flux(
+                mesh.face_cells, self._sides, self._dirichlet, out, outflow, gross, residual, flux
+            )
             if worst <= balance.BALANCED or refinement == _MAX_REFINEMENTS:
                 break
             change = self._solver.solve(residual)
@@ -179,18 +181,19 @@ def _accumulate_residual(
 
 @kernel
 def _select_face_flux(
-    sides: Ints, dirichlet: Flags, out: Floats, outflow: Floats, gross: Floats, residual: Floats, flux: Floats
-) -> tuple[float, int]:
+    cells: Ints, sides: Ints, dirichlet: Flags, out: Floats, outflow: Floats, gross: Floats, residual: Floats,
+    flux: Floats,
+) -> tuple[float, int]:  # fmt: skip
     """Take each face's flux from the cell with the smaller gross flux, and so the smaller round-off.
 
     Returns the worst relative residual and its face.
     """
     worst, where = 0.0, 0
     for face in range(len(flux)):
-        first, second = sides[face, 0], sides[face, 1]
-        own, other = get(gross, first // 3), get(gross, second // 3)
-        from_owner, from_other = get(out, first), -get(out, second)
-        flux[face] = from_other if other < own else from_owner
+        first, second = get(sides, 2 * face), get(sides, 2 * face + 1)
+        owner, neighbour = get(cells, 2 * face), get(cells, 2 * face + 1)
+        own, other = get(gross, owner), get(gross, neighbour if neighbour >= 0 else owner)
+        flux[face] = (1.0 - 2 * (other < own)) * get(out, first + (other < own) * (second - first))
         if dirichlet[face]:
             residual[face] = 0.0
         elif first == second:

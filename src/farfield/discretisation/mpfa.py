@@ -123,12 +123,12 @@ class MPFA:
         mesh = self._mesh
         entering = np.maximum(-advective_flux[mesh.boundary_faces], 0) / 2
         known, responses = self._known.get(key or ""), np.zeros(len(self._driving_faces))
-        weights = np.empty(len(self.stencil.cells)) if known is None else known[1].copy()
         work = np.empty(self._widest * (3 * self._widest + 8)), np.empty(3 * self._widest)
         # A vertex changes with the tensors around it, and on the boundary with the water that enters.
         changed = self._on_boundary | (known is None)
         if known is not None:
-            _mark_changes(mesh.cells, known[0], tensors, changed)
+            _mark_changes(mesh.cells, known[0], tensors, changed.view(np.int8))
+        weights = np.empty(len(self.stencil.cells)) if known is None or changed.all() else known[1].copy()
         _diffuse(self._regions, np.flatnonzero(changed), tensors, dirichlet, entering, weights, responses, *work)
         if key and known is None:
             self._known[key] = tensors, weights.copy()
@@ -142,10 +142,13 @@ class MPFA:
 
 
 @kernel
-def _mark_changes(cells: Ints, before: Floats, tensors: Floats, changed: Flags) -> None:
-    for i in range(tensors.size):
-        if get(tensors, i) != get(before, i):
-            changed[cells[i // 3, 0]] = changed[cells[i // 3, 1]] = changed[cells[i // 3, 2]] = True
+def _mark_changes(cells: Ints, before: Floats, tensors: Floats, changed: Ints) -> None:
+    for at in range(0, tensors.size, 3):
+        differs = False
+        for k in range(3):
+            differs |= get(tensors, at + k) != get(before, at + k)
+        for k in range(3 if differs else 0):
+            put(changed, get(cells, at + k), 1)
 
 
 @kernel

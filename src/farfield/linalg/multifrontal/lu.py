@@ -37,7 +37,7 @@ from farfield.linalg.solver import Target
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
 from farfield.parallel.tasks import SERIAL, Tasks
 
-_AHEAD = 40  # doubles: how far a solve fetches in front of what it reads
+_AHEAD = 40  # entries: how far the kernels fetch in front of what they read
 _MOST_BRANCHES = 8  # with more, the separators above them are most of the work
 
 
@@ -178,6 +178,7 @@ def _factorise(
             put(front, j * rows + ground, -get(column_sums, index) if index >= 0 else -1.0)
             for entry in range(get(entry_start, first + j), get(entry_start, first + j + 1)):
                 i = get(entry_row, entry)
+                prefetch(values, get(beside, min(entry + _AHEAD, len(beside) - 1)))
                 put(front, j * rows + i, scale * get(values, get(beside if symmetric else below, entry)))
                 if not symmetric:
                     put(front, i * rows + j, scale * get(values, get(beside, entry)))
