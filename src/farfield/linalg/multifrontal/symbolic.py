@@ -47,13 +47,15 @@ class EliminationTree:
     """
 
     def __init__(self, pattern: SparsityPattern) -> None:
-        self.fronts = fronts = _analyse(pattern)
+        order, starts, parents = dissect(plane_sites(pattern), _LEAF)
+        self.fronts = fronts = _analyse(pattern, order, starts, parents)
         slots, self.filled = np.empty(pattern.size, np.int32), np.flatnonzero(fronts.unknown >= 0)
         slots[fronts.unknown[self.filled]] = self.filled
         self.supernodes = fronts.first_slot, fronts.update_start, fronts.update_slot, fronts.panel_start, slots
         updates = np.diff(fronts.update_start).astype(np.int64)
         self.widest = int((np.diff(fronts.first_slot) + updates).max())
-        self.stack_size = _deepest(updates, fronts.children, updates.copy())
+        taken = np.bincount(parents + 1, updates**2, len(parents) + 1)[1:]  # off the stack, by each supernode
+        self.stack_size = int(np.cumsum(updates**2 - taken).max())
         self.factor_size = int(fronts.panel_start[-1])
 
     def branches(self, count: int) -> list[tuple[int, int]]:
@@ -84,8 +86,7 @@ def elimination_tree(pattern: SparsityPattern) -> EliminationTree:
     return _TREES[pattern]
 
 
-def _analyse(pattern: SparsityPattern) -> Fronts:
-    order, starts, parents = dissect(plane_sites(pattern), _LEAF)
+def _analyse(pattern: SparsityPattern, order: Ints, starts: Ints, parents: Ints) -> Fronts:
     supernodes, sizes = len(parents), np.diff(starts)
     pivots = (sizes + 3) // 4 * 4
     first_slot = np.append(0, np.cumsum(pivots)).astype(np.int32)
@@ -114,17 +115,6 @@ def _analyse(pattern: SparsityPattern) -> Fronts:
     return fronts._replace(
         update_slot=update_slot[: update_start[-1]].copy(), update_in_parent=in_parent[: update_start[-1]].copy()
     )
-
-
-@kernel
-def _deepest(updates: Ints, children: Ints, tops: Ints) -> int:
-    depth = deepest = 0
-    for supernode in range(len(updates)):
-        depth -= children[supernode]
-        tops[depth] = (tops[depth - 1] if depth else 0) + updates[supernode] * updates[supernode]
-        deepest = max(deepest, tops[depth])
-        depth += 1
-    return deepest
 
 
 @kernel
