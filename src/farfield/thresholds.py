@@ -76,7 +76,7 @@ FLOW_STEPS_SPANNED = 8
 """The flow's steps that one step of a family may span. Its two stages would miss a change between them."""
 
 FLOW_UNCHANGED = 0.1
-"""Of the tolerance: a flow that has changed less keeps its operators."""
+"""Of the tolerance: a flow that has changed less keeps its operators, and one that has bent less interpolates them."""
 
 FLOW_LAG = 40.0
 """Of the tolerance: how far a flow may be from that of the factors. One defect correction leaves that share of the
