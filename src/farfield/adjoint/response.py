@@ -4,7 +4,6 @@ import numpy as np
 
 from farfield.arrays import Floats
 from farfield.diagnostics.probes import Probes
-from farfield.integration.matrix_fluxes import MatrixFluxOperator
 from farfield.integration.operators import TransportOperator
 from farfield.physics.dose import Receptor
 from farfield.physics.model import Model
@@ -24,9 +23,9 @@ class Response:
         if receptor.kind == "probe":
             weights = factors[0] * self._probes.weights(receptor.place)
         elif receptor.kind == "boundary":
-            on_faces, fluxes = np.zeros(len(model.boundary)), operator.fluxes
+            on_faces = np.zeros(len(model.boundary))
             on_faces[model.boundary == receptor.place] = factors / receptor.dilution
-            weights = (fluxes.cells if isinstance(fluxes, MatrixFluxOperator) else fluxes).outflow_weights(on_faces)
+            weights = operator.between_cells.outflow_weights(on_faces)
         else:
             pumped = np.maximum(-operator.flow.source_rates, 0) * (own := model.flow.source_numbers == receptor.place)
             water = 1.0 if receptor.discharged else pumped.sum() or 1.0

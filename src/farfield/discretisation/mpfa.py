@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from farfield.arrays import Flags, Floats, Ints, ranges
-from farfield.discretisation.flux_operator import VALUES, BoundaryWeights, FluxOperator
+from farfield.discretisation.flux_operator import BoundaryWeights, FluxOperator, inflow_weights
 from farfield.discretisation.local_systems import TENSOR_REGULARISATION, gauss_jordan
 from farfield.discretisation.reconstruction import FaceValues
 from farfield.discretisation.stencil import Stencil
@@ -114,7 +114,7 @@ class MPFA:
         self._face_values = FaceValues(mesh, self.stencil, zones, mesh.midpoints)
         self._on_boundary = np.bincount(mesh.faces[mesh.boundary_faces].ravel(), minlength=len(mesh.points)) > 0
         self._known: dict[str, tuple[Floats, Floats]] = {}
-        self._halves = np.full(len(mesh.boundary_faces), 0.5)
+        self._shares = np.full((len(mesh.boundary_faces), 2), 0.5)
         self._widest = int(np.diff(self._regions.half_start).max())
 
     def flux_operator(
@@ -134,9 +134,8 @@ class MPFA:
             self._known[key] = tensors, weights.copy()
         self._face_values.add_advection(advective_flux, weights)
 
-        inflow = np.full((len(entering), 3), -1.0)
-        inflow[:, VALUES] = -entering[:, None]
-        by_datum = np.where(dirichlet, _DIRICHLET, [entering, self._halves]).take(self._driving_faces, axis=1)
+        inflow = inflow_weights(mesh.graph, self._shares, advective_flux).weights
+        by_datum = np.where(dirichlet, _DIRICHLET, [entering, self._shares[:, 0]]).take(self._driving_faces, axis=1)
         boundary = self._boundary._replace(weights=np.append(inflow, by_datum * responses))
         return FluxOperator(self.stencil, weights, boundary, advective_flux, 3)
 

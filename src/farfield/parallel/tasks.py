@@ -18,7 +18,7 @@ class Tasks:
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """The result for each item. This thread does all that no idle one has taken, so calls may be nested."""
         if self._pool is None or len(items) < 2:
-            return list(map(function, items))
+            return [function(item) for item in items]
         offers = [self._pool.submit(function, item) for item in items[1:]]
         try:
             own = {0: function(items[0])}

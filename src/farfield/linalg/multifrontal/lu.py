@@ -113,7 +113,7 @@ class MultifrontalLU:
             room[-1][top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
         eliminate(done, len(fronts.children), room, waiting, depth, top)
-        stiffest = np.abs(self._pivots[self._tree.filled]).max() if self._drop_tolerance else 1.0
+        stiffest = np.abs(self._pivots.take(self._tree.slots)).max() if self._drop_tolerance else 1.0
         self._negligible = self._drop_tolerance / float(stiffest)
 
     @property

@@ -39,8 +39,7 @@ class EliminationTree:
     """The symbolic factorisation of a pattern.
 
     Attributes:
-        filled: the slots that have an unknown.
-        supernodes: the indices that a solve needs, of which the last are the slots of the unknowns.
+        slots: that of each unknown; `supernodes` has them after the other indices that a solve needs.
         widest: the rows of the largest front.
         stack_size: the most doubles of Schur complements that ever wait for their parents.
         factor_size: the doubles in one triangular factor.
@@ -48,9 +47,8 @@ class EliminationTree:
 
     def __init__(self, pattern: SparsityPattern) -> None:
         order, starts, parents = dissect(plane_sites(pattern), _LEAF)
-        self.fronts = fronts = _analyse(pattern, order, starts, parents)
-        slots, self.filled = np.empty(pattern.size, np.int32), np.flatnonzero(fronts.unknown >= 0)
-        slots[fronts.unknown[self.filled]] = self.filled
+        fronts, slots = _analyse(pattern, order, starts, parents)
+        self.fronts, self.slots = fronts, slots
         self.supernodes = fronts.first_slot, fronts.update_start, fronts.update_slot, fronts.panel_start, slots
         updates = np.diff(fronts.update_start).astype(np.int64)
         self.widest = int((np.diff(fronts.first_slot) + updates).max())
@@ -86,7 +84,8 @@ def elimination_tree(pattern: SparsityPattern) -> EliminationTree:
     return _TREES[pattern]
 
 
-def _analyse(pattern: SparsityPattern, order: Ints, starts: Ints, parents: Ints) -> Fronts:
+def _analyse(pattern: SparsityPattern, order: Ints, starts: Ints, parents: Ints) -> tuple[Fronts, Ints]:
+    """The fronts, and the slot of each unknown."""
     supernodes, sizes = len(parents), np.diff(starts)
     pivots = (sizes + 3) // 4 * 4
     first_slot = np.append(0, np.cumsum(pivots)).astype(np.int32)
@@ -114,7 +113,7 @@ def _analyse(pattern: SparsityPattern, order: Ints, starts: Ints, parents: Ints)
     fronts.panel_start[:] = np.append(0, np.cumsum(width * (width + 4) // 2 + width * np.diff(update_start)))
     return fronts._replace(
         update_slot=update_slot[: update_start[-1]].copy(), update_in_parent=in_parent[: update_start[-1]].copy()
-    )
+    ), slot
 
 
 @kernel
