@@ -59,6 +59,15 @@ HEADWAY_SHARE = 0.01
 ROW_SPACING = 0.5
 """Of a family's step: how near a row of the results may follow another. Nearer ones only make the files larger."""
 
+# Families that share their steps
+
+ALIKE_FAMILIES = 4.0
+"""The factor by which two nuclides' capacities, and their rates of decay, may differ. Further apart, each would take
+too many steps that only the other needs."""
+
+SLOW_DECAY = 3e-14
+"""In 1/s, about once in a million years: it is added to both of those rates, since slower decay sets few steps."""
+
 # Families on a part of the mesh
 
 SUBDOMAIN_COST = 1000
@@ -77,6 +86,10 @@ FLOW_STEPS_SPANNED = 8
 
 FLOW_UNCHANGED = 0.1
 """Of the tolerance: a flow that has changed less keeps its operators, and one that has bent less interpolates them."""
+
+FLOW_HORIZON = 20.0
+"""Of the time so far: how long a flow that is kept is taken to serve. What it misplaces then adds up to no more than
+`FLOW_UNCHANGED` of a cell in 20 e-foldings of the time, which is a whole run."""
 
 FLOW_LAG = 40.0
 """Of the tolerance: how far a flow may be from that of the factors. One defect correction leaves that share of the

@@ -1,10 +1,12 @@
 """Which species must share their steps, and in which order they are solved."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.physics.bateman import transitive_closure
+from farfield.physics.equation import Equation
 from farfield.physics.model import Model
 
 
@@ -18,6 +20,40 @@ def families(model: Model, solubility: bool = True) -> list[list[str]]:
         ties[names.index(element.isotopes[0].name), [names.index(isotope.name) for isotope in element.isotopes]] = 1
     members = dict.fromkeys(tuple(np.flatnonzero(row)) for row in transitive_closure(ties + ties.T))
     return [[names[k] for k in family] for family in members]
+
+
+def joined_if_alike(model: Model, apart: Sequence[Sequence[str]]) -> list[list[str]]:
+    """The families, with single nuclides joined where they would take nearly the same steps anyway.
+
+    They then share the fixed cost of a step, and the operators of a flow that changes. The end of the run plays no
+    part, since a run can be resumed with a later one.
+    """
+    found: list[list[str]] = []
+    singles: list[list[str]] = []
+    for family in map(list, apart):
+        if len(family) > 1:
+            found.append(family)
+        elif group := next((group for group in singles if _are_alike(model, group[0], family[0])), None):
+            group += family
+        else:
+            found.append(family)
+            singles.append(family)
+    return found
+
+
+def _are_alike(model: Model, one: str, other: str) -> bool:
+    first, second, factor = model.equations[one], model.equations[other], thresholds.ALIKE_FAMILIES
+    if model.representatives[one] != model.representatives[other] or not (_is_plain(first) and _is_plain(second)):
+        return False
+    ratios = np.append(
+        first.capacity / second.capacity, (first.decay + thresholds.SLOW_DECAY) / (second.decay + thresholds.SLOW_DECAY)
+    )
+    return bool(ratios.max() <= factor and ratios.min() >= 1 / factor)
+
+
+def _is_plain(equation: Equation) -> bool:
+    """Whether it is a nuclide whose steps neither its own data nor an isotherm set."""
+    return equation.non_negative and not equation.varies and equation.isotherm is None
 
 
 def generations(model: Model, names: Collection[str], representative: Mapping[str, str]) -> list[list[list[str]]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from farfield import thresholds
 from farfield.arrays import Flags, Floats
+from farfield.integration.breakpoints import Interval
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
 from farfield.kernels.compiled import kernel
@@ -85,7 +86,9 @@ class FlowComparison:
             and same(first.flux.take(faces), second.flux.take(faces))
         )
 
-    def _interpolated(self, start: Flow, stages: Sequence[Flow], cells: Flags) -> InterpolatedFlow | None:
+    def _interpolated(
+        self, start: Flow, stages: Sequence[Flow], duration: float, cells: Flags
+    ) -> InterpolatedFlow | None:
         """The first stage's flow as a mean of those at the two ends of its step, if that can stand for it."""
         (first, last), share, outer = stages, self._scheme.tableau.nodes[0], self._graph.boundary_faces
         if not same(start.source_rates, last.source_rates) or (start.flux[outer] * last.flux[outer] < 0).any():
@@ -93,24 +96,25 @@ class FlowComparison:
         flux = extrapolated(start.flux, share, last.flux)
         between = InterpolatedFlow(last.head, flux, last.source_rates, first=start, last=last, share=share)
         near = thresholds.FLOW_UNCHANGED * self._timing.tolerance
-        return between if self.alike(between, first, near, self._timing.end, cells) else None
+        return between if self.alike(between, first, near, duration, cells) else None
 
     def as_given(self, flows: Sequence[Flow]) -> StageFlows:
         """Stage flows that are used as they are, and once only."""
         return StageFlows(flows, iterate=self._large and self._scheme.multipoint)
 
-    def select(self, flows: Sequence[Flow], state: State, duration: float, cells: Flags) -> StageFlows:
+    def select(self, flows: Sequence[Flow], state: State, interval: Interval, cells: Flags) -> StageFlows:
         """What a step uses for its true `flows`, where only the `cells` matter.
 
         The last step's flow is kept if it has hardly changed. Otherwise the factors of a near flow are reused, if the
         scheme allows that: chosen steps correct with them once, and the paper's scheme until it converges.
         """
-        scheme, tolerance, end = self._scheme, self._timing.tolerance, self._timing.end
+        scheme, tolerance, duration = self._scheme, self._timing.tolerance, interval.duration
+        horizon = min(self._timing.end, thresholds.FLOW_HORIZON * interval.end)
         unchanged = thresholds.FLOW_UNCHANGED * tolerance if scheme.adaptive else _ROUND_OFF
-        steady = all(self.alike(flow, state.transport_flow, unchanged, end, cells) for flow in flows)
-        if steady or self.alike(flows[0], flows[-1], unchanged, end, cells):
+        steady = all(self.alike(flow, state.transport_flow, unchanged, horizon, cells) for flow in flows)
+        if steady or self.alike(flows[0], flows[-1], unchanged, horizon, cells):
             flows = [state.transport_flow if steady else flows[-1]] * len(flows)
-        elif scheme.adaptive and (between := self._interpolated(state.transport_flow, flows, cells)):
+        elif scheme.adaptive and (between := self._interpolated(state.transport_flow, flows, duration, cells)):
             flows = [between, flows[-1]]
         if not (scheme.adaptive or (scheme.papers and self._large)):
             return StageFlows(flows) if steady else self.as_given(flows)

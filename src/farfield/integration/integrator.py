@@ -144,7 +144,7 @@ class Integrator:
         if self._comparison and exact:
             chosen = self._comparison.as_given(flows)
         elif self._comparison:
-            chosen = self._comparison.select(flows, state, interval.duration, self.workspace.domain.inside)
+            chosen = self._comparison.select(flows, state, interval, self.workspace.domain.inside)
             if self.workspace.iterative or not self.workspace.chain.is_plain:  # it has no factors to reuse
                 chosen = self._comparison.as_given(chosen.stages)
         return self.workspace.chain.step(state, interval, chosen)

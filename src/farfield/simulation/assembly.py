@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from farfield import thresholds
 from farfield.integration.breakpoints import breakpoints, own_breakpoints
 from farfield.integration.controller import StepSizeController
 from farfield.integration.coupling import OneWayCoupling, TwoWayCoupling
-from farfield.integration.families import families
+from farfield.integration.families import families, joined_if_alike
 from farfield.integration.flow_history import FlowHistory, FlowSegment
 from farfield.integration.integrator import AcceptedStep, Integrator
 from farfield.integration.scheme import Scheme
@@ -78,13 +79,15 @@ class Assembly:
 def divide(model: Model) -> tuple[list[str], list[list[str]]]:
     """The species that step with the flow, and the families that do not.
 
-    Given steps are the same for all, so in a flow that changes all then step with it and share its operators.
+    Given steps are the same for all, so in a flow that changes all then step with it and share its operators. On a
+    small mesh, where the interpreter takes much of a step, families that are alike are joined.
     """
     if not (Scheme.of(model).adaptive or model.flow.steady):
         return list(model.equations), []
     everything = families(model)
     passive = [family for family in everything if model.flow.fluid.drivers.isdisjoint(family)]
-    return [name for family in everything if family not in passive for name in family], passive
+    driving = [name for family in everything if family not in passive for name in family]
+    return driving, joined_if_alike(model, passive) if model.mesh.cell_count < thresholds.THREADED_MESH else passive
 
 
 def follower(
