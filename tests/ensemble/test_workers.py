@@ -14,10 +14,11 @@ from farfield.ensemble.drawing.parameters import Slot
 from farfield.ensemble.workers.job import Job, Performer
 
 SCRIPT = """
-import sys, numba
+import sys
+from farfield.kernels.compiled import kernel
 from farfield.parallel.compiling import take_turns_compiling
 
-@numba.njit(cache=True)
+@kernel
 def double(x):
     return 2 * x
 
@@ -25,7 +26,7 @@ take_turns_compiling()
 print("ready", flush=True)
 sys.stdin.readline()
 double(1.0)
-print(len(double.stats.cache_misses))
+print(int("numba" in sys.modules))
 """
 
 

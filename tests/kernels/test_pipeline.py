@@ -22,4 +22,4 @@ def test_operators_and_builtins_are_pythons():
     numbers = -1.5, 3.0, math.inf, math.nan
     for a, b, k in itertools.product(numbers, numbers, (-7, 4)):
         compiled(a, b, k, found)
-        np.testing.assert_array_equal(found, getattr(_arithmetic, "py_func", _arithmetic)(a, b, k))
+        np.testing.assert_array_equal(found, getattr(_arithmetic, "function", _arithmetic)(a, b, k))

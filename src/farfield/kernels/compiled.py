@@ -1,135 +1,106 @@
-"""How kernels are compiled: by Numba, once, into a cache on disk.
+"""Kernels: functions that Numba compiles once, and whose machine code later runs load without it.
 
 Kernels allocate nothing: their callers pass in every array. That keeps them quick to compile and to load.
 """
 
-import hashlib
-import re
-import sys
+import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache, cached_property
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from operator import attrgetter
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from threading import RLock
+from typing import Any, NamedTuple, TypeVar, cast
 
-import numba
-from llvmlite import binding as llvm
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from farfield.kernels.machine_code import CodeFile, linked
+from farfield.kernels.signatures import Kind, kind_of
+from farfield.kernels.versions import source_version
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": False}
-_TESTED_UP_TO = (0, 68)  # the last Numba whose private parts are known to work as they are used here
-_IS_TESTED = numba.version_info.short <= _TESTED_UP_TO
-if _IS_TESTED:
-    from farfield.kernels.pipeline import ShortPipeline
+_INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+_LOCK = RLock()
+_LISTENERS: list[Callable[[], None]] = []
 
-    _OPTIONS["pipeline_class"] = ShortPipeline
-
-
-class _MachineCode(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    """Stores a kernel without the bitcode that would let another inline it. Parsing that is half of the loading."""
-
-    def reduce(self, compiled: Any) -> Any:
-        (name, kind, (machine_code, _)), *rest = super().reduce(compiled)
-        entry = llvm.parse_assembly(f'define void @"{compiled.fndesc.llvm_cpython_wrapper_name}"() {{ ret void }}')
-        return (name, kind, (machine_code, entry.as_bitcode())), *rest
-
-    def rebuild(self, context: Any, payload: Any) -> Any:
-        (_, _, (machine_code, _)), *_ = payload
-        if b"NRT_" in machine_code:  # Numba's runtime, which has to be compiled
-            rtsys.initialize(context)
-        return super().rebuild(context, payload)
+GUARDS: list[Callable[[], AbstractContextManager[Any]]] = []
+"""Each is entered for as long as a kernel that was not found on disk is waited for."""
 
 
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """Loads a kernel without first importing the whole compiler and SciPy, which takes longer than a small run."""
+class Part(NamedTuple):
+    """A `function` that only kernels call. The compiler has its own code for one that `is_instruction`."""
 
-    _impl_class = _MachineCode
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # a damaged cache file; the kernel is compiled again
-            return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        try:
-            super().save_overload(signature, compiled)
-        except Exception:  # a full disk, or a damaged index: start it afresh if that can be done
-            with suppress(OSError):
-                self.flush()
-
-
-@cache
-def _source(module: str) -> tuple[bytes, list[str]]:
-    """A module's text, and the modules of the package that it imports from as it starts."""
-    file = getattr(sys.modules.get(module), "__file__", None)
-    text = Path(file).read_bytes() if file else b""
-    return text, [name.decode() for name in re.findall(rb"^from (farfield[\w.]*) import", text, re.MULTILINE)]
-
-
-@cache
-def _sources_digest(module: str) -> str:
-    """A hash of a module, of those that it imports from, and of all that their parts of kernels are made of.
-
-    Numba looks only at a kernel's own file, and would keep the old code of a function that it calls in another.
-    """
-    text, imported = _source(module)
-    digest = hashlib.sha256(text)
-    for other in imported:
-        has_parts = re.search(rb"^@(inner|instruction)", _source(other)[0], re.MULTILINE)
-        digest.update(_sources_digest(other).encode() if has_parts else _source(other)[0])
-    return digest.hexdigest()[:12]
+    function: Callable[..., Any]
+    is_instruction: bool
 
 
 class _Kernel:
-    """Made ready when it is first called, since a run calls few of the kernels that it imports."""
+    """Gets machine code for each signature when it is first called with it.
+
+    Attributes:
+        entry: the code of the latest signature. That passes others on to the one before, and the first to `_extend`.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        self._function, self.__module__, self._signatures = function, function.__module__, set[Kind]()
+        self.entry: Callable[..., Any] = self._extend
 
-    @cached_property
-    def compiled(self) -> Any:
-        function = self._function
-        function.__qualname__ = f"{function.__name__}_{_sources_digest(function.__module__)}"  # names its cache files
-        compiled = numba.njit(function, nogil=True, **_OPTIONS)
-        if numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT:  # the cache would not tell checked code from fast code
-            return compiled
-        with suppress(RuntimeError):  # neither the installation nor the user's cache folder can be written
-            if _IS_TESTED:
-                compiled._cache = _QuickCache(function)
-            else:
-                compiled.enable_caching()
-        return compiled
+    __call__ = property(attrgetter("entry"))  # a method would add a call of its own to each
 
-    __call__ = property(attrgetter("compiled"))  # a method would add a call of its own to each
+    def __reduce__(self) -> str:
+        return self._function.__name__
+
+    def _extend(self, *arguments: Any) -> Any:
+        signature = kind_of(arguments)
+        with _LOCK:
+            if signature not in self._signatures:
+                self.entry = self._for(signature)
+                self._signatures.add(signature)
+        return self.entry(*arguments)
+
+    def _for(self, signature: Kind) -> Callable[..., Any]:
+        function, version = self._function, source_version(self.__module__)
+        file = CodeFile(function, signature, version)
+        if (code := file.read()) is None:
+            with ExitStack() as stack:
+                for guard in GUARDS:
+                    stack.enter_context(guard())
+                if (code := file.read()) is None:  # another process may have made it meanwhile
+                    from farfield.kernels.compiler import translation
+
+                    if (code := translation.machine_code(function, signature, _tell_listeners)) is None:
+                        return translation.dispatcher(function, signature, version, _tell_listeners)
+                    if version:
+                        file.write(code)
+        return linked(code, function.__name__, signature, self.entry)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from Python only. It releases the interpreter lock while it runs."""
-    return cast(Function, _Kernel(function))
+    return function if _INTERPRETED else cast(Function, _Kernel(function))
+
+
+def _part(is_instruction: bool, function: Function) -> Function:
+    return function if _INTERPRETED else cast(Function, Part(function, is_instruction))
 
 
 def inner(function: Function) -> Function:
     """Compile `function` for calls from kernels only."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+    return _part(False, function)
+
+
+def instruction(function: Function) -> Function:
+    """Let kernels call what has the name of this `function` in `compiler/instructions.py`, which must mean the same."""
+    return _part(True, function)
+
+
+def _tell_listeners() -> None:
+    while _LISTENERS:
+        _LISTENERS.pop()()
 
 
 @contextmanager
 def on_first_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` once if anything in the block is not found in the cache."""
-    pending = [notify]
-
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: Any) -> None:
-            if pending:
-                pending.pop()()
-
-        def on_end(self, _: Any) -> None:
-            """Nothing is said at the end."""
-
-    with event.install_listener("numba:compile", Listener()):
+    """Call `notify` once if anything in the block is not found on disk."""
+    _LISTENERS.append(notify)
+    try:
         yield
+    finally:
+        _LISTENERS[:] = [listener for listener in _LISTENERS if listener is not notify]

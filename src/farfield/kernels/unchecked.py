@@ -4,32 +4,9 @@
 They do check their index when `NUMBA_BOUNDSCHECK=1` is set, and are plain Python when `NUMBA_DISABLE_JIT=1` is.
 """
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
-import numba
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
-
-
-def instruction(fallback: Callable[..., Any]) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Declare a Numba intrinsic, and the Python function that replaces it when compilation is disabled."""
-    return lambda typer: fallback if numba.config.DISABLE_JIT else cast(Callable[..., Any], intrinsic(typer))
-
-
-def address(context: Any, builder: Any, signature: Any, args: Any, count: int = 1) -> Any:
-    """Emit the address of `count` elements, for an intrinsic whose first arguments are an array and an index."""
-    array = context.data_model_manager[signature.args[0]]
-    index = context.cast(builder, args[1], signature.args[1], types.intp)
-    if numba.config.BOUNDSCHECK and count:
-        last_start = builder.sub(array.get(builder, args[0], "nitems"), index.type(count))
-        outside = builder.or_(
-            builder.icmp_signed("<", index, index.type(0)), builder.icmp_signed(">", index, last_start)
-        )
-        with cgutils.if_unlikely(builder, outside):
-            context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
-    return builder.gep(array.get(builder, args[0], "data"), [index])
+from farfield.kernels.compiled import instruction
 
 
 def checked_view(array: Any, at: int, count: int) -> Any:
@@ -39,21 +16,13 @@ def checked_view(array: Any, at: int, count: int) -> Any:
     return array.reshape(-1)[at : at + count]
 
 
-@instruction(lambda array, at: checked_view(array, at, 1).item())
-def get(_: Any, array: Any, at: Any) -> Any:
+@instruction
+def get(array: Any, at: Any) -> Any:
     """`array.flat[at]`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(address(context, builder, signature, args))
-
-    return (array.dtype(array, at), emit) if array.layout == "C" else None
+    return checked_view(array, at, 1).item()
 
 
-@instruction(lambda array, at, value: checked_view(array, at, 1).fill(value))
-def put(_: Any, array: Any, at: Any, value: Any) -> Any:
+@instruction
+def put(array: Any, at: Any, value: Any) -> Any:
     """`array.flat[at] = value`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], address(context, builder, signature, args))
-
-    return (types.none(array, at, array.dtype), emit) if array.layout == "C" else None
+    checked_view(array, at, 1).fill(value)

@@ -1,61 +1,50 @@
 """Let the workers of one machine compile each kernel once between them.
 
-Numba looks in its cache, compiles and stores a kernel under one lock of the process. That lock is extended here to
-the machine, so a worker that waited for it finds the kernel in the cache.
+A worker that misses a kernel on disk takes a lock of the machine. One that has waited for it then finds the kernel.
 """
 
 import getpass
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from numba.core import event
+from farfield.kernels.compiled import GUARDS
 
 _PATIENCE = 120.0  # seconds; after that a worker compiles for itself
 
 
-class _Turns(event.Listener):  # type: ignore[misc]
-    def __init__(self, path: Path) -> None:
-        from filelock import FileLock
-
-        self._lock, self._usable = FileLock(path, timeout=_PATIENCE), True
-
-    def on_start(self, _: Any) -> None:
-        try:
-            if self._usable:
-                self._lock.acquire(poll_interval=0.01)
-        except (OSError, NotImplementedError):  # held too long, or no locks there
-            self._usable = False
-
-    def on_end(self, _: Any) -> None:
-        self._lock.release()
-
-
-class _Waiting(event.Listener):  # type: ignore[misc]
-    """Counts the threads that compile or load a kernel, or wait to."""
+class _Turns:
+    """Knows whether a thread is `waiting` for a kernel that it or another process compiles."""
 
     def __init__(self) -> None:
-        self.threads: list[None] = []
+        self.waiting, self._usable = False, True
 
-    def on_start(self, _: Any) -> None:
-        self.threads.append(None)
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        from filelock import FileLock
 
-    def on_end(self, _: Any) -> None:
-        del self.threads[-1:]
+        self.waiting = True
+        with ExitStack() as stack:
+            stack.callback(setattr, self, "waiting", False)
+            if self._usable:
+                self._usable = False
+                # The lock may be held too long, or there may be no temporary folder, no user's name or no locks.
+                with suppress(OSError, KeyError, NotImplementedError):
+                    path = Path(tempfile.gettempdir()) / f"farfield-compiling-{getpass.getuser()}.lock"
+                    stack.enter_context(FileLock(path).acquire(_PATIENCE, poll_interval=0.01))
+                    self._usable = True
+            yield
 
 
-_WAITING = _Waiting()
+_TURNS = _Turns()
 
 
 def is_compiling() -> bool:
-    return bool(_WAITING.threads)
+    return _TURNS.waiting
 
 
 @cache
 def take_turns_compiling() -> None:
-    event.register("numba:compiler_lock", _WAITING)
-    with suppress(OSError, KeyError):  # no temporary folder, or a user with no name
-        path = Path(tempfile.gettempdir()) / f"farfield-compiling-{getpass.getuser()}.lock"
-        event.register("numba:compiler_lock", _Turns(path))
+    GUARDS.append(_TURNS.turn)

@@ -1,16 +1,19 @@
 """A shorter way through Numba's compiler, since a first run waits for it.
 
 Kernels are plain loops that allocate nothing. They need none of the passes for closures, array expressions or reference
-counts, and their wrappers for Python need no optimisation. This uses private parts of Numba.
+counts, and Numba need not load them. This uses private parts of Numba.
 """
 
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import codegen, compiler, lowering, typed_passes
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
+from numba.core.registry import cpu_target
 
-from farfield.kernels.quick_typing import QuickTyping
+from farfield.kernels.compiler.quick_typing import QuickTyping
 
 _UNUSED_PASSES = {
     "WithLifting",
@@ -25,20 +28,16 @@ _UNUSED_PASSES = {
 
 
 class _Library(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Optimises a module once, where Numba does so three times."""
-
-    def add_ir_module(self, module: Any) -> None:
-        for function in module.functions:
-            if function.name.startswith("_ZN7cpython") and not function.is_declaration:
-                function.attributes.add("noinline"), function.attributes.add("optnone")
-        super().add_ir_module(module)
+    """Only gathers modules. Numba's would optimise them three times, and make machine code of each inner function."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+        """That is left to `object_file`."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
@@ -61,12 +60,11 @@ class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
     _name, lowering_class = "farfield_lowering", _Lower
 
 
-class ShortPipeline(compiler.CompilerBase):  # type: ignore[misc]
+class _ShortPipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         state = self.state
         state.typingctx = QuickTyping(state.typingctx)
         state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
         passes.passes = [
             (_Lowering if kind is typed_passes.NativeLowering else kind, description)
@@ -75,3 +73,23 @@ class ShortPipeline(compiler.CompilerBase):  # type: ignore[misc]
         ]
         passes.finalize()
         return [passes]
+
+
+def lowered(function: Callable[..., Any], argument_types: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """Numba's result for a function, as far as LLVM's intermediate code."""
+    flags = cpu_target.options.parse_as_flags(compiler.Flags(), {**options, "nopython": True})
+    flags.no_compile = flags.no_cpython_wrapper = True
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    with global_compiler_lock:
+        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, None, _ShortPipeline)
+
+
+def object_file(compiled: Any, entry: Any) -> bytes:
+    """The machine code of what has been `lowered`, of all that it calls, and of the module of its `entry`."""
+    library, machine = compiled.library, compiled.library.codegen
+    with global_compiler_lock:
+        library.add_ir_module(entry)
+        library.finalize()
+        passes, builder = machine._module_pass_manager()
+        passes.run(library._final_module, builder)
+        return bytes(machine._tm.emit_object(library._final_module))

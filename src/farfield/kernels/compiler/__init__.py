@@ -1,0 +1,1 @@
+"""All that needs Numba. It is imported only when a kernel has to be compiled."""
