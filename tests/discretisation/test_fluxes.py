@@ -59,4 +59,4 @@ def test_multipoint_diffusion_is_symmetric_and_never_antidiffusive(seed, stretch
     assert matrix == approx(matrix.T, abs=1e-7 * size)
     assert np.linalg.eigvalsh(matrix + matrix.T).min() > -1e-7 * size
     assert net_outflow(mesh.graph, fluxes.fluxes(values[None])[0]) == approx(matrix @ values, abs=1e-7 * size)
-    assert balance.column_sums == approx(matrix.sum(axis=0), abs=1e-10 * size)
+    assert balance.shift + balance.scale * balance.entry_sums == approx(matrix.sum(axis=0), abs=1e-10 * size)

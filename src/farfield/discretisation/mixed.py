@@ -93,9 +93,7 @@ class MixedDarcy:
             self._factorise(mobility)
         out = np.zeros((mesh.cell_count, 3))
         if body_force_flux is not None:
-            out += (
-                mesh.cell_normals[..., 0] * body_force_flux[:, :1] + mesh.cell_normals[..., 1] * body_force_flux[:, 1:]
-            )
+            _normal_fluxes(mesh.cell_normals, body_force_flux, out)
         head, change, stagnant = head.copy(), head, 0.0
         residual, gross, flux = (np.empty(mesh.face_count), np.empty(mesh.cell_count), np.empty(mesh.face_count))
         for refinement in range(_MAX_REFINEMENTS + 1):
@@ -156,6 +154,13 @@ def _assemble(
                     sums[j if dirichlet[i] else i] -= value
                 value = 0.0
             put(values, places[cell, k], value), put(values, places[cell, k + 3], value)
+
+
+@kernel
+def _normal_fluxes(normals: Floats, vectors: Floats, out: Floats) -> None:
+    for cell in range(len(out)):
+        for k in range(3):
+            out[cell, k] = normals[cell, k, 0] * vectors[cell, 0] + normals[cell, k, 1] * vectors[cell, 1]
 
 
 @kernel

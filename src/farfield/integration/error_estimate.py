@@ -132,10 +132,15 @@ class ErrorEstimator:
         return Estimate(error, species, cell, after)
 
     def _with_forecast(self, step: ChainStep, interval: Interval, to_breakpoint: float) -> ErrorScale:
-        """The scale with a new forecast, if one is due. Horizons are powers of 4 s, so that factors are reused."""
+        """The scale with a new forecast, if one is due.
+
+        Horizons are powers of 4 s, so that factors are reused. One that has become a little short is kept, so that
+        steps which waver do not each need a forecast.
+        """
         scale, state = self.scale, step.end.state
         horizon = max(thresholds.FORECAST_STEPS * interval.duration, thresholds.SHORTEST_FORECAST * to_breakpoint)
-        horizon = 4.0 ** round(math.log(horizon, 4))
+        serves = horizon / 4 <= scale.forecast_horizon <= 2 * horizon
+        horizon = scale.forecast_horizon if serves else 4.0 ** round(math.log(horizon, 4))
         current = horizon == scale.forecast_horizon and scale.forecast_age < thresholds.FORECAST_INTERVAL
         if current or len(self._heat) == len(self._nuclides):
             return scale

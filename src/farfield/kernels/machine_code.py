@@ -56,7 +56,8 @@ def linked(code: bytes, name: str, signature: Kind, otherwise: Callable[..., Any
     for own, value in known.items():
         llvm.add_symbol(own, id(value))
     machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+    engine = llvm.create_mcjit_compiler(empty := llvm.parse_assembly(""), machine)
+    engine.remove_module(empty)  # compiling it would take longer than all the rest
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     definition = _MethodDefinition(name.encode(), engine.get_function_address(ENTRY), _FAST_CALL, None)

@@ -76,10 +76,6 @@ class BalanceMatrix:
     shift: Floats
 
     @property
-    def column_sums(self) -> Floats:
-        return self.shift + self.scale * self.entry_sums
-
-    @property
     def diagonal(self) -> Floats:
         return self.shift + self.scale * self.entries[self.pattern.diagonal]
 

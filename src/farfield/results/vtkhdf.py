@@ -131,10 +131,13 @@ def _begin(file: Any, mesh: StoredMesh, fields: Mapping[str, Floats]) -> None:
             group.create_dataset(str(number), data=members).attrs["name"] = name
     grid.create_group("Steps").attrs["NSteps"] = 0
     grid.create_group("CellData", track_order=True)
-    for name in ("Values", *_SAME_EVERY_STEP, *(f"CellDataOffsets/{name}" for name in fields)):
+    first, *others = (f"CellDataOffsets/{name}" for name in fields)
+    for name in ("Values", *_SAME_EVERY_STEP, first):
         grid["Steps"].create_dataset(
             name, (0,), float if name == "Values" else np.int64, maxshape=(None,), chunks=(64,)
         )
+    for name in others:  # all fields have the same offsets, so one dataset has all their names
+        grid["Steps"][name] = grid["Steps"][first]
     for name, values in fields.items():
         row = values.shape[1:]
         grid["CellData"].create_dataset(name, (0, *row), float, maxshape=(None, *row), chunks=(count, *row))
@@ -156,7 +159,9 @@ def _append(grid: Any, time: float, fields: Mapping[str, Floats]) -> None:
         _extend(grid, f"Steps/{name}", index, np.array([value]))
     for name, values in fields.items():
         _extend(grid, f"CellData/{name}", index * cells, values)
-        _extend(grid, f"Steps/CellDataOffsets/{name}", index, np.array([index * cells]))
+    offsets = [f"Steps/CellDataOffsets/{name}" for name in fields]
+    for name in offsets[:1] if grid[offsets[0]] == grid[offsets[-1]] else offsets:  # older files have one for each
+        _extend(grid, name, index, np.array([index * cells]))
     grid["Steps"].attrs.modify("NSteps", index + 1)
 
 

@@ -31,7 +31,14 @@ from farfield.kernels.simd import (
     store,
 )
 from farfield.kernels.unchecked import get, put
-from farfield.linalg.multifrontal.panels import drop_small_tiles, eliminate_corner, finish_strip, pack, update_columns
+from farfield.linalg.multifrontal.panels import (
+    SMALL_FRONT,
+    drop_small_tiles,
+    eliminate_corner,
+    finish_strip,
+    pack,
+    update_columns,
+)
 from farfield.linalg.multifrontal.symbolic import EliminationTree, Fronts, elimination_tree
 from farfield.linalg.solver import Target
 from farfield.linalg.sparsity import BalanceMatrix, SparsityPattern
@@ -88,17 +95,20 @@ class MultifrontalLU:
 
     def set_matrix(self, matrix: BalanceMatrix, similar: bool = False) -> None:
         """Factorise the matrix, from its off-diagonal entries and its column sums."""
-        values, scale, column_sums = matrix.entries, matrix.scale, matrix.column_sums
         fronts, sizes = self._tree.fronts, (self._tree.widest**2, 4 * self._tree.widest, self._tree.stack_size)
         self.work["factorisations"] += 1
-        softest = float(np.abs(matrix.diagonal).min()) if self._drop_tolerance else 1.0
+        drops = self._drop_tolerance and self._tree.widest > SMALL_FRONT
+        softest, largest_pivots = float(np.abs(matrix.diagonal).min()) if drops else 1.0, list[float]()
 
         def eliminate(begin: int, end: int, room: list[Floats], waiting: Ints, depth: int, top: int) -> tuple[int, int]:
             front, packed, stack = room
-            return _factorise(
-                fronts, values, scale, column_sums, self._symmetric, self._lower, self._upper, self._pivots,
-                self._drop_tolerance, softest, front, packed, stack, waiting, begin, end, depth, top,
+            depth, top, largest = _factorise(
+                fronts, matrix.entries, matrix.entry_sums, matrix.scale, matrix.shift, self._symmetric, self._lower,
+                self._upper, self._pivots, self._drop_tolerance, softest, front, packed, stack, waiting, begin, end,
+                depth, top,
             )  # fmt: skip
+            largest_pivots.append(largest)
+            return depth, top
 
         def schur_complement(branch: tuple[int, int]) -> Floats:
             """What a branch leaves for its parent."""
@@ -113,8 +123,7 @@ class MultifrontalLU:
             room[-1][top : top + len(left)], waiting[depth] = left, end - 1
             done, depth, top = end, depth + 1, top + len(left)
         eliminate(done, len(fronts.children), room, waiting, depth, top)
-        stiffest = np.abs(self._pivots.take(self._tree.slots)).max() if self._drop_tolerance else 1.0
-        self._negligible = self._drop_tolerance / float(stiffest)
+        self._negligible = self._drop_tolerance / max(*largest_pivots, 1e-300)
 
     @property
     def definite(self) -> bool:
@@ -144,12 +153,15 @@ class MultifrontalLU:
 
 @kernel
 def _factorise(
-    fronts: Fronts, values: Floats, scale: float, column_sums: Floats, symmetric: bool,
+    fronts: Fronts, values: Floats, sums: Floats, scale: float, shift: Floats, symmetric: bool,
     lower_factor: _Factor, upper_factor: _Factor, pivots: Floats, drop_tolerance: float, softest: float,
     front: Floats, packed: Floats, stack: Floats, waiting: Ints,
     begin: int, stop: int, depth: int, top: int,
-) -> tuple[int, int]:  # fmt: skip
-    """Eliminate a range of supernodes. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`."""
+) -> tuple[int, int, float]:  # fmt: skip
+    """Eliminate a range of supernodes. `depth` earlier ones are `waiting`, and fill the `stack` up to `top`.
+
+    Returns those two as they then are, and the largest pivot.
+    """
     (
         first_slot,
         children,
@@ -165,7 +177,7 @@ def _factorise(
         unknown,
     ) = fronts
     (lower, lower_rows, lower_ends), (upper, upper_rows, upper_ends) = lower_factor, upper_factor
-    control, gap = flush_denormals(), len(lower) // 4
+    control, gap, largest = flush_denormals(), len(lower) // 4, 0.0
     for supernode in range(begin, stop):
         first, width = int(first_slot[supernode]), int(first_slot[supernode + 1] - first_slot[supernode])
         update = int(update_start[supernode + 1] - update_start[supernode])
@@ -175,7 +187,7 @@ def _factorise(
                 store(front, at, broadcast(0.0))
         for j in range(width):
             index = get(unknown, first + j)
-            put(front, j * rows + ground, -get(column_sums, index) if index >= 0 else -1.0)
+            put(front, j * rows + ground, -get(shift, index) - scale * get(sums, index) if index >= 0 else -1.0)
             for entry in range(get(entry_start, first + j), get(entry_start, first + j + 1)):
                 i = get(entry_row, entry)
                 prefetch(values, get(beside, min(entry + _AHEAD, len(beside) - 1)))
@@ -223,17 +235,17 @@ def _factorise(
             pack(upper, panel, rows, strips, column, pivots, first, packed)
             update_columns(lower, panel, rows, strips, row, packed, front, column * rows + row, stack, to, update)
         # What the lower factor passes on from a cell is as large as its pivot, and may go to the `softest` row.
-        stiffest = softest
+        stiffest = 0.0
         for j in range(width):
             stiffest = max(stiffest, abs(get(pivots, first + j)) * (get(unknown, first + j) >= 0))
-        least = drop_tolerance * (softest / stiffest)
+        least, largest = drop_tolerance * (softest / max(stiffest, softest)), max(largest, stiffest)
         lower_ends[supernode] = drop_small_tiles(lower, lower_rows, panel, width, rows, least)
         if not symmetric:
             upper_ends[supernode] = drop_small_tiles(upper, upper_rows, panel, width, rows, drop_tolerance)
         waiting[depth] = supernode
         depth, top = depth + 1, top + update * update
     restore_denormals(control)
-    return depth, top
+    return depth, top, largest
 
 
 @inner

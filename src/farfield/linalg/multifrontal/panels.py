@@ -5,7 +5,7 @@ from farfield.kernels.compiled import inner
 from farfield.kernels.simd import add, broadcast, fnmadd, load, multiply, reduce_add, store
 from farfield.kernels.unchecked import get, put
 
-_SMALL_FRONT = 100  # rows: its unknowns are too near each other for a tile to be negligible
+SMALL_FRONT = 100  # rows: its unknowns are too near each other for a tile to be negligible
 
 
 @inner
@@ -104,7 +104,7 @@ def drop_small_tiles(factor: Floats, tile_rows: Ints, panel: int, width: int, ro
     for top in range(0, width, 4):
         for row in range(top, rows, 4):
             put(tile_rows, to >> 2, 0 if row == top else row >> 2)
-            if rows > _SMALL_FRONT:
+            if rows > SMALL_FRONT:
                 a, b = load(factor, at), load(factor, at + gap)
                 c, d = load(factor, at + 2 * gap), load(factor, at + 3 * gap)
                 store(factor, to, a), store(factor, to + gap, b)
