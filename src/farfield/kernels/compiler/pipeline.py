@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import codegen, compiler, lowering, typed_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
@@ -86,10 +87,12 @@ def lowered(function: Callable[..., Any], argument_types: tuple[Any, ...], optio
 
 def object_file(compiled: Any, entry: Any) -> bytes:
     """The machine code of what has been `lowered`, of all that it calls, and of the module of its `entry`."""
-    library, machine = compiled.library, compiled.library.codegen
+    library, machine = compiled.library, compiled.library.codegen._tm
     with global_compiler_lock:
         library.add_ir_module(entry)
         library.finalize()
-        passes, builder = machine._module_pass_manager()
-        passes.run(library._final_module, builder)
-        return bytes(machine._tm.emit_object(library._final_module))
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+        tuning.loop_vectorization, tuning.slp_vectorization = True, False
+        builder = llvm.create_pass_builder(machine, tuning)
+        builder.getModulePassManager().run(library._final_module, builder)
+        return bytes(machine.emit_object(library._final_module))
