@@ -76,6 +76,9 @@ SUBDOMAIN_COST = 1000
 SUBDOMAIN_GROWTH = 1.5
 """A part that is outgrown grows by this factor, so that all its rebuilding costs a few times the last."""
 
+SUBDOMAIN_FORECAST = 8.0
+"""Steps: how far the forecast looks that picks the new cells. Its tails are long, so it ranks those beyond as well."""
+
 SUBDOMAIN_MARGIN = 2
 """Rings of cells around those that have been reached. The MPFA stencil reads one, and a step moves into the other."""
 

@@ -19,13 +19,15 @@ from farfield.integration.chain import ChainSolver
 from farfield.integration.error_estimate import ErrorEstimator, ErrorScale
 from farfield.integration.exact_decay import ExactDecay
 from farfield.integration.forecast import Forecaster
+from farfield.integration.linear_system import ROUGH, LinearSystem, StepFailed
 from farfield.integration.operators import Operators
 from farfield.integration.pipeline import Pipeline
 from farfield.integration.scheme import Scheme
 from farfield.integration.state import State
+from farfield.integration.subdomains import first_part, wider_part
 from farfield.linalg.ilu import Ordering
 from farfield.mesh.geometry import ModelMesh
-from farfield.mesh.search import layer_numbers, widened
+from farfield.mesh.search import layer_numbers
 from farfield.parallel.tasks import Tasks
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model
@@ -76,27 +78,10 @@ class Workspace:
     ) -> None:
         self._model, self._names, self._whole, self._flow, self._tasks = model, names, whole, flow, tasks
         self._past_work = Counter[str]()
-        self._build(self._with_margin(supplied_cells(model, names), 0) if local else whole.domain.inside)
+        self._build(first_part(model.mesh, supplied_cells(model, names)) if local else whole.domain.inside)
         self.state = self.chain.initial_state(flow)
         pipelined = tasks.threads > 1 and model.flow.steady and not self.estimator and Pipeline.suits(self.chain)
         self.pipeline = Pipeline(self.chain, tasks) if pipelined and not self.iterative else None
-
-    def _with_margin(self, cells: Flags, at_least: float) -> Flags:
-        """The cells with a margin; or all, if leaving out the others would save little.
-
-        In space a part's operators take much memory beside those of the whole mesh, so it may be only half as large.
-        """
-        mesh, rings = self._model.mesh, 0
-        most = mesh.cell_count / (mesh.dimension - 1)
-        while thresholds.SUBDOMAIN_GROWTH * max(cells.sum(), at_least) + thresholds.SUBDOMAIN_COST < most:
-            cells, before, rings = widened(mesh, cells), cells, rings + 1
-            if cells.any() and (
-                cells.sum() == before.sum() or (rings >= thresholds.SUBDOMAIN_MARGIN and cells.sum() >= at_least)
-            ):
-                return cells
-            if not cells.any():
-                break
-        return self._whole.domain.inside
 
     def _build(self, inside: Flags) -> None:
         parts = self._whole
@@ -124,14 +109,28 @@ class Workspace:
         least = np.minimum(scale.negligible, thresholds.NEGLIGIBLE * trial.highest)[:, None]
         if not (trial.values.take(self.domain.rim, axis=1) > least).any():
             return False
-        reached = self.domain.extend((trial.values > least).any(axis=0).astype(float)) > 0
-        reached = reached[: len(self.domain.inside)]
-        self.move_to(
-            self._with_margin(reached, thresholds.SUBDOMAIN_GROWTH * self.domain.inside.sum()) | self.domain.inside
+        inside, values = self.domain.inside, trial.values
+        reached = self.domain.extend((values > least).any(axis=0).astype(float))[: len(inside)] > 0
+        foremost = int((values.take(self.domain.rim, axis=1) / (least + 1e-300)).max(axis=1).argmax())
+        forecast = self._forecast(
+            foremost, np.minimum(values[foremost], least[foremost] / thresholds.NEGLIGIBLE), trial
         )
+        self.move_to(wider_part(self._model.mesh, inside, reached, forecast[: len(inside)]))
         assert self.estimator
         self.estimator.widened = True
         return True
+
+    def _forecast(self, row: int, values: Floats, trial: State) -> Floats:
+        """Where one long monotone step on the whole mesh takes a species' `values`, without decay or wells."""
+        operators, time, name = self._whole.forecast_operators, trial.retention.time, self.chain.names[row]
+        assert operators
+        system, capacity = LinearSystem(self._whole.ordering, self._tasks), self._model.equations[name].capacity
+        horizon, start = thresholds.SUBDOMAIN_FORECAST * trial.last_step, self.domain.extend(values)
+        system.prepare(operators.in_flow(name, trial.transport_flow, time), horizon, capacity)
+        try:
+            return system.solve(capacity * start, ROUGH)
+        except StepFailed:  # the margin alone must then do
+            return start
 
     def move_to(self, inside: Flags) -> None:
         """Go on in the cells `inside`."""
