@@ -154,7 +154,7 @@ class StageSolver:
             residual = np.zeros(values.shape)
             _residual(graph.face_cells, rhs, system.shift, values, gamma_dt, fluxes, residual)
             change = self._solve_directly(lagged, system, residual)
-            values = values + change
+            values += change
             size = max(map(_correction_size, change, values, system.level)) if converge else 0.0
             if size * (size / last if size < last else 1) <= 1:  # the next correction, at the rate so far
                 fluxes += lagged.fluxes.fluxes(change)

@@ -65,7 +65,7 @@ class CellGraph:
 
     def sum_over_faces(self, by_face: Floats) -> Floats:
         """The sum, for each cell, of the values on its faces."""
-        return np.add.reduceat(by_face[self.links.faces], self.links.start[:-1])
+        return np.add.reduceat(by_face.take(self.links.faces, axis=0), self.links.start[:-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,8 @@
 
 exp(A t) is the product of the matrices exp(A 2^j) for the binary digits of t. These are made by squaring, with
 the diagonal put right each time. Every term is positive, so nothing cancels: equal half-lives need no special
-case, and a daughter twenty decades under its parent keeps its digits.
+case, and a daughter twenty decades under its parent keeps its digits. The last digits of t are so short, beside t and
+beside every half-life, that the solution is linear over them to round-off.
 """
 
 import math
@@ -15,11 +16,14 @@ from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import kernel
 from farfield.kernels.unchecked import get
 
+_LINEAR = 2.0**-28  # its square is under round-off
+
 
 class DecayPropagator(NamedTuple):
     """exp(A t) and its integral from 0 to t, for t = `shortest` · 2^level, as (levels, entries) arrays."""
 
     shortest: float
+    shortest_life: float
     row_start: Ints
     columns: Ints
     exponentials: Floats
@@ -49,7 +53,7 @@ def _tables(entries: bytes, size: int, longest: float) -> DecayPropagator:
         exponentials[level], integrals[level] = exponential.take(places), integral.take(places)
         exponential, integral = exponential @ exponential, integral + exponential @ integral
     return DecayPropagator(
-        shortest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals
+        shortest, 1 / fastest, np.searchsorted(rows, np.arange(size + 1)), columns.copy(), exponentials, integrals
     )
 
 
@@ -70,17 +74,18 @@ def decay(powers: DecayPropagator, amounts: Floats, times: Floats) -> tuple[Floa
 
 @kernel
 def _decay(
-    shortest: float, row_start: Ints, columns: Ints, exponentials: Floats, integrals: Floats,
+    shortest: float, shortest_life: float, row_start: Ints, columns: Ints, exponentials: Floats, integrals: Floats,
     times: Floats, amounts: Floats, totals: Floats, before: Floats,
 ) -> None:  # fmt: skip
     size, longest = len(before), shortest * 2.0 ** (len(exponentials) - 1.0)
     for case in range(len(times)):
-        left, length = times[case], longest
+        left, length, linear = times[case], longest, _LINEAR * min(times[case], shortest_life)
         for level in range(len(exponentials) - 1, -1, -1):
             if left == 0:
                 break
-            if left >= length:
-                left -= length
+            if left >= length or length < linear:
+                share = min(left / length, 1.0)
+                left -= share * length
                 for i in range(size):
                     before[i] = amounts[case, i]
                 for i in range(size):
@@ -88,5 +93,6 @@ def _decay(
                     for k in range(row_start[i], row_start[i + 1]):
                         at, parent = level * len(columns) + k, get(before, get(columns, k))
                         amount, total = amount + get(exponentials, at) * parent, total + get(integrals, at) * parent
-                    amounts[case, i], totals[case, i] = amount, totals[case, i] + total
+                    amounts[case, i] = share * amount + (1 - share) * before[i]
+                    totals[case, i] += share * total
             length /= 2

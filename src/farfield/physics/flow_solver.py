@@ -204,11 +204,11 @@ class FlowSolver:
     def _body_force_flux(self, time: float, mobility: Floats, values: Mapping[str, Floats]) -> Floats | None:
         """The flux from buoyancy and forcing, which there would be without a head gradient."""
         problem = self._problem
-        parts = [problem.forcing.at(time)] if problem.forcing else []
-        excess = problem.fluid.excess_density(values)
-        if excess is not None:
-            parts.append(-(mobility * excess)[:, None] * self._conductivities[0][:, -problem.mesh.dimension :])
-        return np.sum(parts, axis=0) if parts else None
+        forced, excess = problem.forcing.at(time) if problem.forcing else None, problem.fluid.excess_density(values)
+        if excess is None:
+            return forced
+        buoyant = -(mobility * excess)[:, None] * self._conductivities[0][:, -problem.mesh.dimension :]
+        return buoyant if forced is None else forced + buoyant
 
 
 def _without(leaks: Leaks, faces: Flags, cells: Flags) -> Leaks:

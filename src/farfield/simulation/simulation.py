@@ -36,12 +36,12 @@ _COUNTS = ("steps", "rejected_steps", "limited_steps", "oscillating_steps", "unr
 
 
 class _Reading(NamedTuple):
-    """Those of the `species` and of the `flow`, with the `spans` that each species was interpolated over."""
+    """Those of each group's `species` and of the `flow`, with the `spans` that each group was interpolated over."""
 
     time: float
-    species: Floats
+    species: Sequence[Floats]
     flow: Floats
-    spans: Floats
+    spans: Sequence[tuple[float, float]]
 
 
 class Simulation:
@@ -114,7 +114,12 @@ class Simulation:
             self._untaken.append(records)
 
     def _records(self, readings: Sequence[_Reading]) -> Record:
-        times, species, flow, spans = map(np.array, zip(*readings, strict=True))
+        times, flow = np.array([reading.time for reading in readings]), np.array([reading.flow for reading in readings])
+        shape = len(readings), len(self.model.equations)
+        species, spans = np.empty((*shape, self.observer.columns.count)), np.empty((*shape, 2))
+        for number, group in enumerate(self.groups):
+            species[:, group.rows] = [reading.species[number] for reading in readings]
+            spans[:, group.rows] = [[reading.spans[number]] for reading in readings]
         self.observer.mend_wastes(np.arange(species.shape[1]), times, spans, species)
         return self.observer.records(times, species, flow)
 
@@ -183,12 +188,8 @@ class Simulation:
 
     def _read(self, time: float) -> _Reading:
         """That at a time which every group has reached."""
-        spans = np.empty((len(self.model.equations), 2))
-        species = np.empty((len(self.model.equations), self.observer.columns.count))
-        readings = [group.output.move_to(time) for group in self.groups]
-        for group, (table, _) in zip(self.groups, readings, strict=True):
-            species[group.rows], spans[group.rows] = table, group.output.span
-        return _Reading(time, species, readings[0][1], spans)
+        species, flows = zip(*[group.output.move_to(time) for group in self.groups], strict=True)
+        return _Reading(time, species, flows[0], [group.output.span for group in self.groups])
 
     def fields(self) -> dict[str, Floats]:
         """Every field at an output. No group steps past an output before its row is reached."""

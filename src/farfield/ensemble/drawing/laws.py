@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ class Law:
     def _scaled(self, value: float) -> float:
         return value if not self.logarithmic else math.log(value) if value > 0 else -math.inf
 
+    @cached_property
     def _whole(self) -> Any:
         """SciPy's distribution before truncation, of the value or of its logarithm."""
         from scipy import stats
@@ -50,7 +52,7 @@ class Law:
 
     def kept(self) -> Floats:
         """The quantiles of the whole distribution at which it is truncated."""
-        return np.asarray(self._whole().cdf([self._scaled(self.low), self._scaled(self.high)]))
+        return np.asarray(self._whole.cdf([self._scaled(self.low), self._scaled(self.high)]))
 
     def support(self) -> tuple[float, float]:
         """The stated bounds, which are infinite where there is none."""
@@ -67,7 +69,7 @@ class Law:
         """F⁻¹(F(low) + q (F(high) - F(low))) for each quantile q."""
         start, end = self.kept()
         shares = start + np.clip(quantiles, EDGE, 1 - EDGE) * (end - start)
-        values = self._whole().ppf(shares)
+        values = self._whole.ppf(shares)
         with np.errstate(over="ignore"):
             return np.asarray(np.clip(np.exp(values) if self.logarithmic else values, *self.support()))
 

@@ -19,6 +19,7 @@ import numpy as np
 from farfield.arrays import Floats, Ints
 from farfield.kernels.compiled import inner, kernel
 from farfield.kernels.simd import (
+    add,
     broadcast,
     divide,
     flush_denormals,
@@ -199,13 +200,18 @@ def _factorise(
             start, size = int(update_start[waiting[depth]]), int(update_size[waiting[depth]])
             padded = update_start[waiting[depth] + 1] - start
             top -= padded * padded
-            for j in range(0, size - 1, 2):  # two columns at a time; one beyond the last is the ground's, and unused
-                to, at = get(in_parent, start + j) * rows, top + j * padded
-                to_next = get(in_parent, start + j + 1) * rows
-                for i in range(j + 1 if symmetric else 0, size):
-                    row = get(in_parent, start + i)
-                    put(front, to + row, get(front, to + row) + get(stack, at + i))
-                    put(front, to_next + row, get(front, to_next + row) + get(stack, at + padded + i))
+            for i in range(0, size, 4):  # four rows at once, if they lie together in the parent too
+                row, columns = get(in_parent, start + i), min(i + 4, size - 1) if symmetric else size - 1
+                if get(in_parent, start + i + 3) == row + 3 and i + 3 < size:
+                    for j in range(columns):
+                        to = get(in_parent, start + j) * rows + row
+                        store(front, to, add(load(front, to), load(stack, top + j * padded + i)))
+                else:
+                    for k in range(i, min(i + 4, size)):
+                        row = get(in_parent, start + k)
+                        for j in range(columns):
+                            to = get(in_parent, start + j) * rows + row
+                            put(front, to, get(front, to) + get(stack, top + j * padded + k))
 
         strips, panel = width // 4, panels[supernode] // 4
         start = panel
