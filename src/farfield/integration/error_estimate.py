@@ -139,7 +139,7 @@ class ErrorEstimator:
         """
         scale, state = self.scale, step.end.state
         horizon = max(thresholds.FORECAST_STEPS * interval.duration, thresholds.SHORTEST_FORECAST * to_breakpoint)
-        serves = horizon / 4 <= scale.forecast_horizon <= 2 * horizon
+        serves = horizon / 3 <= scale.forecast_horizon <= 2 * horizon
         horizon = scale.forecast_horizon if serves else 4.0 ** round(math.log(horizon, 4))
         current = horizon == scale.forecast_horizon and scale.forecast_age < thresholds.FORECAST_INTERVAL
         if current or len(self._heat) == len(self._nuclides):

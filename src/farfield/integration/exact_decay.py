@@ -7,6 +7,7 @@ is, and its attenuation, which plain steps of any length get right, is kept.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,35 +23,63 @@ from farfield.physics.bateman import transitive_closure
 from farfield.physics.equation import Equation
 
 
+class _Dying(NamedTuple):
+    """The nuclide of a `row`, the `rate` at which it dies, and its `slopes` with that factored out."""
+
+    row: int
+    rate: float
+    slopes: Floats
+
+
 class ExactDecay:
     """Chooses the rates for the species of a `chain`."""
 
-    def __init__(self, chain: ChainSolver) -> None:
-        self._equations = chain.equations
+    def __init__(self, chain: ChainSolver, tolerance: float) -> None:
+        self._equations, self._tolerance = chain.equations, tolerance
+        self._last: tuple[State | None, list[_Dying]] = None, []
         decays, ancestry = np.array([e.decay for e in chain.equations]), transitive_closure(chain.supplies.branches)
         self._candidates = [
             sorted({rate for rate in decays[line > 0].tolist() if 0 < rate <= own and _may_die(equation)})
             for equation, own, line in zip(chain.equations, decays, ancestry, strict=True)
         ]
 
+    def longest_step(self, state: State, scale: ErrorScale) -> float:
+        """That which the dying nuclides allow. They have no error that would keep it within `LONGEST_DECAY`."""
+        return min([thresholds.LONGEST_DECAY / rate for _, rate, _ in self._dying(state, scale)], default=math.inf)
+
     def factored(self, state: State, scale: ErrorScale, interval: Interval) -> State:
         """The state that a step starts from, with its `factored_decay`."""
-        if not (state.last_step and any(self._candidates)):
+        dying = [each for each in self._dying(state, scale) if not self._is_fed(self._equations[each.row], interval)]
+        if not dying:
             return state
-        rates, slopes, last = [0.0] * len(self._candidates), state.amount_slopes, state.last_step
-        sums = zip(state.totals.tolist(), np.add.reduce(slopes, 1).tolist(), self._candidates, strict=True)
-        for row, (total, slope, candidates) in enumerate(sums):
-            if not (candidates and total > 0 > slope and state.maxima[row] > scale.negligible[row]):
-                continue
-            decline = math.log1p(-slope * last / total) / last
-            rate = min(candidates, key=lambda candidate: abs(candidate - decline))
-            if abs(rate - decline) < rate / 2 and not self._is_fed(self._equations[row], interval):
-                own, rate = np.empty(slopes.shape[1]), min(rate, thresholds.LONGEST_DECAY / interval.duration)
-                sizes = scale.reference[row], state.retention.capacity[row], state.maxima[row], scale.negligible[row]
-                if _slopes_without_decay(state.amounts[row], slopes[row], rate, last, *sizes, decline / 2, own):
-                    slopes = slopes if any(rates) else slopes.copy()
-                    rates[row], slopes[row] = rate, own
-        return replace(state, amount_slopes=slopes, factored_decay=tuple(rates)) if any(rates) else state
+        rates, slopes = [0.0] * len(self._candidates), state.amount_slopes.copy()
+        for row, rate, own in dying:
+            rates[row], slopes[row] = rate, own
+        return replace(state, amount_slopes=slopes, factored_decay=tuple(rates))
+
+    def _dying(self, state: State, scale: ErrorScale) -> list[_Dying]:
+        """A nuclide counts until all of it is less than the error that a negligible concentration may have."""
+        if self._last[0] is state:
+            return self._last[1]
+        found, slopes, last = list[_Dying](), state.amount_slopes, state.last_step
+        if last and any(self._candidates):
+            sums = zip(state.totals.tolist(), np.add.reduce(slopes, 1).tolist(), self._candidates, strict=True)
+            for row, (total, slope, candidates) in enumerate(sums):
+                if candidates and total > 0 > slope and state.maxima[row] > self._tolerance * scale.negligible[row]:
+                    decline, own = math.log1p(-slope * last / total) / last, np.empty(slopes.shape[1])
+                    rate = min(candidates, key=lambda candidate: abs(candidate - decline))
+                    sizes = (
+                        scale.reference[row],
+                        state.retention.capacity[row],
+                        state.maxima[row],
+                        scale.negligible[row],
+                    )
+                    if abs(rate - decline) < rate / 2 and _slopes_without_decay(
+                        state.amounts[row], slopes[row], rate, last, *sizes, decline / 2, own
+                    ):
+                        found.append(_Dying(row, rate, own))
+        self._last = state, found
+        return found
 
     def _is_fed(self, equation: Equation, interval: Interval) -> bool:
         """Whether a source or a boundary gives anything in the step. Its total would not be exact."""

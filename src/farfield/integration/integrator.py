@@ -80,7 +80,8 @@ class Integrator:
         jump = self._restart() if controller.after_jump else None
         rejections = 0
         while True:
-            interval = controller.propose(min(limit, self._breakthrough_limit()))
+            own_limit = min(self._breakthrough_limit(), self.workspace.longest_step) if self.workspace else math.inf
+            interval = controller.propose(min(limit, own_limit))
             trial = self._try(interval)
             if controller.stalled(self._patience) or not (trial.step or controller.can_shorten):
                 raise RunError(

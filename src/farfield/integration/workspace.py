@@ -4,6 +4,7 @@ Most nuclides of an inventory sorb, and never leave a small part of the mesh. Wi
 that part alone. When a step reaches its rim the part is widened, and the step is taken again.
 """
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -91,12 +92,17 @@ class Workspace:
             )
         self.domain, self.iterative = parts.domain, parts.operators.iterative
         self.chain = ChainSolver(parts.domain, self._names, parts.operators, parts.ordering, self._tasks)
-        self.estimator, self._exact_decay = None, ExactDecay(self.chain)
+        self.estimator, self._exact_decay = None, ExactDecay(self.chain, self._model.timing.tolerance)
         if parts.forecast_operators and self._model.timing.end:
             forecaster = Forecaster(
                 parts.domain.model, self.chain, parts.forecast_operators, parts.ordering, self._tasks
             )
             self.estimator = ErrorEstimator(self._model, self.chain, forecaster)
+
+    @property
+    def longest_step(self) -> float:
+        """That which exact decay allows from the present state."""
+        return self._exact_decay.longest_step(self.state, self.estimator.scale) if self.estimator else math.inf
 
     def start_of(self, interval: Interval) -> State:
         """The state as a step takes it. Chosen steps have the decay of dying nuclides factored out."""
