@@ -34,7 +34,7 @@ def test_every_row_of_a_dying_chain_is_batemans_in_few_steps(lives):
     for parent, daughter in zip(lives, list(lives)[1:], strict=False):
         assert results.cumulative(daughter, "ingrowth").values == approx(-results.cumulative(parent, "decay").values)
     assert (np.diff(times).max() * LN2 / 10) ** 2 / 8 < 0.01  # the error of a straight line between rows
-    assert results.summary["steps"] < (25 if len(lives) == 1 else 70)  # plain steps would need 85 for A alone
+    assert results.summary["steps"] < (25 if len(lives) == 1 else 50)  # plain steps would need 85 for A alone
 
 
 def test_what_leaves_while_a_nuclide_dies_is_its_share_of_the_two_rates():

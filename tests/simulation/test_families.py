@@ -8,6 +8,7 @@ from pytest import approx
 import farfield
 from farfield.case.resolved import resolve
 from farfield.integration.families import families, generations
+from farfield.simulation.assembly import divide
 from farfield.simulation.simulation import Simulation
 
 
@@ -17,6 +18,71 @@ def test_families_are_tied_by_decay_and_by_solubility_and_batched_by_generation(
     tied = ["Pu-240", "U-236", "U-234", "Th-230"]
     assert families(model) == [["I-129"], tied, ["Pu-239"], ["Cs-135"], ["Cs-137"]]
     assert generations(model, tied, dict.fromkeys(names, "any")) == [[["Pu-240", "U-234"]], [["U-236", "Th-230"]]]
+
+
+def test_nuclides_that_would_take_like_steps_are_joined_on_a_small_mesh(monkeypatch):
+    names = ["I-129", "C-14", "Cl-36", "Cs-135", "Se-79", "Tc-99", "Np-237", "U-233"]
+    materials = rock(retardation={"Cs": 100, "Se": 2, "default": 1}, pore_diffusion={"Tc": "1 m2/a", "default": 0})
+    model = resolve(box(nuclides={name: {} for name in names}, materials=materials)).model
+    assert divide(model)[1] == [["I-129", "Cl-36", "Se-79"], ["C-14"], ["Cs-135"], ["Tc-99"], ["Np-237", "U-233"]]
+    monkeypatch.setattr("farfield.thresholds.THREADED_MESH", 0)
+    assert divide(model)[1] == families(model)
+
+
+def thin_aquifer(**tables):
+    """A Gaussian pulse of each nuclide at x = 15 m, in a layer between tight beds. The water moves at 4 m/a."""
+    tight = {"region": ["under", "over"], "conductivity": "1e-12 m/a", "porosity": 0.25}
+    aquifer = rock(region="aquifer", dispersivity=["1 m", "0.01 m"], retardation={"B": 2, "default": 1})
+    pulse = formula("exp(-(x - 15)**2/18)", "mol/m3")
+    boxes = {"under": [0, 0, 120, 10], "aquifer": [0, 10, 120, 11], "over": [0, 11, 120, 21], "start": [0, 10, 30, 11]}
+    return farfield.Case(
+        mesh={"grid": {"x": [0, 120], "nx": [120], "y": [0, 10, 11, 21], "ny": [10, 2, 10]}},
+        regions={name: {"box": corners} for name, corners in boxes.items()},
+        materials={"tight": tight, **aquifer},
+        boundaries={"left": {"head": "120 m"}, "right": {"head": 0}},
+        initial={"regions": {"start": {"concentration": pulse}}},
+        probes={"p": [60, 10.5]},
+        **tables,
+    )
+
+
+def test_joined_nuclides_each_keep_their_own_speed_and_decay():
+    lives, speeds = {"A": 10, "B": 30}, {"A": 4, "B": 2}
+    case = thin_aquifer(
+        nuclides={name: {"half_life": f"{life} a"} for name, life in lives.items()}, time={"end": "35 a"}
+    )
+    assert divide(resolve(case).model)[1] == [["A", "B"]]
+    results = farfield.run(case)
+    for name, speed in speeds.items():
+        times, values, _ = results.probe("p", name)
+        variance = 9 + 2 * speed * times
+        exact = (
+            3 / np.sqrt(variance) * np.exp(-((45 - speed * times) ** 2) / 2 / variance) * 0.5 ** (times / lives[name])
+        )
+        assert values == approx(exact, abs=0.01 * exact.max())
+    assert_sound(results)
+
+
+def test_a_part_follows_a_plume_along_a_thin_aquifer():
+    """The aquifer is an eleventh of the cells. Margins of one width would take them all before the plume is through."""
+    simulation = Simulation(resolve(thin_aquifer(nuclides={"A": STABLE}, time={"end": "30 a"})).model)
+    while not simulation.finished:
+        simulation.advance()
+    inside = simulation.workspaces[0].domain.inside
+    assert inside[np.abs(simulation.model.mesh.centroids[:, 1] - 10.5) < 0.5].all() and inside.mean() < 0.7
+
+
+def test_a_discharge_follows_a_flow_that_is_too_faint_to_move_anything():
+    head = series([[0, 1e-12], [1e6, 1e-6]], "m", "linear")
+    case = column(
+        nuclides={"A": STABLE},
+        materials=rock(pore_diffusion="0.01 m2/a"),
+        boundaries={"left": {"head": head, "inflow_concentration": "1 mol/m3"}, "right": {"head": 0}},
+        initial={"concentration": "1 mol/m3"},
+        time={"end": "1e6 a", "outputs": ["1 a", "1000 a"]},
+    )
+    times, rates, _ = farfield.run(case).rate("A", "boundary:right")
+    assert -rates == approx(np.interp(times, [0, 1e6], [1e-14, 1e-8]), rel=2e-3, abs=0)
 
 
 def two_speeds(nuclides, **tables):

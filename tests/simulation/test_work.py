@@ -8,10 +8,10 @@ import farfield
 @pytest.mark.parametrize(
     ("name", "most"),
     [
-        ("uncertain-dose", {"steps": 155, "transport_solves": 550, "transport_factorisations": 39}),
+        ("uncertain-dose", {"steps": 195, "transport_solves": 760, "transport_factorisations": 39}),
         (
             "spent-fuel",
-            {"steps": 370, "transport_solves": 18_900, "transport_factorisations": 2_500, "flow_solves": 270},
+            {"steps": 315, "transport_solves": 16_000, "transport_factorisations": 2_000, "flow_solves": 270},
         ),
     ],
 )

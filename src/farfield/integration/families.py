@@ -26,7 +26,8 @@ def joined_if_alike(model: Model, apart: Sequence[Sequence[str]]) -> list[list[s
     """The families, with single nuclides joined where they would take nearly the same steps anyway.
 
     They then share the fixed cost of a step, and the operators of a flow that changes. The end of the run plays no
-    part, since a run can be resumed with a later one.
+    part, since a run can be resumed with a later one. Checkpoints hold these groups, so a change of the rule needs a
+    migration.
     """
     found: list[list[str]] = []
     singles: list[list[str]] = []

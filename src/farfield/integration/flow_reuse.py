@@ -63,7 +63,9 @@ class FlowComparison:
         ]
         self._diffusion, self._volume = np.min(scales or [np.outer([0, thresholds.FAINT], cells.volumes)], axis=0)
         self._neumann_faces = cells.graph.boundary_faces[~model.flow.has_outer_head]
-        self._everywhere = np.ones(cells.graph.cell_count, bool)
+        self._everywhere, self._nothing = np.ones(cells.graph.cell_count, bool), np.zeros(cells.graph.cell_count)
+        self._open = np.zeros(cells.graph.cell_count, bool)
+        self._open[cells.graph.boundary_cells[model.flow.has_outer_head]] = True
 
     def face_weights(self, flow: Flow, duration: float) -> Floats:
         """What makes the changes of all faces' fluxes comparable."""
@@ -86,6 +88,15 @@ class FlowComparison:
             and same(first.flux.take(faces), second.flux.take(faces))
         )
 
+    def _can_replace(self, first: Flow, second: Flow, share: float, time: float, cells: Flags) -> bool:
+        """Whether they are `alike`, and so are the discharges that they give, however little water those are."""
+        if first.version == second.version:
+            return True
+        outlets = self._open & cells
+        return self.alike(first, second, share, time, cells) and _close(
+            self._graph.links, first.flux, second.flux, self._nothing, self._nothing, outlets, share, time
+        )
+
     def _interpolated(
         self, start: Flow, stages: Sequence[Flow], duration: float, cells: Flags
     ) -> InterpolatedFlow | None:
@@ -96,7 +107,7 @@ class FlowComparison:
         flux = extrapolated(start.flux, share, last.flux)
         between = InterpolatedFlow(last.head, flux, last.source_rates, first=start, last=last, share=share)
         near = thresholds.FLOW_UNCHANGED * self._timing.tolerance
-        return between if self.alike(between, first, near, duration, cells) else None
+        return between if self._can_replace(between, first, near, duration, cells) else None
 
     def as_given(self, flows: Sequence[Flow]) -> StageFlows:
         """Stage flows that are used as they are, and once only."""
@@ -111,8 +122,8 @@ class FlowComparison:
         scheme, tolerance, duration = self._scheme, self._timing.tolerance, interval.duration
         horizon = min(self._timing.end, thresholds.FLOW_HORIZON * interval.end)
         unchanged = thresholds.FLOW_UNCHANGED * tolerance if scheme.adaptive else _ROUND_OFF
-        steady = all(self.alike(flow, state.transport_flow, unchanged, horizon, cells) for flow in flows)
-        if steady or self.alike(flows[0], flows[-1], unchanged, horizon, cells):
+        steady = all(self._can_replace(flow, state.transport_flow, unchanged, horizon, cells) for flow in flows)
+        if steady or self._can_replace(flows[0], flows[-1], unchanged, horizon, cells):
             flows = [state.transport_flow if steady else flows[-1]] * len(flows)
         elif scheme.adaptive and (between := self._interpolated(state.transport_flow, flows, duration, cells)):
             flows = [between, flows[-1]]

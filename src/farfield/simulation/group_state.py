@@ -9,6 +9,7 @@ import numpy as np
 
 from farfield.diagnostics.dense_output import Sample
 from farfield.diagnostics.observer import Observer
+from farfield.errors import InputError
 from farfield.integration.error_estimate import ErrorScale
 from farfield.integration.state import State
 from farfield.physics.flow import Flow
@@ -90,6 +91,8 @@ def restore_state(group: Group, saved: Saved, cells: Any, flows: Sequence[Flow],
 def restore_group(group: Group, number: int, observer: Observer, saved: Saved, flows: Sequence[Flow]) -> None:
     integrator, first, prefix = group.integrator, group.output.samples[0], f"group.{number}."
     own = {key.removeprefix(prefix): value for key, value in saved.items() if key.startswith(prefix)}
+    if own["samples.total"].shape[1] != len(group.rows):
+        raise InputError("the checkpoint has the nuclides in other groups than this run; start again with --overwrite")
     vars(integrator.controller).update(loaded(keys.CONTROLLER | (keys.GROWTH if "clock.wait" in own else {}), own))
     vars(integrator).update(loaded(keys.EXCESS, own))
     integrator.controller.seek(*own["clock.times"].tolist())
