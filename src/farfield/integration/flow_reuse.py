@@ -107,7 +107,7 @@ class FlowComparison:
         flux = extrapolated(start.flux, share, last.flux)
         between = InterpolatedFlow(last.head, flux, last.source_rates, first=start, last=last, share=share)
         near = thresholds.FLOW_UNCHANGED * self._timing.tolerance
-        return between if self._can_replace(between, first, near, duration, cells) else None
+        return between if self.alike(between, first, near, duration, cells) else None
 
     def as_given(self, flows: Sequence[Flow]) -> StageFlows:
         """Stage flows that are used as they are, and once only."""
