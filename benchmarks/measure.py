@@ -21,7 +21,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 HERE = Path(__file__).parent
 SCHEMES = ("second-order", "upwind")
 HAS_MF6 = shutil.which(os.environ.get("MF6", "mf6")) is not None
-DEPENDENCIES = "numpy, scipy.sparse.linalg, numba, pydantic, h5py, typer, rich"
+DEPENDENCIES = "numpy, llvmlite.binding, pydantic, h5py, typer, rich"
 
 
 def drive(code, workload, cells, *options):

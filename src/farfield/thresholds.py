@@ -141,7 +141,7 @@ RELAXATION = 0.85
 """Of the fill that incomplete factors drop, which is taken off their diagonal. With all of it they are unstable."""
 
 THREADED_MESH = 10_000
-"""Cells from which kernels outlast the interpreter's lock, so that threads gain."""
+"""Cells from which kernels outlast the interpreter's lock, so that threads gain. Families are then never joined."""
 
 HELPED_RUN = 50_000
 """Cells times species from which a run on a smaller mesh outlasts the start of a second process, so that one gains."""

@@ -16,7 +16,7 @@ from farfield.ensemble.workers.job import Job, Performer
 SCRIPT = """
 import sys
 from farfield.kernels.compiled import kernel
-from farfield.parallel.compiling import take_turns_compiling
+from farfield.kernels.compile_lock import take_turns_compiling
 
 @kernel
 def double(x):

@@ -5,12 +5,14 @@ Kernels allocate nothing: their callers pass in every array. That keeps them qui
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager
 from operator import attrgetter
 from threading import RLock
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, TypeVar, cast
 
+from farfield.kernels.compile_lock import turn_to_compile
 from farfield.kernels.machine_code import CodeFile, linked
+from farfield.kernels.parts import Part
 from farfield.kernels.signatures import Kind, kind_of
 from farfield.kernels.versions import source_version
 
@@ -19,16 +21,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _INTERPRETED = os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
 _LOCK = RLock()
 _LISTENERS: list[Callable[[], None]] = []
-
-GUARDS: list[Callable[[], AbstractContextManager[Any]]] = []
-"""Each is entered for as long as a kernel that was not found on disk is waited for."""
-
-
-class Part(NamedTuple):
-    """A `function` that only kernels call. The compiler has its own code for one that `is_instruction`."""
-
-    function: Callable[..., Any]
-    is_instruction: bool
 
 
 class _Kernel:
@@ -59,9 +51,7 @@ class _Kernel:
         function, version = self._function, source_version(self.__module__)
         file = CodeFile(function, signature, version)
         if (code := file.read()) is None:
-            with ExitStack() as stack:
-                for guard in GUARDS:
-                    stack.enter_context(guard())
+            with turn_to_compile():
                 if (code := file.read()) is None:  # another process may have made it meanwhile
                     from farfield.kernels.compiler import translation
 

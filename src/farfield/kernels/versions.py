@@ -18,7 +18,9 @@ def _source(module: str) -> tuple[bytes, list[str], bool]:
 
 @cache
 def _compiler() -> bytes:
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("compiler/*.py"))))).digest()
+    folder = Path(__file__).parent
+    files = [folder / "signatures.py", folder / "machine_code.py", *sorted(folder.glob("compiler/*.py"))]
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files))).digest()
 
 
 @cache

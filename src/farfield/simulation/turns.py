@@ -16,7 +16,7 @@ from farfield.diagnostics.observer import Observer
 from farfield.errors import RunError
 from farfield.integration.flow_history import FlowHistory, FlowSegment
 from farfield.integration.workspace import Discretised
-from farfield.parallel.compiling import take_turns_compiling
+from farfield.kernels.compile_lock import take_turns_compiling
 from farfield.parallel.tasks import SERIAL
 from farfield.physics.flow import Flow
 from farfield.physics.model import Model

@@ -14,8 +14,8 @@ from farfield.case.resolved import resolve
 from farfield.ensemble.drawing.parameters import Slot, with_drawn
 from farfield.ensemble.workers.outcome import Outcome, summarise
 from farfield.errors import InputError, RunError
+from farfield.kernels.compile_lock import is_compiling, take_turns_compiling
 from farfield.mesh.divisions import Marks
-from farfield.parallel.compiling import is_compiling, take_turns_compiling
 from farfield.runner import Machine, run_on_its_mesh
 
 Task = tuple[int, list[float]]

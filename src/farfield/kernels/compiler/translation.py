@@ -10,9 +10,9 @@ import numba
 from numba import types
 from numba.extending import intrinsic
 
-from farfield.kernels.compiled import Part
 from farfield.kernels.compiler import instructions
 from farfield.kernels.compiler.entry import entry_module, numba_type
+from farfield.kernels.parts import Part
 from farfield.kernels.signatures import Kind
 
 _TESTED = {(0, 68)}  # the versions of Numba whose private parts are known to work as they are used here
