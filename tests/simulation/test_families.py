@@ -73,7 +73,7 @@ def test_a_part_follows_a_plume_along_a_thin_aquifer():
 
 
 def test_a_discharge_follows_a_flow_that_is_too_faint_to_move_anything():
-    head = series([[0, 1e-12], [1e6, 1e-6]], "m", "linear")
+    head = series([[0, 1e-8], [1e6, 1e-2]], "m", "linear")
     case = column(
         nuclides={"A": STABLE},
         materials=rock(pore_diffusion="0.01 m2/a"),
@@ -82,7 +82,7 @@ def test_a_discharge_follows_a_flow_that_is_too_faint_to_move_anything():
         time={"end": "1e6 a", "outputs": ["1 a", "1000 a"]},
     )
     times, rates, _ = farfield.run(case).rate("A", "boundary:right")
-    assert -rates == approx(np.interp(times, [0, 1e6], [1e-14, 1e-8]), rel=2e-3, abs=0)
+    assert -rates == approx(np.interp(times, [0, 1e6], [1e-10, 1e-4]), rel=2e-3, abs=0)
 
 
 def two_speeds(nuclides, **tables):

@@ -6,8 +6,10 @@ is, and its attenuation, which plain steps of any length get right, is kept.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -36,7 +38,7 @@ class ExactDecay:
 
     def __init__(self, chain: ChainSolver, tolerance: float) -> None:
         self._equations, self._tolerance = chain.equations, tolerance
-        self._last: tuple[State | None, list[_Dying]] = None, []
+        self._known: WeakKeyDictionary[State, list[_Dying]] = WeakKeyDictionary()
         decays, ancestry = np.array([e.decay for e in chain.equations]), transitive_closure(chain.supplies.branches)
         self._candidates = [
             sorted({rate for rate in decays[line > 0].tolist() if 0 < rate <= own and _may_die(equation)})
@@ -58,28 +60,24 @@ class ExactDecay:
         return replace(state, amount_slopes=slopes, factored_decay=tuple(rates))
 
     def _dying(self, state: State, scale: ErrorScale) -> list[_Dying]:
+        if state not in self._known:
+            self._known[state] = list(self._find(state, scale)) if state.last_step and any(self._candidates) else []
+        return self._known[state]
+
+    def _find(self, state: State, scale: ErrorScale) -> Iterator[_Dying]:
         """A nuclide counts until all of it is less than the error that a negligible concentration may have."""
-        if self._last[0] is state:
-            return self._last[1]
-        found, slopes, last = list[_Dying](), state.amount_slopes, state.last_step
-        if last and any(self._candidates):
-            sums = zip(state.totals.tolist(), np.add.reduce(slopes, 1).tolist(), self._candidates, strict=True)
-            for row, (total, slope, candidates) in enumerate(sums):
-                if candidates and total > 0 > slope and state.maxima[row] > self._tolerance * scale.negligible[row]:
-                    decline, own = math.log1p(-slope * last / total) / last, np.empty(slopes.shape[1])
-                    rate = min(candidates, key=lambda candidate: abs(candidate - decline))
-                    sizes = (
-                        scale.reference[row],
-                        state.retention.capacity[row],
-                        state.maxima[row],
-                        scale.negligible[row],
-                    )
-                    if abs(rate - decline) < rate / 2 and _slopes_without_decay(
-                        state.amounts[row], slopes[row], rate, last, *sizes, decline / 2, own
-                    ):
-                        found.append(_Dying(row, rate, own))
-        self._last = state, found
-        return found
+        slopes, last = state.amount_slopes, state.last_step
+        sums = zip(state.totals.tolist(), np.add.reduce(slopes, 1).tolist(), self._candidates, strict=True)
+        for row, (total, slope, candidates) in enumerate(sums):
+            if not (candidates and total > 0 > slope and state.maxima[row] > self._tolerance * scale.negligible[row]):
+                continue
+            decline = math.log1p(-slope * last / total) / last
+            rate = min(candidates, key=lambda candidate: abs(candidate - decline))
+            if abs(rate - decline) < rate / 2:
+                own = np.empty(slopes.shape[1])
+                sizes = scale.reference[row], state.retention.capacity[row], state.maxima[row], scale.negligible[row]
+                if _slopes_without_decay(state.amounts[row], slopes[row], rate, last, *sizes, decline / 2, own):
+                    yield _Dying(row, rate, own)
 
     def _is_fed(self, equation: Equation, interval: Interval) -> bool:
         """Whether a source or a boundary gives anything in the step. Its total would not be exact."""

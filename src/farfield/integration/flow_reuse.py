@@ -89,12 +89,13 @@ class FlowComparison:
         )
 
     def _can_replace(self, first: Flow, second: Flow, share: float, time: float, cells: Flags) -> bool:
-        """Whether they are `alike`, and so are the discharges that they give, however little water those are."""
+        """Whether they are `alike`, and so are the discharges that they give, unless those are only round-off."""
         if first.version == second.version:
             return True
-        outlets = self._open & cells
-        return self.alike(first, second, share, time, cells) and _close(
-            self._graph.links, first.flux, second.flux, self._nothing, self._nothing, outlets, share, time
+        outlets, fluxes = self._open & cells, (self._graph.links, first.flux, second.flux)
+        return self.alike(first, second, share, time, cells) and (
+            _close(*fluxes, self._nothing, self._nothing, outlets, share, time)
+            or self.within(first, second, _ROUND_OFF, time, outlets)
         )
 
     def _interpolated(
