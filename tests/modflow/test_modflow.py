@@ -75,7 +75,8 @@ def test_a_leak_in_the_catchment_is_shared_between_its_well_and_its_river_and_gi
     ]
     assert -sum(late) == approx(total(results, "I-129", "source:leak") / 2, rel=1e-3)
     for name, amount in zip(tables["dose"], late, strict=True):
-        assert results.summary["doses"][name]["peak_Sv_a"] == approx(1e-6 * amount / sum(late), rel=0.02)
+        dose = np.interp(np.arange(1000, 2000), *results.dose(name)[:2])  # the limiter makes it waver about its mean
+        assert dose.mean() == approx(1e-6 * amount[0] / sum(late)[0], rel=5e-3)
     assert results.summary["materials"]["deep"]["cells"] == 154
     assert results.paths("leak").left[0] in ("source:farm", "source:river")
     assert set(results.paths("farm").left) == {"source:rain"}

@@ -115,7 +115,7 @@ def test_the_limiters_noise_does_not_hold_a_steady_plume_to_short_steps():
         {"sources.leak.release": "1 mol/a", "materials.rock.dispersivity": None, "time.end": "1e6 a"}
     )
     results = farfield.run(case)
-    assert results.summary["counts"]["limited_steps"] > 100 and results.summary["steps"] < 600
+    assert results.summary["counts"]["limited_steps"] == results.summary["steps"] < 600
     assert results.discharge("well", "A").values[-1] == approx(1, rel=1e-3)
 
 
