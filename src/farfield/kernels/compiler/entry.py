@@ -1,7 +1,7 @@
 """The function through which Python calls a kernel: it checks and unpacks the arguments, and packs the result.
 
 It needs only Python's own C interface, and the fields of an array that NumPy 2 keeps in place. Numba's would need
-Numba at run time, which takes longer to import than a small case takes to run.
+Numba at run time, and every run would wait for its import.
 """
 
 from typing import Any

@@ -127,24 +127,16 @@ def fnmadd(_: Any, start: Any, lanes: Any, factor: Any) -> Any:
     return start(start, start, start), emit
 
 
-@intrinsic
-def add(_: Any, first: Any, second: Any) -> Any:
-    return first(first, first), lambda context, builder, signature, args: builder.fadd(*args)
+def _lane_by_lane(operation: str) -> Any:
+    """The intrinsic for one of LLVM's operations on two vectors."""
+
+    def typer(_: Any, first: Any, second: Any) -> Any:
+        return first(first, first), lambda context, builder, signature, args: getattr(builder, operation)(*args)
+
+    return intrinsic(typer)
 
 
-@intrinsic
-def subtract(_: Any, first: Any, second: Any) -> Any:
-    return first(first, first), lambda context, builder, signature, args: builder.fsub(*args)
-
-
-@intrinsic
-def multiply(_: Any, first: Any, second: Any) -> Any:
-    return first(first, first), lambda context, builder, signature, args: builder.fmul(*args)
-
-
-@intrinsic
-def divide(_: Any, first: Any, second: Any) -> Any:
-    return first(first, first), lambda context, builder, signature, args: builder.fdiv(*args)
+add, subtract, multiply, divide = map(_lane_by_lane, ("fadd", "fsub", "fmul", "fdiv"))
 
 
 @intrinsic
